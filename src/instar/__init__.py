@@ -1,0 +1,1 @@
+"""Size-structured stock assessment for animals that grow by molting."""

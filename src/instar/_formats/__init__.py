@@ -1,0 +1,1 @@
+"""Files as they are saved: text, tables and the inputs of other programs."""
