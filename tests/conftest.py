@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -14,4 +15,33 @@ def shared():
         if os.environ.get("CI"):
             pytest.fail("CI needs the reference data in ../shared")
         pytest.skip("the reference data in ../shared are absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def example_run():
+    import instar
+
+    return instar.fit(instar.example_stock())
+
+
+@pytest.fixture(scope="session")
+def example_folder(tmp_path_factory):
+    import instar
+
+    folder = tmp_path_factory.mktemp("example") / "stock"
+    instar.example_stock().save(folder)
+    return folder
+
+
+@pytest.fixture
+def stock(example_folder, tmp_path):
+    """A copy of the example stock's folder, to edit."""
+    return Path(shutil.copytree(example_folder, tmp_path / "stock"))
+
+
+@pytest.fixture(scope="session")
+def saved_run(example_run, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved") / "run"
+    example_run.save(folder)
     return folder

@@ -1,1 +1,56 @@
-"""Size-structured stock assessment for animals that grow by molting."""
+"""Size-structured stock assessment for animals that grow by molting.
+
+The names listed here are the whole public API. Modules that start with an underscore may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from instar._errors import Fault, InputError
+from instar._version import __version__
+
+if TYPE_CHECKING:
+    from instar._advice.advice import Advice
+    from instar._advice.maximin import Maximin
+    from instar._api.advice import advice_table, advise, maximin
+    from instar._api.assess import Assessment, assess, write_report
+    from instar._api.run import Run, fit, read_run
+    from instar._api.stock import Stock, example_stock, read_stock
+    from instar._estimation.verdict import Verdict
+
+__all__ = [
+    "Advice",
+    "Assessment",
+    "Fault",
+    "InputError",
+    "Maximin",
+    "Run",
+    "Stock",
+    "Verdict",
+    "__version__",
+    "advice_table",
+    "advise",
+    "assess",
+    "example_stock",
+    "fit",
+    "maximin",
+    "read_run",
+    "read_stock",
+    "write_report",
+]
+
+# Searched in this order on first use, so that a command loads only the libraries that it needs.
+_HOMES = ("_api.stock", "_api.run", "_api.advice", "_api.assess")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            module = importlib.import_module(f"instar.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'instar' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Reference points, catch limits and yield analysis."""

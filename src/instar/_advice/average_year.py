@@ -1,0 +1,112 @@
+"""The average year on which reference points rest, and the currencies in which biomass is counted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from instar._population import ops
+from instar._population.equilibrium import equilibrium
+from instar._population.ops import Array
+from instar._population.rates import Calendar, Fishery, Group, Numbers, Rates
+from instar._population.year import Year
+from instar._stock.biology import from_size
+
+#: "morphometric", "vulnerable", or the size in mm from which mature males count.
+Currency: TypeAlias = str | float
+#: F by season (from 0) and sex.
+Schedule: TypeAlias = Mapping[int, Mapping[str, Array]]
+
+
+def currency_name(currency: Currency) -> str:
+    return currency if isinstance(currency, str) else f"{currency:g} mm"
+
+
+@dataclass(frozen=True)
+class AverageYear:
+    """Arrays are (size, n) or (1, n); a column is one draw of the parameters, or one hypothesis.
+
+    rates: a bycatch fleet's F is its mean. A directed fleet's is its part of one unit of directed F.
+    directed: each directed fleet's share of that unit.
+    projected_f: the same schedules for the year of the OFL, in which fleets may fish in other seasons.
+    weight: biomass per unit of numbers. mature: the share of each male group that counts as mature,
+        or None if that is not known. mmb_season: from 0.
+    """
+
+    calendar: Calendar
+    edges: np.ndarray
+    rates: Rates
+    directed: Mapping[str, Array]
+    projected_f: Mapping[str, Schedule]
+    weight: Mapping[Group, Array]
+    mature: Mapping[Group, Array] | None
+    mmb_season: int
+
+    @property
+    def males(self) -> list[Group]:
+        return [group for group in self.calendar.groups if group.sex == "male"]
+
+    def fished(self, f: np.ndarray, *, projected: bool = False) -> Year:
+        """The year with directed fishing at `f`, (1, n), and bycatch at its mean."""
+        fisheries = {}
+        for name, fishery in self.rates.fisheries.items():
+            schedule = self.projected_f[name] if projected else fishery.f
+            if name in self.directed:
+                schedule = {season: {sex: x * f for sex, x in by_sex.items()} for season, by_sex in schedule.items()}
+            fisheries[name] = Fishery(fishery.gear, schedule)
+        return Year(self.calendar, replace(self.rates, fisheries=fisheries))
+
+    def unfished(self) -> Numbers:
+        """Equilibrium numbers when biomass is taken, with no fishing at all, not even bycatch."""
+        return equilibrium(Year(self.calendar, replace(self.rates, fisheries={})).steps)[self.mmb_season]
+
+    def landed_share(self) -> Array:
+        """Capture times retention of males by the directed fleets together, (size, n)."""
+        gears = ((self.rates.fisheries[name].gear["male"], share) for name, share in self.directed.items())
+        return ops.add_up([gear.capture * gear.retention * share for gear, share in gears])
+
+    def counted(self, currency: Currency) -> dict[Group, Array]:
+        """The share of each group that a currency counts, (size, n)."""
+        if currency == "vulnerable":
+            return dict.fromkeys(self.males, self.landed_share())
+        mature = self.mature or dict.fromkeys(self.males, np.ones((1, 1)))
+        if isinstance(currency, str):
+            return dict(mature)
+        return {group: share * from_size(self.edges, currency) for group, share in mature.items()}
+
+    def biomass(self, numbers: Numbers, counted: Mapping[Group, Array]) -> np.ndarray:
+        """(1, n)."""
+        return in_currency({group: numbers[group] * self.weight[group] for group in counted}, counted)
+
+    def catch(
+        self, year: Year, path: list[Numbers], fleet: str, fate: str, *, as_if_all_die: bool = False
+    ) -> np.ndarray:
+        """A fleet's catch over the year in biomass, (1, n). `path` has the numbers at each season's start."""
+        parts = [
+            year.catch(path[season], season, fleet, group, fate, as_if_all_die=as_if_all_die) * self.weight[group]
+            for season in year.rates.fisheries[fleet].f
+            for group in self.calendar.groups
+        ]
+        return ops.over_sizes(ops.add_up(parts)) if parts else np.zeros((1, 1))
+
+
+def in_currency(biomass: Mapping[Group, Array], counted: Mapping[Group, Array]) -> np.ndarray:
+    """The part of the biomass at size that a currency counts, (1, n)."""
+    return ops.over_sizes(ops.add_up([biomass[group] * share for group, share in counted.items()]))
+
+
+@dataclass(frozen=True)
+class Basis:
+    """All that a catch limit needs.
+
+    next_numbers: at the start of the year of the OFL, which is the model's last.
+    last_biomass, mean_biomass: of males at size when biomass is taken, in the last year with a fishery
+        and as a mean over the years of Tier 4. m: base natural mortality of mature males, (1, n).
+    """
+
+    year: AverageYear
+    next_numbers: Numbers
+    last_biomass: Mapping[Group, Array]
+    mean_biomass: Mapping[Group, Array]
+    m: Array

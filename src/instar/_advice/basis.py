@@ -1,0 +1,188 @@
+"""Averages a fitted model's years into the basis of advice."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from instar._advice.average_year import AverageYear, Basis, Schedule
+from instar._errors import refuse
+from instar._estimation.tape import Compiled, Recording
+from instar._model.quantities import mature_shares, mmb_season
+from instar._model.state import State
+from instar._population import ops
+from instar._population.ops import Array
+from instar._population.rates import Biology, Fishery, Gear, Group, Rates
+from instar._stock.inputs import Inputs
+from instar._stock.settings import AdviceSettings
+
+_RECENT = 5
+
+
+def windows(inputs: Inputs, settings: AdviceSettings) -> dict[str, list[int]]:
+    """The first and last year of every average, with the defaults filled in."""
+    first, last = int(inputs.layout.years[0]), int(inputs.layout.years[-2])
+    whole, recent = [first, last], [max(first, last - _RECENT + 1), last]
+    defaults = {"recruitment": whole, "natural_mortality": whole, "growth": whole, "catch": whole}
+    defaults |= {
+        "biomass": settings.recruitment_years or whole,
+        "season": recent,
+        "f": recent,
+        "selectivity": recent,
+    }
+    return {name: getattr(settings, f"{name}_years") or default for name, default in defaults.items()}
+
+
+def directed_years(inputs: Inputs, settings: AdviceSettings) -> list[int]:
+    """The years whose F sets the shares of the directed fleets and seasons.
+
+    They are those of mean F, unless the fishery was closed in all: then they are its last open years.
+    """
+    first, last = windows(inputs, settings)["f"]
+    directed = [name for name, fishery in inputs.settings.fisheries.items() if fishery.directed]
+    open_years = sorted({year for name in directed for year, _ in inputs.data.fishing[name]})
+    return list(range(first, last + 1)) if any(first <= year <= last for year in open_years) else open_years[-_RECENT:]
+
+
+def check_needs(inputs: Inputs) -> None:
+    """Refuse a stock that lacks what all advice needs."""
+    if not inputs.given.weight:
+        cause = "advice is in biomass, and the stock has no weights"
+        raise refuse(
+            inputs.file,
+            None,
+            cause,
+            "Add weight.csv, with the columns size and kg, to its tables and fit again",
+        )
+    if not any(fishery.directed for fishery in inputs.settings.fisheries.values()):
+        raise refuse(inputs.file, None, "advice needs a directed fishery, and the stock has none", "Add one")
+
+
+class _Means:
+    def __init__(self, state: State, settings: AdviceSettings) -> None:
+        self.years, self.windows = state.layout.years, windows(state.inputs, settings)
+
+    def weights(self, window: str | list[int]) -> np.ndarray:
+        if isinstance(window, str):
+            window = list(range(self.windows[window][0], self.windows[window][1] + 1))
+        return np.isin(self.years, window)[:, None] / len(window)
+
+    def __call__(self, x: Array, window: str | list[int]) -> Array:
+        return x if x.shape[1] == 1 else x @ self.weights(window)
+
+    def biology(self, own: Biology) -> Biology:
+        matrices = list(own.growth)
+        if len(matrices) > 1:
+            shares: dict[int, float] = {}
+            for matrix, weight in zip(matrices, self.weights("growth")[:, 0].tolist(), strict=True):
+                shares[id(matrix)] = shares.get(id(matrix), 0.0) + weight
+            distinct = {id(matrix): matrix for matrix in matrices}
+            matrices = [ops.add_up([distinct[key] * share for key, share in shares.items() if share > 0])]
+        molt, terminal = (self(x, "growth") for x in (own.molt_probability, own.terminal_molt))
+        return Biology(molt, matrices, terminal, self(own.recruits, "recruitment"), own.recruit_sizes)
+
+
+def average_year(state: State, settings: AdviceSettings) -> AverageYear:
+    inputs, layout, rates, mean = state.inputs, state.layout, state.rates, _Means(state, settings)
+    assert inputs.given.weight is not None
+    fleets, open_years = layout.settings.fisheries, directed_years(inputs, settings)
+    by_season = {
+        name: {j: mean(f["male"], open_years if fleets[name].directed else "f") for j, f in fishery.f.items()}
+        for name, fishery in rates.fisheries.items()
+    }
+    directed = [name for name, fleet in fleets.items() if fleet.directed]
+    unit = ops.add_up([f for name in directed for f in by_season[name].values()])
+    by_season |= {name: {j: f / unit for j, f in by_season[name].items()} for name in directed}
+
+    def schedule(name: str, seasons: list[int] | None) -> Schedule:
+        whole = ops.add_up(list(by_season[name].values()))
+        male = by_season[name] if seasons is None else {season - 1: whole for season in seasons}
+        if "female" not in layout.calendar.sexes:
+            return {season: {"male": f} for season, f in male.items()}
+        ratio = ops.exp(state.values.by_year(layout.name("log_f_female_ratio", fleet=name)))
+        return {season: {"male": f, "female": f * ratio} for season, f in male.items()}
+
+    def gear(own: Gear) -> Gear:
+        return Gear(*(mean(x, "selectivity") for x in (own.capture, own.retention, own.lethal)))
+
+    averages = Rates(
+        m={group: mean(m, "natural_mortality") for group, m in rates.m.items()},
+        m_shares=[mean(share, "season") for share in rates.m_shares],
+        biology={sex: mean.biology(own) for sex, own in rates.biology.items()},
+        fisheries={
+            name: Fishery(
+                {sex: gear(g) for sex, g in own.gear.items()},
+                schedule(name, fleets[name].equilibrium_seasons),
+            )
+            for name, own in rates.fisheries.items()
+        },
+    )
+    return AverageYear(
+        layout.calendar,
+        layout.edges,
+        averages,
+        directed={name: ops.add_up(list(by_season[name].values())) for name in directed},
+        projected_f={name: schedule(name, fleet.projection_seasons) for name, fleet in fleets.items()},
+        weight={group: mean(weight, "growth") for group, weight in inputs.given.weight.items()},
+        mature=mature_shares(inputs),
+        mmb_season=mmb_season(inputs, settings),
+    )
+
+
+def male_biomass(state: State, season: int) -> dict[Group, Array]:
+    """Biomass of males at size at the start of a season, (size, year), up to the last year with a fishery."""
+    assert state.inputs.given.weight is not None
+    weight = state.inputs.given.weight
+    return {group: (state.numbers[season][group] * weight[group])[:, :-1] for group in state.layout.groups("male")}
+
+
+def basis(state: State, settings: AdviceSettings) -> Basis:
+    year, layout = average_year(state, settings), state.layout
+    biomass, weights = male_biomass(state, year.mmb_season), _Means(state, settings).weights("biomass")[:-1]
+    adult = layout.mortality_group(year.males[-1])
+    return Basis(
+        year,
+        next_numbers={group: numbers[:, -1:] for group, numbers in state.numbers[0].items()},
+        last_biomass={group: x[:, -1:] for group, x in biomass.items()},
+        mean_biomass={group: x @ weights for group, x in biomass.items()},
+        m=ops.exp(state.values.base(layout.name("log_m", sex="male", stage=adult.stage))),
+    )
+
+
+class BasisFunction:
+    """The basis as a function of a stock's coordinates, for many points at once."""
+
+    def __init__(self, recording: Recording, settings: AdviceSettings) -> None:
+        self._traced = basis(recording.state, settings)
+        self._leaves: list[Array] = []
+        _replace_traced(self._traced, self._leaves.append)
+        self._function = Compiled([recording.x], self._leaves)
+
+    def __call__(self, points: np.ndarray) -> Basis:
+        """points: (n, coordinate). The basis has a column for each."""
+        columns = [
+            np.array(leaf) for leaf in zip(*([x.copy() for x in self._function(p)] for p in points), strict=True)
+        ]
+        arrays = iter(columns)
+
+        def fill(leaf: Array) -> np.ndarray:
+            values = next(arrays)
+            return values.T if leaf.shape[1] == 1 else values.reshape(-1, *leaf.shape).transpose(0, 2, 1)
+
+        return _replace_traced(self._traced, fill)
+
+
+def _replace_traced(tree: Any, change: Callable[[Array], Any]) -> Any:
+    """`tree` with `change` applied to each recorded array in it, always in the same order."""
+    if ops.is_traced(tree):
+        return change(tree)
+    if isinstance(tree, Mapping):
+        return {key: _replace_traced(value, change) for key, value in tree.items()}
+    if isinstance(tree, list):
+        items = [_replace_traced(item, change) for item in tree]
+        return items[0] if np.ndim(items[0]) == 3 else items  # a growth matrix becomes one for each column
+    if dataclasses.is_dataclass(tree) and not isinstance(tree, type):
+        fields = {field.name: _replace_traced(getattr(tree, field.name), change) for field in dataclasses.fields(tree)}
+        return dataclasses.replace(tree, **fields)
+    return tree

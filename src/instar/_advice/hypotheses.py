@@ -1,0 +1,80 @@
+"""Other beliefs about mortality, growth and the gear, applied to an average year."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from instar._advice.average_year import AverageYear
+from instar._population.rates import Fishery, Gear
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Each is (n,).
+
+    natural_mortality, growth: factors on M and on the gain of a molt.
+    selectivity: mm by which the directed fleets' capture curves move towards larger crab.
+    discard_mortality: that of the directed fleets, or NaN for their own.
+    """
+
+    natural_mortality: np.ndarray
+    growth: np.ndarray
+    selectivity: np.ndarray
+    discard_mortality: np.ndarray
+
+    def __getitem__(self, which: np.ndarray) -> "Scenarios":
+        axes = (self.natural_mortality, self.growth, self.selectivity, self.discard_mortality)
+        return Scenarios(*(axis[which] for axis in axes))
+
+
+def scaled_growth(matrix: np.ndarray, sizes: np.ndarray, factor: float) -> np.ndarray:
+    """A (size after, size before) transition with every gain multiplied by `factor`.
+
+    A size between two midpoints is shared between them, which keeps the mean.
+    """
+    if factor == 1:
+        return matrix
+    after, before = np.nonzero(matrix)
+    position = np.interp(sizes[before] + factor * (sizes[after] - sizes[before]), sizes, np.arange(len(sizes)))
+    position = np.minimum(position, after.max())
+    low = np.floor(position).astype(int)
+    scaled = np.zeros_like(matrix)
+    np.add.at(scaled, (low, before), matrix[after, before] * (1 - (position - low)))
+    np.add.at(scaled, (np.minimum(low + 1, len(sizes) - 1), before), matrix[after, before] * (position - low))
+    return scaled
+
+
+def _shifted(curve: np.ndarray, sizes: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    distinct, which = np.unique(shifts, return_inverse=True)
+    return np.column_stack([np.interp(sizes - shift, sizes, curve[:, 0]) for shift in distinct])[:, which]
+
+
+def _gear(own: Gear, sizes: np.ndarray, scenarios: Scenarios) -> Gear:
+    capture = _shifted(own.capture, sizes, scenarios.selectivity)
+    if not np.isnan(scenarios.discard_mortality).any():
+        return Gear.of(capture, own.retention, scenarios.discard_mortality[None, :])
+    # The share of the catch that dies stays as it was. Where nothing was caught it is the nearest known.
+    known = own.capture[:, 0] > 0
+    dying = np.interp(sizes, sizes[known], own.lethal[known, 0] / own.capture[known, 0]) if known.any() else 0 * sizes
+    return Gear(capture, own.retention, capture * np.maximum(dying[:, None], own.retention * ~known[:, None]))
+
+
+def under(year: AverageYear, scenarios: Scenarios) -> AverageYear:
+    """The year with a column for each scenario. All must have the same growth factor."""
+    sizes, rates = (year.edges[:-1] + year.edges[1:]) / 2, year.rates
+    fisheries = dict(rates.fisheries)
+    for name in year.directed:
+        gear = {sex: _gear(own, sizes, scenarios) for sex, own in fisheries[name].gear.items()}
+        fisheries[name] = Fishery(gear, fisheries[name].f)
+    biology = {
+        sex: replace(own, growth=[scaled_growth(own.growth[0], sizes, float(scenarios.growth[0]))])
+        for sex, own in rates.biology.items()
+    }
+    m = {group: own * scenarios.natural_mortality[None, :] for group, own in rates.m.items()}
+    return replace(year, rates=replace(rates, m=m, biology=biology, fisheries=fisheries))
+
+
+def product(axes: Sequence[Sequence[float]]) -> Scenarios:
+    """Every combination of the values of the four axes, in the order of the fields of Scenarios."""
+    return Scenarios(*(grid.ravel() for grid in np.meshgrid(*(np.array(axis, float) for axis in axes), indexing="ij")))

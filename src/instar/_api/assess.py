@@ -1,0 +1,122 @@
+"""The whole assessment: fit, advice and report."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from instar._advice.advice import Advice, as_table
+from instar._advice.maximin import Maximin
+from instar._api import run_folder
+from instar._api.advice import advice_files, advise, maximin, maximin_files
+from instar._api.run import Run, as_run, fit
+from instar._api.stock import Stock, StrPath
+from instar._errors import InputError, refuse
+from instar._formats.atomic import check_target, write_file
+from instar._formats.table import table_text
+from instar._report.content import AdviceContent, Content
+from instar._report.page import maximin_page, run_page
+
+_ADVICE_KEYS = ("mmb", "b_ref", "f_ref", "f_ofl", "ofl", "abc", "status")
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """advice: None if the stock lacks what advice needs, which `messages` then explains."""
+
+    run: Run
+    advice: Advice | None
+    report: Path
+    messages: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        advice = self.advice.to_dict() if self.advice else dict.fromkeys(_ADVICE_KEYS)
+        return self.run.to_dict() | advice | {"messages": list(self.messages), "report": str(self.report)}
+
+
+def _currencies(run: Run, large: float) -> list[str | float]:
+    """The stock's own list, or else the two named currencies and some sizes around that of large males."""
+    inputs = run._results.estimate.inputs
+    if inputs.settings.advice.compare_currencies is not None:
+        return list(inputs.settings.advice.compare_currencies)
+    edges = inputs.layout.edges[1:-1]
+    near = sorted(sorted(edges.tolist(), key=lambda edge: (abs(edge - large), edge))[:4])
+    return ["morphometric", *near, "vulnerable"]
+
+
+def _attempt(rows: list[Advice], skipped: list[str], run: Run, **options: Any) -> None:
+    try:
+        rows.append(advise(run, **options))
+    except InputError as error:
+        skipped += [f"Left out, since {fault.cause}." for fault in error.faults]
+
+
+def _content(run: Run) -> Content:
+    results = run._results
+    try:
+        main = advise(run)
+    except InputError as error:
+        lacks = tuple(f"There is no catch advice: {fault.cause}. {fault.fix}." for fault in error.faults)
+        return Content(results, run._origin, None, lacks)
+    settings = results.estimate.inputs.settings.advice
+    tiers: list[Advice] = []
+    currencies: list[Advice] = []
+    targets: list[Advice] = []
+    skipped: list[str] = []
+    for tier in (3, 4, 5):
+        _attempt(tiers, skipped, run, tier=tier)
+    for currency in _currencies(run, main.large_size) if main.large_size is not None else ():
+        _attempt(currencies, skipped, run, currency=currency)
+    for target in settings.compare_targets if main.tier == 3 else ():
+        _attempt(targets, skipped, run, target=target)
+    try:
+        yields = maximin(run, refine=True)
+    except InputError as error:
+        yields = None
+        skipped += [f"There is no yield analysis, since {fault.cause}." for fault in error.faults]
+    content = AdviceContent(main, tiers, currencies, targets, yields, tuple(dict.fromkeys(skipped)))
+    return Content(results, run._origin, content, main.messages)
+
+
+def _advice_files(content: AdviceContent) -> dict[str, str]:
+    comparisons = {"tiers": content.tiers, "currencies": content.currencies, "targets": content.targets}
+    files = advice_files([content.main])
+    files |= {f"{name}.csv": table_text(as_table(rows)) for name, rows in comparisons.items() if rows}
+    files["biomass_history.csv"] = advice_files([content.main, *content.currencies])["biomass_history.csv"]
+    files |= maximin_files(content.yields) if content.yields else {}
+    return {f"advice/{name}": text for name, text in files.items()}
+
+
+def write_report(source: Run | Maximin | StrPath, path: StrPath | None = None) -> Path:
+    """Write one self-contained HTML page on a run or a maximin analysis, and return its path.
+
+    By default it is report.html in the run's folder. An earlier page is replaced.
+    """
+    subject = source if isinstance(source, Maximin) else as_run(source)
+    if path is None:
+        if isinstance(subject, Maximin) or subject._folder is None:
+            raise refuse("report", None, "there is no run folder to write the report in", "Give a path for it")
+        path = subject._folder / run_folder.REPORT
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise refuse(path, None, "a report is an HTML file", "Give a name that ends in .html")
+    write_file(Path(path), maximin_page(subject) if isinstance(subject, Maximin) else run_page(_content(subject)))
+    return Path(path)
+
+
+def assess(
+    stock: Stock | StrPath,
+    out: StrPath,
+    *,
+    parameters: StrPath | None = None,
+    estimate: bool = True,
+    overwrite: bool = False,
+) -> Assessment:
+    """Fit a stock, derive its advice, and write the run folder `out` with its report, all or nothing."""
+    folder = Path(out)
+    check_target(folder, overwrite=overwrite, marker=run_folder.MARKER)
+    run = fit(stock, parameters=parameters, estimate=estimate)
+    content = _content(run)
+    files = _advice_files(content.advice) if content.advice else {}
+    run._save(folder, files | {run_folder.REPORT: run_page(content)}, overwrite)
+    return Assessment(
+        run, content.advice.main if content.advice else None, folder / run_folder.REPORT, content.messages
+    )

@@ -1,0 +1,137 @@
+"""Fitting a stock, and the result."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from instar._api import run_folder
+from instar._api.stock import Stock, StrPath, read_stock
+from instar._estimation.fit import prepare
+from instar._estimation.results import Results, results
+from instar._estimation.verdict import Verdict
+from instar._formats.atomic import write_folder
+from instar._stock.inputs import file_hash
+from instar._stock.parameter_table import merge_starts, read_parameter_table
+
+
+class Run:
+    """A fitted stock. Get one from `fit` or `read_run`. Its tables are copies, so changing one is safe."""
+
+    def __init__(self, _results: Results, _origin: Mapping[str, Any], _folder: Path | None = None) -> None:
+        self._results, self._origin, self._folder = _results, _origin, _folder
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return f"<Run of {self.stock.name!r}: objective {self.objective:.4f}, {state}>"
+
+    @property
+    def stock(self) -> Stock:
+        return Stock(self._results.estimate.inputs)
+
+    @property
+    def objective(self) -> float:
+        """The negative log likelihood, with priors and penalties."""
+        return self._results.objective
+
+    @property
+    def components(self) -> dict[str, float]:
+        """The parts of the objective, by name."""
+        return self._results.components
+
+    @property
+    def converged(self) -> bool:
+        return self.verdict.converged
+
+    @property
+    def max_gradient(self) -> float:
+        return self.verdict.max_gradient
+
+    @property
+    def verdict(self) -> Verdict:
+        return self._results.verdict
+
+    @property
+    def notes(self) -> list[str]:
+        """What should be known about the inputs."""
+        return list(self._results.notes)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Estimates with standard errors, starts, bounds and gradients."""
+        return self._results.tables["parameters"].copy()
+
+    @property
+    def timeseries(self) -> pd.DataFrame:
+        """Numbers, mature biomass, recruits, M, F, catch and indices by year, with 95% intervals."""
+        return self._results.tables["timeseries"].copy()
+
+    @property
+    def numbers(self) -> pd.DataFrame:
+        """Numbers at size at the start of each year."""
+        return self._results.tables["numbers"].copy()
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """Selectivity, retention and molting at size."""
+        return self._results.tables["curves"].copy()
+
+    @property
+    def fits(self) -> pd.DataFrame:
+        """Observed and predicted indices and catches."""
+        return self._results.tables["fits"].copy()
+
+    @property
+    def composition_fits(self) -> pd.DataFrame:
+        """Observed and predicted proportions at size."""
+        return self._results.tables["composition_fits"].copy()
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the estimated parameters. It is NaN for those that have no standard error."""
+        estimate = self._results.estimate
+        spread, labels = estimate.uncertainty, estimate.coordinates.labels
+        known = np.where(np.isnan(spread.errors(spread.root)) | spread.on_bound, np.nan, 1.0)
+        root = spread.root[:, ~spread.flat] * (known * estimate.coordinates.slopes(estimate.x))[:, None]
+        return pd.DataFrame(root @ root.T, index=labels, columns=labels)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The objective, its components and the verdict."""
+        return run_folder.summary(self._results)
+
+    def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
+        """Write the run folder, all or nothing. `overwrite` lets it replace an earlier run, and nothing else."""
+        self._save(Path(folder), {}, overwrite)
+
+    def _save(self, folder: Path, extra: Mapping[str, str], overwrite: bool) -> None:
+        files = run_folder.run_files(self._results, self._origin) | dict(extra)
+        write_folder(folder, files, overwrite=overwrite, marker=run_folder.MARKER)
+        self._folder = folder.resolve()
+
+
+def fit(stock: Stock | StrPath, *, parameters: StrPath | None = None, estimate: bool = True) -> Run:
+    """Fit a stock, with standard errors. Look at the run's `verdict` before using it.
+
+    `parameters` is a table of values to start from, such as an earlier run's parameters.csv.
+    Without `estimate` the model is evaluated at the starting values.
+    """
+    stock = stock if isinstance(stock, Stock) else read_stock(stock)
+    inputs, start, notes, hashes = stock._inputs, None, list[str](), {}
+    if parameters is not None:
+        path = Path(parameters)
+        values = read_parameter_table(path, inputs.parameters)
+        start, notes = merge_starts(inputs.parameters, values, str(path), complete=not estimate)
+        hashes[path.name] = file_hash(path)
+    found = results(prepare(inputs, start), estimated=estimate, notes=notes)
+    return Run(found, run_folder.provenance(found, stock._seed, hashes))
+
+
+def read_run(folder: StrPath) -> Run:
+    """Open a run folder. It needs nothing outside itself."""
+    return Run(*run_folder.read_folder(Path(folder)), Path(folder).resolve())
+
+
+def as_run(run: Run | StrPath) -> Run:
+    return run if isinstance(run, Run) else read_run(run)

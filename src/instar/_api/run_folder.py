@@ -1,0 +1,150 @@
+"""A run as a folder of text files, and back."""
+
+import hashlib
+import io
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from instar._errors import Faults, refuse
+from instar._estimation.fit import Estimate
+from instar._estimation.results import Results
+from instar._estimation.tape import Coordinates
+from instar._estimation.verdict import Verdict
+from instar._formats.plain_json import json_text
+from instar._formats.table import table_text
+from instar._formats.text import read_text
+from instar._stock.inputs import inputs_from_text
+from instar._stock.parameter_table import read_parameter_table
+from instar._stock.write import files_of
+from instar._version import __version__
+
+FORMAT_VERSION = 1
+MARKER = "run.json"
+REPORT = "report.html"
+
+_PACKAGES = ("casadi", "numpy", "pandas", "scipy")
+_HESSIAN = "hessian.csv"
+_STOCK = "stock/"
+_TEXT_COLUMNS = (
+    "name",
+    "note",
+    "term",
+    "component",
+    "quantity",
+    "unit",
+    "sex",
+    "stage",
+    "curve",
+    "fleet",
+    "series",
+)
+
+
+def provenance(results: Results, seed: int | None, extra_hashes: Mapping[str, str]) -> dict[str, Any]:
+    """Where a fit came from."""
+    versions = {"instar": __version__, "python": platform.python_version()}
+    return {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions | {name: metadata.version(name) for name in _PACKAGES},
+        "input_hashes": {**results.estimate.inputs.hashes, **extra_hashes},
+        "seed": seed,
+    }
+
+
+def summary(results: Results) -> dict[str, Any]:
+    verdict = results.verdict
+    return {
+        "stock": results.estimate.inputs.settings.name,
+        "estimated": results.estimated,
+        "objective": results.objective,
+        "components": results.components,
+        "converged": verdict.converged,
+        "max_gradient": verdict.max_gradient,
+        "verdict": asdict(verdict),
+        "notes": list(results.notes),
+    }
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def run_files(results: Results, origin: Mapping[str, Any]) -> dict[str, str]:
+    estimate = results.estimate
+    slopes, labels = estimate.coordinates.slopes(estimate.x), estimate.coordinates.labels
+    hessian = pd.DataFrame(estimate.hessian / np.outer(slopes, slopes), columns=labels)
+    hessian.insert(0, "parameter", labels)
+    files = {f"{name}.csv": table_text(table) for name, table in results.tables.items()}
+    files[_HESSIAN] = table_text(hessian)
+    files |= {_STOCK + name: text for name, text in files_of(estimate.inputs).items()}
+    digests = {name: _digest(text) for name, text in files.items()}
+    return files | {MARKER: json_text({"format": FORMAT_VERSION, **summary(results), **origin, "files": digests})}
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    path = folder / MARKER
+    if not path.is_file():
+        raise refuse(folder, None, f"this is not a run: it has no {MARKER}", "Name a folder that `instar fit` wrote")
+    try:
+        record = json.loads(read_text(path))
+        version = record["format"]
+    except (ValueError, KeyError, TypeError):
+        raise refuse(path, None, "the file is damaged", "Restore it, or fit the stock again") from None
+    if version != FORMAT_VERSION:
+        cause = f"the run has format {version}, and this release reads up to {FORMAT_VERSION}"
+        raise refuse(path, None, cause, "Upgrade instar")
+    return record
+
+
+def _read_files(folder: Path, digests: Mapping[str, str]) -> dict[str, str]:
+    """The files of a run, which must be as they were written: results rest on all of them together."""
+    faults, texts = Faults(), {}
+    for name, digest in digests.items():
+        if not (folder / name).resolve().is_relative_to(folder.resolve()):
+            raise KeyError(name)
+        with faults.collecting():
+            texts[name] = read_text(folder / name)
+            if _digest(texts[name]) != digest:
+                fix = f"Restore it, or fit again; to change the model, copy {folder / _STOCK} and fit the copy"
+                faults.add(str(folder / name), None, "the file has changed since the fit", fix)
+    faults.raise_any()
+    return texts
+
+
+def _parse(text: str) -> pd.DataFrame:
+    kinds = dict.fromkeys(_TEXT_COLUMNS, str)
+    table = pd.read_csv(io.StringIO(text), dtype=kinds, keep_default_na=False, na_values=[""])
+    return table.fillna({column: "" for column in _TEXT_COLUMNS if column in table})
+
+
+def read_folder(folder: Path) -> tuple[Results, dict[str, Any]]:
+    """The results in a run folder, and their provenance."""
+    record = _read_record(folder)
+    try:
+        texts = _read_files(folder, record["files"])
+        stock = {name.removeprefix(_STOCK): texts.pop(name) for name in list(texts) if name.startswith(_STOCK)}
+        hessian = _parse(texts.pop(_HESSIAN)).set_index("parameter")
+        tables = {name.removesuffix(".csv"): _parse(text) for name, text in texts.items()}
+        tables["parameters"] = tables["parameters"].astype({"year": "Int64", "season": "Int64"})
+        found = record["verdict"]
+        lists = {key: tuple(found[key]) for key in ("on_bound", "messages")}
+        verdict = Verdict(**found | lists | {"poorly_determined": tuple(map(tuple, found["poorly_determined"]))})
+        origin = {key: record[key] for key in ("created", "versions", "input_hashes", "seed")}
+        notes, estimated = tuple(record["notes"]), record["estimated"]
+    except (KeyError, TypeError, AttributeError):
+        raise refuse(folder / MARKER, None, "the file is damaged", "Restore it, or fit the stock again") from None
+    inputs = inputs_from_text(stock, str(folder / _STOCK))
+    values = read_parameter_table(folder / "parameters.csv", inputs.parameters)
+    coordinates = Coordinates(inputs.parameters, values)
+    slopes = coordinates.slopes(coordinates.of(values))
+    curvature = hessian.loc[coordinates.labels, coordinates.labels].to_numpy(dtype=float) * np.outer(slopes, slopes)
+    return Results(Estimate(inputs, values, curvature), verdict, tables, notes, estimated), origin

@@ -1,0 +1,19 @@
+"""The `instar` command. Each subcommand is a thin call into the Python API."""
+
+import io
+import os
+import sys
+
+_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main() -> None:
+    # The matrices are small, so a second BLAS thread would only spin. This must precede NumPy's import.
+    for name in _THREAD_SETTINGS:
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    from instar._cli.commands import app
+
+    app(prog_name="instar")

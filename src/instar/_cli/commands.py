@@ -1,0 +1,259 @@
+"""The subcommands and their options."""
+
+import itertools
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import instar
+from instar._cli import summaries
+from instar._cli.terminal import finish, working
+from instar._errors import refuse
+from instar._formats.atomic import check_target, write_folder
+
+app = typer.Typer(
+    help="Size-structured stock assessment for crab: fit, catch advice and report.",
+    epilog="Exit status: 0 done, 2 bad input or usage, 3 finished and saved but not converged.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StockPath = Annotated[Path, typer.Argument(metavar="STOCK", help="A stock.toml, or its folder.")]
+RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that fit or assess wrote.")]
+Out = Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")]
+Data = Annotated[Path | None, typer.Option(metavar="DIR", help="Take the tables from this folder.")]
+Parameters = Annotated[Path | None, typer.Option(metavar="FILE", help="Start from these parameter values.")]
+NoEstimate = Annotated[bool, typer.Option("--no-estimate", help="Evaluate the model at the starting values.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in that folder.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def _list(help_text: str, metavar: str = "X,Y") -> Any:
+    return typer.Option(metavar=metavar, help=help_text)
+
+
+def _words(text: str | None) -> list[str] | None:
+    return None if text is None else [word.strip() for word in text.split(",")]
+
+
+def _numbers(option: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.split(",")]
+    except ValueError:
+        raise refuse(option, None, f"{text!r} is not a list of numbers", "Separate numbers by commas") from None
+
+
+def _is_sound(run: "instar.Run") -> bool:
+    """A run that was not asked to converge has not failed to."""
+    return run.converged or not run._results.estimated
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"instar {instar.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+def _finish_assessment(found: "instar.Assessment", as_json: bool) -> None:
+    lines = summaries.fit_lines(found.run) + (summaries.advice_lines(found.advice) if found.advice else [])
+    notes = (*found.messages, *found.run.verdict.messages, *found.run.notes)
+    finish(as_json, found.to_dict(), [*lines, f"Report: {found.report}"], notes, converged=_is_sound(found.run))
+
+
+@app.command()
+def demo(
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="Default: a new folder, instar-demo.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Assess the bundled simulated stock."""
+    names = (Path("instar-demo" if number == 1 else f"instar-demo-{number}") for number in itertools.count(1))
+    with working("Assessing the simulated stock", as_json):
+        folder = out or next(name for name in names if overwrite or not name.exists())
+        found = instar.assess(instar.example_stock(), folder, overwrite=overwrite)
+    _finish_assessment(found, as_json)
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    as_json: Json = False,
+) -> None:
+    """Write the simulated stock, commented, to edit."""
+    with working("Simulating", as_json):
+        instar.example_stock().save(folder)
+    lines = [
+        f"Wrote a simulated stock to {folder}.",
+        f"Edit stock.toml and the tables, then run: instar check {folder}",
+    ]
+    finish(as_json, {"stock": str(folder)}, lines)
+
+
+@app.command()
+def check(stock: StockPath, data: Data = None, as_json: Json = False) -> None:
+    """Read and validate a stock, and list what it holds."""
+    with working("Checking", as_json):
+        found = instar.read_stock(stock, data=data)
+        parameters, notes = found.parameters, found.notes
+    result = {"stock": found.name, "years": [found.years[0], found.years[-1]], "sizes": found.sizes}
+    counts = {
+        "series": found.series.to_dict("records"),
+        "estimated_parameters": int((parameters.note == "").sum()),
+    }
+    finish(as_json, {**result, **counts, "notes": notes}, summaries.stock_lines(found, parameters), notes)
+
+
+@app.command()
+def fit(
+    stock: StockPath,
+    out: Out,
+    data: Data = None,
+    parameters: Parameters = None,
+    no_estimate: NoEstimate = False,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a stock, with standard errors."""
+    with working("Fitting", as_json):
+        found = instar.read_stock(stock, data=data)
+        check_target(out, overwrite=overwrite, marker="run.json")
+        run = instar.fit(found, parameters=parameters, estimate=not no_estimate)
+        run.save(out, overwrite=overwrite)
+    lines, notes = [*summaries.fit_lines(run), f"Run: {out}"], (*run.verdict.messages, *run.notes)
+    finish(as_json, run.to_dict() | {"run": str(out)}, lines, notes, converged=_is_sound(run))
+
+
+@app.command()
+def assess(
+    stock: StockPath,
+    out: Out,
+    data: Data = None,
+    parameters: Parameters = None,
+    no_estimate: NoEstimate = False,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a stock, derive its catch advice, and write the report."""
+    with working("Assessing", as_json):
+        found = instar.read_stock(stock, data=data)
+        done = instar.assess(found, out, parameters=parameters, estimate=not no_estimate, overwrite=overwrite)
+    _finish_assessment(done, as_json)
+
+
+def _assignments(pairs: list[str]) -> dict[str, Any]:
+    settings = {}
+    for pair in pairs:
+        key, _, value = pair.partition("=")
+        try:
+            settings[key.strip()] = tomllib.loads(f"x = {value}")["x"]
+        except tomllib.TOMLDecodeError:
+            fix = "Write it as in stock.toml, such as gamma=0.8 or f_years=[2015,2020]"
+            raise refuse("--set", None, f"{pair!r} is not a setting", fix) from None
+    return settings
+
+
+@app.command()
+def advice(
+    run: RunPath,
+    tier: Annotated[int | None, typer.Option(metavar="N", help="3, 4 or 5.")] = None,
+    currency: Annotated[str | None, _list("morphometric, vulnerable, or a size in mm; or a list.", "NAME|MM")] = None,
+    target: Annotated[str | None, _list("Share of unfished biomass, such as 0.35; or a list.", "SHARE")] = None,
+    mmb_season: Annotated[int | None, typer.Option(metavar="N", help="Take biomass at this season's start.")] = None,
+    buffer: Annotated[float | None, typer.Option(metavar="SHARE", help="ABC = (1 - buffer) OFL.")] = None,
+    setting: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other [advice] setting.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the tables to this folder.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Reference points and catch limits. Options replace the stock's own [advice] settings."""
+    with working("Solving for the reference points", as_json):
+        from instar._api.advice import advice_files, advise_each
+
+        given = {
+            key: x for key, x in {"tier": tier, "mmb_season": mmb_season, "buffer": buffer}.items() if x is not None
+        }
+        fitted, options = instar.read_run(run), _assignments(setting or []) | given
+        rows = advise_each(fitted, _words(currency), _numbers("--target", target), options)
+        if out is not None:
+            write_folder(out, advice_files(rows), overwrite=overwrite, marker="advice.csv")
+    if len(rows) == 1:
+        result, lines, notes = rows[0].to_dict(), summaries.advice_lines(rows[0])[1:], list(rows[0].messages)
+    else:
+        result, lines = (
+            rows[0].to_dict() | {"rows": [row.to_dict() for row in rows]},
+            summaries.comparison_lines(rows),
+        )
+        notes = [f"{row.currency}{f' at {row.target:g}' if target else ''}: {m}" for row in rows for m in row.messages]
+    finish(as_json, result, lines, notes, converged=_is_sound(fitted))
+
+
+@app.command()
+def maximin(
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A run, or a folder with life_history.csv.")],
+    steepness: Annotated[str | None, _list("Default: 0.4 to 0.9 by 0.1.")] = None,
+    drivers: Annotated[str | None, _list("Biomass that drives recruitment. Default: functional,morphometric.")] = None,
+    natural_mortality: Annotated[str | None, _list("Factors on M.")] = None,
+    growth: Annotated[str | None, _list("Factors on the gain of a molt.")] = None,
+    selectivity: Annotated[str | None, _list("Shifts of the capture curve, in mm.")] = None,
+    discard_mortality: Annotated[str | None, _list("Default: the run's own, or 0.3 for a table.")] = None,
+    functional_size: Annotated[float | None, typer.Option(metavar="MM", help="Default: where half are landed.")] = None,
+    f_step: Annotated[float, typer.Option(metavar="S", help="Step of the grid of F.")] = 0.05,
+    f_max: Annotated[float, typer.Option(metavar="F", help="End of the grid of F.")] = 5.0,
+    refine: Annotated[bool, typer.Option("--refine", help="Search between the points of the grid.")] = False,
+    group_by: Annotated[str, typer.Option(metavar="AXIS", help="Also solve for each value of this axis.")] = "driver",
+    fishery_time: Annotated[float | None, typer.Option(metavar="SHARE", help="For a table. Default: 7/12.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables and a report to this folder.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """The F that gives up least yield under the worst of several hypotheses."""
+    with working("Solving the equilibria", as_json):
+        lists = {"steepness": steepness, "natural_mortality": natural_mortality, "growth": growth}
+        lists |= {"selectivity": selectivity, "discard_mortality": discard_mortality}
+        axes: dict[str, Any] = {name: _numbers(f"--{name.replace('_', '-')}", text) for name, text in lists.items()}
+        axes["drivers"] = _words(drivers)
+        run = instar.read_run(source) if (source / "run.json").exists() else None
+        found = instar.maximin(
+            run or source,
+            **{name: x for name, x in axes.items() if x is not None},
+            functional_size=functional_size,
+            f_step=f_step,
+            f_max=f_max,
+            refine=refine,
+            group_by=group_by.replace("-", "_"),
+            fishery_time=fishery_time,
+        )
+        if out is not None:
+            from instar._api.advice import maximin_files
+            from instar._report.page import maximin_page
+
+            files = maximin_files(found) | {"report.html": maximin_page(found)}
+            write_folder(out, files, overwrite=overwrite, marker="maximin.csv")
+    lines = summaries.maximin_lines(found)
+    finish(as_json, found.to_dict(), lines, found.messages, converged=run is None or _is_sound(run))
+
+
+@app.command()
+def report(
+    run: RunPath,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the run.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's report."""
+    with working("Drawing the report", as_json):
+        fitted = instar.read_run(run)
+        path = instar.write_report(fitted, out)
+    finish(as_json, {"report": str(path)}, [f"Report: {path}"], converged=_is_sound(fitted))

@@ -1,0 +1,101 @@
+"""Results as lines for the terminal."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from instar._cli.terminal import table
+from instar._wording import advice_rows, number, percent, verdict_line
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from instar import Advice, Maximin, Run, Stock
+
+
+def stock_lines(stock: "Stock", parameters: "pd.DataFrame") -> list[str]:
+    calendar = stock._inputs.layout.calendar
+    rows = []
+    for name, own in parameters.groupby("name", sort=False):
+        free = own[own.note == ""]
+        starts = " to ".join(dict.fromkeys(number(x) for x in (own.start.min(), own.start.max())))
+        bounds = f"{free.lower.min():.4g} to {free.upper.max():.4g}" if len(free) else own.note.iloc[0]
+        rows.append((name, len(own), len(free), starts, bounds))
+    series = stock.series
+    spans = [f"{first} to {last}" for first, last in zip(series.first_year, series.last_year, strict=True)]
+    return [
+        f"{stock.name}: no faults found.",
+        f"{stock.years[0]} to {stock.years[-1]}; {len(stock.sizes)} sizes from {stock.sizes[0]:g} to "
+        f"{stock.sizes[-1]:g} mm; sexes: {', '.join(calendar.sexes)}; stages: {', '.join(calendar.stages)}; "
+        f"{len(calendar.seasons)} seasons.",
+        f"Tables: {', '.join(stock.tables)}.",
+        "",
+        *table(
+            ("Series", "Span", "Years", "Unit"),
+            zip(series.series, spans, series.years, series.unit, strict=True),
+            "<<><",
+        ),
+        "",
+        *table(("Parameter", "Elements", "Estimated", "Start", "Bounds"), rows, "<>><<"),
+        "",
+    ]
+
+
+def fit_lines(run: "Run") -> list[str]:
+    simulated = " (simulated data)" if run._results.estimate.inputs.settings.simulated else ""
+    return [f"{run.stock.name}{simulated}: objective {run.objective:.4f}", verdict_line(run._results)]
+
+
+def advice_lines(advice: "Advice") -> list[str]:
+    lines = ["", *table((f"Tier {advice.tier}", "Estimate", "SE", ""), advice_rows(advice), "<>><"), ""]
+    if advice.overfished is not None:
+        lines.append(
+            f"The stock is {'OVERFISHED' if advice.overfished else 'not overfished'}, and the rule "
+            f"{'CLOSES' if advice.closed else 'does not close'} the directed fishery."
+        )
+    return lines
+
+
+def comparison_lines(rows: Sequence["Advice"]) -> list[str]:
+    header = (
+        "Currency",
+        "Target",
+        "Biomass",
+        "B_ref",
+        "Status",
+        "F_ref",
+        "F_OFL",
+        "OFL",
+        "ABC",
+        "Large males removed",
+    )
+    cells = [
+        (
+            a.currency,
+            percent(a.target),
+            *(number(x) for x in (a.mmb, a.b_ref, a.status, a.f_ref, a.f_ofl, a.ofl, a.abc)),
+            "closed" if a.closed else percent(a.large_males_removed),
+        )
+        for a in rows
+    ]
+    return [
+        f"Tier {rows[0].tier} for {rows[0].year}; biomass in {rows[0].unit}.",
+        *table(header, cells, "<" + ">" * 9),
+    ]
+
+
+def maximin_lines(found: "Maximin") -> list[str]:
+    rows = [(group, number(f), *(percent(x, 1) for x in shares)) for group, f, *shares in found.solutions.to_numpy()]
+    header = ("Hypotheses", "F", "Lowest relative yield", "Morphometric", "Functional", "Vulnerable")
+    varied = [axis for axis in found.hypotheses.columns[1:7] if found.hypotheses[axis].nunique() > 1]
+    binding = [
+        f"The joint F is {row.binds} for {', '.join(f'{axis} {row[axis]}' for axis in varied) or 'the hypothesis'}, "
+        f"which gives up {row.given_up:.1%} of its yield."
+        for _, row in found.hypotheses[found.hypotheses.binds != ""].iterrows()
+    ]
+    return [
+        f"Maximin over {len(found.hypotheses)} hypotheses, with the share of unfished biomass per recruit that is "
+        "left.",
+        f"Functional males are mature and at least {found.functional_size:g} mm.",
+        *table(header, rows, "<>>>>>"),
+        *binding,
+    ]

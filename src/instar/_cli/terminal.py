@@ -1,0 +1,63 @@
+"""What commands print. Results go to standard output; progress and errors go to standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import typer
+
+from instar._errors import InputError
+from instar._formats.plain_json import json_text
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+
+@contextmanager
+def working(doing: str, as_json: bool) -> Iterator[None]:
+    """Show that work is under way, and turn bad input into its message and exit status."""
+    try:
+        if sys.stderr.isatty():
+            from rich.console import Console
+
+            with Console(stderr=True).status(doing):
+                yield
+        else:
+            yield
+    except InputError as error:
+        count = len(error.faults)
+        print(error if count == 1 else f"Found {count} faults:\n{error}", file=sys.stderr)
+        if as_json:
+            print(json.dumps({"errors": [asdict(fault) for fault in error.faults]}, indent=2))
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> list[str]:
+    """Lines of a plain table. `align` has "<" or ">" for each column."""
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  " + "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)).rstrip()
+        for row in cells
+    ]
+
+
+def finish(
+    as_json: bool,
+    result: Mapping[str, Any],
+    lines: Iterable[str],
+    notes: Iterable[str] = (),
+    *,
+    converged: bool = True,
+) -> None:
+    """Print the result. Notes are never hidden: beside JSON they go to standard error."""
+    if as_json:
+        print(json_text(result), end="")
+    else:
+        print("\n".join(lines))
+    for note in dict.fromkeys(notes):
+        print(f"Note: {note}", file=sys.stderr if as_json else sys.stdout)
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,126 @@
+"""Fits a stock: from starting values to the minimum and its curvature."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from instar._errors import Faults, listing
+from instar._estimation.objective import contributions, impossible_cells, observed, terms
+from instar._estimation.optimizer import Point, approach, minimize
+from instar._estimation.starts import starting_values
+from instar._estimation.tape import Coordinates, Recording, Tape
+from instar._estimation.uncertainty import Uncertainty, uncertainty
+from instar._model.state import State, state_at
+from instar._stock.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A stock at its estimates. values: every element. hessian: by the coordinates of the search."""
+
+    inputs: Inputs
+    values: np.ndarray
+    hessian: np.ndarray
+
+    @cached_property
+    def state(self) -> State:
+        return state_at(self.inputs, self.values)
+
+    @cached_property
+    def recording(self) -> Recording:
+        return Recording(self.inputs, self.values)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.inputs.parameters, self.values)
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        return self.coordinates.of(self.values)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return uncertainty(self.hessian, self.coordinates.region, self.x)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A stock made ready to fit. start: every element. impossible: see `impossible_cells`."""
+
+    inputs: Inputs
+    start: np.ndarray
+    impossible: dict[str, np.ndarray]
+    data: dict[str, tuple[np.ndarray, ...]]
+
+    @cached_property
+    def tape(self) -> Tape:
+        return Tape(self.inputs, self.start, self.data)
+
+    @property
+    def notes(self) -> list[str]:
+        """Observed crab that the model cannot produce, which the multinomial leaves out."""
+        notes, sizes = [], self.inputs.layout.sizes
+        for series in self.inputs.data.compositions:
+            at_size = np.concatenate([sizes[: part.bins] for part in series.parts])
+            cells, years = np.nonzero(self.impossible.get(series.name, np.False_) & (series.observed > 0))
+            if len(cells):
+                where = listing(
+                    f"{at_size[cell]:g} mm in {series.years[j]}" for cell, j in zip(cells, years, strict=True)
+                )
+                notes.append(f"{series.name}: crab were seen where the model predicts none, and are left out: {where}.")
+        return notes
+
+
+def prepare(inputs: Inputs, given: np.ndarray | None = None) -> Problem:
+    """Find starting values for the elements that `given` leaves NaN, and check that the objective has a value there."""
+    faults = Faults()
+    with np.errstate(all="ignore"):
+        start = starting_values(inputs, inputs.parameters.start if given is None else given)
+        state = state_at(inputs, start)
+        impossible = impossible_cells(state)
+        data = observed(inputs, impossible)
+        series = contributions(state, data)
+        broken = [name for name, value in terms(state, data).items() if not np.isfinite(value).all()]
+    years = {one.name: one.rows.year.to_numpy() for one in inputs.data.totals}
+    years |= {one.name: one.years for one in inputs.data.compositions}
+    for name in broken:
+        if name in series:
+            cause = f"the model predicts no crab for {name} in {listing(years[name][~np.isfinite(series[name][0])])}"
+            faults.add(
+                inputs.file,
+                None,
+                cause,
+                "Check the fleet's curves against the fate of its rows, and the starts",
+            )
+        else:
+            fix = "Move the start to where the prior has a density, and keep a logarithm's argument above 0"
+            faults.add(inputs.file, None, f"the term {name} has no value at the start", fix)
+    faults.raise_any()
+    return Problem(inputs, start, impossible, data)
+
+
+def search(tape: Tape, x: np.ndarray, *, exact: bool = True) -> Point:
+    """Minimize from a cold start, releasing the parameters phase by phase.
+
+    F is at first kept moderate. Once a year's F takes nearly every crab, more changes little, and
+    the search can settle there in a false optimum.
+    """
+    coordinates = tape.coordinates
+    region, phases = coordinates.region, coordinates.parameters.phase[coordinates.free]
+    x = region.nearest(x)
+    usual = coordinates.parameters.usual_upper[coordinates.free]
+    moderate = replace(region, upper=np.minimum(region.upper, np.maximum(usual, x)))
+    for phase in np.unique(phases):
+        x = approach(tape, moderate.holding(phases > phase, x), x).x
+    return minimize(tape, region, x, exact=exact)
+
+
+def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Point]:
+    """The estimates, or without `estimate` the starting values, with the derivatives there."""
+    tape = problem.tape
+    x = tape.coordinates.of(problem.start)
+    point = search(tape, x) if estimate and len(x) else Point(x, *tape(x), tape.hessian(x))
+    assert point.hessian is not None
+    values = tape.coordinates.values(point.x) if estimate else problem.start
+    return Estimate(problem.inputs, values, point.hessian), point

@@ -1,0 +1,207 @@
+"""The objective: a named term for each data series, prior and penalty."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from instar._estimation.likelihoods import COMPOSITIONS, differences, normal, on_scale, prior_density
+from instar._model.quantities import curve_periods, survey_selectivity
+from instar._model.state import State
+from instar._population import growth, ops
+from instar._population.ops import Array
+from instar._stock.declarations import extra_cv_name, sample_size_name
+from instar._stock.inputs import Inputs
+from instar._stock.observations import Composition, Totals
+from instar._stock.parameters import Parameter
+from instar._stock.settings import Prior
+
+#: For each series, its weights and observations in the form that its likelihood takes. They are
+#: inputs of the recorded objective, so that new data never need a new recording.
+Observed: TypeAlias = Mapping[str, Sequence[Array]]
+Term: TypeAlias = tuple[str, Array]
+
+_ONE = np.ones((1, 1))
+
+
+def impossible_cells(state: State) -> dict[str, np.ndarray]:
+    """For each multinomial series, the cells that the model predicts as exactly 0, (cell, year).
+
+    Curves are never exactly 0 or 1, so these follow from the tables and not from the parameters.
+    """
+    options = state.layout.settings.series_options
+    series = [s for s in state.inputs.data.compositions if options(s.name).likelihood == "multinomial"]
+    return {one.name: state.composition(one) == 0 for one in series}
+
+
+def counted_cells(inputs: Inputs, series: Composition, impossible: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The cells that enter a series' likelihood, (cell, year). Only the multinomial leaves any out."""
+    if series.name not in impossible:
+        return np.ones(series.observed.shape, bool)
+    return (series.observed > inputs.layout.fleets[series.fleet].min_proportion) & ~impossible[series.name]
+
+
+def log_variance(inputs: Inputs, series: Totals) -> np.ndarray:
+    """The log-scale variance of each row before any extra CV, (1, row). It is 1 in unused rows that have none."""
+    return (
+        series.rows.log_sd.fillna(1.0).to_numpy()[None, :] ** 2 / inputs.settings.series_options(series.name).precision
+    )
+
+
+def observed(inputs: Inputs, impossible: Mapping[str, np.ndarray]) -> dict[str, tuple[np.ndarray, ...]]:
+    found: dict[str, tuple[np.ndarray, ...]] = {}
+    for totals in inputs.data.totals:
+        options, rows = inputs.settings.series_options(totals.name), totals.rows
+        log_value = np.log(rows.value.where(rows.value > 0).fillna(1.0).to_numpy())
+        weight = options.weight * rows.use.to_numpy()
+        found[totals.name] = (weight[None, :], log_value[None, :], log_variance(inputs, totals))
+    for series in inputs.data.compositions:
+        options = inputs.settings.series_options(series.name)
+        counted, size = (
+            counted_cells(inputs, series, impossible),
+            series.sample_size[None, :] * options.precision,
+        )
+        prepared = COMPOSITIONS[options.likelihood].prepare(series.observed, size, counted)
+        found[series.name] = (options.weight * series.use[None, :], *prepared)
+    return found
+
+
+def contributions(state: State, data: Observed) -> dict[str, Array]:
+    """Each observation's part in the objective, by series: (1, row), or (1, year) for compositions."""
+    found = {s.name: _total(state, s, *data[s.name]) for s in state.inputs.data.totals}
+    return found | {s.name: _composition(state, s, *data[s.name]) for s in state.inputs.data.compositions}
+
+
+def terms(state: State, data: Observed) -> dict[str, Array]:
+    """Every term of the objective, each (1, 1)."""
+    found = {name: ops.total(parts) for name, parts in contributions(state, data).items()}
+    offsets = ((name, value * _ONE) for name, value in state.layout.settings.objective.offsets.items())
+    for name, value in (
+        *_increments(state),
+        *_recruitment(state),
+        *_selectivity(state),
+        *_priors(state),
+        *offsets,
+    ):
+        found[name] = found[name] + ops.total(value) if name in found else ops.total(value)
+    return found
+
+
+def _constants(state: State) -> bool:
+    return state.layout.settings.objective.constants == "gmacs"
+
+
+def log_residual(state: State, series: Totals, log_value: Array) -> Array:
+    """ln(observed / predicted), (1, row). Where effort stands in for a catch, it is ln(q effort / F),
+    and ln q is the mean of ln(F / effort) over the rows that have both.
+    """
+    rows = series.rows
+    residual = log_value - ops.log(state.total(series))
+    if series.kind != "catch" or not (rows.value.isna() & rows.use).any():
+        return residual
+    from_effort = rows.value.isna().to_numpy(dtype=float)[None, :]
+    both = (rows.value.notna() & rows.effort.notna() & rows.use).to_numpy(dtype=float)[:, None]
+    log_ratio = ops.log(state.fishing_mortality(series)) - np.log(rows.effort.fillna(1.0).to_numpy())[None, :]
+    return (1 - from_effort) * residual + from_effort * (log_ratio @ (both / both.sum()) - log_ratio)
+
+
+def log_sd(state: State, series: Totals, variance: Array) -> Array:
+    """The log-scale standard deviation of each row, with any extra CV."""
+    extra = extra_cv_name(series.name)
+    return ops.sqrt(variance + ops.log(1 + state.values.by_year(extra) ** 2) if extra in state.values else variance)
+
+
+def sample_size_factor(state: State, series: Composition) -> Array:
+    name = sample_size_name(series.name)
+    return state.values.by_year(name) if name in state.values else _ONE
+
+
+def effective_sample_size(state: State, series: Composition) -> Array:
+    """The size of a multinomial sample with the variance that the likelihood assumes, (1, year)."""
+    options, factor = state.layout.settings.series_options(series.name), sample_size_factor(state, series)
+    size = series.sample_size[None, :] * options.precision
+    return (1 + factor * size) / (1 + factor) if options.likelihood == "dirichlet-multinomial" else size * factor
+
+
+def _total(state: State, series: Totals, weight: Array, log_value: Array, variance: Array) -> Array:
+    constants, estimated = _constants(state), extra_cv_name(series.name) in state.values
+    residual, sd = log_residual(state, series, log_value), log_sd(state, series, variance)
+    return weight * normal(residual, sd, log_sd=constants or estimated, log_2pi=constants and series.kind == "catch")
+
+
+def _composition(state: State, series: Composition, weight: Array, *prepared: Array) -> Array:
+    likelihood = COMPOSITIONS[state.layout.settings.series_options(series.name).likelihood]
+    return weight * likelihood.evaluate(*prepared, state.composition(series), sample_size_factor(state, series))
+
+
+def _increments(state: State) -> Iterator[Term]:
+    rows, constants = state.inputs.data.increments, _constants(state)
+    for sex, own in rows.groupby("sex") if rows is not None else ():
+        line = (state.values.base(state.layout.name(stem, sex=sex)) for stem in ("growth_intercept", "growth_slope"))
+        size, increment, sd = (own[[column]].to_numpy() for column in ("size", "increment", "log_sd"))
+        error = np.log(increment) - ops.log(growth.linear_increment(size, *line))
+        yield "increments", normal(error, sd, log_sd=constants, log_2pi=constants)
+
+
+def _recruitment(state: State) -> Iterator[Term]:
+    settings, values = state.layout.settings.recruitment, state.values
+    if "log_recruit_sd" in values:
+        deviations, sd = values["recruit_dev"].T, ops.exp(values.by_year("log_recruit_sd"))
+        share = np.full(deviations.shape, settings.bias_correction)
+        if settings.first_bias_correction is not None:
+            share[0] = settings.first_bias_correction
+        before = ops.vstack(0 * _ONE, deviations)[:-1, :]
+        error = deviations - values.by_year("recruit_rho") * before + share * sd**2 / 2
+        constants = _constants(state)
+        estimated = not state.inputs.parameters.fixed[state.inputs.parameters.by_name["log_recruit_sd"].positions[0]]
+        yield "recruit_deviations", normal(error, sd, log_sd=constants or estimated, log_2pi=constants)
+    if settings.sex_balance:
+        count = len(state.layout.years)
+        male, female = (ops.total(ops.spread(b.recruits, 1, count)[:, :-1]) for b in state.rates.biology.values())
+        yield "sex_balance", settings.sex_balance * ops.log(female / male) ** 2
+
+
+def _selectivity(state: State) -> Iterator[Term]:
+    """The prior on a survey's curve acts once in each period that has a curve of its own."""
+    constants = _constants(state)
+    for (fleet, sex), rows in state.inputs.given.selectivity_priors.items():
+        curve = survey_selectivity(state, fleet, sex)
+        periods = ops.take(curve, curve_periods(state, fleet, "capture", sex))
+        error = periods[rows["bin"].tolist(), :] - rows[["mean"]].to_numpy()
+        value = normal(error, rows[["sd"]].to_numpy(), log_sd=constants, log_2pi=constants)
+        yield state.layout.name("prior_survey_selectivity", fleet=fleet), value
+
+
+def _priors(state: State) -> Iterator[Term]:
+    for parameter in state.inputs.parameters.by_name.values():
+        name, settings = parameter.name, parameter.settings
+        yield from _element_priors(state, parameter)
+        length = len(parameter.index) if len(parameter.index) > 1 else parameter.index.size
+        if settings.sum_prior:
+            total = on_scale(ops.total(state.values[name]), settings.sum_prior)
+            yield f"prior_{name}_sum", _density(state, total, settings.sum_prior)
+        if settings.step_prior and length > 1:
+            steps = differences(on_scale(state.values[name], settings.step_prior))
+            yield f"prior_{name}_step", _density(state, steps, settings.step_prior)
+        if settings.smoothing and length > 2:
+            yield f"smooth_{name}", settings.smoothing * differences(state.values[name], 2) ** 2
+
+
+def _density(state: State, x: Array, prior: Prior, lower: Array = None, upper: Array = None) -> Array:
+    return prior.weight * prior_density(x, prior, lower, upper, constants=_constants(state))
+
+
+def _element_priors(state: State, parameter: Parameter) -> Iterator[Term]:
+    p = state.inputs.parameters
+    estimated = ~p.fixed & ~p.tied
+    alike: dict[str, list[int]] = {}
+    for j in parameter.positions.tolist():
+        if estimated[j] and (prior := p.priors.get(j)):
+            alike.setdefault(repr(prior), []).append(j)
+    for positions in alike.values():
+        prior, index = p.priors[positions[0]], np.array(positions)[:, None]
+        x = on_scale(state.values.at(index), prior)
+        bounded = prior.distribution in ("uniform", "beta")
+        bounds = [on_scale(bound[index], prior) for bound in (p.lower, p.upper)] if bounded else []
+        name = parameter.name.removeprefix("log_") if prior.on == "exp" else parameter.name
+        yield f"prior_{name}", _density(state, x, prior, *bounds)

@@ -1,0 +1,271 @@
+"""Minimizes a smooth function inside bounds and under exact sums.
+
+Quasi-Newton steps are cheap, and exact Hessians dear. So BFGS does the walking, and starts afresh from
+an exact Hessian now and then. Every step solves the quadratic model inside a box: no parameter moves
+far at once, which keeps log numbers from being thrown out to where the objective is flat.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+_GRADIENT_AIM = 1e-6
+_LEAST_CURVATURE = 1e-6  # per step squared
+_LONGEST_MOVE = 1.0  # in steps
+_ROUNDS = 30
+_APPROACH = 100
+_ROUND = 200
+
+
+class Function(Protocol):
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]: ...
+
+    def hessian(self, x: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where x may lie: lower <= x <= upper, and sums @ x = totals. step: a large change in each coordinate."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    step: np.ndarray
+    sums: np.ndarray
+    totals: np.ndarray
+
+    def holding(self, held: np.ndarray, x: np.ndarray) -> "Region":
+        """The same region, with the coordinates marked `held` kept at `x`."""
+        return replace(self, lower=np.where(held, x, self.lower), upper=np.where(held, x, self.upper))
+
+    def nearest(self, x: np.ndarray) -> np.ndarray:
+        """A point of the region near `x`: each sum is met by equal shifts of its members."""
+        x = np.clip(x, self.lower, self.upper)
+        for _ in range(200 if len(self.sums) else 0):
+            gaps = self.totals - self.sums @ x
+            if np.abs(gaps).max() < 1e-12:
+                break
+            for row, total in zip(self.sums, self.totals, strict=True):
+                gap = total - row @ x
+                movable = row * (x < self.upper if gap > 0 else x > self.lower)
+                if movable.any():
+                    x = np.clip(x + gap * movable / (movable @ movable), self.lower, self.upper)
+        return x
+
+    def on_bound(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(x - self.lower, self.upper - x) <= 1e-9 * self.step
+
+    def held_by_sums(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The part of the gradient that the sums hold back."""
+        if not len(self.sums):
+            return np.zeros(len(x))
+        inside = self.sums * ~self.on_bound(x)
+        return self.sums.T @ np.linalg.lstsq(inside @ inside.T, inside @ gradient)[0]
+
+    def slope(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The gradient, without the parts that the sums and the bounds hold back."""
+        gradient = gradient - self.held_by_sums(x, gradient)
+        room = np.where(gradient > 0, x - self.lower, self.upper - x)
+        return np.where(room <= 1e-9 * self.step, 0.0, gradient)
+
+    def basis(self, moving: np.ndarray) -> np.ndarray:
+        """Directions, each one step long, that span the moves of the `moving` coordinates within the sums."""
+        basis = np.diag(self.step)[:, moving]
+        sums = self.sums @ basis
+        if not sums.any():
+            return basis
+        _, singular, rotation = np.linalg.svd(sums)
+        return basis @ rotation[np.sum(singular > 1e-9 * singular[0]) :].T
+
+
+@dataclass(frozen=True)
+class Point:
+    """hessian: the exact one at `x`, if it was computed there."""
+
+    x: np.ndarray
+    value: float
+    gradient: np.ndarray
+    hessian: np.ndarray | None = None
+
+
+def inverse_curvature(hessian: np.ndarray, region: Region, least: float = _LEAST_CURVATURE) -> np.ndarray:
+    """A positive inverse of the Hessian within the region: its eigenvalues count by their size alone."""
+    basis = region.basis(region.lower < region.upper)
+    eigenvalues, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
+    root = (basis @ vectors) / np.sqrt(np.maximum(np.abs(eigenvalues), least))
+    return root @ root.T
+
+
+def _cautious_inverse(region: Region, point: Point) -> np.ndarray:
+    """A first guess, under which the steepest coordinate moves by one step."""
+    basis = region.basis(region.lower < region.upper)
+    return basis @ basis.T / np.abs(region.slope(point.x, point.gradient) * region.step).max(initial=1.0)
+
+
+def approach(function: Function, region: Region, x: np.ndarray) -> Point:
+    """Go some way towards the minimum."""
+    point = Point(x, *function(x))
+    return descend(function, region, point, _cautious_inverse(region, point), _APPROACH)
+
+
+def minimize(
+    function: Function,
+    region: Region,
+    x: np.ndarray,
+    inverse: np.ndarray | None = None,
+    *,
+    exact: bool = True,
+) -> Point:
+    """Search from `x`, to a gradient near 0 or as far as progress goes.
+
+    inverse: the inverse Hessian of a like problem, to start with. exact: end with the exact Hessian,
+    and use it to leave a saddle or a plateau; otherwise stop as soon as the gradient is small.
+    """
+    x = region.nearest(x)
+    point = Point(x, *function(x))
+    inverse = _cautious_inverse(region, point) if inverse is None else inverse
+    for _ in range(_ROUNDS):
+        before = point
+        point = descend(function, region, point, inverse, _ROUND)
+        flat = _is_flat(region, point)
+        if flat and not exact:
+            break
+        if point is before and point.hessian is not None:
+            break
+        hessian = function.hessian(point.x)
+        point = replace(point, hessian=hessian)
+        if not np.isfinite(hessian).all():
+            break
+        moved = _escape(function, region, point, hessian) if flat or point.value > before.value - 1e-3 else point
+        if flat and moved is point:
+            break
+        point = moved
+        held = region.on_bound(point.x) & (region.slope(point.x, point.gradient) == 0)
+        inverse = inverse_curvature(_uncoupled(hessian, held), region)
+    return point if point.hessian is not None or not exact else replace(point, hessian=function.hessian(point.x))
+
+
+def _uncoupled(hessian: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Curvature across a bound may be negative at a minimum, and must not distort the rest."""
+    return np.where((held[:, None] | held[None, :]) & ~np.eye(len(held), dtype=bool), 0.0, hessian)
+
+
+def _is_flat(region: Region, point: Point) -> bool:
+    return bool(np.abs(region.slope(point.x, point.gradient)).max(initial=0) < _GRADIENT_AIM)
+
+
+def descend(function: Function, region: Region, point: Point, inverse: np.ndarray, iterations: int) -> Point:
+    """Up to `iterations` BFGS steps."""
+    inverse, reach = inverse.copy(), _LONGEST_MOVE * region.step
+    pinned, side = region.lower >= region.upper, np.zeros(len(point.x))
+    held, promise = np.zeros(len(point.x)), 0.0
+    for _ in range(iterations):
+        if promise < 1e-4:  # near the minimum, rounding in what the sums hold back would swamp the rest
+            held = region.held_by_sums(point.x, point.gradient)
+        gradient = point.gradient - held
+        lower, upper = np.maximum(region.lower - point.x, -reach), np.minimum(region.upper - point.x, reach)
+        move, pull, side = _boxed_step(inverse, gradient, lower, upper, side, pinned)
+        promise = -gradient @ move
+        if promise < 1e-9 and _is_flat(region, point):
+            break
+        found = _line_search(function, region, point, move, held) if promise > 0 else None
+        if found is None:
+            break
+        length, new = found
+        _update(inverse, new.x - point.x, new.gradient - point.gradient, length * (pull - gradient))
+        point = new
+    return point
+
+
+def _boxed_step(
+    inverse: np.ndarray,
+    gradient: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    side: np.ndarray,
+    pinned: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The minimum of the quadratic model in lower <= move <= upper, by an active-set search.
+
+    side: -1 or 1 for coordinates that rest on a face of the box; those that the last step left on a
+    bound are tried first. Returns the move, the force with which each face pushes back, and the new sides.
+    """
+    side = side * (np.where(side < 0, lower, upper) == 0)
+    for attempt in range(40):
+        active, pull = np.flatnonzero(side), gradient * (side != 0)
+        move = inverse @ (pull - gradient)
+        if len(active):
+            rows = inverse[active]
+            block, face = rows[:, active], np.where(side < 0, lower, upper)[active]
+            block.flat[:: len(active) + 1] = block.diagonal() * (1 + 1e-12) + 1e-300
+            force = np.linalg.solve(block, face - move[active])
+            move += force @ rows
+            move[active] = face
+            pull[active] += force
+        below, above = (move < lower) & ~pinned, (move > upper) & ~pinned
+        released = (side * pull > 0) & (attempt < 10)
+        if not (below | above | released).any():
+            break
+        side = np.where(released, 0, side + above - below.astype(float))
+    return np.clip(move, lower, upper), pull, side
+
+
+def _line_search(
+    function: Function, region: Region, point: Point, move: np.ndarray, held: np.ndarray
+) -> tuple[float, Point] | None:
+    slope, noise, length = (point.gradient - held) @ move, 1e-13 * max(100.0, abs(point.value)), 1.0
+    for _ in range(20):
+        x = region.nearest(point.x + length * move)
+        value, gradient = function(x)
+        rise, new_slope = value - point.value - held @ (x - point.x), (gradient - held) @ move
+        if not np.isfinite(rise + new_slope):
+            length /= 10
+            continue
+        # Near the minimum the fall is lost in rounding, and only the slope shows progress.
+        if rise <= 1e-4 * length * slope - noise or (rise <= noise and abs(new_slope) < -0.999 * slope):
+            return length, Point(x, value, gradient)
+        if rise > noise:
+            guess = -slope * length / (2 * (rise - length * slope))
+        else:
+            guess = slope / (slope - new_slope) if new_slope > 0 else 0.5
+        length *= min(0.5, max(0.1, guess))
+    return None
+
+
+def _update(inverse: np.ndarray, move: np.ndarray, change: np.ndarray, expected: np.ndarray) -> None:
+    """BFGS with Powell's damping, in place. `expected` is the change in gradient that the model foresaw."""
+    seen, foreseen = move @ change, move @ expected
+    if foreseen > 0 and seen < 0.2 * foreseen:
+        share = 0.8 * foreseen / (foreseen - seen)
+        change, seen = share * change + (1 - share) * expected, 0.2 * foreseen
+    if seen > 0:
+        image = inverse @ change
+        other = ((1 + change @ image / seen) / 2 * move - image) / seen
+        inverse += np.column_stack([move, other]) @ np.vstack([other, move])
+
+
+def _escape(function: Function, region: Region, point: Point, hessian: np.ndarray) -> Point:
+    """A lower point along a direction of negative curvature, or `point` itself.
+
+    A log number that has sunk far has next to no gradient, even if the data want it back, so such
+    coordinates are walked one at a time.
+    """
+    slope = region.slope(point.x, point.gradient)
+    alone = ~region.sums.any(axis=0) & (np.diag(hessian) < 0) & (slope != 0)
+    directions = [-np.sign(slope[j]) * region.step * (np.arange(len(slope)) == j) for j in np.flatnonzero(alone)]
+    basis = region.basis(~region.on_bound(point.x))
+    eigenvalues, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
+    if len(eigenvalues) and eigenvalues[0] < -_LEAST_CURVATURE:
+        directions += [sign * size * basis @ vectors[:, 0] for size in (1, 0.03) for sign in (1, -1)]
+    best = point
+    for direction in directions:
+        trial = best
+        for _ in range(60):
+            x = region.nearest(trial.x + direction)
+            new = Point(x, *function(x))
+            if not new.value < trial.value + 1e-10 or np.array_equal(x, trial.x):
+                break
+            trial = new
+        if trial.value < best.value - 1e-7:
+            best = trial
+    return best

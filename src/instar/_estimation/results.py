@@ -1,0 +1,185 @@
+"""A fit as tidy tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from instar._estimation import objective
+from instar._estimation.fit import Estimate, Problem, solve
+from instar._estimation.optimizer import Point
+from instar._estimation.uncertainty import interval
+from instar._estimation.verdict import Verdict, judge
+from instar._model.quantities import size_curves, unit_label, yearly
+from instar._model.state import State
+from instar._population import ops
+from instar._population.ops import Array
+from instar._stock.inputs import component_of
+from instar._stock.observations import SAMPLE
+from instar._stock.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Results:
+    """tables: by the name of their file, without its ending. estimated: false if the values were given."""
+
+    estimate: Estimate
+    verdict: Verdict
+    tables: Mapping[str, pd.DataFrame]
+    notes: tuple[str, ...]
+    estimated: bool
+
+    @property
+    def components(self) -> dict[str, float]:
+        sums = self.tables["objective"].groupby("component", sort=False).value.sum()
+        return dict.fromkeys(self.estimate.inputs.settings.objective.components, 0.0) | sums.to_dict()
+
+    @property
+    def objective(self) -> float:
+        return float(self.tables["objective"].value.sum())
+
+
+def results(problem: Problem, *, estimated: bool = True, notes: Sequence[str] = ()) -> Results:
+    """Fit the problem, or without `estimated` evaluate it at its start."""
+    estimate, point = solve(problem, estimate=estimated)
+    derived = _derived(problem, estimate)
+    totals = derived["timeseries"][derived["timeseries"].quantity == "numbers"]
+    verdict = judge(estimate.coordinates, point, estimate.uncertainty, totals.year[totals.se.isna()].tolist())
+    tables = {
+        "parameters": _parameters(problem, estimate, point, verdict),
+        "objective": _terms(estimate.state, problem.data),
+        **derived,
+        "fits": total_fits(estimate.state, problem.data),
+        "composition_fits": composition_fits(estimate.state, problem),
+    }
+    return Results(estimate, verdict, tables, (*problem.inputs.notes, *notes, *problem.notes), estimated)
+
+
+def element_table(parameters: Parameters, start: np.ndarray) -> pd.DataFrame:
+    """A row for each element, with its start and bounds, and a note if it is fixed or tied."""
+    p, labels = parameters, parameters.labels
+    estimated = ~p.fixed & ~p.tied
+    ties = [f"tied to {labels[source]}" for source in p.source]
+    return pd.DataFrame(
+        {
+            "name": [element.name for element in p.elements],
+            "year": pd.array([element.year for element in p.elements], dtype="Int64"),
+            "season": pd.array([element.season for element in p.elements], dtype="Int64"),
+            "size": np.array([element.size for element in p.elements], dtype=float),
+            "start": start,
+            "lower": np.where(estimated, p.lower, np.nan),
+            "upper": np.where(estimated, p.upper, np.nan),
+            "note": np.where(p.tied, ties, np.where(p.fixed, "fixed", "")),
+        }
+    )
+
+
+def _parameters(problem: Problem, estimate: Estimate, point: Point, verdict: Verdict) -> pd.DataFrame:
+    p, coordinates, spread = problem.inputs.parameters, estimate.coordinates, estimate.uncertainty
+    se, gradient = np.full((2, len(p.elements)), np.nan)
+    se[p.free] = np.where(spread.on_bound, np.nan, spread.errors(spread.root) * coordinates.slopes(estimate.x))
+    gradient[p.free] = coordinates.region.slope(point.x, point.gradient)
+    notes = {label: "poorly determined" for group in verdict.poorly_determined for label in group}
+    notes |= dict.fromkeys(verdict.on_bound, "on bound")
+    table = element_table(p, problem.start)
+    table.insert(4, "estimate", estimate.values)
+    table.insert(5, "se", se[p.source])
+    table.insert(9, "gradient", gradient)
+    return table.assign(note=[notes.get(label, note) for label, note in zip(p.labels, table.note, strict=True)])
+
+
+def _terms(state: State, data: objective.Observed) -> pd.DataFrame:
+    terms = objective.terms(state, data)
+    components = [component_of(state.layout.settings, term) for term in terms]
+    return pd.DataFrame({"term": list(terms), "component": components, "value": [x.item() for x in terms.values()]})
+
+
+def _reported(state: State) -> list[tuple[str, dict[str, object], Array]]:
+    """Each reported array, with the table it goes to and the columns that say what its entries are."""
+    layout = state.layout
+    years, sizes = layout.years, layout.sizes
+    found: list[tuple[str, dict[str, object], Array]] = [
+        ("timeseries", {"quantity": q.name, "year": years[: q.value.shape[1]], "unit": q.unit}, q.value)
+        for q in yearly(state)
+    ]
+    for (sex, stage), numbers in state.numbers[0].items():
+        own = sizes[: layout.bins(sex)]
+        keys = {
+            "year": np.repeat(years, len(own)),
+            "sex": sex,
+            "stage": stage,
+            "size": np.tile(own, len(years)),
+        }
+        found.append(("numbers", keys | {"unit": unit_label(layout, "numbers")}, numbers[: len(own), :]))
+    for curve in size_curves(state):
+        own, columns = sizes[: layout.bins(curve.sex)], curve.periods
+        keys = {"curve": curve.curve, "fleet": curve.fleet, "sex": curve.sex}
+        keys |= {"from_year": np.repeat(years[columns], len(own)), "size": np.tile(own, len(columns))}
+        value = ops.spread(ops.take(curve.value, columns), len(sizes), len(columns))
+        found.append(("curves", keys, value[: len(own), :]))
+    return found
+
+
+def _derived(problem: Problem, estimate: Estimate) -> dict[str, pd.DataFrame]:
+    spread, tape = estimate.uncertainty, problem.tape
+    traced = [value for _, _, value in _reported(tape.state)]
+    errors = spread.errors(tape.derivatives(traced, estimate.x, spread.root))
+    frames: dict[str, list[pd.DataFrame]] = {"timeseries": [], "numbers": [], "curves": []}
+    for table, keys, value in _reported(estimate.state):
+        value, se, errors = value.ravel(order="F"), errors[: value.size], errors[value.size :]
+        lower, upper = interval(value, se)
+        frame = pd.DataFrame(keys | {"estimate": value, "se": se, "lower": lower, "upper": upper})
+        frames[table].append(frame[[*(column for column in frame if column != "unit"), *keys.keys() & {"unit"}]])
+    return {table: pd.concat(parts, ignore_index=True) for table, parts in frames.items()}
+
+
+def total_fits(state: State, data: objective.Observed) -> pd.DataFrame:
+    """Indices and catches beside their predictions. A residual is ln(observed / predicted) / log_sd."""
+    parts, frames = objective.contributions(state, data), []
+    for series in state.inputs.data.totals:
+        weight, log_value, variance = data[series.name]
+        rows, sd = series.rows, objective.log_sd(state, series, variance)[0]
+        residual = objective.log_residual(state, series, log_value)[0]
+        has_value = (rows.value > 0) | (rows.value.isna() & rows.use)
+        columns = {
+            "series": series.name,
+            "kind": series.kind,
+            **{key: rows[key].to_numpy() for key in ("year", *SAMPLE)},
+            "season": rows.season.to_numpy() + 1,
+            "observed": rows.value.to_numpy(),
+            "predicted": state.total(series)[0],
+            "log_sd": np.where(rows.log_sd.isna(), np.nan, sd),
+            "residual": np.where(has_value, residual / sd, np.nan),
+            "objective": parts[series.name][0],
+            "fitted": weight[0] > 0,
+            "unit": [unit_label(state.layout, unit) for unit in rows.unit],
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)
+
+
+def composition_fits(state: State, problem: Problem) -> pd.DataFrame:
+    """Observed and predicted proportions, with Pearson residuals. `objective` is that of the whole year."""
+    parts, frames, layout = objective.contributions(state, problem.data), [], state.layout
+    for series in state.inputs.data.compositions:
+        predicted, (cells, years) = state.composition(series), series.observed.shape
+        size = objective.effective_sample_size(state, series)
+        variance = predicted * (1 - predicted) / size
+        residual = np.divide(series.observed - predicted, np.sqrt(variance), out=variance * np.nan, where=variance > 0)
+        samples = [part.sample for part in series.parts for _ in range(part.bins)]
+        counted = objective.counted_cells(state.inputs, series, problem.impossible) | (series.observed == 0)
+        columns = {
+            "series": series.name,
+            "year": np.repeat(series.years, cells),
+            **{key: np.tile(own, years) for key, own in zip(SAMPLE, zip(*samples, strict=True), strict=True)},
+            "size": np.tile(np.concatenate([layout.sizes[: part.bins] for part in series.parts]), years),
+            "observed": series.observed.ravel(order="F"),
+            "predicted": predicted.ravel(order="F"),
+            "sample_size": np.repeat(size[0], cells),
+            "residual": residual.ravel(order="F"),
+            "objective": np.repeat(parts[series.name][0], cells),
+            "fitted": (counted & (problem.data[series.name][0] > 0)).ravel(order="F"),
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,62 @@
+"""Standard errors from the Hessian, by the delta method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from instar._estimation.optimizer import Region
+
+#: A direction with less curvature than this, per step squared, is flat: a move of 1,000 steps along
+#: it changes the quadratic model by under 1/2.
+FLAT = 1e-6
+
+Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The covariance of the coordinates, as root @ root.T. Coordinates on a bound are held there.
+
+    root: (coordinate, direction). curvature: the Hessian's eigenvalue for each direction, per step
+    squared, rising. A flat direction enters as if its curvature were FLAT, so that whatever moves along
+    it is seen to be undetermined, and whatever does not keeps its error.
+    """
+
+    root: np.ndarray
+    curvature: np.ndarray
+    on_bound: np.ndarray
+
+    @property
+    def is_minimum(self) -> bool:
+        """Whether no direction curves down by more than rounding and a gradient near 0 explain."""
+        return bool(np.all(self.curvature > -100 * FLAT))
+
+    @property
+    def flat(self) -> np.ndarray:
+        return self.curvature < FLAT
+
+    def errors(self, along: np.ndarray) -> np.ndarray:
+        """Standard errors, from derivatives along each column of `root`, (quantity, direction).
+
+        NaN where most of the variance lies along flat directions, or the point is no minimum.
+        """
+        if not self.is_minimum:
+            return np.full(len(along), np.nan)
+        undetermined, determined = (np.sum(along[:, part] ** 2, axis=1) for part in (self.flat, ~self.flat))
+        return np.where(undetermined > determined, np.nan, np.sqrt(determined))
+
+
+def uncertainty(hessian: np.ndarray, region: Region, x: np.ndarray) -> Uncertainty:
+    on_bound = region.on_bound(x)
+    basis = region.basis(~on_bound)
+    if not np.isfinite(hessian).all():
+        return Uncertainty(basis, np.full(basis.shape[1], -np.inf), on_bound)
+    curvature, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
+    return Uncertainty(basis @ vectors / np.sqrt(np.maximum(np.abs(curvature), FLAT)), curvature, on_bound)
+
+
+def interval(estimate: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lognormal 95% interval of a quantity that cannot be negative."""
+    cv = np.divide(se, estimate, out=0 * se, where=estimate > 0)
+    factor = np.exp(Z95 * np.sqrt(np.log1p(np.minimum(cv, 1e100) ** 2)))
+    return estimate / factor, estimate * factor

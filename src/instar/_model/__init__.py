@@ -1,0 +1,1 @@
+"""A stock at given parameter values: its rates, its history, and what it predicts."""

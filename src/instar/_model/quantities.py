@@ -1,0 +1,154 @@
+"""The yearly quantities and curves that a fit reports."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from instar._model.state import State
+from instar._population import ops
+from instar._population.ops import Array
+from instar._population.rates import Group
+from instar._stock.declarations import fleet_curve, molt_curve
+from instar._stock.inputs import Inputs
+from instar._stock.layout import Layout
+from instar._stock.observations import SAMPLE, Sample
+from instar._stock.settings import AdviceSettings
+
+
+class Quantity(NamedTuple):
+    """value: (1, year) from the first model year on; it stops short of the last year if it has none there."""
+
+    name: str
+    unit: str
+    value: Array
+
+
+class SizeCurve(NamedTuple):
+    """value: (size, year), or (size, 1) if it is constant. periods: the columns in which a new one starts."""
+
+    curve: str
+    fleet: str
+    sex: str
+    value: Array
+    periods: np.ndarray
+
+
+def unit_label(layout: Layout, unit: str) -> str:
+    """The name of the stock's unit of "numbers" or "biomass"."""
+    own = getattr(layout.settings.units, unit)
+    if own == "unstated":
+        return f"model units of {unit}"
+    return f"{own} of crab" if own in ("thousands", "millions") else own
+
+
+def mmb_season(inputs: Inputs, advice: AdviceSettings) -> int:
+    """The season, from 0, at whose start mature biomass is taken: by default, the one after the fishery."""
+    settings = inputs.settings
+    if advice.mmb_season is not None:
+        return advice.mmb_season - 1
+    directed = [name for name, fishery in settings.fisheries.items() if fishery.directed]
+    last = max((season for name in directed for _, season in inputs.data.fishing[name]), default=-1)
+    return (last + 1) % len(inputs.layout.calendar.seasons)
+
+
+def mature_shares(inputs: Inputs) -> dict[Group, np.ndarray] | None:
+    """The share of each male group that counts as mature, (size, 1); None if the stock does not say."""
+    layout, ogive = inputs.layout, inputs.given.maturity
+    if "mature" in layout.calendar.stages:
+        return {Group("male", "mature"): np.ones((len(layout.sizes), 1)) if ogive is None else ogive}
+    return None if ogive is None else dict.fromkeys(layout.groups("male"), ogive)
+
+
+def yearly(state: State) -> list[Quantity]:
+    count = len(state.layout.years)
+    during = [q._replace(value=ops.spread(q.value, 1, count)[:, : count - 1]) for q in _during_year(state)]
+    return [*_at_survey(state), *during, *_indices(state)]
+
+
+def _at_survey(state: State) -> Iterator[Quantity]:
+    layout, numbers = state.layout, state.numbers[0]
+    unit = unit_label(layout, "numbers")
+    totals = {group: ops.over_sizes(n) for group, n in numbers.items()}
+    yield Quantity("numbers", unit, ops.add_up(list(totals.values())))
+    if len(totals) > 1:
+        for (sex, stage), total in totals.items():
+            yield Quantity(layout.name("numbers", sex=sex, stage=stage), unit, total)
+    for fleet, fishery in state.rates.fisheries.items():
+        if layout.settings.fisheries[fleet].directed:
+            landable = ops.add_up([n * fishery.gear[group.sex].retention for group, n in numbers.items()])
+            yield Quantity(layout.name("retainable", fleet=fleet), unit, ops.over_sizes(landable))
+
+
+def _during_year(state: State) -> Iterator[Quantity]:
+    inputs, layout, rates = state.inputs, state.layout, state.rates
+    numbers, biomass = unit_label(layout, "numbers"), unit_label(layout, "biomass")
+    shares, weight = mature_shares(inputs), inputs.given.weight
+    if shares and weight:
+        crab = state.numbers[mmb_season(inputs, inputs.settings.advice)]
+        mature = ops.add_up([crab[group] * (share * weight[group]) for group, share in shares.items()])
+        yield Quantity("mmb", biomass, ops.over_sizes(mature))
+    for sex, biology in rates.biology.items():
+        yield Quantity(layout.name("recruits", sex=sex), numbers, biology.recruits)
+    for (sex, stage), m in {layout.mortality_group(group): m for group, m in rates.m.items()}.items():
+        yield Quantity(layout.name("m", sex=sex, stage=stage), "per year", m)
+    for fleet, fishery in rates.fisheries.items():
+        for sex in layout.calendar.sexes:
+            f = ops.add_up([by_sex[sex] for by_sex in fishery.f.values()])
+            yield Quantity(layout.name("f", fleet=fleet, sex=sex), "per year", f)
+        kinds = [(f"catch_{fate}", fate, "numbers", numbers) for fate in ("retained", "discarded", "total")]
+        if weight:
+            kinds += [(f"{fate}_biomass", fate, "biomass", biomass) for fate in ("retained", "dead")]
+        for stem, fate, unit, label in kinds:
+            taken = [state.at_size(Sample(fleet, "all", "all", fate), season, "catch", unit) for season in fishery.f]
+            yield Quantity(layout.name(stem, fleet=fleet), label, ops.over_sizes(ops.add_up(taken)))
+
+
+def _indices(state: State) -> Iterator[Quantity]:
+    """Each index in every year, if all its rows are of one kind."""
+    for series in state.inputs.data.indices:
+        kinds = series.rows[[*SAMPLE, "season", "unit"]].drop_duplicates()
+        if len(kinds) == 1:
+            *sample, season, unit = kinds.iloc[0].tolist()
+            value = state.by_year(Sample(*sample), season, unit, series)
+            yield Quantity(series.name, unit_label(state.layout, unit), value[:, :-1] if season else value)
+
+
+def _first_years(state: State, names: list[str]) -> np.ndarray:
+    """The column of the first year of each period in which the named parameters take other values."""
+    if not names:
+        return np.zeros(1, int)
+    return np.sort(np.unique(state.values.by_period(names)[1], return_index=True)[1])
+
+
+def curve_periods(state: State, fleet: str, role: str, sex: str) -> np.ndarray:
+    """The column of the first year of each period in which a fleet's curve is another."""
+    layout = state.layout
+    names = list(fleet_curve(layout, fleet, role, sex).names)
+    if role == "capture" and (outer := layout.fleets[fleet].within):
+        names += fleet_curve(layout, outer, role, sex).names
+    q = layout.name("survey_q", fleet=fleet)
+    return _first_years(state, [*names, q] if fleet in layout.settings.surveys and q in state.values else names)
+
+
+def size_curves(state: State) -> Iterator[SizeCurve]:
+    """Selectivity (with q, for a survey), retention, and an estimated chance of molting."""
+    layout = state.layout
+    for sex in layout.calendar.sexes:
+        for fleet, fishery in state.rates.fisheries.items():
+            for role in ("capture", "retention"):
+                yield SizeCurve(
+                    role, fleet, sex, getattr(fishery.gear[sex], role), curve_periods(state, fleet, role, sex)
+                )
+        for fleet in layout.settings.surveys:
+            periods = curve_periods(state, fleet, "capture", sex)
+            yield SizeCurve("survey", fleet, sex, survey_selectivity(state, fleet, sex), periods)
+        if curve := molt_curve(layout, sex):
+            probability = state.rates.biology[sex].molt_probability
+            yield SizeCurve("molt", "", sex, probability, _first_years(state, curve.names))
+
+
+def survey_selectivity(state: State, fleet: str, sex: str) -> Array:
+    """A survey's selectivity times its q, if its indices share one."""
+    capture, q = state.gear(fleet, sex).capture, state.layout.name("survey_q", fleet=fleet)
+    return ops.times(capture, state.values.by_year(q)) if q in state.values else capture

@@ -1,0 +1,115 @@
+"""The population's history at given parameter values, and what each data series should have seen."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from instar._model.rates import RateBuilder
+from instar._model.values import Values
+from instar._population import ops
+from instar._population.ops import Array
+from instar._population.rates import Gear, Group
+from instar._population.year import Year, history, selected
+from instar._stock.declarations import q_name
+from instar._stock.inputs import Inputs
+from instar._stock.observations import SAMPLE, Composition, Sample, Totals
+
+
+class State:
+    """Arrays have a column for each model year. In the last year only the first season has meaning.
+
+    numbers: by season and group, (size, year), at the season's start.
+    """
+
+    def __init__(self, inputs: Inputs, values: Values) -> None:
+        self.inputs, self.layout, self.values = inputs, inputs.layout, values
+        self._builder = RateBuilder(inputs, values)
+        self.rates = self._builder.rates()
+        self._at_size: dict[tuple[object, ...], Array] = {}
+
+    @cached_property
+    def year(self) -> Year:
+        return Year(self.layout.calendar, self.rates)
+
+    @cached_property
+    def numbers(self) -> list[dict[Group, Array]]:
+        return history(self.year, self._builder.first_numbers(), len(self.layout.years))
+
+    def gear(self, fleet: str, sex: str) -> Gear:
+        fishery = self.rates.fisheries.get(fleet)
+        return fishery.gear[sex] if fishery else self._builder.gear(fleet, sex)
+
+    def _fate(self, sample: Sample) -> str:
+        fishery = self.layout.settings.fisheries.get(sample.fleet)
+        counts_dead = fishery is not None and fishery.discards_observed == "dead"
+        return "dead discards" if sample.fate == "discarded" and counts_dead else sample.fate
+
+    def _group_at_size(self, sample: Sample, group: Group, season: int, how: str) -> Array:
+        key = (sample.fleet, sample.fate, group, season, how)
+        if key not in self._at_size:
+            if how == "catch":
+                crab = self.year.catch(self.numbers[season], season, sample.fleet, group, self._fate(sample))
+            else:
+                crab = self.numbers[season][group] * selected(self.gear(sample.fleet, group.sex), self._fate(sample))
+            if how == "catch per unit f":
+                crab = ops.times(crab, self.year.exposure(season, Group(group.sex, self.layout.calendar.stages[-1])))
+            self._at_size[key] = crab
+        return self._at_size[key]
+
+    def at_size(self, sample: Sample, season: int, how: str, unit: str = "numbers") -> Array:
+        """The crab of a sample, (size, year), in numbers or biomass.
+
+        how: "catch"; "selected numbers", at the season's start; or "catch per unit f", which leaves F
+        out as a factor and gives every stage the total mortality of the last.
+        """
+        weight = self.inputs.given.weight if unit == "biomass" else None
+        groups = self.layout.groups(sample.sex, sample.stage)
+        parts = [self._group_at_size(sample, group, season, how) for group in groups]
+        return ops.add_up([x * weight[g] for x, g in zip(parts, groups, strict=True)] if weight else parts)
+
+    def by_year(self, sample: Sample, season: int, unit: str, series: Totals) -> Array:
+        """What a series would have seen of one sample in every year, (1, year)."""
+        if series.kind == "catch":
+            return ops.over_sizes(self.at_size(sample, season, "catch", unit))
+        selected_total = ops.over_sizes(self.at_size(sample, season, "selected numbers", unit))
+        return selected_total * self.values.by_year(q_name(self.layout, series))
+
+    def _for_rows(self, series: Totals, by_year: Callable[[Sample, int, str], Array]) -> Array:
+        rows = series.rows
+        keys = list(zip(*(rows[column].tolist() for column in [*SAMPLE, "season", "unit"]), strict=True))
+        distinct = list(dict.fromkeys(keys))
+        parts = [by_year(Sample(*key[:4]), *key[4:]) for key in distinct]
+        return self._pick(parts, [distinct.index(key) for key in keys], rows.year.to_numpy())
+
+    def _pick(self, parts: Sequence[Array], which: Sequence[int] | np.ndarray, years: np.ndarray) -> Array:
+        """For each row, its year's column of the part that `which` names."""
+        count = len(self.layout.years)
+        return ops.take(ops.hstack(*parts), np.asarray(which) * count + years - self.layout.years[0])
+
+    def total(self, series: Totals) -> Array:
+        """The prediction for each row of an index or catch, (1, row)."""
+        return self._for_rows(series, lambda sample, season, unit: self.by_year(sample, season, unit, series))
+
+    def fishing_mortality(self, series: Totals) -> Array:
+        """The F behind each row of a catch, (1, row): that of males, unless the row is of females."""
+        f = self.rates.fisheries[series.fleet].f
+        return self._for_rows(series, lambda s, season, _: f[season]["female" if s.sex == "female" else "male"])
+
+    def composition(self, series: Composition) -> Array:
+        """Predicted proportions, (cell, year)."""
+        default = "catch" if series.fleet in self.rates.fisheries else "selected numbers"
+        how = self.layout.settings.series_options(series.name).predicted_from or default
+        blocks = []
+        for part in series.parts:
+            seasons, which = np.unique(part.seasons, return_inverse=True)
+            crab = self._pick([self.at_size(part.sample, s, how) for s in seasons.tolist()], which, series.years)
+            if part.bins < crab.shape[0]:
+                crab = ops.vstack(crab[: part.bins - 1, :], ops.over_sizes(crab[part.bins - 1 :, :]))
+            blocks.append(crab)
+        return ops.proportions(ops.vstack(*blocks))
+
+
+def state_at(inputs: Inputs, values: np.ndarray) -> State:
+    """The state at plain numbers, one for each element."""
+    return State(inputs, Values(inputs.parameters, values))

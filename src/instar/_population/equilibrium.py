@@ -1,0 +1,78 @@
+"""The population that a constant year leaves unchanged, solved directly. NumPy arrays only."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from instar._population import ops
+from instar._population.rates import Biology, Group, Numbers
+from instar._population.year import Steps, molt
+
+_MANY_COLUMNS = 16
+
+
+def equilibrium(steps: Steps) -> list[Numbers]:
+    """Numbers at the start of each season, each (size, n), under constant recruitment.
+
+    A year is linear in the numbers: N' = after * Molt(before * N) + arrivals, where `before` and
+    `after` are survival to the molt and from it.
+    """
+    calendar = steps.calendar
+    sizes = next(iter(steps.arrivals.values())).shape[0]
+    arrivals = steps.advance({group: np.zeros((sizes, 1)) for group in calendar.groups})[-1]
+    cut = 1 + next(j for j, season in enumerate(calendar.seasons) if season.molt)
+    start: Numbers = {}
+    for sex in calendar.sexes:
+        groups = [Group(sex, stage) for stage in calendar.stages]
+        before, after = (
+            [math.prod((s[g] for s in part if s is not None), start=np.ones((1, 1))) for g in groups]
+            for part in (steps.survival[:cut], steps.survival[cut:])
+        )
+        matrix = _molt_matrix(calendar.stages, steps.biology[sex], sizes)
+        terms = (before, after, [arrivals[group] for group in groups])
+        columns = max(matrix.shape[2], *(x.shape[1] for term in terms for x in term))
+        flat = [_interleave([ops.spread(x, sizes, columns) for x in term]) for term in terms]
+        solved = _solve(matrix, *flat)
+        start.update({group: solved[k :: len(groups)] for k, group in enumerate(groups)})
+    return steps.advance(start)[:-1]
+
+
+def _interleave(stages: list[np.ndarray]) -> np.ndarray:
+    """One state axis, ordered by size and then stage."""
+    return np.stack(stages, axis=1).reshape(-1, *stages[0].shape[1:])
+
+
+def _molt_matrix(stages: tuple[str, ...], biology: Biology, sizes: int) -> np.ndarray:
+    """The molt as (state after, state before, n), found by molting one crab of each state."""
+    count, states = len(stages), len(stages) * sizes
+    columns = max(len(biology.growth), biology.molt_probability.shape[1], biology.terminal_molt.shape[1])
+    unit = [np.eye(states)[k::count] for k in range(count)]
+    each = (
+        replace(
+            biology,
+            growth=[biology.growth[min(j, len(biology.growth) - 1)]],
+            molt_probability=ops.take(biology.molt_probability, [j]),
+            terminal_molt=ops.take(biology.terminal_molt, [j]),
+        )
+        for j in range(columns)
+    )
+    return np.stack([_interleave(molt(stages, unit, one)) for one in each], axis=2)
+
+
+def _solve(matrix: np.ndarray, before: np.ndarray, after: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+    """Solve N = after * matrix @ (before * N) + arrivals, for every column."""
+    states, columns = arrivals.shape
+    if columns < _MANY_COLUMNS or np.any(matrix[np.triu_indices(states, 1)]):
+        year = after.T[:, :, None] * matrix.transpose(2, 0, 1) * before.T[:, None, :]
+        return np.linalg.solve(np.eye(states) - year, arrivals.T[:, :, None])[:, :, 0].T
+    # Crab never move to an earlier state, so each state follows from those before it.
+    numbers, at_molt = np.empty_like(arrivals), np.empty_like(arrivals)
+    for i in range(states):
+        if matrix.shape[2] == 1:
+            grown = matrix[i, :i, 0] @ at_molt[:i]
+        else:
+            grown = np.einsum("jn,jn->n", matrix[i, :i], at_molt[:i])
+        numbers[i] = (arrivals[i] + after[i] * grown) / (1 - after[i] * matrix[i, i] * before[i])
+        at_molt[i] = before[i] * numbers[i]
+    return numbers

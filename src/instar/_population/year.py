@@ -1,0 +1,197 @@
+"""The population's year. Fitting, simulation, equilibrium and advice all run this one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from instar._population import ops
+from instar._population.ops import Array
+from instar._population.rates import Biology, Calendar, Gear, Group, Numbers, Rates
+
+
+def mean_survival(z: Array) -> Array:
+    """(1 - exp(-z)) / z: the mean share alive while mortality z acts. It is 1 at z = 0."""
+    z = z + 1e-30
+    return -ops.expm1(-z) / z
+
+
+def molt(stages: Sequence[str], numbers: Sequence[Array], biology: Biology) -> list[Array]:
+    """Molt and grow one sex. `numbers` has a (size, n) array for each stage. Crab are conserved.
+
+    Immature crab whose molt is terminal become mature, and never molt again. With shell conditions,
+    every crab that molts has a new shell, and every other an old one.
+    """
+    able = numbers[0] + numbers[1] if "old" in stages else numbers[0]
+    certain = not ops.is_traced(biology.molt_probability) and bool(np.all(biology.molt_probability == 1))
+    molting = able if certain else able * biology.molt_probability
+    grown = ops.transform(biology.growth, molting)
+    if "old" in stages:
+        return [grown, able - molting]
+    first = grown if certain else grown + (able - molting)
+    if "mature" not in stages:
+        return [first]
+    maturing = grown * biology.terminal_molt
+    return [first - maturing, numbers[1] + maturing]
+
+
+def _arrivals(calendar: Calendar, rates: Rates) -> Numbers:
+    """Recruits by group and size. They join the first stage, unless some mature on arrival."""
+    arrivals = {}
+    for sex, biology in rates.biology.items():
+        recruits = ops.times(biology.recruit_sizes, biology.recruits)
+        if calendar.recruits_can_mature and "mature" in calendar.stages:
+            arrivals[Group(sex, "mature")] = recruits * biology.terminal_molt
+            recruits = recruits * (1 - biology.terminal_molt)
+        arrivals[Group(sex, calendar.stages[0])] = recruits
+    return arrivals
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Rates reduced to what acts on numbers. survival: by season and group, or None if nothing dies."""
+
+    calendar: Calendar
+    survival: Sequence[Mapping[Group, Array] | None]
+    biology: Mapping[str, Biology]
+    arrivals: Numbers
+
+    def advance(self, numbers: Numbers) -> list[Numbers]:
+        """Numbers at the start of each season, and then at the start of the next year."""
+        path = [numbers]
+        for season, survival in zip(self.calendar.seasons, self.survival, strict=True):
+            if survival is not None:
+                numbers = {group: n * survival[group] for group, n in numbers.items()}
+            if season.molt:
+                numbers = self._molt(numbers)
+            if season.recruitment:
+                numbers = numbers | {g: numbers[g] + n for g, n in self.arrivals.items() if g in numbers}
+            path.append(numbers)
+        return path
+
+    def _molt(self, numbers: Numbers) -> Numbers:
+        stages = self.calendar.stages
+        after: Numbers = {}
+        for sex in dict.fromkeys(group.sex for group in numbers):
+            groups = [Group(sex, stage) for stage in stages]
+            molted = molt(stages, [numbers[group] for group in groups], self.biology[sex])
+            after.update(zip(groups, molted, strict=True))
+        return after
+
+    def by_column(self, count: int) -> Iterator["Steps"]:
+        """The steps of each of `count` columns in turn."""
+
+        def each(arrays: Mapping[Group, Array]) -> list[Numbers]:
+            columns = zip(*(ops.split(x, count) for x in arrays.values()), strict=True)
+            return [dict(zip(arrays, column, strict=True)) for column in columns]
+
+        def each_biology(b: Biology) -> list[Biology]:
+            growth = b.growth if len(b.growth) > 1 else [b.growth[0]] * count
+            molts = zip(ops.split(b.molt_probability, count), growth, ops.split(b.terminal_molt, count), strict=True)
+            return [Biology(p, [matrix], terminal, None, None) for p, matrix, terminal in molts]
+
+        survival = [None if s is None else each(s) for s in self.survival]
+        biology = {sex: each_biology(b) for sex, b in self.biology.items()}
+        for j, arrivals in enumerate(each(self.arrivals)):
+            own = [None if s is None else s[j] for s in survival]
+            yield Steps(self.calendar, own, {sex: b[j] for sex, b in biology.items()}, arrivals)
+
+
+class Year:
+    """A year under given rates, for every column at once."""
+
+    def __init__(self, calendar: Calendar, rates: Rates) -> None:
+        self.calendar, self.rates = calendar, rates
+        self._pressures: dict[tuple[int, str, str], Array | None] = {}
+        self._exposures: dict[tuple[int, Group | str, bool], Array] = {}
+        survival = [self._survival(season) for season in range(len(calendar.seasons))]
+        self.steps = Steps(calendar, survival, rates.biology, _arrivals(calendar, rates))
+
+    def _pressure(self, season: int, sex: str, curve: str) -> Array | None:
+        """F times a gear's `curve`, summed over the fleets that fish in the season."""
+        key = (season, sex, curve)
+        if key not in self._pressures:
+            terms = [
+                ops.times(getattr(fishery.gear[sex], curve), fishery.f[season][sex])
+                for fishery in self.rates.fisheries.values()
+                if season in fishery.f
+            ]
+            self._pressures[key] = ops.add_up(terms) if terms else None
+        return self._pressures[key]
+
+    def _hazard(self, season: int, group: Group, curve: str) -> Array:
+        natural = ops.times(self.rates.m[group], self.rates.m_shares[season])
+        fishing = self._pressure(season, group.sex, curve)
+        return natural if fishing is None else ops.plus(fishing, natural)
+
+    def _survival(self, season: int) -> dict[Group, Array] | None:
+        share = self.rates.m_shares[season]
+        fished = any(season in fishery.f for fishery in self.rates.fisheries.values())
+        if not fished and not ops.is_traced(share) and not np.any(share):
+            return None
+        if not (fished and self.calendar.seasons[season].pulse):
+            return {g: ops.exp(-self._hazard(season, g, "lethal")) for g in self.calendar.groups}
+        by_sex = {}
+        for sex in self.calendar.sexes:
+            captured: Array = self._pressure(season, sex, "capture")
+            released_alive = captured - self._pressure(season, sex, "lethal")
+            exposure = self.exposure(season, Group(sex, self.calendar.stages[0]))
+            by_sex[sex] = ops.exp(-captured) + released_alive * exposure
+        return {group: by_sex[group.sex] for group in self.calendar.groups}
+
+    def exposure(self, season: int, group: Group, *, as_if_all_die: bool = False) -> Array:
+        """The mean share of the season's first numbers that the gear can meet, (size, n).
+
+        In a pulse a crab is caught at most once. In a continuous season one that is released alive
+        can be caught again, unless `as_if_all_die`, which is how the official OFL is computed.
+        """
+        pulse = self.calendar.seasons[season].pulse
+        key = (season, group.sex if pulse else group, pulse or as_if_all_die)
+        if key not in self._exposures:
+            captured = self._pressure(season, group.sex, "capture") if pulse else None
+            curve = "capture" if as_if_all_die else "lethal"
+            z = self._hazard(season, group, curve) if captured is None else captured
+            self._exposures[key] = mean_survival(z)
+        return self._exposures[key]
+
+    def catch(
+        self,
+        numbers: Numbers,
+        season: int,
+        fleet: str,
+        group: Group,
+        fate: str,
+        *,
+        as_if_all_die: bool = False,
+    ) -> Array:
+        """Crab of a group that a fleet takes in a season, (size, n), from `numbers` at its start."""
+        fishery = self.rates.fisheries[fleet]
+        effort = ops.times(selected(fishery.gear[group.sex], fate), fishery.f[season][group.sex])
+        return numbers[group] * self.exposure(season, group, as_if_all_die=as_if_all_die) * effort
+
+
+def selected(gear: Gear, fate: str) -> Array:
+    """The gear's selectivity for crab of one fate: total, retained, discarded, dead or dead discards."""
+    if fate == "total":
+        return gear.capture
+    if fate == "dead":
+        return gear.lethal
+    if fate == "discarded":
+        return gear.capture * (1 - gear.retention)
+    landed = gear.capture * gear.retention
+    return {"retained": lambda: landed, "dead discards": lambda: gear.lethal - landed}[fate]()
+
+
+def history(year: Year, first: Numbers, count: int) -> list[Numbers]:
+    """Run `count` years in turn, one for each column of the rates, from the numbers `first`.
+
+    Returns the numbers at the start of each season, each (size, count).
+    """
+    paths, numbers = [], first
+    for steps in year.steps.by_column(count):
+        *path, numbers = steps.advance(numbers)
+        paths.append(path)
+    return [
+        {group: ops.hstack(*(path[season][group] for path in paths)) for group in first}
+        for season in range(len(year.calendar.seasons))
+    ]

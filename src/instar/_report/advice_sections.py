@@ -1,0 +1,292 @@
+"""The report's sections on status, catch advice and yield."""
+
+from collections.abc import Callable, Sequence
+
+from instar._advice.advice import Advice
+from instar._advice.maximin import AXES, Maximin
+from instar._model.quantities import mmb_season
+from instar._report import advice_figures
+from instar._report.content import (
+    AdviceContent,
+    Block,
+    Card,
+    Cards,
+    Content,
+    Grid,
+    Notes,
+    Picture,
+    Section,
+    Text,
+)
+from instar._wording import advice_rows, biomass_name, number, percent, reference_names, verdict_line
+
+_AVERAGES = {
+    "recruitment": "recruitment",
+    "biomass": "biomass",
+    "catch": "catch",
+    "natural_mortality": "natural mortality",
+    "growth": "growth, molting and weight",
+    "season": "season lengths",
+    "f": "bycatch F and fleet shares",
+    "selectivity": "selectivity",
+}
+
+
+def _cards(advice: Advice) -> list[Card]:
+    def error(name: str) -> str:
+        return "" if advice.se.get(name) is None else f"; SE {number(advice.se[name], 2)}"
+
+    cards = []
+    if advice.status is not None:
+        state = "Overfished" if advice.overfished else "Not overfished"
+        value = f"{advice.status:.2f} × {reference_names(advice)[0]}"
+        cards.append(
+            Card(
+                f"Status in {advice.year - 1}",
+                value,
+                state + error("status"),
+                "bad" if advice.overfished else "good",
+            )
+        )
+    if advice.ofl is None:
+        return [*cards, Card(f"OFL for {advice.year}", "None", "The target cannot be reached", "bad")]
+    basis = "Closed: bycatch only" if advice.closed else f"Tier {advice.tier}"
+    return [
+        *cards,
+        Card(
+            f"OFL for {advice.year}",
+            f"{number(advice.ofl)} {advice.unit}",
+            basis + error("ofl"),
+            "bad" if advice.closed else "plain",
+        ),
+        Card(
+            f"ABC for {advice.year}",
+            f"{number(advice.abc)} {advice.unit}",
+            f"{advice.buffer:.0%} under the OFL",
+        ),
+    ]
+
+
+def _in_words(content: AdviceContent) -> str:
+    advice, sentences = content.main, []
+    if advice.status is not None:
+        sentences.append(
+            f"{biomass_name(advice).capitalize()} in {advice.year - 1} is estimated at {number(advice.mmb)} "
+            f"{advice.unit}, which is {percent(advice.status)} of the reference level of {number(advice.b_ref)} "
+            f"{advice.unit}. The stock counts as overfished at {number(advice.msst)} {advice.unit} or less."
+        )
+    if advice.ofl is not None:
+        sentences.append(
+            f"A total dead catch above {number(advice.ofl)} {advice.unit} in {advice.year}, the overfishing level "
+            "(OFL), would be overfishing."
+        )
+    if advice.projected_status is not None:
+        sentences.append(
+            f"Fishing at that limit would leave {percent(advice.projected_status)} of the reference level in "
+            f"{advice.year}."
+        )
+    limits = [row.ofl for row in content.currencies if row.ofl is not None]
+    if len(limits) > 1:
+        sentences.append(
+            f"The limit depends on which males are counted: the currencies compared below give {number(min(limits))} "
+            f"to {number(max(limits))} {advice.unit}."
+        )
+    for fallback in (row for row in content.tiers if row.tier == 4 and advice.tier == 3):
+        sentences.append(
+            f"The simpler Tier 4 rule gives {number(fallback.ofl)} {advice.unit}, with the stock at "
+            f"{percent(fallback.status)} of its reference level."
+        )
+    return " ".join(sentences)
+
+
+def summary(content: Content) -> Section:
+    results, verdict = content.results, content.results.verdict
+    word = ("Converged" if verdict.converged else "Not converged") if results.estimated else "Not estimated"
+    card = Card("Fit", word, f"Largest gradient {verdict.max_gradient:.0e}", "good" if verdict.converged else "bad")
+    blocks: list[Block] = [Cards([*(_cards(content.advice.main) if content.advice else ()), card])]
+    if content.advice:
+        blocks.append(Text(_in_words(content.advice)))
+    blocks += [
+        Notes(content.messages, warning=True),
+        Text(verdict_line(results)),
+        Notes(verdict.messages, not verdict.converged),
+    ]
+    if content.advice and len((advice := content.advice.main).history):
+        inputs, series = results.estimate.inputs, results.tables["timeseries"]
+        same = advice.currency == "morphometric" and advice.mmb_season - 1 == mmb_season(inputs, inputs.settings.advice)
+        caption = f"{biomass_name(advice).capitalize()} at the start of season {advice.mmb_season}"
+        band = series[series.quantity == "mmb"] if same else None
+        blocks.append(
+            Picture(caption + (", with its 95% interval." if same else "."), advice_figures.status(advice, band))
+        )
+    return Section("Summary", blocks)
+
+
+def _comparison(caption: str, first: str, label: Callable[[Advice], str], rows: Sequence[Advice]) -> Grid:
+    def f_ofl(advice: Advice) -> str:
+        return "closed" if advice.closed else number(advice.f_ofl)
+
+    def f_ref(advice: Advice) -> str:
+        unreachable = advice.tier == 3 and advice.f_ref is None
+        return f"unreachable; least {percent(advice.lowest_share)}" if unreachable else number(advice.f_ref)
+
+    unit = rows[0].unit
+    header = (
+        first,
+        "Biomass",
+        "B_ref",
+        "Status",
+        "Projected status",
+        "F_ref",
+        "F_OFL",
+        "OFL",
+        "SE of OFL",
+        "ABC",
+        "Large males removed",
+    )
+    cells = [
+        (
+            label(a),
+            *(number(x) for x in (a.mmb, a.b_ref)),
+            *(number(x, 2) for x in (a.status, a.projected_status)),
+            f_ref(a),
+            f_ofl(a),
+            *(number(x) for x in (a.ofl, a.se.get("ofl"), a.abc)),
+            percent(a.large_males_removed),
+        )
+        for a in rows
+    ]
+    return Grid(f"{caption} Biomass and catch are in {unit}.", header, cells, "<" + ">" * 10)
+
+
+def catch_advice(content: Content) -> Section:
+    assert content.advice is not None
+    own, settings = content.advice, content.results.estimate.inputs.settings.advice
+    advice = own.main
+    averages = "; ".join(f"{_AVERAGES[name]} over {first} to {last}" for name, (first, last) in advice.years.items())
+    rule = (
+        f"F_OFL is F_ref where projected biomass is above B_ref. Under it F falls along a line that would reach 0 at "
+        f"{percent(settings.alpha)} of B_ref, and the directed fishery closes at {percent(settings.beta)}. "
+    )
+    method = {
+        3: f"Tier 3: F_ref leaves {percent(advice.target)} of unfished biomass per recruit, and B_ref is that share of "
+        f"unfished biomass ({number(advice.b0)} {advice.unit}) at mean recruitment. {rule}",
+        4: f"Tier 4: F_ref is {settings.gamma:g} × M, with M = {number(advice.m)}, and B_ref is mean biomass. {rule}",
+        5: "Tier 5: the OFL is the mean past dead catch. ",
+    }[advice.tier]
+    blocks: list[Block] = [
+        Text(f"{method}Averages are taken of {averages}."),
+        Grid(
+            "Reference points and catch limits. The OFL follows the official equation. Where discards survive a "
+            "continuous fishery, it is less than the biomass that F_OFL kills.",
+            ("Quantity", "Estimate", "SE", "Unit"),
+            advice_rows(advice),
+            "<>><",
+        ),
+    ]
+    if len(advice.by_fleet) > 1:
+        rows = [(fleet, *map(number, values)) for fleet, *values in advice.by_fleet.to_numpy()]
+        header = ("Fleet", "F_ref", "F_OFL", "OFL", "Retained", "Killed")
+        blocks.append(Grid(f"The OFL by fleet, in {advice.unit}. Bycatch stays at its mean F.", header, rows, "<>>>>>"))
+    large = (
+        f" Large males are those of {advice.large_size:g} mm and more; the share is of their number."
+        if advice.large_size
+        else ""
+    )
+    blocks.append(_comparison(f"Advice under each tier.{large}", "Tier", lambda a: str(a.tier), own.tiers))
+    blocks += _currencies(own)
+    if own.targets:
+        blocks.append(_comparison("Advice for other targets.", "Target", lambda a: percent(a.target), own.targets))
+    return Section("Catch advice", [*blocks, Notes(own.skipped)])
+
+
+def _currencies(own: AdviceContent) -> list[Block]:
+    rows = own.currencies
+    if not rows:
+        return []
+    blocks: list[Block] = [
+        Text(
+            "A currency says which males count as the breeding stock. Morphometric biomass counts every mature male. "
+            "A size counts the mature males from that size up. Vulnerable biomass counts the males that the fishery "
+            "can land. If many mature males are too small to be landed, the first can stay near its target while the "
+            "large males are nearly all caught."
+        ),
+        _comparison("Advice in each currency.", "Currency", lambda a: a.currency, rows),
+        Picture("Biomass against its reference levels in each currency.", advice_figures.status_by_currency(rows)),
+    ]
+    others = [row for row in rows[1:] if row.currency == f"{own.main.large_size:g} mm"] or rows[1:]
+    if others:
+        caption = (
+            "Status by year under one currency against another. Dashed lines mark B_ref, and dotted ones the MSST."
+        )
+        blocks.append(Picture(caption, advice_figures.status_against_status(rows[0], others[0])))
+    return blocks
+
+
+def yield_analysis(found: Maximin) -> Section:
+    hypotheses, joint = found.hypotheses, found.joint
+    varied = [axis for axis in AXES if hypotheses[axis].nunique() > 1] or ["driver"]
+    names = [axis.replace("_", " ") for axis in varied]
+    solutions = [
+        (group, number(f), *(percent(x, 1) for x in shares)) for group, f, *shares in found.solutions.to_numpy()
+    ]
+    listed = [
+        (
+            *(row[axis] for axis in varied),
+            number(row.f_msy) + "+" * row.peak_at_last_f,
+            *(number(x) for x in (row.msy, row[f"b_msy_{row.driver}"])),
+            percent(row.given_up, 1),
+            f"F is {row.binds}" if row.binds else "",
+        )
+        for _, row in hypotheses.iterrows()
+    ]
+    return Section(
+        "Yield and maximin",
+        [
+            Text(
+                f"Long-run yield depends on things that the data cannot settle. Each of these {len(hypotheses)} "
+                f"hypotheses differs in {' or '.join(names)}. The driver is the biomass on which recruitment depends, "
+                "and steepness is the share of recruitment left when that biomass is at a fifth of its unfished "
+                f"level. Functional males are mature and at least {found.functional_size:g} mm. Whichever hypothesis "
+                f"is true, F = {number(joint['f'])} gives at least {percent(joint['relative_yield'])} of the best "
+                f"possible yield. It leaves {percent(joint['functional_share'])} of functional and "
+                f"{percent(joint['morphometric_share'])} of morphometric biomass per recruit."
+            ),
+            Notes(found.messages),
+            Picture(
+                "Relative yield under each hypothesis. Darker lines have higher steepness.",
+                advice_figures.maximin_curves(found),
+            ),
+            Grid(
+                "The maximin F of each group of hypotheses and of all together, with the share of unfished biomass per "
+                "recruit that it leaves.",
+                ("Hypotheses", "F", "Lowest relative yield", "Morphometric", "Functional", "Vulnerable"),
+                solutions,
+                "<>>>>>",
+            ),
+            Grid(
+                f"Each hypothesis, in {found.unit}. B_MSY is in the currency of the driver. A + marks yield that "
+                "still rises at the highest F tried. The hypotheses that bind are those that give up most on either "
+                "side.",
+                (
+                    *(name.capitalize() for name in names),
+                    "F_MSY",
+                    "MSY",
+                    "B_MSY",
+                    "Yield given up at the joint F",
+                    "Binds",
+                ),
+                listed,
+                "<" * len(varied) + ">>>><",
+                folded=len(listed) > 24,
+            ),
+            Picture(
+                "Equilibrium yield of the directed fishery against F and against each currency.",
+                advice_figures.yield_curves(found),
+            ),
+            Picture(
+                "Yield and biomass per recruit. The line and the ring mark the joint maximin F.",
+                advice_figures.per_recruit(found),
+            ),
+        ],
+    )

@@ -1,0 +1,101 @@
+"""The look that all figures share. The colors are Okabe and Ito's, which color-blind readers can tell apart."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
+INK, GRAY, PALE = "#222222", "#777777", "#cccccc"
+COLORS = (BLUE, ORANGE, GREEN, PURPLE, YELLOW, SKY)
+DASHES = ("-", "--", "-.", ":")
+WIDTH = 9.4  # inches
+
+_STYLE: Any = {
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GRAY,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.linewidth": 1.5,
+    "svg.hashsalt": "instar",
+    "text.parse_math": False,
+}
+_MULTIPLES = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw in the report's style, whatever the user's own Matplotlib settings."""
+    defaults: Any = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
+    with mpl.rc_context(defaults | _STYLE):
+        yield
+
+
+def panels(count: int, columns: int = 2, height: float = 2.6, *, legend: bool = False) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, each `height` inches high, with room on top for a `legend`."""
+    columns = min(columns, count)
+    rows, top = math.ceil(count / columns), 0.3 * legend
+    figure = Figure(figsize=(WIDTH, rows * height + top))
+    width, total = WIDTH / columns, rows * height + top
+    axes = []
+    for j in range(count):
+        left, bottom = (j % columns) * width + 0.72, (rows - 1 - j // columns) * height + 0.48
+        axes.append(figure.add_axes((left / WIDTH, bottom / total, (width - 0.88) / WIDTH, (height - 0.8) / total)))
+    return figure, axes
+
+
+def top_legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="upper center", ncols=min(len(labels), 6), borderaxespad=0.1)
+
+
+def svg(figure: Figure) -> str:
+    out = io.StringIO()
+    figure.savefig(out, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return out.getvalue()
+
+
+def in_multiples(largest: float, unit: str) -> tuple[float, str]:
+    """A divisor that keeps tick labels short, and the axis label that goes with it."""
+    for size, word in _MULTIPLES:
+        if largest >= 2 * size:
+            return size, f"{word} of crab" if unit == "crab" else f"{size:,.0f} {unit}" if len(
+                unit
+            ) < 3 else f"{unit} ({word})"
+    return 1.0, unit
+
+
+def year_axis(axes: Axes, years: np.ndarray) -> None:
+    axes.set_xlim(years[0] - 1, years[-1] + 1)
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+
+
+def broken(years: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The series with a NaN in each gap between years, so that no line joins across it."""
+    gaps = np.flatnonzero(np.diff(years) > 1) + 1
+    return np.insert(years.astype(float), gaps, np.nan), np.insert(values.astype(float), gaps, np.nan)
+
+
+def ceiling(estimate: np.ndarray, upper: np.ndarray) -> float:
+    """The top of an axis: high enough for the intervals, unless a wild one would flatten the rest."""
+    highest = np.nanmax(estimate, initial=0)
+    return 1.05 * float(np.clip(np.nanmax(upper, initial=0), highest, 2 * highest)) or 1.0
+
+
+def title(name: str) -> str:
+    """A series' name as a heading."""
+    return name.replace("_", " ").capitalize()

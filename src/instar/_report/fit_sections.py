@@ -1,0 +1,193 @@
+"""The report's sections on the data, the fit and the estimates."""
+
+import numpy as np
+import pandas as pd
+
+from instar._report import estimate_figures, fit_figures
+from instar._report.content import Block, Content, Grid, Notes, Picture, Section, Text
+from instar._wording import number
+
+_STEMS = {"recruits": "Recruits", "m": "Natural mortality", "f": "Fishing mortality", "numbers": "Numbers"}
+
+
+def fits(content: Content) -> Section:
+    tables, years = content.results.tables, content.results.estimate.inputs.layout.years
+    totals, compositions = tables["fits"], tables["composition_fits"]
+    blocks: list[Block] = [
+        Picture("The years in which each series has data.", fit_figures.coverage(totals, compositions, years))
+    ]
+    for kind, words in (("index", "Abundance indices"), ("catch", "Catches")):
+        if (own := totals.kind == kind).any():
+            caption = f"{words}, with the 95% intervals that the fit assumes. Lines break at years without data."
+            caption += " Hollow points are not fitted." * int(not totals.fitted[own].all())
+            blocks.append(Picture(caption, fit_figures.totals(totals[own], years)))
+    caption = "Size compositions, averaged over years by sample size."
+    blocks.append(Picture(caption, fit_figures.mean_compositions(compositions)))
+    for heading, svg in fit_figures.yearly_compositions(compositions):
+        blocks.append(
+            Picture(f"Size composition by year: {heading.lower()}. Observed in gray, predicted in blue.", svg)
+        )
+    return Section("Fit to the data", blocks)
+
+
+def residuals(content: Content) -> Section:
+    tables, years = content.results.tables, content.results.estimate.inputs.layout.years
+    totals, compositions = tables["fits"], tables["composition_fits"]
+    rows = [
+        (name, len(own), number(own.residual.mean(), 2), number(np.sqrt((own.residual**2).mean()), 2))
+        for name, own in totals[totals.fitted].groupby("series", sort=False)
+    ]
+    return Section(
+        "Residuals",
+        [
+            Picture(
+                "Log residuals of indices and catches, in standard deviations. Positive: more was observed than "
+                "predicted. If the assumed errors are right, 95% fall in the gray band, with no long runs on one side.",
+                fit_figures.total_residuals(totals, years),
+            ),
+            Grid(
+                "Those residuals in summary. A root mean square well above 1 means that a series is noisier than "
+                "assumed, or in conflict with others.",
+                ("Series", "Observations", "Mean", "Root mean square"),
+                rows,
+                "<>>>",
+            ),
+            Picture(
+                "Pearson residuals of size compositions. Filled: more crab were observed than predicted. Area shows "
+                "the size of the residual, up to 6.",
+                fit_figures.composition_residuals(compositions, years),
+            ),
+        ],
+    )
+
+
+def _headings(table: pd.DataFrame) -> dict[str, str]:
+    """The yearly quantities to show, in order, each with its heading."""
+    names = list(table.quantity.unique())
+    headings = {"mmb": "Mature male biomass"} if "mmb" in names else {}
+    for stem in ("numbers", "recruits", "m", "f"):
+        for name in (name for name in names if name.split("_")[0] == stem):
+            if not (stem == "f" and name.endswith("_female")):
+                detail = name.removeprefix(stem).replace("_", " ")
+                headings[name] = _STEMS[stem] + (f":{detail}" if detail else "")
+    return headings
+
+
+def estimates(content: Content) -> Section:
+    tables, layout = content.results.tables, content.results.estimate.inputs.layout
+    series, headings = tables["timeseries"], _headings(tables["timeseries"])
+    main = [name for name in headings if not name.startswith("numbers_")]
+    cells = series.assign(
+        cell=[f"{number(x)} ({number(se)})" if se > 0 else number(x) for x, se in series[["estimate", "se"]].to_numpy()]
+    )
+    wide = cells.pivot(index="year", columns="quantity", values="cell")[main].fillna("")
+    units = series.groupby("quantity").unit.first()
+    blocks: list[Block] = [
+        Picture(
+            "Estimates with 95% intervals. Numbers are at the start of the year. Recruits are shown in the year in "
+            "which they arrive, and are first surveyed in the next. F is that of fully selected males. A very wide "
+            "interval runs off its panel.",
+            estimate_figures.timeseries(series, headings, layout.years),
+        ),
+        Picture("Curves over size, with 95% intervals.", estimate_figures.curves(tables["curves"])),
+        Picture(
+            "Numbers at size at the start of each year.",
+            estimate_figures.numbers_at_size(tables["numbers"], layout.years),
+        ),
+        Grid(
+            "Yearly estimates, with standard errors in parentheses.",
+            ["Year", *(f"{headings[name]}, {units[name]}" for name in main)],
+            wide.reset_index().to_numpy().tolist(),
+            "<" + ">" * len(main),
+            folded=True,
+        ),
+    ]
+    return Section("Estimates", [block for block in blocks if not isinstance(block, Picture) or block.svg])
+
+
+def _year_in_words(content: Content) -> list[tuple[int, str, str]]:
+    inputs = content.results.estimate.inputs
+    rows = []
+    for j, season in enumerate(inputs.layout.calendar.seasons):
+        surveys = {s.fleet for s in inputs.data.indices if (s.rows.season == j).any()}
+        fleets = [name for name, events in inputs.data.fishing.items() if any(when == j for _, when in events)]
+        events = [f"index of {', '.join(sorted(surveys))}"] * bool(surveys)
+        events += [f"{'pulse' if season.pulse else 'continuous'} fishing by {', '.join(fleets)}"] * bool(fleets)
+        events += ["molt"] * season.molt + ["recruitment"] * season.recruitment
+        shares = inputs.given.m_shares[j]
+        rows.append(
+            (
+                j + 1,
+                " to ".join(dict.fromkeys(f"{x:.3g}" for x in (shares.min(), shares.max()))),
+                "; ".join(events),
+            )
+        )
+    return rows
+
+
+def model(content: Content) -> Section:
+    results, origin = content.results, content.origin
+    inputs, parameters = results.estimate.inputs, results.tables["parameters"]
+    layout, free = inputs.layout, len(inputs.parameters.free) - len(results.estimate.coordinates.region.sums)
+    rows = [
+        (
+            label,
+            number(row.estimate, 4),
+            number(row.se),
+            "" if np.isnan(row.lower) else f"{row.lower:.4g} to {row.upper:.4g}",
+            row.note,
+        )
+        for label, row in zip(inputs.parameters.labels, parameters.itertuples(), strict=True)
+    ]
+    few = (parameters.groupby("name").estimate.transform("size") <= 4).tolist()
+    header = ("Parameter", "Estimate", "SE", "Bounds", "Note")
+    components = [(name, f"{value:,.3f}") for name, value in results.components.items()]
+    versions = ", ".join(f"{name} {version}" for name, version in origin["versions"].items())
+    return Section(
+        "The model",
+        [
+            Text(
+                f"The model follows {' and '.join(f'{sex}s' for sex in layout.calendar.sexes)} from {layout.years[0]} "
+                f"to {layout.years[-1]} in {len(layout.sizes)} size bins from {layout.edges[0]:g} to "
+                f"{layout.edges[-1]:g} mm"
+                + (f", as {' and '.join(layout.calendar.stages)} crab" if len(layout.calendar.stages) > 1 else "")
+                + f". It has {free} free parameters. Standard errors come from the Hessian "
+                "and the delta method. They take the model's structure and its fixed values as known, so the real "
+                "uncertainty is larger."
+            ),
+            Notes(results.notes),
+            Grid(
+                "The model's year.",
+                ("Season", "Share of natural mortality", "Events, in order"),
+                _year_in_words(content),
+                "<<<",
+            ),
+            Grid(
+                "The objective by component.",
+                ("Component", "Value"),
+                [*components, ("Total", f"{results.objective:,.3f}")],
+                "<>",
+            ),
+            Grid(
+                "Parameters that are constant, or vary by block.",
+                header,
+                [r for r, own in zip(rows, few, strict=True) if own],
+                "<>>><",
+            ),
+            Grid(
+                "All other parameters.",
+                header,
+                [r for r, own in zip(rows, few, strict=True) if not own],
+                "<>>><",
+                folded=True,
+            ),
+            Grid(
+                "The input files.",
+                ("File", "SHA-256"),
+                list(origin["input_hashes"].items()),
+                "<<",
+                folded=True,
+            ),
+            Text(f"Fitted on {origin['created'][:10]} with {versions}."),
+        ],
+    )

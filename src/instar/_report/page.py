@@ -1,0 +1,55 @@
+"""Puts sections together as one HTML page."""
+
+import base64
+import itertools
+import re
+from collections.abc import Sequence
+
+import jinja2
+from markupsafe import Markup, escape
+
+from instar._advice.maximin import Maximin
+from instar._report import advice_sections, drawing, fit_sections
+from instar._report.content import Content, Section
+
+_SUBSCRIPT = re.compile(r"\b([BF])(?:_(ref|OFL|MSY)\b|(\d+(?:\.\d+)?%))")
+
+
+def _with_subscripts(text: object) -> Markup:
+    return Markup(_SUBSCRIPT.sub(lambda m: f"{m[1]}<sub>{m[2] or m[3]}</sub>", str(escape(text))))
+
+
+def _data_uri(svg: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+def _render(title: str, subtitle: str, sections: Sequence[Section], *, simulated: bool = False) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("instar._report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"rich": _with_subscripts, "data_uri": _data_uri}
+    counters = {"next_figure": itertools.count(1).__next__, "next_table": itertools.count(1).__next__}
+    template = environment.get_template("page.html")
+    return template.render(title=title, subtitle=subtitle, sections=sections, simulated=simulated, **counters)
+
+
+def run_page(content: Content) -> str:
+    settings = content.results.estimate.inputs.settings
+    with drawing.style():
+        sections = [advice_sections.summary(content)]
+        sections += [part(content) for part in (fit_sections.fits, fit_sections.residuals, fit_sections.estimates)]
+        if content.advice:
+            sections.append(advice_sections.catch_advice(content))
+            if content.advice.yields:
+                sections.append(advice_sections.yield_analysis(content.advice.yields))
+        sections.append(fit_sections.model(content))
+    return _render(settings.name, settings.description, sections, simulated=settings.simulated)
+
+
+def maximin_page(found: Maximin) -> str:
+    with drawing.style():
+        return _render("Reference points under several uncertainties", "", [advice_sections.yield_analysis(found)])

@@ -1,0 +1,1 @@
+"""What users bring: a stock's settings and tables, checked once and turned into arrays."""

@@ -1,0 +1,153 @@
+"""Reads a stock and checks it whole, so that one pass reports every fault."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from instar._errors import Faults, refuse, suggest
+from instar._formats.table import Table, parse_table
+from instar._formats.text import read_text
+from instar._stock.biology import GivenRates, given_rates
+from instar._stock.declarations import declare
+from instar._stock.layout import Layout, make_layout
+from instar._stock.observations import Observations, observations
+from instar._stock.parameters import Parameters, make_parameters
+from instar._stock.settings import Settings
+from instar._stock.source import Source, parse_toml, validate
+from instar._stock.tables import COLUMNS, OPTIONAL, required
+
+SETTINGS_FILE = "stock.toml"
+
+_INDEX_OPTIONS = ("own_q", "extra_cv")
+_COMPOSITION_OPTIONS = ("likelihood", "sample_size_parameter", "predicted_from", "plus_group")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A checked stock.
+
+    file: its settings file, for messages. hashes: SHA-256 of each file read, by name.
+    notes: what is legal, but should be known.
+    """
+
+    file: str
+    layout: Layout
+    tables: Mapping[str, Table]
+    given: GivenRates
+    data: Observations
+    parameters: Parameters
+    hashes: Mapping[str, str]
+    notes: tuple[str, ...]
+
+    @property
+    def settings(self) -> Settings:
+        return self.layout.settings
+
+
+def file_hash(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def read_inputs(path: Path, data: Path | None = None) -> Inputs:
+    """Read a settings file, or a folder with a stock.toml. `data` replaces the folder of its tables."""
+    if path.is_dir() and not (path / SETTINGS_FILE).exists():
+        fix = "Name the settings file, or start a stock with `instar new`"
+        raise refuse(path, None, f"the folder has no {SETTINGS_FILE}", fix)
+    path = path / SETTINGS_FILE if path.is_dir() else path
+    source = Source(str(path), read_text(path), Faults())
+    hashes = {path.name: file_hash(path)}
+
+    def load(folder: str, name: str) -> tuple[str, str | None]:
+        place = data or (path.parent / folder)
+        if not place.is_dir():
+            row = None if data else source.line(("data",))
+            raise refuse(data or path, row, f"the folder of tables {str(place)!r} does not exist", "Check the path")
+        file = place / f"{name}.csv"
+        if not file.exists():  # as on Windows, letter case does not matter
+            file = next((other for other in place.iterdir() if other.name.lower() == file.name), file)
+        if not file.exists():
+            return str(file), None
+        text = read_text(file)
+        hashes[file.name] = file_hash(file)
+        return str(file), text
+
+    return _check(source, load, hashes)
+
+
+def inputs_from_text(files: Mapping[str, str], folder: str = "") -> Inputs:
+    """Check a stock that is held as the texts of its files, by name. Messages place them in `folder`."""
+    source = Source(str(Path(folder, SETTINGS_FILE)), files[SETTINGS_FILE], Faults())
+    hashes = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in files.items()}
+    return _check(source, lambda _, name: (str(Path(folder, f"{name}.csv")), files.get(f"{name}.csv")), hashes)
+
+
+def _check(source: Source, load: Callable[[str, str], tuple[str, str | None]], hashes: dict[str, str]) -> Inputs:
+    faults = source.faults
+    raw = parse_toml(source)
+    settings = validate(raw, source)
+    layout = make_layout(settings, source) if settings else None
+    needed = required(layout) if layout else {}
+    folder = folder if isinstance(folder := raw.get("data"), str) else "."
+    tables, notes, before = {}, [], len(faults)
+    for name, columns in COLUMNS.items():
+        with faults.collecting():
+            file, text = load(folder, name)
+            if text is None:
+                if name in needed:
+                    faults.add(file, None, f"there is no such file, but {needed[name]}", "Add it, or change that")
+            elif layout and name not in needed and name not in OPTIONAL:
+                notes.append(f"{file} is not used, since no setting calls for it.")
+            else:
+                tables[name] = parse_table(file, text, columns, faults)
+                notes += tables[name].notes
+    if layout is None:
+        faults.raise_any()
+    assert layout is not None
+    given = given_rates(layout, tables, faults)
+    data = observations(layout, tables, faults)
+    sound = len(faults) == before
+    _check_fisheries(layout, source)
+    if sound:
+        _check_series(layout, data, source)
+    parameters = make_parameters(layout, declare(layout, data), source, check_elements=sound)
+    faults.raise_any()
+    return Inputs(source.file, layout, tables, given, data, parameters, hashes, (*notes, *data.notes))
+
+
+def _check_fisheries(layout: Layout, source: Source) -> None:
+    for name, fishery in layout.settings.fisheries.items():
+        releases = fishery.retention != "all" or fishery.female_retention not in (None, "all")
+        if releases and fishery.discard_mortality is None:
+            fix = 'Add the share of released crab that die, or set retention = "all"'
+            source.fault(("fisheries", name), f"{name!r} releases crab but has no discard_mortality", fix)
+
+
+def _check_series(layout: Layout, data: Observations, source: Source) -> None:
+    kinds = {series.name: series.kind for series in data.totals}
+    kinds |= {series.name: "composition" for series in data.compositions}
+    surveys = {series.name for series in data.compositions if series.fleet in layout.settings.surveys}
+    for name, options in layout.settings.series.items():
+        if name not in kinds:
+            source.fault(("series", name), f"the tables have no series {name!r}", suggest(name, kinds))
+            continue
+        for kind, keys in (("index", _INDEX_OPTIONS), ("composition", _COMPOSITION_OPTIONS)):
+            for key in keys:
+                if key in options.model_fields_set and kinds[name] != kind:
+                    source.fault(("series", name, key), f"{key} does not apply to {name}", "Remove it")
+        if name in surveys and options.predicted_from == "catch":
+            source.fault(("series", name, "predicted_from"), "a survey has no catch", "Remove predicted_from")
+        if options.sample_size_parameter and options.likelihood == "multinomial":
+            cause = "the plain multinomial has no information on its sample size"
+            source.fault(
+                ("series", name, "sample_size_parameter"),
+                cause,
+                "Use the dirichlet-multinomial, or precision",
+            )
+
+
+def component_of(settings: Settings, term: str) -> str:
+    """The name under which a term of the objective is reported."""
+    groups = settings.objective.components.items()
+    return next((name for name, patterns in groups if any(fnmatchcase(term, p) for p in patterns)), term)

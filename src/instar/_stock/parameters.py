@@ -1,0 +1,324 @@
+"""A stock's parameters: every element with its name, start, bounds and prior, in one vector."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from instar._errors import listing, suggest
+from instar._stock.declarations import Declaration
+from instar._stock.layout import Layout
+from instar._stock.settings import ParameterSettings, Prior
+from instar._stock.source import Source
+
+_WHOLE_PARAMETER_ONLY = ("blocks", "relative_to", "step_prior", "smoothing", "sum", "sum_prior")
+
+
+@dataclass(frozen=True)
+class Element:
+    """One number of the model. `season` counts from 1, and is set only where a year has several."""
+
+    name: str
+    year: int | None = None
+    season: int | None = None
+    size: float | None = None
+    is_base: bool = False
+
+    @property
+    def label(self) -> str:
+        """How settings and messages name it: log_m, log_f[1990], log_n0[42.5], log_m[base]."""
+        parts = [
+            "base" if self.is_base else "" if self.year is None else str(self.year),
+            "" if self.season is None else f"s{self.season}",
+            "" if self.size is None else f"{self.size:g}",
+        ]
+        inside = ",".join(part for part in parts if part)
+        return f"{self.name}[{inside}]" if inside else self.name
+
+
+@dataclass
+class Parameter:
+    """index: (size, period) positions in the vector of all elements.
+
+    period_of_year: for each model year, its period. For a parameter of fishing events it is None, and
+    the periods are the events. relative_to: the parameter, or the element's position, that it adds to.
+    """
+
+    name: str
+    index: np.ndarray
+    period_of_year: np.ndarray | None
+    settings: ParameterSettings
+    relative_to: str | int | None = None
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.index.ravel(order="F")
+
+
+@dataclass
+class Parameters:
+    """Arrays have an entry for each element.
+
+    start: NaN where it is to be drawn from the data. source: the element whose value it takes, which
+    is itself unless it is tied.
+    """
+
+    elements: list[Element] = field(default_factory=list)
+    by_name: dict[str, Parameter] = field(default_factory=dict)
+    priors: dict[int, Prior] = field(default_factory=dict)
+    start: np.ndarray = field(default_factory=lambda: np.empty(0))
+    lower: np.ndarray = field(default_factory=lambda: np.empty(0))
+    upper: np.ndarray = field(default_factory=lambda: np.empty(0))
+    usual_upper: np.ndarray = field(default_factory=lambda: np.empty(0))
+    step: np.ndarray = field(default_factory=lambda: np.empty(0))
+    on_log_scale: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+    fixed: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+    phase: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    source: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+
+    @property
+    def labels(self) -> list[str]:
+        return [element.label for element in self.elements]
+
+    @property
+    def tied(self) -> np.ndarray:
+        return self.source != np.arange(len(self.source))
+
+    @property
+    def free(self) -> np.ndarray:
+        """Positions of the estimated elements."""
+        return np.flatnonzero(~self.fixed & ~self.tied)
+
+
+def make_parameters(
+    layout: Layout, declarations: Sequence[Declaration], source: Source, *, check_elements: bool
+) -> Parameters:
+    """Apply [parameters] to the declarations. Faults go to `source`.
+
+    Without `check_elements` only names are checked, since faulty tables leave the elements in doubt.
+    """
+    settings = layout.settings.parameters
+    names = [declaration.name for declaration in declarations]
+    for key in settings:
+        if (name := key.split("[")[0]) not in names:
+            source.fault(("parameters", key), f"the stock has no parameter {name!r}", suggest(name, names))
+    parameters = _lay_out(layout, declarations, source)
+    if not check_elements:
+        return parameters
+    builder = _Builder(parameters, source)
+    for name, parameter in parameters.by_name.items():
+        if name in settings:
+            builder.apply(name, parameter.positions, settings[name])
+    for key, own in settings.items():
+        if "[" in key and key.split("[")[0] in names:
+            builder.apply_to_element(key, own)
+    builder.finish()
+    return parameters
+
+
+def _periods(
+    layout: Layout, declaration: Declaration, settings: ParameterSettings, source: Source
+) -> tuple[list[Element], np.ndarray | None]:
+    """A parameter's periods, and the period of each model year."""
+    name, years, blocks = declaration.name, declaration.years, settings.blocks
+    keys = ("parameters", name, "blocks")
+    if blocks is not None and years is None:
+        source.fault(keys, f"{name} cannot have blocks", "Remove them")
+    if declaration.events is not None:
+        several = len({year for year, _ in declaration.events}) < len(declaration.events)
+        return [Element(name, year, season + 1 if several else None) for year, season in declaration.events], None
+    constant = [Element(name)], np.zeros(len(layout.years), dtype=int)
+    if years is None or (blocks is None and not declaration.yearly) or blocks == []:
+        return constant
+    if blocks is None or blocks == "yearly":
+        blocks = years.tolist()
+    firsts = [block if isinstance(block, int) else block[0] for block in blocks]
+    ends = [*(first - 1 for first in firsts[1:]), int(years[-1])]
+    lasts = [end if isinstance(block, int) else block[1] for block, end in zip(blocks, ends, strict=True)]
+    rising = all(a < b for a, b in zip(lasts, firsts[1:], strict=False))
+    if (
+        not rising
+        or firsts[0] < years[0]
+        or any(not a <= min(b, years[-1]) for a, b in zip(firsts, lasts, strict=True))
+    ):
+        fix = f"List them in order, without overlap, starting within {years[0]} to {years[-1]}"
+        source.fault(keys, f"the blocks of {name} are {blocks}", fix)
+        return constant
+    period = np.full(len(years), -1)
+    for j, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
+        period[(years >= first) & (years <= last)] = j
+    periods = [Element(name, first) for first in firsts]
+    if (period < 0).any():
+        periods, period = [Element(name, is_base=True), *periods], period + 1
+    return periods, np.pad(period, (0, len(layout.years) - len(years)), mode="edge")
+
+
+def _lay_out(layout: Layout, declarations: Sequence[Declaration], source: Source) -> Parameters:
+    parameters = Parameters()
+    owners: list[Declaration] = []
+    for declaration in declarations:
+        settings = layout.settings.parameters.get(declaration.name) or ParameterSettings()
+        periods, period_of_year = _periods(layout, declaration, settings, source)
+        sizes = [None] if declaration.sizes is None else declaration.sizes.tolist()
+        index = len(owners) + np.arange(len(periods) * len(sizes)).reshape(len(periods), len(sizes)).T
+        parameters.by_name[declaration.name] = Parameter(declaration.name, index, period_of_year, settings)
+        for period, size in itertools.product(periods, sizes):
+            parameters.elements.append(Element(period.name, period.year, period.season, size, period.is_base))
+            owners.append(declaration)
+    for key in ("start", "lower", "upper", "usual_upper", "step", "on_log_scale", "fixed"):
+        kind = getattr(parameters, key).dtype
+        setattr(parameters, key, np.array([getattr(owner, key) for owner in owners], dtype=kind))
+    parameters.phase = np.ones(len(owners), dtype=int)
+    parameters.source = np.arange(len(owners))
+    return parameters
+
+
+class _Builder:
+    """Applies the user's settings to laid-out parameters."""
+
+    def __init__(self, parameters: Parameters, source: Source) -> None:
+        self.parameters, self.source = parameters, source
+        self.position: Mapping[str, int] = {label: j for j, label in enumerate(parameters.labels)}
+        self.given_by: dict[int, str] = {}
+
+    def fault(self, key: str, cause: str, fix: str) -> None:
+        self.source.fault(("parameters", key), cause, fix)
+
+    def apply_to_element(self, key: str, settings: ParameterSettings) -> None:
+        position = self.position.get(key.replace(" ", ""))
+        if position is None:
+            labels = self.parameters.labels
+            own = [labels[j] for j in self.parameters.by_name[key.split("[")[0]].positions]
+            self.fault(key, f"the stock has no element {key}", f"Use one of: {listing(own)}")
+            return
+        for option in _WHOLE_PARAMETER_ONLY:
+            if getattr(settings, option) is not None:
+                self.fault(key, f"{option} cannot be set for one element", f"Set it under {key.split('[')[0]}")
+        self.apply(key, np.array([position]), settings)
+
+    def apply(self, key: str, positions: np.ndarray, settings: ParameterSettings) -> None:
+        p = self.parameters
+        chosen = [option for option in ("start", "fixed", "tied_to") if getattr(settings, option) is not None]
+        if len(chosen) > 1:
+            self.fault(key, f"{key} has both {chosen[0]} and {chosen[1]}", "Keep one")
+        if chosen or "[" not in key:  # naming a parameter frees it; an element keeps its parameter's state
+            p.fixed[positions], p.source[positions] = settings.fixed is not None, positions
+        if settings.relative_to is not None and "[" not in key:
+            self._relate(key, settings.relative_to)
+        values = settings.start if settings.fixed is None else settings.fixed
+        if isinstance(values, list) and len(values) != len(positions):
+            cause = f"{key} has {len(positions)} elements, but {len(values)} values are given"
+            self.fault(key, cause, "Give one value for all, or one for each")
+        elif values is not None:
+            p.start[positions] = values
+            self.given_by.update(dict.fromkeys(positions.tolist(), key))
+        if settings.bounds is not None:
+            if settings.bounds[0] >= settings.bounds[1]:
+                self.fault(key, f"the bounds of {key} are {settings.bounds}", "Give [lower, upper]")
+            else:
+                p.lower[positions], p.upper[positions] = settings.bounds
+        if settings.phase is not None:
+            p.phase[positions] = settings.phase
+        if settings.tied_to is not None:
+            self._tie(key, positions, settings.tied_to)
+        if settings.prior is not None and self._is_complete(key, settings.prior):
+            p.priors.update(dict.fromkeys(positions.tolist(), settings.prior))
+        for prior in (settings.step_prior, settings.sum_prior):
+            if prior is not None and self._is_complete(key, prior) and prior.distribution != "normal":
+                self.fault(key, f"a prior on the steps or sum of {key} must be normal", "Give its mean and sd")
+
+    def _is_complete(self, key: str, prior: Prior) -> bool:
+        needs = {"normal": {"mean", "sd"}, "lognormal": {"mean", "sd"}, "uniform": set()}.get(
+            prior.distribution, {"shape"}
+        )
+        has = {option for option in ("mean", "sd", "shape") if getattr(prior, option) is not None}
+        if has != needs:
+            fix = f"Give it {' and '.join(sorted(needs)) or 'no numbers'}"
+            self.fault(
+                key,
+                f"the {prior.distribution} prior of {key} has {listing(sorted(has)) or 'no numbers'}",
+                fix,
+            )
+        elif prior.distribution == "lognormal" and (prior.mean or 0) <= 0:
+            self.fault(key, f"the lognormal prior of {key} has a mean of {prior.mean:g}", "Give its median, above 0")
+        return has == needs
+
+    def _find(self, key: str, target: str) -> np.ndarray | None:
+        target = target.replace(" ", "")
+        if target in self.parameters.by_name:
+            return self.parameters.by_name[target].positions
+        if target in self.position:
+            return np.array([self.position[target]])
+        known = [*self.parameters.by_name, *self.position]
+        self.fault(key, f"{key} refers to {target!r}, which the stock does not have", suggest(target, known))
+        return None
+
+    def _tie(self, key: str, positions: np.ndarray, target: str) -> None:
+        others = self._find(key, target)
+        if others is None:
+            return
+        elements = self.parameters.elements
+        places = [[(elements[j].year, elements[j].size) for j in side] for side in (positions, others)]
+        if len(others) > 1 and places[0] != places[1]:
+            fix = f"Give them the same blocks, or tie it to one element, such as {elements[others[0]].label}"
+            self.fault(key, f"{key} and {target} do not have the same elements", fix)
+        elif np.any(positions == others):
+            self.fault(key, f"{key} is tied to itself", "Tie it to another parameter")
+        else:
+            self.parameters.source[positions] = others
+
+    def _relate(self, name: str, target: str) -> None:
+        p, others = self.parameters, self._find(name, target)
+        if others is None:
+            return
+        own, other = p.by_name[name], p.by_name.get(target.replace(" ", ""))
+        if own.period_of_year is None or (other and (other.period_of_year is None or len(other.index) > 1)):
+            self.fault(name, f"{name} cannot be relative to {target}", "Relate it to a single element")
+            return
+        own.relative_to = other.name if other else int(others[0])
+        # It is now an offset, so the defaults of the quantity itself do not apply.
+        reach = (p.upper[own.positions] - p.lower[own.positions]) / 2
+        p.start[own.positions], p.on_log_scale[own.positions] = 0.0, False
+        p.lower[own.positions], p.upper[own.positions] = -reach, reach
+
+    def finish(self) -> None:
+        p = self.parameters
+        tied = p.tied
+        for _ in range(len(p.source).bit_length()):
+            p.source = p.source[p.source]
+        for j in np.flatnonzero(tied[p.source])[:1]:
+            self.fault(p.elements[j].name, f"the ties of {p.labels[j]} run in a circle", "Free one of them")
+        for name, parameter in p.by_name.items():
+            self._check_chain(name)
+            self._check_sum(parameter)
+        p.on_log_scale &= p.lower > 0
+        for j, prior in p.priors.items():  # a normal prior's mean is a better start than a general default
+            if j not in self.given_by and not math.isnan(p.start[j]) and not p.fixed[j] and prior.mean is not None:
+                on_exp = math.log(prior.mean) if prior.mean > 0 else p.start[j]
+                p.start[j] = {"value": prior.mean, "exp": on_exp, "log": math.exp(min(prior.mean, 700))}[prior.on]
+        outside = ~p.fixed & ((p.start < p.lower) | (p.start > p.upper))
+        for key, j in {self.given_by[j]: j for j in np.flatnonzero(outside)[::-1] if j in self.given_by}.items():
+            cause = f"{p.labels[j]} starts at {p.start[j]:g}, outside its bounds of {p.lower[j]:g} to {p.upper[j]:g}"
+            self.fault(key, cause, "Change the start or the bounds")
+        p.start[outside] = (p.lower[outside] + p.upper[outside]) / 2  # defaults that the user's bounds exclude
+
+    def _check_chain(self, name: str) -> None:
+        seen, link = set(), self.parameters.by_name[name].relative_to
+        while isinstance(link, str) and link not in seen:
+            seen.add(link)
+            link = self.parameters.by_name[link].relative_to
+        if name in seen:
+            self.fault(name, f"{name} is relative to itself", "Break the circle of relative_to")
+
+    def _check_sum(self, parameter: Parameter) -> None:
+        p, total, positions = self.parameters, parameter.settings.sum, parameter.positions
+        if total is None:
+            return
+        p.on_log_scale[p.source[positions]] = False
+        own = p.source[positions]
+        least, most = (np.where(p.fixed[own], p.start[own], bound[own]).sum() for bound in (p.lower, p.upper))
+        if not least - 1e-9 <= total <= most + 1e-9:
+            cause = f"{parameter.name} cannot sum to {total:g}: its bounds and fixed values allow {least:g} to {most:g}"
+            self.fault(parameter.name, cause, "Change the sum or the bounds")

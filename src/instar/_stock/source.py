@@ -1,0 +1,148 @@
+"""Parses stock.toml, and points each fault in it to its line."""
+
+import difflib
+import re
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from instar._errors import Faults, refuse, suggest
+from instar._stock.settings import FORMAT_VERSION, Settings
+
+Keys = tuple[str | int, ...]
+
+_KEY = re.compile(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)')
+_WORDING = (
+    ("Input should be", "it must be"),
+    ("List should have", "it must have"),
+    (" after validation", ""),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A settings file, and the collection to which its faults go."""
+
+    file: str
+    text: str
+    faults: Faults
+
+    def fault(self, keys: Keys, cause: str, fix: str) -> None:
+        self.faults.add(self.file, self.line(keys), cause, fix)
+
+    def line(self, keys: Keys) -> int | None:
+        """The first line that sets `keys`, or else the nearest table or key around it."""
+        for depth in range(len(keys), 0, -1):
+            for path, number in self._lines:
+                if path[:depth] == keys[:depth]:
+                    return number
+        return None
+
+    @cached_property
+    def _lines(self) -> list[tuple[Keys, int]]:
+        found: list[tuple[Keys, int]] = []
+        table: Keys = ()
+        seen: dict[Keys, int] = {}
+        for number, line in enumerate(map(str.strip, self.text.split("\n")), start=1):
+            if header := re.fullmatch(r"(\[\[?)\s*([a-zA-Z\"'].*?)\]\]?\s*(#.*)?", line):
+                table = _keys(header[2])
+                if header[1] == "[[":
+                    seen[table] = seen.get(table, -1) + 1
+                    table = (*table, seen[table])
+                found.append((table, number))
+            elif "=" in line and not line.startswith(("#", "{")):
+                found.append(((*table, *_keys(line.split("=")[0])), number))
+        return found
+
+
+def _keys(dotted: str) -> Keys:
+    return tuple("".join(parts) for parts in _KEY.findall(dotted))
+
+
+def dotted(keys: Keys) -> str:
+    return ".".join(str(key + 1) if isinstance(key, int) else key for key in keys)
+
+
+def parse_toml(source: Source) -> dict[str, Any]:
+    try:
+        raw = tomllib.loads(source.text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        cause = f"this is not valid TOML ({str(error).replace(place[0], '') if place else error})"
+        fix = "Check the quotes and brackets; write text in straight quotes, and paths with forward slashes"
+        raise refuse(source.file, int(place[1]) if place else None, cause, fix) from None
+    version = raw.get("format", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        cause = f"the stock has format {version}, and this release reads up to {FORMAT_VERSION}"
+        raise refuse(source.file, source.line(("format",)), cause, "Upgrade instar")
+    return raw
+
+
+def _sections(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for argument in get_args(annotation) for section in _sections(argument)]
+
+
+def _mend_unknown_keys(raw: Any, section: type[BaseModel], keys: Keys, source: Source) -> None:
+    """Report unknown keys, and put the likely key in their place so that checking can go on."""
+    if not isinstance(raw, dict):
+        return
+    for key in [key for key in raw if key not in section.model_fields]:
+        where = f" in [{dotted(keys)}]" if keys else ""
+        source.fault((*keys, key), f"the setting {key!r}{where} is unknown", suggest(key, section.model_fields))
+        value = raw.pop(key)
+        for near in difflib.get_close_matches(key, list(section.model_fields), n=1):
+            raw.setdefault(near, value)
+    for key, value in raw.items():
+        annotation = section.model_fields[key].annotation
+        for inner in _sections(annotation):
+            if getattr(annotation, "__origin__", None) is dict and isinstance(value, dict):
+                children = [((*keys, key, name), child) for name, child in value.items()]
+            elif isinstance(value, list):
+                children = [((*keys, key, j), child) for j, child in enumerate(value)]
+            else:
+                children = [((*keys, key), value)]
+            for path, child in children:
+                _mend_unknown_keys(child, inner, path, source)
+
+
+def _locate(raw: Any, location: Keys) -> tuple[Keys, Any]:
+    """The part of an error's location that exists in the file, and the value there."""
+    keys: Keys = ()
+    for key in location:
+        in_list = isinstance(raw, list) and isinstance(key, int) and isinstance(raw[key], dict)
+        if not (in_list or (isinstance(raw, dict) and key in raw)):
+            break
+        keys, raw = (*keys, key), raw[key]
+    return keys, raw
+
+
+def validate(raw: dict[str, Any], source: Source) -> Settings | None:
+    """The settings, or None if a value is wrong. Faults go to `source`."""
+    _mend_unknown_keys(raw, Settings, (), source)
+    try:
+        return Settings.model_validate(raw)
+    except ValidationError as error:
+        demands: dict[Keys, list[str]] = {}
+        for item in error.errors():
+            keys, _ = _locate(raw, item["loc"])
+            if item["type"] == "missing":
+                source.fault(keys, f"the setting {dotted(item['loc'])} is missing", "Add it")
+            elif item["type"] == "string_pattern_mismatch":
+                fix = "Use lower-case letters, digits and underscores, starting with a letter"
+                source.fault(keys, f"{item['input']!r} cannot be a name", fix)
+            else:
+                message = re.sub(r"a valid dictionary.*", "a table of settings", item["msg"])
+                for old, new in _WORDING:
+                    message = message.replace(old, new)
+                demands.setdefault(keys, []).append(message)
+        for keys, messages in demands.items():
+            value = _locate(raw, keys)[1]
+            shown = str(value).lower() if isinstance(value, bool) else repr(value)[:60]
+            demand = ", or ".join(dict.fromkeys(messages))
+            source.fault(keys, f"{dotted(keys)} is {shown}, but {demand}", "Correct the value")
+        return None

@@ -1,0 +1,130 @@
+"""The tables of a stock: their columns, which ones the settings call for, and checks that they share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from instar._errors import Faults
+from instar._formats.table import Column, Table
+from instar._stock.layout import Layout
+
+
+def _extra(column: Column) -> Column:
+    """A column that may be left out, or left empty in some rows."""
+    return replace(column, optional=True, blank=True)
+
+
+_YEAR = Column("integer")
+_SEASON = Column("integer", least=1)
+_SIZE = Column("number", positive=True)
+_POSITIVE = Column("number", positive=True)
+_AMOUNT = Column("number", least=0)
+_SHARE = Column("number", least=0, most=1)
+_SEX = Column("label", choices=("male", "female", "all"))
+_MATURITY = Column("label", choices=("immature", "mature", "all"))
+_FATE = Column("label", choices=("retained", "discarded", "total"))
+_NOTE = {"note": _extra(Column("text"))}
+_WHO = {"year": _YEAR, "fleet": Column("label"), "sex": _SEX}
+_SHELL = {"shell": _extra(Column("label", choices=("new", "old", "all")))}
+_SERIES = {"season": _extra(_SEASON), "series": _extra(Column("label")), "use": _extra(Column("flag"))}
+_ERROR = {
+    "cv": _extra(_POSITIVE),
+    "log_sd": _extra(_POSITIVE),
+    "unit": _extra(Column("label", choices=("numbers", "biomass"))),
+}
+_RATE_KEYS = {"year": replace(_YEAR, optional=True), "sex": replace(_SEX, optional=True)}
+
+COLUMNS: dict[str, dict[str, Column]] = {
+    name: columns | _NOTE
+    for name, columns in {
+        "indices": {**_WHO, "maturity": _MATURITY, "value": _POSITIVE, **_ERROR, "fate": _extra(_FATE)}
+        | _SHELL
+        | _SERIES,
+        "catch": {**_WHO, "fate": _FATE, "value": replace(_AMOUNT, blank=True), **_ERROR}
+        | {"effort": _extra(_POSITIVE), "discard_mortality": _extra(_SHARE)}
+        | _SERIES,
+        "compositions": {**_WHO, "maturity": _MATURITY, "fate": replace(_FATE, blank=True), "size": _SIZE}
+        | {"value": _AMOUNT, "sample_size": _POSITIVE}
+        | _SHELL
+        | _SERIES,
+        "increments": {"sex": _SEX, "size": _SIZE, "increment": _POSITIVE, "log_sd": _POSITIVE},
+        "growth": {**_RATE_KEYS, "from_size": _SIZE, "to_size": _SIZE, "probability": _SHARE},
+        "molt": {**_RATE_KEYS, "size": _SIZE, "probability": _SHARE},
+        "terminal_molt": {**_RATE_KEYS, "size": _SIZE, "probability": _SHARE},
+        "maturity": {"size": _SIZE, "proportion": _SHARE},
+        "weight": {**_RATE_KEYS, "maturity": replace(_MATURITY, optional=True), "size": _SIZE}
+        | {"kg": replace(_AMOUNT, optional=True), "weight": replace(_AMOUNT, optional=True)},
+        "season_shares": {"year": _YEAR, "season": _SEASON, "share": _SHARE},
+        "survey_selectivity": {
+            "fleet": Column("label", optional=True),
+            "sex": _RATE_KEYS["sex"],
+            "size": _SIZE,
+        }
+        | {"mean": _AMOUNT, "sd": _POSITIVE},
+    }.items()
+}
+
+#: Tables that are used whenever they are there.
+OPTIONAL = ("indices", "catch", "compositions", "increments", "maturity", "weight")
+
+
+def required(layout: Layout) -> dict[str, str]:
+    """The tables that the settings call for, each with the reason."""
+    settings = layout.settings
+    growth = [settings.growth_of(sex) for sex in layout.calendar.sexes]
+    reasons = {
+        "indices": (bool(settings.surveys), "the stock has a survey"),
+        "catch": (bool(settings.fisheries), "the stock has a fishery"),
+        "compositions": (True, "a size-structured model is fitted to size compositions"),
+        "growth": (any(g.model == "table" for g in growth), 'growth.model is "table"'),
+        "molt": (any(g.molt_probability == "table" for g in growth), 'growth.molt_probability is "table"'),
+        "terminal_molt": ("mature" in layout.calendar.stages, "the stock has a mature stage"),
+        "season_shares": (layout.m_shares is None, "no season has a natural_mortality"),
+        "survey_selectivity": (
+            any(survey.selectivity_prior for survey in settings.surveys.values()),
+            "a survey has selectivity_prior = true",
+        ),
+    }
+    return {name: reason for name, (needed, reason) in reasons.items() if needed}
+
+
+class Rows:
+    """A table under examination. A row with a fault is reported once, and then set aside."""
+
+    def __init__(self, table: Table, faults: Faults) -> None:
+        self.file, self.rows, self.whole, self.faults = table.file, table.rows.copy(), table.whole, faults
+
+    def fault(self, row: int | None, cause: str, fix: str) -> None:
+        self.faults.add(self.file, row, cause, fix)
+
+    def reject(self, bad: pd.Series, cause: str, fix: str, *, once_per: Sequence[str] = ()) -> None:
+        """Report the rows marked `bad`. `cause` and `fix` may name their columns in braces."""
+        if not bad.any():
+            return
+        rows = self.rows[bad]
+        for number, row in (rows.drop_duplicates(list(once_per)) if once_per else rows).iterrows():
+            self.fault(number, cause.format(**row), fix.format(**row))
+        self.rows, self.whole = self.rows[~bad].copy(), False
+
+    def reject_repeats(self, keys: Sequence[str], what: str, fix: str = "Delete one of the two rows") -> None:
+        if self.rows.duplicated(list(keys)).any():
+            numbers = self.rows.index.to_series()
+            first = numbers.groupby([self.rows[key] for key in keys], dropna=False).transform("first")
+            self.rows["first_row"] = first.astype(object)
+            self.reject(first != numbers, what + " is repeated: it is already on row {first_row}", fix)
+
+    def bin_sizes(self, layout: Layout, column: str = "size", into: str = "bin") -> None:
+        """Add each size's bin, and reject sizes off the grid."""
+        self.rows[into] = layout.bin_of(self.rows[column].to_numpy())
+        cause = f"{column} {{{column}:g}} is not on the size grid"
+        self.reject(self.rows[into] < 0, cause, layout.grid_hint(), once_per=[column])
+
+    def check_sexes(self, layout: Layout) -> None:
+        if "female" not in layout.calendar.sexes:
+            fix = "Delete the rows of females, or add them to population.sexes"
+            self.reject(self.rows.sex == "female", "the stock has no females", fix, once_per=["sex"])
+            self.rows["sex"] = "male"
+        else:
+            cause = "the column 'sex' is missing, and the stock has two sexes"
+            self.reject(self.rows.sex == "", cause, "Add it, with male, female or all", once_per=["sex"])

@@ -1,0 +1,129 @@
+"""Writes a stock as a commented stock.toml and its tables."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, get_args, get_origin
+
+import pandas as pd
+import tomlkit
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from instar._formats.table import table_text
+from instar._stock.inputs import SETTINGS_FILE, Inputs
+from instar._stock.settings import ParameterSettings, Settings
+from instar._stock.tables import COLUMNS
+
+_WIDTH = 110
+
+
+def files_of(inputs: Inputs, heading: str = "") -> dict[str, str]:
+    return stock_files(inputs.settings, {name: table.rows for name, table in inputs.tables.items()}, heading)
+
+
+def stock_files(settings: Settings, tables: Mapping[str, pd.DataFrame], heading: str = "") -> dict[str, str]:
+    """The text of each file of a stock that keeps its tables beside its settings."""
+    files = {SETTINGS_FILE: settings_text(settings, heading)}
+    for name, frame in tables.items():
+        kept = [
+            key
+            for key, column in COLUMNS[name].items()
+            if key in frame and not (column.optional and (frame[key].isna() | (frame[key] == column.empty)).all())
+        ]
+        files[f"{name}.csv"] = table_text(frame[kept])
+    return files
+
+
+def settings_text(settings: Settings, heading: str = "") -> str:
+    """Every setting that was given, each under its description."""
+    top = [*_comment(heading), f"format = {settings.format}", *_section(settings, ())]
+    return "\n".join(top) + "\n"
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(text, _WIDTH - 2)]
+
+
+def _choices(annotation: Any) -> list[Any]:
+    inner = get_args(annotation)
+    return list(inner) if get_origin(annotation) is Literal else [x for part in inner for x in _choices(part)]
+
+
+def describe(field: FieldInfo) -> str:
+    """A setting's description, with its choices if it is one word of several."""
+    choices = (
+        [] if list in map(get_origin, (field.annotation, *get_args(field.annotation))) else _choices(field.annotation)
+    )
+    listed = f" Choices: {', '.join(map(inline, choices))}." if len(choices) > 1 else ""
+    return f"{field.description}.{listed}"
+
+
+def _given(section: BaseModel) -> Iterator[tuple[str, Any]]:
+    for key in type(section).model_fields:
+        if key in section.model_fields_set and getattr(section, key) is not None and key not in ("format", "data"):
+            yield key, getattr(section, key)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else tomlkit.string(name).as_string()
+
+
+def inline(value: Any) -> str:
+    if isinstance(value, BaseModel):
+        pairs = ", ".join(f"{key} = {inline(inner)}" for key, inner in _given(value))
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(inline, value)) + "]"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e9:
+        return str(int(value))
+    return tomlkit.item(value).as_string()
+
+
+def _section(section: BaseModel, path: tuple[str, ...], *, explain: bool = True) -> Iterator[str]:
+    fields, later = type(section).model_fields, []
+    for key, value in _given(section):
+        if isinstance(value, BaseModel | dict):
+            later.append((key, value))
+            continue
+        if explain:
+            yield from _comment(describe(fields[key]))
+        if isinstance(value, list) and value and isinstance(value[0], BaseModel):
+            yield from (f"{key} = [", *(f"    {inline(item)}," for item in value), "]")
+        else:
+            yield f"{key} = {inline(value)}"
+    for key, value in later:
+        here = (*path, key)
+        if isinstance(value, BaseModel):
+            yield from _table(value, here, explain=explain)
+        elif key in ("fisheries", "surveys"):
+            for j, (name, fleet) in enumerate(value.items()):
+                yield from _table(fleet, (*here, name), explain=j == 0)
+        elif value:
+            yield from (
+                "",
+                *_guide(next(iter(value.values())), fields[key].description, value),
+                f"[{'.'.join(here)}]",
+            )
+            yield from (f"{_key(name)} = {inline(item)}" for name, item in value.items())
+
+
+def _table(section: BaseModel, path: tuple[str, ...], *, explain: bool) -> Iterator[str]:
+    yield ""
+    if explain:
+        yield from _comment(inspect.getdoc(section) or "")
+    yield f"[{'.'.join(path)}]"
+    yield from _section(section, path, explain=explain)
+
+
+def _guide(example: Any, description: str | None, entries: Mapping[str, Any]) -> Iterator[str]:
+    """What the keys of a table of one-line entries mean."""
+    if not isinstance(example, BaseModel):
+        yield from _comment(f"{description}.")
+        return
+    yield from _comment(inspect.getdoc(example) or "")
+    used = {key for entry in entries.values() for key in entry.model_fields_set}
+    for key, field in type(example).model_fields.items():
+        if key in used or isinstance(example, ParameterSettings):
+            yield from _comment(f"  {key}: {field.description}.")
