@@ -50,8 +50,9 @@ def read_data(tokens: Tokens, layout: Layout) -> Data:
     _layout_flag(tokens, layout, "catches")
     catches = _catches(tokens, dims)
     _layout_flag(tokens, layout, "indices")
-    fates = [tokens.code("the type of an index", _INDEX_FATES) for _ in range(tokens.count("indices"))]
-    indices = _indices(tokens, dims, len(fates), has_series_id=layout in ("2.20.31", "2.20.32"))
+    count = tokens.integer("the number of indices", 0, 999)
+    fates = [tokens.code("the type of an index", _INDEX_FATES) for _ in range(count)]
+    indices = _indices(tokens, dims, count, has_series_id=layout in ("2.20.31", "2.20.32"))
     _layout_flag(tokens, layout, "compositions")
     compositions = _compositions(tokens, dims)
     increments, tagging_line = _growth_data(tokens, dims)

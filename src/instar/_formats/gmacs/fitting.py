@@ -155,7 +155,7 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
     compressed = row("tail compression", lambda what: tokens.number(what, 0, 1))
     # The third row is the threshold of tail compression in 2.20, and the multiplier before it.
     starts = row("threshold", tokens.number) if is_recent else row("multiplier", tokens.positive)
-    phases = [] if is_recent else row("multiplier's", ctl.phase)
+    phases = [] if is_recent else row("estimated multiplier", ctl.phase)
     splices = row("splice number", lambda what: tokens.integer(what, 1, count))
     members = [[i for i, _ in run] for _, run in groupby(enumerate(splices), key=lambda pair: pair[1])]
     members.sort(key=lambda parts: splices[parts[0]])

@@ -35,7 +35,7 @@ def read_gmacs(folder: Path) -> GmacsFiles:
 
 
 def _first_fitting(run: Run, data_file: Tokens, control_file: Tokens) -> tuple[GmacsFiles, Tokens, Tokens]:
-    failures: list[tuple[tuple[int, int], Layout, InputError]] = []
+    failures: list[tuple[tuple[int, int], Layout, list[Fault]]] = []
     for layout in get_args(Layout):
         dat, ctl = data_file.restarted(), control_file.restarted()
         try:
@@ -45,11 +45,13 @@ def _first_fitting(run: Run, data_file: Tokens, control_file: Tokens) -> tuple[G
                 dat, ctl = data_file.restarted(), control_file.restarted()
                 files = _read_as(layout, files.run, dat, ctl)
         except InputError as error:
-            failures.append(((dat.position, ctl.position), layout, error))
+            # An option that was refused on the way may be what put the file out of step.
+            faults = dict.fromkeys([*dat.refusals, *ctl.refusals, *error.faults])
+            failures.append(((dat.position, ctl.position), layout, list(faults)))
         else:
             return files, dat, ctl
     furthest = max(reach for reach, _, _ in failures)
-    raise _explain([(layout, error) for reach, layout, error in failures if reach == furthest])
+    raise _explain([(layout, faults) for reach, layout, faults in failures if reach == furthest])
 
 
 def _read_as(layout: Layout, run: Run, dat: Tokens, ctl: Tokens) -> GmacsFiles:
@@ -57,16 +59,16 @@ def _read_as(layout: Layout, run: Run, dat: Tokens, ctl: Tokens) -> GmacsFiles:
     return read_control(control, run) if layout.startswith("2.20") else read_control_2023(control, run)
 
 
-def _explain(failures: list[tuple[Layout, InputError]]) -> InputError:
+def _explain(failures: list[tuple[Layout, list[Fault]]]) -> InputError:
     """The error of the layouts that got furthest, naming them unless all would say the same."""
     layouts: dict[Fault, list[str]] = {}
-    for layout, error in failures:
-        for fault in error.faults:
+    for layout, faults in failures:
+        for fault in faults:
             layouts.setdefault(fault, []).append(layout)
     return InputError(
         *(
             fault
-            if len(names) == len(get_args(Layout))
+            if len(names) == len(get_args(Layout)) or f"the {names[0]} layout" in fault.cause
             else replace(fault, cause=f"{fault.cause}, reading the files as layout {' or '.join(names)}")
             for fault, names in layouts.items()
         )
