@@ -35,7 +35,7 @@ def test_the_demo_runs_as_a_process_and_reports_in_order(tmp_path):
     assert result["status"] == pytest.approx(result["mmb"] / result["b_ref"])
     page = (tmp_path / "instar-demo" / "report.html").read_text(encoding="utf-8")
     text = re.sub(r'src="data:[^"]*"', "", page)
-    landmarks = ["data are simulated", "Status in 2024", f"{result['ofl']:,.0f} t", "Converged", "Abundance indices"]
+    landmarks = ["data are simulated", "Status in 2024", f"{result['ofl']:,.0f}", "Converged", "Abundance indices"]
     landmarks += [
         "Catches,",
         "Size compositions",

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from instar._api.advice import advice_table, advise, maximin
     from instar._api.assess import Assessment, assess, write_report
     from instar._api.run import Run, fit, read_run
-    from instar._api.stock import Stock, example_stock, read_stock
+    from instar._api.stock import Stock, example_stock, import_gmacs, read_stock
     from instar._estimation.verdict import Verdict
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "assess",
     "example_stock",
     "fit",
+    "import_gmacs",
     "maximin",
     "read_run",
     "read_stock",

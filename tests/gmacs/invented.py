@@ -48,9 +48,9 @@ class Stock:
         return (0.6, 0.0, 0.4) if self.instantaneous else (0.6, 0.05, 0.35)
 
 
-def logistic(middle, width):
+def logistic(middle, width, scaled=True):
     curve = expit((SIZES - middle) / width)
-    return curve / curve[-1]
+    return curve / curve[-1] if scaled else curve
 
 
 def molting(stock):
@@ -72,8 +72,9 @@ def growth_matrix(stock, sex):
 class Simulation:
     """The stock's history, and rows of observations in the order of a .dat file's columns."""
 
-    def __init__(self, stock):
-        self.stock = stock
+    def __init__(self, stock, scaled_retention=True):
+        """Only the layouts before 2.20 scale retention to 1; the written data take it as scaled."""
+        self.stock, self.scaled_retention = stock, scaled_retention
         self.random = np.random.default_rng(stock.seed)
         self.recruit_deviations, *self.f_deviations = (
             values - values.mean() for values in self.random.normal(0, 0.3, (3, len(YEARS)))
@@ -124,7 +125,9 @@ class Simulation:
         bycatch = 0
         for sex, n in enumerate(numbers):
             n *= np.exp(-stock.shares[0] * m)
-            kept = logistic(*(LATER_RETENTION if is_later else RETENTION)) * (sex == 0)
+            kept = logistic(*(LATER_RETENTION if is_later else RETENTION), self.scaled_retention or not year) * (
+                sex == 0
+            )
             rates = pot * FEMALE_RATIO**sex * logistic(*POT[sex]), trawl * logistic(*TRAWL)
             z = stock.shares[1] * m + rates[0] * (kept + (1 - kept) * HANDLING[0]) + rates[1] * HANDLING[1]
             contact = sum(rates) if stock.instantaneous else z

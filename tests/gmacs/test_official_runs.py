@@ -119,9 +119,7 @@ def test_mean_rates_follow_from_the_records(load, name):
     np.testing.assert_allclose(means, np.ravel(reference["M"]), rtol=1e-7)
     for k, fleet in enumerate(files.fleets[: len(reference["fleets"])]):
         stored = estimates.fishing[k]
-        rates = [
-            stored.log_fbar + d for (year, _), d in stored.log_fdev.items() if year in span(prj.fishing_years)
-        ]
+        rates = [stored.log_fbar + d for (year, _), d in stored.log_fdev.items() if year in span(prj.fishing_years)]
         assert np.exp(rates).sum() / len(span(prj.fishing_years)) == pytest.approx(reference["mean_F"][k])
         for key in ("capture", "retention"):
             for sex, curve in enumerate(getattr(fleet, key)):

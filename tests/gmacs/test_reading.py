@@ -43,11 +43,7 @@ def plain(record, without):
 
 @pytest.mark.parametrize(
     ("layout", "options"),
-    [
-        (layout, options)
-        for layout in LAYOUTS
-        for options in TWO_STAGES + ONE_STAGE * layout.startswith("2.20")
-    ],
+    [(layout, options) for layout in LAYOUTS for options in TWO_STAGES + ONE_STAGE * layout.startswith("2.20")],
 )
 def test_every_layout_gives_the_same_records(tmp_path, layout, options):
     files = read_gmacs(write_stock(tmp_path / "a", layout, **options))
@@ -128,9 +124,7 @@ def test_a_table_has_no_base_row_if_blocks_cover_every_year(tmp_path):
     np.testing.assert_array_equal(maturation.values, invented.LATER_MATURING[:1])
 
 
-@pytest.mark.parametrize(
-    ("ramp", "bias"), [("2000 2004 2050 2051", (0.25, 0.5)), ("1 2 2000 2002", (0.5, 0))]
-)
+@pytest.mark.parametrize(("ramp", "bias"), [("2000 2004 2050 2051", (0.25, 0.5)), ("1 2 2000 2002", (0.5, 0))])
 def test_bias_correction_is_that_of_the_first_two_years(tmp_path, ramp, bias):
     assert read_gmacs(write_stock(tmp_path, edits={"ramp": ramp})).recruitment.bias_correction == bias
 
@@ -202,9 +196,7 @@ def test_parameters_of_other_inputs_are_refused_or_warned_of(tmp_path):
     with pytest.raises(InputError, match="12 values for 'selectivity'"):
         read_gmacs_parameters(par, read_gmacs(write_stock(tmp_path / "b", free_survey=True)))
     # The first year's pot catches move to the trawl fleet, which leaves the total count as it was.
-    moved = {
-        (f"catch {row}", column): value for row in (1, 11) for column, value in ((1, 1), (2, 2), (10, 0.8))
-    }
+    moved = {(f"catch {row}", column): value for row in (1, 11) for column, value in ((1, 1), (2, 2), (10, 0.8))}
     males = write_stock(tmp_path / "males", sexes=1) / "gmacs.par"
     with pytest.raises(InputError, match="do not match the catches"):
         read_gmacs_parameters(males, read_gmacs(write_stock(tmp_path / "c", sexes=1, edits=moved)))

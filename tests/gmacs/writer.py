@@ -50,9 +50,7 @@ _BAD_WORDS = "nan inf -inf 1e999 1e30 1e-320 -1 0 1 2 3 6 0.5 -0.5 99 999 9999 2
 
 def mutate(text, random):
     """`text` with one random fault, and a description of it. `random` is a random.Random."""
-    lines = [
-        line.split() if line[:1] == "#" else line.partition("#")[0].split() for line in text.splitlines()
-    ]
+    lines = [line.split() if line[:1] == "#" else line.partition("#")[0].split() for line in text.splitlines()]
     # Lines are chosen first, so that short lines of options are hit as often as long ones of data.
     row, other = (random.choice([i for i, words in enumerate(lines) if words]) for _ in range(2))
     column, other_column = random.randrange(len(lines[row])), random.randrange(len(lines[other]))
@@ -69,9 +67,7 @@ def mutate(text, random):
         words[column : column + 1] = [words[column]] * (2 if kind == "repeat" else 0)
     else:
         lines[row] = words * (2 if kind == "repeat line" else 0)
-    return "\n".join(
-        " ".join(words) for words in lines
-    ) + "\n", f"{kind} at line {row + 1}, value {column + 1}"
+    return "\n".join(" ".join(words) for words in lines) + "\n", f"{kind} at line {row + 1}, value {column + 1}"
 
 
 def mutations(folder, random, count, files=("gmacs.dat", "crab.dat", "crab.prj", *["crab.ctl"] * 5)):
@@ -92,9 +88,7 @@ class _Writer:
         self.layout, self.stock, self.history = layout, stock, _simulate(stock)
         self.recent = layout.startswith("2.20")
         self.sexes = ["male", "female"][: stock.sexes]
-        self.groups = [
-            f"{sex} {stage}" for sex in self.sexes for stage in ["mature", "immature"][: stock.stages]
-        ]
+        self.groups = [f"{sex} {stage}" for sex in self.sexes for stage in ["mature", "immature"][: stock.stages]]
         self.zero = 5 if layout in ("2.20.32", "2.20.31") else 6
         self.series = sorted(self.history.compositions)
         self.lines, self.stored = defaultdict(list), defaultdict(list)
@@ -123,9 +117,7 @@ class _Writer:
         prior = prior or (0, *bounds)
         is_early = section != "S_pars_est" if not self.recent else section == "theta" and not after
         self.line(name, *before, value, *bounds, *((phase, *prior) if is_early else (*prior, phase)), *after)
-        self.stored[section].append(
-            math.log(value) if section in ("S_pars_est", "log_add_cv", "log_vn") else value
-        )
+        self.stored[section].append(math.log(value) if section in ("S_pars_est", "log_add_cv", "log_vn") else value)
 
     def index(self):
         self.each(data_file="crab.dat", control_file="crab.ctl", projection_file="crab.prj")
@@ -153,9 +145,7 @@ class _Writer:
         self.each(index_series=stock.sexes, index_types=[1] * stock.sexes)
         self.each(index_rows=stock.sexes * (len(YEARS) + 1))
         ids = int(self.zero == 5)
-        self.rows(
-            "index", [[x + 1, *row, *[x + 1] * ids] for x, rows in history.indices.items() for row in rows]
-        )
+        self.rows("index", [[x + 1, *row, *[x + 1] * ids] for x, rows in history.indices.items() for row in rows])
         self.line("end of indices", *[999] * ids)
         flag("composition")
         series = [history.compositions[key] for key in self.series]
@@ -184,18 +174,11 @@ class _Writer:
             ("log mean", true.LOG_RECRUITS, (0, 20), 1),
             ("recruit size", true.RECRUIT_SIZE[0], (30, 70), -1),
             ("recruit scale", true.RECRUIT_SIZE[1], (0.1, 5), -1),
-            *[
-                (f"female recruit {name}", 0, (-2, 2), -1)
-                for name in ("size", "scale")
-                if len(self.sexes) == 2
-            ],
+            *[(f"female recruit {name}", 0, (-2, 2), -1) for name in ("size", "scale") if len(self.sexes) == 2],
             ("log sigma", -0.7, (-3, 1), -1),
             ("steepness", 0.75, (0.2, 1), -1),
             ("autocorrelation", 0.01, (0, 1), -1),
-            *[
-                (f"initial {i}", v, (-15, 15), 2)
-                for i, v in enumerate(logs[1:] - logs[0] if scaled else logs, 1)
-            ],
+            *[(f"initial {i}", v, (-15, 15), 2) for i, v in enumerate(logs[1:] - logs[0] if scaled else logs, 1)],
         ]
         for row in rows:
             self.parameter("theta", *row, after=(0, 0, *NO_CHANGE) if self.layout == "2.20.32" else ())
@@ -358,9 +341,7 @@ class _Writer:
         self.captures()
         periods = [(2001, 2006), true.LATER_YEARS] if stock.blocks else [(2001, 2011)]
         for i, years in enumerate(periods):
-            self.curve(
-                "later " * i + "retention", true.LATER_RETENTION if i else true.RETENTION, -1, 1, years=years
-            )
+            self.curve("later " * i + "retention", true.LATER_RETENTION if i else true.RETENTION, -1, 1, years=years)
         for years in periods if sexes == 2 else ():
             self.curve(f"flat female retention {years[0]}", [500], -1, 2, years=years)
         for fleet in (2, 3):
@@ -372,9 +353,7 @@ class _Writer:
         self.fishing()
         self.composition_options()
         self.line("M type", 6 * stock.blocks, *[0] * (sexes - 1))
-        self.each(
-            m_phase=4, m_sd=2, m_nodes=[2] * sexes, m_years=[2005, 2007] * sexes, size_breaks=0, m_rows=1
-        )
+        self.each(m_phase=4, m_sd=2, m_nodes=[2] * sexes, m_years=[2005, 2007] * sexes, size_breaks=0, m_rows=1)
         for group in self.groups if stock.blocks else ():
             self.rows(f"{group} M change", [[true.M_EFFECT, -2, 2, 4, 0], [0, -2, 2, -4, 0]])
             self.stored["m_dev_est"] += [true.M_EFFECT, 0]
@@ -402,9 +381,7 @@ class _Writer:
             **{name: [0] for name in ("par_devs", "slx_env_pars", "sel_devs")},
         }
         rates, recruits = "log_fbar log_fdev log_foff log_fdov", "rec_dev_est logit_rec_prop_est"
-        order = (
-            f"theta G_pars_est M_pars_est S_pars_est {rates} {recruits} log_vn survey_q log_add_cv par_devs"
-        )
+        order = f"theta G_pars_est M_pars_est S_pars_est {rates} {recruits} log_vn survey_q log_add_cv par_devs"
         names = {"theta": "T_pars_est"} if self.layout == "2.20.32" else {}
         if not self.recent:
             order = f"theta G_pars_est S_pars_est slx_env_pars sel_devs {rates} rec_ini {recruits}"

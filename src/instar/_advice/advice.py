@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -240,14 +241,22 @@ def _tier_5(estimate: Estimate, own: Basis, settings: AdviceSettings, common: di
     )
 
 
+@lru_cache(maxsize=1)
+def _nudged(estimate: Estimate, averaging: str) -> Basis:
+    """The basis with each coordinate moved up in turn, and then down. A table's rows all share it."""
+    moves = np.diag(_DIFFERENCE * estimate.coordinates.region.step)
+    function = BasisFunction(estimate.recording, AdviceSettings.model_validate_json(averaging))
+    return function(estimate.x + np.vstack([moves, -moves]))
+
+
 def _errors(estimate: Estimate, settings: AdviceSettings, large: float) -> dict[str, float | None]:
     """The delta method, with the gradient of each quantity by central differences through the root finding."""
     spread, moves = estimate.uncertainty, _DIFFERENCE * estimate.coordinates.region.step
     if not spread.is_minimum or not len(moves):
         return dict.fromkeys(WITH_ERRORS)
-    points = estimate.x + np.vstack([np.diag(moves), -np.diag(moves)])
-    found = catch_limits(BasisFunction(estimate.recording, settings)(points), settings, large)
-    up, down = np.split(np.array([np.broadcast_to(found[name], len(points)) for name in WITH_ERRORS]), 2, axis=1)
+    averaging = {key: x for key, x in settings if key.endswith("_years") or key == "mmb_season"}
+    found = catch_limits(_nudged(estimate, AdviceSettings(**averaging).model_dump_json()), settings, large)
+    up, down = np.split(np.array([np.broadcast_to(found[name], 2 * len(moves)) for name in WITH_ERRORS]), 2, axis=1)
     return dict(zip(WITH_ERRORS, map(_number, spread.errors((up - down) / (2 * moves) @ spread.root)), strict=True))
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from instar._population import ops
-from instar._population.equilibrium import equilibrium
+from instar._population.equilibrium import equilibrium, molt_matrices
 from instar._population.ops import Array
 from instar._population.rates import Calendar, Fishery, Group, Numbers, Rates
 from instar._population.year import Year
@@ -57,9 +58,17 @@ class AverageYear:
             fisheries[name] = Fishery(fishery.gear, schedule)
         return Year(self.calendar, replace(self.rates, fisheries=fisheries))
 
+    @cached_property
+    def _molts(self) -> dict[str, np.ndarray]:
+        return molt_matrices(self.calendar, self.rates.biology)
+
+    def settled(self, year: Year) -> list[Numbers]:
+        """Equilibrium numbers at the start of each season of one of this average's years."""
+        return equilibrium(year.steps, self._molts)
+
     def unfished(self) -> Numbers:
         """Equilibrium numbers when biomass is taken, with no fishing at all, not even bycatch."""
-        return equilibrium(Year(self.calendar, replace(self.rates, fisheries={})).steps)[self.mmb_season]
+        return self.settled(Year(self.calendar, replace(self.rates, fisheries={})))[self.mmb_season]
 
     def landed_share(self) -> Array:
         """Capture times retention of males by the directed fleets together, (size, n)."""

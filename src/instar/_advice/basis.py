@@ -87,17 +87,22 @@ def average_year(state: State, settings: AdviceSettings) -> AverageYear:
     inputs, layout, rates, mean = state.inputs, state.layout, state.rates, _Means(state, settings)
     assert inputs.given.weight is not None
     fleets, open_years = layout.settings.fisheries, directed_years(inputs, settings)
-    by_season = {
-        name: {j: mean(f["male"], open_years if fleets[name].directed else "f") for j, f in fishery.f.items()}
-        for name, fishery in rates.fisheries.items()
-    }
     directed = [name for name, fleet in fleets.items() if fleet.directed]
-    unit = ops.add_up([f for name in directed for f in by_season[name].values()])
+    level, by_season = {}, {}
+    for name, fishery in rates.fisheries.items():
+        window = open_years if name in directed else "f"
+        by_season[name] = {season: mean(f["male"], window) for season, f in fishery.f.items()}
+        level[name] = ops.add_up(list(by_season[name].values()))
+        if fleets[name].equilibrium_seasons is not None or fleets[name].projection_seasons is not None:
+            last = dict(inputs.data.fishing[name])
+            is_last = {j: np.array([[last.get(year) == j for year in layout.years]], float) for j in fishery.f}
+            level[name] = mean(ops.add_up([f["male"] * is_last[j] for j, f in fishery.f.items()]), window)
+    unit = ops.add_up([level[name] for name in directed])
+    level |= {name: level[name] / unit for name in directed}
     by_season |= {name: {j: f / unit for j, f in by_season[name].items()} for name in directed}
 
     def schedule(name: str, seasons: list[int] | None) -> Schedule:
-        whole = ops.add_up(list(by_season[name].values()))
-        male = by_season[name] if seasons is None else {season - 1: whole for season in seasons}
+        male = by_season[name] if seasons is None else {season - 1: level[name] for season in seasons}
         if "female" not in layout.calendar.sexes:
             return {season: {"male": f} for season, f in male.items()}
         ratio = ops.exp(state.values.by_year(layout.name("log_f_female_ratio", fleet=name)))
@@ -122,7 +127,7 @@ def average_year(state: State, settings: AdviceSettings) -> AverageYear:
         layout.calendar,
         layout.edges,
         averages,
-        directed={name: ops.add_up(list(by_season[name].values())) for name in directed},
+        directed={name: level[name] for name in directed},
         projected_f={name: schedule(name, fleet.projection_seasons) for name, fleet in fleets.items()},
         weight={group: mean(weight, "growth") for group, weight in inputs.given.weight.items()},
         mature=mature_shares(inputs),

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import elementwise, minimize_scalar
 
 from instar._advice.average_year import AverageYear, Currency
 from instar._advice.hypotheses import Scenarios, product
@@ -153,6 +152,8 @@ class _Family:
 
 def _refined_peaks(family: _Family, f: np.ndarray, best: np.ndarray) -> np.ndarray:
     """Each hypothesis's F_MSY between the neighbors of its best point of the grid."""
+    from scipy.optimize import elementwise  # slow to import, and only refinement needs it
+
     inside = np.flatnonzero((best > 0) & (best < len(f) - 1))
     peaks = f[best]
     if len(inside):
@@ -175,6 +176,8 @@ def _solve(
     best = int(lowest.argmax())
     if not refine:
         return float(f[best]), float(lowest[best])
+    from scipy.optimize import minimize_scalar
+
     found = minimize_scalar(
         lambda x: -(family.yield_at(which, np.array([[x]])) / msy[which]).min(),
         bounds=(f[max(best - 1, 0)], f[min(best + 1, len(f) - 1)]),

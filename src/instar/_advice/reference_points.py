@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from instar._advice.average_year import AverageYear, Basis, in_currency
 from instar._population import ops
-from instar._population.equilibrium import equilibrium
 from instar._population.ops import Array
 from instar._population.rates import Group, Numbers
 from instar._population.year import Year
@@ -29,6 +27,8 @@ def control_rule(status: np.ndarray, settings: AdviceSettings, unfished_status: 
 
 def _root(function: Callable[[np.ndarray], np.ndarray], lower: float, upper: float, columns: int) -> np.ndarray:
     """Where a rising function of (1, n) crosses 0 in each column, or the end at which it comes nearest."""
+    from scipy.optimize import elementwise  # slow to import, and not every command solves for a root
+
     at = np.full(columns, float(lower))
 
     def some(x: np.ndarray, which: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ def _root(function: Callable[[np.ndarray], np.ndarray], lower: float, upper: flo
 
 def biomass_share(year: AverageYear, counted: Mapping[Group, Array], f: np.ndarray, b0: np.ndarray) -> np.ndarray:
     """Equilibrium biomass at directed F = `f`, under constant recruitment, over `b0`."""
-    return year.biomass(equilibrium(year.fished(f).steps)[year.mmb_season], counted) / b0
+    return year.biomass(year.settled(year.fished(f))[year.mmb_season], counted) / b0
 
 
 def _tier_3_f(

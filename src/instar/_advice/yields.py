@@ -7,7 +7,7 @@ import numpy as np
 
 from instar._advice.average_year import AverageYear, Currency
 from instar._advice.hypotheses import Scenarios, under
-from instar._population.equilibrium import equilibrium
+from instar._population import ops
 
 _COLUMNS_AT_ONCE = 2000  # keeps the arrays in the processor's cache
 
@@ -53,9 +53,9 @@ def per_recruit(year: AverageYear, scenarios: Scenarios, f: np.ndarray, currenci
         for chunk in np.array_split(alike, min(len(alike), -(-len(alike) * points // _COLUMNS_AT_ONCE))):
             own = under(year, scenarios[np.repeat(chunk, points)])
             fished = own.fished(f[chunk].reshape(1, -1))
-            path = equilibrium(fished.steps)
+            path = own.settled(fished)
             by_fleet = [own.catch(fished, path, name, "retained") for name in own.directed]
-            landed[chunk] = np.sum(by_fleet, axis=0).reshape(-1, points)
+            landed[chunk] = ops.add_up(by_fleet).reshape(-1, points)
             for j, currency in enumerate(currencies):
                 biomass[j, chunk] = own.biomass(path[own.mmb_season], own.counted(currency)).reshape(-1, points)
     total = recruits(year)

@@ -1,5 +1,6 @@
 """Fitting a stock, and the result."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ import pandas as pd
 
 from instar._api import run_folder
 from instar._api.stock import Stock, StrPath, read_stock
+from instar._errors import refuse
 from instar._estimation.fit import prepare
 from instar._estimation.results import Results, results
 from instar._estimation.verdict import Verdict
 from instar._formats.atomic import write_folder
+from instar._formats.text import read_text
 from instar._stock.inputs import file_hash
 from instar._stock.parameter_table import merge_starts, read_parameter_table
 
@@ -111,20 +114,37 @@ class Run:
         self._folder = folder.resolve()
 
 
+def _read_values(stock: Stock, path: Path) -> tuple[np.ndarray, list[str]]:
+    """The values in a parameter table or in one of GMACS's files, and notes on them."""
+    head = read_text(path, only_ascii_matters=True)[:2000].lower()
+    if re.search(r"\bname\b.*\bestimate\b", head) or (path.suffix.lower() == ".csv"):
+        return read_parameter_table(path, stock._inputs.parameters), []
+    from instar._formats.gmacs import is_gmacs_folder
+    from instar._stock.gmacs.translation import translate
+
+    folder = stock._gmacs or path.parent
+    if not is_gmacs_folder(folder):
+        cause = "this is no table with the columns name and estimate, and no GMACS input files are beside it"
+        raise refuse(path, None, cause, "Give a run's parameters.csv, or keep a GMACS file with its inputs")
+    return translate(folder).read_values(path, stock._inputs.parameters)
+
+
 def fit(stock: Stock | StrPath, *, parameters: StrPath | None = None, estimate: bool = True) -> Run:
     """Fit a stock, with standard errors. Look at the run's `verdict` before using it.
 
-    `parameters` is a table of values to start from, such as an earlier run's parameters.csv.
+    `parameters` has values to start from: a run's parameters.csv, or a gmacs.par, gmacs.pin or Gmacsall.out.
     Without `estimate` the model is evaluated at the starting values.
     """
     stock = stock if isinstance(stock, Stock) else read_stock(stock)
     inputs, start, notes, hashes = stock._inputs, None, list[str](), {}
+    complete = False
     if parameters is not None:
         path = Path(parameters)
-        values = read_parameter_table(path, inputs.parameters)
-        start, notes = merge_starts(inputs.parameters, values, str(path), complete=not estimate)
+        values, notes = _read_values(stock, path)
+        start, more = merge_starts(inputs.parameters, values, str(path), complete=not estimate)
+        notes, complete = notes + more, not np.isnan(values[inputs.parameters.free]).any()
         hashes[path.name] = file_hash(path)
-    found = results(prepare(inputs, start), estimated=estimate, notes=notes)
+    found = results(prepare(inputs, start, from_estimates=complete), estimated=estimate, notes=notes)
     return Run(found, run_folder.provenance(found, stock._seed, hashes))
 
 

@@ -8,21 +8,29 @@ import numpy as np
 import pandas as pd
 
 from instar._api import example
+from instar._errors import refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
 from instar._formats.atomic import write_folder
+from instar._formats.text import read_text
 from instar._model.quantities import unit_label
-from instar._stock.inputs import Inputs, read_inputs
+from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs
 from instar._stock.write import files_of
 
 StrPath = str | os.PathLike[str]
+
+_GMACS_ENDINGS = (".dat", ".ctl", ".prj")
+_GMACS_COPY = "gmacs"
 
 
 class Stock:
     """A checked stock. Get one from `read_stock` or `example_stock`."""
 
-    def __init__(self, _inputs: Inputs, _heading: str = "", _seed: int | None = None) -> None:
-        self._inputs, self._heading, self._seed = _inputs, _heading, _seed
+    def __init__(
+        self, _inputs: Inputs, _heading: str = "", _seed: int | None = None, _gmacs: Path | None = None
+    ) -> None:
+        """_gmacs: a folder with the GMACS files that the stock came from."""
+        self._inputs, self._heading, self._seed, self._gmacs = _inputs, _heading, _seed, _gmacs
 
     def __repr__(self) -> str:
         return f"<Stock {self.name!r}: {self.years[0]} to {self.years[-1]}, {len(self.sizes)} sizes>"
@@ -83,12 +91,41 @@ class Stock:
 
 
 def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
-    """Read and check a stock.toml, or a folder that holds one.
+    """Read and check a stock.toml, a folder that holds one, or a folder of GMACS input files.
 
     `data` is a folder to take the tables from, in place of the one that the settings name.
     Raises InputError with every fault found.
     """
-    return Stock(read_inputs(Path(path), None if data is None else Path(data)))
+    place = Path(path)
+    folder = place if place.is_dir() else place.parent
+    if (place.is_dir() and not (place / SETTINGS_FILE).exists()) or place.suffix.lower() in _GMACS_ENDINGS:
+        from instar._formats.gmacs import is_gmacs_folder
+        from instar._stock.gmacs import translation
+
+        if place.exists() and is_gmacs_folder(folder):
+            if data is not None:
+                raise refuse(data, None, "a GMACS stock has its data in its .dat file", "Import the stock first")
+            found = translation.translate(folder)
+            if place.is_file() and not any(place.samefile(file) for file in found.paths):
+                raise refuse(place, None, "gmacs.dat names other files than this one", "Edit it, or name the folder")
+            return Stock(found.inputs, translation.HEADING, _gmacs=folder)
+    source = folder / _GMACS_COPY
+    return Stock(read_inputs(place, None if data is None else Path(data)), _gmacs=source if source.is_dir() else None)
+
+
+def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
+    """Rewrite a folder of GMACS input files as a commented native stock in the new folder `out`.
+
+    It keeps a copy of the inputs, by which GMACS's parameter files can still be read.
+    """
+    from instar._stock.gmacs import translation
+
+    found = translation.translate(Path(folder))
+    notes = [f"Note: {note.removeprefix(str(Path(folder)) + os.sep)}" for note in found.inputs.notes]
+    files = files_of(found.inputs, " ".join([translation.HEADING, *notes]))
+    files |= {f"{_GMACS_COPY}/{path.name}": read_text(path, only_ascii_matters=True) for path in found.paths}
+    write_folder(Path(out), files)
+    return Stock(found.inputs, translation.HEADING, _gmacs=Path(out) / _GMACS_COPY)
 
 
 def example_stock(*, seed: int = 1) -> Stock:

@@ -22,11 +22,15 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-StockPath = Annotated[Path, typer.Argument(metavar="STOCK", help="A stock.toml, or its folder.")]
+StockPath = Annotated[
+    Path, typer.Argument(metavar="STOCK", help="A stock.toml, its folder, or a folder of GMACS input files.")
+]
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that fit or assess wrote.")]
 Out = Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")]
 Data = Annotated[Path | None, typer.Option(metavar="DIR", help="Take the tables from this folder.")]
-Parameters = Annotated[Path | None, typer.Option(metavar="FILE", help="Start from these parameter values.")]
+Parameters = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Start from a parameters.csv, gmacs.par, gmacs.pin or Gmacsall.out.")
+]
 NoEstimate = Annotated[bool, typer.Option("--no-estimate", help="Evaluate the model at the starting values.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in that folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
@@ -244,6 +248,22 @@ def maximin(
             write_folder(out, files, overwrite=overwrite, marker="maximin.csv")
     lines = summaries.maximin_lines(found)
     finish(as_json, found.to_dict(), lines, found.messages, converged=run is None or _is_sound(run))
+
+
+importers = typer.Typer(help="Rewrite another program's input files as a native stock.", no_args_is_help=True)
+app.add_typer(importers, name="import")
+
+
+@importers.command()
+def gmacs(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of GMACS input files.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    as_json: Json = False,
+) -> None:
+    """Write a commented native stock that gives the same objective."""
+    with working("Translating", as_json):
+        notes = instar.import_gmacs(folder, out).notes
+    finish(as_json, {"stock": str(out), "notes": notes}, [f"Wrote the stock to {out}."], notes)
 
 
 @app.command()

@@ -1,13 +1,14 @@
 """Fits a stock: from starting values to the minimum and its curvature."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from instar._errors import Faults, listing
 from instar._estimation.objective import contributions, impossible_cells, observed, terms
-from instar._estimation.optimizer import Point, approach, minimize
+from instar._estimation.optimizer import Point
+from instar._estimation.search import DISTINCT, search
 from instar._estimation.starts import starting_values
 from instar._estimation.tape import Coordinates, Recording, Tape
 from instar._estimation.uncertainty import Uncertainty, uncertainty
@@ -15,7 +16,7 @@ from instar._model.state import State, state_at
 from instar._stock.inputs import Inputs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """A stock at its estimates. values: every element. hessian: by the coordinates of the search."""
 
@@ -46,12 +47,16 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Problem:
-    """A stock made ready to fit. start: every element. impossible: see `impossible_cells`."""
+    """A stock made ready to fit. start: every element. impossible: see `impossible_cells`.
+
+    from_estimates: the start is that of an earlier fit, so the search stays near it.
+    """
 
     inputs: Inputs
     start: np.ndarray
     impossible: dict[str, np.ndarray]
     data: dict[str, tuple[np.ndarray, ...]]
+    from_estimates: bool = False
 
     @cached_property
     def tape(self) -> Tape:
@@ -72,7 +77,7 @@ class Problem:
         return notes
 
 
-def prepare(inputs: Inputs, given: np.ndarray | None = None) -> Problem:
+def prepare(inputs: Inputs, given: np.ndarray | None = None, *, from_estimates: bool = False) -> Problem:
     """Find starting values for the elements that `given` leaves NaN, and check that the objective has a value there."""
     faults = Faults()
     with np.errstate(all="ignore"):
@@ -97,30 +102,23 @@ def prepare(inputs: Inputs, given: np.ndarray | None = None) -> Problem:
             fix = "Move the start to where the prior has a density, and keep a logarithm's argument above 0"
             faults.add(inputs.file, None, f"the term {name} has no value at the start", fix)
     faults.raise_any()
-    return Problem(inputs, start, impossible, data)
+    return Problem(inputs, start, impossible, data, from_estimates)
 
 
-def search(tape: Tape, x: np.ndarray, *, exact: bool = True) -> Point:
-    """Minimize from a cold start, releasing the parameters phase by phase.
-
-    F is at first kept moderate. Once a year's F takes nearly every crab, more changes little, and
-    the search can settle there in a false optimum.
-    """
-    coordinates = tape.coordinates
-    region, phases = coordinates.region, coordinates.parameters.phase[coordinates.free]
-    x = region.nearest(x)
-    usual = coordinates.parameters.usual_upper[coordinates.free]
-    moderate = replace(region, upper=np.minimum(region.upper, np.maximum(usual, x)))
-    for phase in np.unique(phases):
-        x = approach(tape, moderate.holding(phases > phase, x), x).x
-    return minimize(tape, region, x, exact=exact)
-
-
-def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Point]:
-    """The estimates, or without `estimate` the starting values, with the derivatives there."""
-    tape = problem.tape
+def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Point, list[str]]:
+    """The estimates, or without `estimate` the starting values; the derivatives there; and notes on the search."""
+    tape, notes = problem.tape, []
     x = tape.coordinates.of(problem.start)
-    point = search(tape, x) if estimate and len(x) else Point(x, *tape(x), tape.hessian(x))
+    if estimate and len(x):
+        point, ends = search(tape, problem.data, x, near=problem.from_estimates)
+        if higher := [f"{end - point.value:.2f}" for end in ends if not end < point.value + DISTINCT]:
+            notes.append(
+                f"The objective has several optima. Of {len(ends)} searches from the same start, {len(higher)} ended "
+                f"higher than the one reported, by {listing(higher)}. A still lower optimum may exist, and the advice "
+                "may differ among them."
+            )
+    else:
+        point = Point(x, *tape(x), tape.hessian(x))
     assert point.hessian is not None
     values = tape.coordinates.values(point.x) if estimate else problem.start
-    return Estimate(problem.inputs, values, point.hessian), point
+    return Estimate(problem.inputs, values, point.hessian), point, notes

@@ -106,12 +106,16 @@ def _prepare_robust(observed: np.ndarray, size: np.ndarray, counted: np.ndarray)
     return observed, -0.5 / variance, 0.5 * ops.over_sizes(np.log(variance))
 
 
+def scaled_robust(observed: Array, slope: Array, constant: Array, factor: Array) -> tuple[Array, Array, Array]:
+    """The robust multinomial's prepared arrays, for sample sizes `factor` times as large."""
+    return observed, slope * factor, constant - 0.5 * observed.shape[0] * ops.log(factor)
+
+
 def _robust_multinomial(observed: Array, slope: Array, constant: Array, predicted: Array, factor: Array) -> Array:
     """Fournier's normal approximation, with a floor of 0.01 that limits the pull of an outlier."""
-    exponent = slope * (_floored(predicted) - observed) ** 2
     if ops.is_traced(factor) or np.any(factor != 1):
-        exponent, constant = exponent * factor, constant - 0.5 * observed.shape[0] * ops.log(factor)
-    return constant - ops.over_sizes(ops.log(ops.exp(exponent) + 0.01))
+        observed, slope, constant = scaled_robust(observed, slope, constant, factor)
+    return constant - ops.over_sizes(ops.log(ops.exp(slope * (_floored(predicted) - observed) ** 2) + 0.01))
 
 
 COMPOSITIONS = {

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from instar._estimation.likelihoods import COMPOSITIONS, differences, normal, on_scale, prior_density
+from instar._estimation.likelihoods import COMPOSITIONS, differences, normal, on_scale, prior_density, scaled_robust
 from instar._model.quantities import curve_periods, survey_selectivity
 from instar._model.state import State
 from instar._population import growth, ops
@@ -64,6 +64,16 @@ def observed(inputs: Inputs, impossible: Mapping[str, np.ndarray]) -> dict[str, 
         prepared = COMPOSITIONS[options.likelihood].prepare(series.observed, size, counted)
         found[series.name] = (options.weight * series.use[None, :], *prepared)
     return found
+
+
+def tempered(inputs: Inputs, data: Observed, factor: float) -> Observed:
+    """`data` with the sample sizes of the robust multinomials times `factor`."""
+    robust = [name for name, own in inputs.settings.series.items() if own.likelihood == "robust multinomial"]
+    changed = dict(data)
+    for name in robust:
+        weight, proportions, slope, constant = data[name]
+        changed[name] = (weight, *scaled_robust(proportions, slope, constant, factor))
+    return changed
 
 
 def contributions(state: State, data: Observed) -> dict[str, Array]:
@@ -137,7 +147,8 @@ def _composition(state: State, series: Composition, weight: Array, *prepared: Ar
 def _increments(state: State) -> Iterator[Term]:
     rows, constants = state.inputs.data.increments, _constants(state)
     for sex, own in rows.groupby("sex") if rows is not None else ():
-        line = (state.values.base(state.layout.name(stem, sex=sex)) for stem in ("growth_intercept", "growth_slope"))
+        names = (state.layout.name(stem, sex=sex) for stem in ("growth_intercept", "growth_slope"))
+        line = (state.values.by_year(name)[:, :1] for name in names)
         size, increment, sd = (own[[column]].to_numpy() for column in ("size", "increment", "log_sd"))
         error = np.log(increment) - ops.log(growth.linear_increment(size, *line))
         yield "increments", normal(error, sd, log_sd=constants, log_2pi=constants)
@@ -188,7 +199,7 @@ def _priors(state: State) -> Iterator[Term]:
 
 
 def _density(state: State, x: Array, prior: Prior, lower: Array = None, upper: Array = None) -> Array:
-    return prior.weight * prior_density(x, prior, lower, upper, constants=_constants(state))
+    return prior.weight * prior_density(x, prior, lower, upper, constants=_constants(state) and prior.constants)
 
 
 def _element_priors(state: State, parameter: Parameter) -> Iterator[Term]:

@@ -12,9 +12,10 @@ import numpy as np
 
 _GRADIENT_AIM = 1e-6
 _LEAST_CURVATURE = 1e-6  # per step squared
+_ON_BOUND = 1e-6  # in steps; other programs stop just short of a bound
 _LONGEST_MOVE = 1.0  # in steps
+_NEAR_ENOUGH = 1e-6
 _ROUNDS = 30
-_APPROACH = 100
 _ROUND = 200
 
 
@@ -53,7 +54,7 @@ class Region:
         return x
 
     def on_bound(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(x - self.lower, self.upper - x) <= 1e-9 * self.step
+        return np.minimum(x - self.lower, self.upper - x) <= _ON_BOUND * self.step
 
     def held_by_sums(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """The part of the gradient that the sums hold back."""
@@ -66,7 +67,7 @@ class Region:
         """The gradient, without the parts that the sums and the bounds hold back."""
         gradient = gradient - self.held_by_sums(x, gradient)
         room = np.where(gradient > 0, x - self.lower, self.upper - x)
-        return np.where(room <= 1e-9 * self.step, 0.0, gradient)
+        return np.where(room <= _ON_BOUND * self.step, 0.0, gradient)
 
     def basis(self, moving: np.ndarray) -> np.ndarray:
         """Directions, each one step long, that span the moves of the `moving` coordinates within the sums."""
@@ -102,28 +103,28 @@ def _cautious_inverse(region: Region, point: Point) -> np.ndarray:
     return basis @ basis.T / np.abs(region.slope(point.x, point.gradient) * region.step).max(initial=1.0)
 
 
-def approach(function: Function, region: Region, x: np.ndarray) -> Point:
-    """Go some way towards the minimum."""
+def approach(function: Function, region: Region, x: np.ndarray, iterations: int) -> Point:
+    """Go some way towards the minimum, and stop once the steps promise next to nothing."""
     point = Point(x, *function(x))
-    return descend(function, region, point, _cautious_inverse(region, point), _APPROACH)
+    return descend(function, region, point, _cautious_inverse(region, point), iterations, _NEAR_ENOUGH)
 
 
 def minimize(
     function: Function,
     region: Region,
     x: np.ndarray,
-    inverse: np.ndarray | None = None,
+    hessian: np.ndarray | None = None,
     *,
     exact: bool = True,
 ) -> Point:
     """Search from `x`, to a gradient near 0 or as far as progress goes.
 
-    inverse: the inverse Hessian of a like problem, to start with. exact: end with the exact Hessian,
+    hessian: that of a like problem, to start with. exact: end with the exact Hessian,
     and use it to leave a saddle or a plateau; otherwise stop as soon as the gradient is small.
     """
     x = region.nearest(x)
     point = Point(x, *function(x))
-    inverse = _cautious_inverse(region, point) if inverse is None else inverse
+    inverse = _cautious_inverse(region, point) if hessian is None else _inverse_at(region, point, hessian)
     for _ in range(_ROUNDS):
         before = point
         point = descend(function, region, point, inverse, _ROUND)
@@ -140,22 +141,27 @@ def minimize(
         if flat and moved is point:
             break
         point = moved
-        held = region.on_bound(point.x) & (region.slope(point.x, point.gradient) == 0)
-        inverse = inverse_curvature(_uncoupled(hessian, held), region)
+        inverse = _inverse_at(region, point, hessian)
     return point if point.hessian is not None or not exact else replace(point, hessian=function.hessian(point.x))
 
 
-def _uncoupled(hessian: np.ndarray, held: np.ndarray) -> np.ndarray:
+def _inverse_at(region: Region, point: Point, hessian: np.ndarray) -> np.ndarray:
     """Curvature across a bound may be negative at a minimum, and must not distort the rest."""
-    return np.where((held[:, None] | held[None, :]) & ~np.eye(len(held), dtype=bool), 0.0, hessian)
+    if not np.isfinite(hessian).all():
+        return _cautious_inverse(region, point)
+    held = region.on_bound(point.x) & (region.slope(point.x, point.gradient) == 0)
+    across = (held[:, None] | held[None, :]) & ~np.eye(len(held), dtype=bool)
+    return inverse_curvature(np.where(across, 0.0, hessian), region)
 
 
 def _is_flat(region: Region, point: Point) -> bool:
     return bool(np.abs(region.slope(point.x, point.gradient)).max(initial=0) < _GRADIENT_AIM)
 
 
-def descend(function: Function, region: Region, point: Point, inverse: np.ndarray, iterations: int) -> Point:
-    """Up to `iterations` BFGS steps."""
+def descend(
+    function: Function, region: Region, point: Point, inverse: np.ndarray, iterations: int, enough: float = 0.0
+) -> Point:
+    """Up to `iterations` BFGS steps, or until one promises a fall of less than `enough`."""
     inverse, reach = inverse.copy(), _LONGEST_MOVE * region.step
     pinned, side = region.lower >= region.upper, np.zeros(len(point.x))
     held, promise = np.zeros(len(point.x)), 0.0
@@ -168,7 +174,7 @@ def descend(function: Function, region: Region, point: Point, inverse: np.ndarra
         promise = -gradient @ move
         if promise < 1e-9 and _is_flat(region, point):
             break
-        found = _line_search(function, region, point, move, held) if promise > 0 else None
+        found = _line_search(function, region, point, move, held) if promise > enough else None
         if found is None:
             break
         length, new = found

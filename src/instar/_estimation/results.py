@@ -1,7 +1,7 @@
 """A fit as tidy tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -42,10 +42,11 @@ class Results:
 
 def results(problem: Problem, *, estimated: bool = True, notes: Sequence[str] = ()) -> Results:
     """Fit the problem, or without `estimated` evaluate it at its start."""
-    estimate, point = solve(problem, estimate=estimated)
+    estimate, point, remarks = solve(problem, estimate=estimated)
     derived = _derived(problem, estimate)
     totals = derived["timeseries"][derived["timeseries"].quantity == "numbers"]
     verdict = judge(estimate.coordinates, point, estimate.uncertainty, totals.year[totals.se.isna()].tolist())
+    verdict = replace(verdict, messages=(*remarks, *verdict.messages))
     tables = {
         "parameters": _parameters(problem, estimate, point, verdict),
         "objective": _terms(estimate.state, problem.data),

@@ -38,7 +38,7 @@ def unit_label(layout: Layout, unit: str) -> str:
     """The name of the stock's unit of "numbers" or "biomass"."""
     own = getattr(layout.settings.units, unit)
     if own == "unstated":
-        return f"model units of {unit}"
+        return "model units"
     return f"{own} of crab" if own in ("thousands", "millions") else own
 
 

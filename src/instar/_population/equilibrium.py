@@ -1,24 +1,30 @@
 """The population that a constant year leaves unchanged, solved directly. NumPy arrays only."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 
 from instar._population import ops
-from instar._population.rates import Biology, Group, Numbers
+from instar._population.rates import Biology, Calendar, Group, Numbers
 from instar._population.year import Steps, molt
 
 _MANY_COLUMNS = 16
 
 
-def equilibrium(steps: Steps) -> list[Numbers]:
+def molt_matrices(calendar: Calendar, biology: Mapping[str, Biology]) -> dict[str, np.ndarray]:
+    """For each sex, the molt as (state after, state before, n). States run by size and then stage."""
+    return {sex: _molt_matrix(calendar.stages, own) for sex, own in biology.items()}
+
+
+def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> list[Numbers]:
     """Numbers at the start of each season, each (size, n), under constant recruitment.
 
     A year is linear in the numbers: N' = after * Molt(before * N) + arrivals, where `before` and
-    `after` are survival to the molt and from it.
+    `after` are survival to the molt and from it. `molts` saves computing `molt_matrices` again.
     """
     calendar = steps.calendar
+    molts = molts or molt_matrices(calendar, steps.biology)
     sizes = next(iter(steps.arrivals.values())).shape[0]
     arrivals = steps.advance({group: np.zeros((sizes, 1)) for group in calendar.groups})[-1]
     cut = 1 + next(j for j, season in enumerate(calendar.seasons) if season.molt)
@@ -29,7 +35,7 @@ def equilibrium(steps: Steps) -> list[Numbers]:
             [math.prod((s[g] for s in part if s is not None), start=np.ones((1, 1))) for g in groups]
             for part in (steps.survival[:cut], steps.survival[cut:])
         )
-        matrix = _molt_matrix(calendar.stages, steps.biology[sex], sizes)
+        matrix = molts[sex]
         terms = (before, after, [arrivals[group] for group in groups])
         columns = max(matrix.shape[2], *(x.shape[1] for term in terms for x in term))
         flat = [_interleave([ops.spread(x, sizes, columns) for x in term]) for term in terms]
@@ -43,21 +49,15 @@ def _interleave(stages: list[np.ndarray]) -> np.ndarray:
     return np.stack(stages, axis=1).reshape(-1, *stages[0].shape[1:])
 
 
-def _molt_matrix(stages: tuple[str, ...], biology: Biology, sizes: int) -> np.ndarray:
-    """The molt as (state after, state before, n), found by molting one crab of each state."""
-    count, states = len(stages), len(stages) * sizes
+def _molt_matrix(stages: tuple[str, ...], biology: Biology) -> np.ndarray:
+    """Found by molting one crab of each state."""
+    count, sizes = len(stages), len(biology.growth[0])
     columns = max(len(biology.growth), biology.molt_probability.shape[1], biology.terminal_molt.shape[1])
-    unit = [np.eye(states)[k::count] for k in range(count)]
-    each = (
-        replace(
-            biology,
-            growth=[biology.growth[min(j, len(biology.growth) - 1)]],
-            molt_probability=ops.take(biology.molt_probability, [j]),
-            terminal_molt=ops.take(biology.terminal_molt, [j]),
-        )
-        for j in range(columns)
-    )
-    return np.stack([_interleave(molt(stages, unit, one)) for one in each], axis=2)
+    unit = [np.eye(count * sizes)[k::count] for k in range(count)]
+    if columns == 1:
+        return _interleave(molt(stages, unit, biology))[:, :, None]
+    each = ([ops.spread(stage[:, [j]], sizes, columns) for stage in unit] for j in range(count * sizes))
+    return np.stack([_interleave(molt(stages, one, biology)) for one in each], axis=1)
 
 
 def _solve(matrix: np.ndarray, before: np.ndarray, after: np.ndarray, arrivals: np.ndarray) -> np.ndarray:

@@ -55,14 +55,16 @@ def _cards(advice: Advice) -> list[Card]:
         *cards,
         Card(
             f"OFL for {advice.year}",
-            f"{number(advice.ofl)} {advice.unit}",
+            number(advice.ofl),
             basis + error("ofl"),
             "bad" if advice.closed else "plain",
+            advice.unit,
         ),
         Card(
             f"ABC for {advice.year}",
-            f"{number(advice.abc)} {advice.unit}",
+            number(advice.abc),
             f"{advice.buffer:.0%} under the OFL",
+            unit=advice.unit,
         ),
     ]
 

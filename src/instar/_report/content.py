@@ -52,6 +52,7 @@ class Card:
     value: str
     detail: str
     tone: str = "plain"
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -97,5 +97,5 @@ def ceiling(estimate: np.ndarray, upper: np.ndarray) -> float:
 
 
 def title(name: str) -> str:
-    """A series' name as a heading."""
-    return name.replace("_", " ").capitalize()
+    """A series' name as a heading. It stays in lower case, since a fleet's name may be an acronym."""
+    return name.replace("_", " ")

@@ -20,6 +20,8 @@ def fits(content: Content) -> Section:
         if (own := totals.kind == kind).any():
             caption = f"{words}, with the 95% intervals that the fit assumes. Lines break at years without data."
             caption += " Hollow points are not fitted." * int(not totals.fitted[own].all())
+            from_effort = (totals.fitted & totals.observed.isna())[own].any()
+            caption += " Where there is no point, the catch follows from effort." * int(from_effort)
             blocks.append(Picture(caption, fit_figures.totals(totals[own], years)))
     caption = "Size compositions, averaged over years by sample size."
     blocks.append(Picture(caption, fit_figures.mean_compositions(compositions)))

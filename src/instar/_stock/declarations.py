@@ -81,8 +81,12 @@ def molt_curve(layout: Layout, sex: str) -> Curve | None:
 def q_name(layout: Layout, series: Totals) -> str:
     """The catchability of an index."""
     if layout.settings.series_options(series.name).own_q:
-        return series.name.replace("index_", "q_", 1)
+        return own_q_name(series.name)
     return layout.name("survey_q" if series.fleet in layout.settings.surveys else "cpue_q", fleet=series.fleet)
+
+
+def own_q_name(series_name: str) -> str:
+    return series_name.replace("index_", "q_", 1)
 
 
 def extra_cv_name(series_name: str) -> str:

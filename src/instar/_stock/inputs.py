@@ -54,7 +54,7 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
     """Read a settings file, or a folder with a stock.toml. `data` replaces the folder of its tables."""
     if path.is_dir() and not (path / SETTINGS_FILE).exists():
         fix = "Name the settings file, or start a stock with `instar new`"
-        raise refuse(path, None, f"the folder has no {SETTINGS_FILE}", fix)
+        raise refuse(path, None, f"the folder has no {SETTINGS_FILE}, and no GMACS input files", fix)
     path = path / SETTINGS_FILE if path.is_dir() else path
     source = Source(str(path), read_text(path), Faults())
     hashes = {path.name: file_hash(path)}

@@ -232,10 +232,10 @@ def _check_options(layout: Layout, source: Source) -> None:
                     source.fault((*keys, key), cause, "Remove it, or add females to population.sexes")
     for key, cause, fix in advice_faults(layout, settings.advice):
         source.fault(("advice", key), cause, fix)
-    for name, fishery in settings.fisheries.items():
-        for key in ("equilibrium_seasons", "projection_seasons"):
-            if fishery.directed and getattr(fishery, key) == []:
-                source.fault(("fisheries", name, key), f"{key} is empty for a directed fishery", "Name a season")
+    directed = {name: fishery for name, fishery in settings.fisheries.items() if fishery.directed}
+    for key in ("equilibrium_seasons", "projection_seasons"):
+        if directed and all(getattr(fishery, key) == [] for fishery in directed.values()):
+            source.fault(("fisheries", next(iter(directed)), key), f"{key} leaves no directed fishing", "Name a season")
 
 
 def advice_faults(layout: Layout, advice: AdviceSettings) -> Iterator[tuple[str, str, str]]:

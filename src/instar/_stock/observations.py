@@ -227,6 +227,8 @@ def _fishing(layout: Layout, table: Rows, found: Observations) -> None:
         for pairs, part in ((found.fishing, own), (found.female_fishing, own[own.sex == "female"])):
             pairs[fleet] = sorted(set(zip(part.year.tolist(), part.season.tolist(), strict=True)))
         mortality = np.full((1, len(layout.years)), settings.discard_mortality or 0.0)
+        if settings.closed_discard_mortality is not None:
+            mortality[0, ~np.isin(layout.years, own.year)] = settings.closed_discard_mortality
         given = own[own.discard_mortality.notna()]
         for number in given.index[
             given.discard_mortality != given.groupby("year").discard_mortality.transform("first")

@@ -118,6 +118,12 @@ def make_parameters(
     return parameters
 
 
+def event_elements(name: str, events: Sequence[tuple[int, int]]) -> list[Element]:
+    """An element for each (year, season from 0) in which a fleet fishes."""
+    several = len({year for year, _ in events}) < len(events)
+    return [Element(name, year, season + 1 if several else None) for year, season in events]
+
+
 def _periods(
     layout: Layout, declaration: Declaration, settings: ParameterSettings, source: Source
 ) -> tuple[list[Element], np.ndarray | None]:
@@ -127,8 +133,7 @@ def _periods(
     if blocks is not None and years is None:
         source.fault(keys, f"{name} cannot have blocks", "Remove them")
     if declaration.events is not None:
-        several = len({year for year, _ in declaration.events}) < len(declaration.events)
-        return [Element(name, year, season + 1 if several else None) for year, season in declaration.events], None
+        return event_elements(name, declaration.events), None
     constant = [Element(name)], np.zeros(len(layout.years), dtype=int)
     if years is None or (blocks is None and not declaration.yearly) or blocks == []:
         return constant

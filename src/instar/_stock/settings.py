@@ -130,11 +130,15 @@ class Fishery(Fleet):
     capture_one_at: Positive | None = _key("Divide selectivity by its value at this size", None)
     retention_one_at: Positive | None = _key("Divide retention by its value at this size", None)
     discard_mortality: Share | None = _key("Share of released crab that die. Needed if any are released", None)
+    closed_discard_mortality: Share | None = _key(
+        "That share in years without a catch, for the averages of advice", None
+    )
     discards_observed: Literal["all", "dead"] = _key("What the rows of discards count", "all")
     f_deviations: bool = _key("One log_f with an f_dev each year, in place of a free log_f each year", False)
     female_f_deviations: bool = _key("A female_f_dev for each year that has a catch of females", False)
     equilibrium_seasons: list[Count] | None = _key(
-        "Seasons that each get its whole mean F in reference points. Default: F is shared out as in the past",
+        "Seasons that each get its mean F in reference points, taken from its last season of each year. Default: "
+        "each season's own mean",
         None,
     )
     projection_seasons: list[Count] | None = _key("The same, for the year of the OFL", None)
@@ -177,6 +181,7 @@ class Prior(Section):
     )
     on: Literal["value", "exp", "log"] = _key("Applies to the value, its exponential or its logarithm", "value")
     weight: NotNegative = _key("Multiplies it", 1.0)
+    constants: bool = _key("Whether it gets the constants that [objective] asks for", True)
 
 
 class ParameterSettings(Section):

@@ -143,8 +143,7 @@ def build_recruitment(
 
 def read_recruit_classes(ctl: Control) -> tuple[int, ...]:
     return tuple(
-        ctl.tokens.integer(f"the last size class of {sex} recruits", 1, ctl.dims.classes)
-        for sex in ctl.dims.sexes
+        ctl.tokens.integer(f"the last size class of {sex} recruits", 1, ctl.dims.classes) for sex in ctl.dims.sexes
     )
 
 
@@ -171,9 +170,7 @@ def read_growth_types(ctl: Control) -> tuple[GrowthForm, Increment]:
     if code not in _GROWTH_FORMS:
         name = {2: "a given size-transition matrix", 8: "normal growth"}.get(code, "von Bertalanffy growth")
         raise tokens.stop(f"{name} (growth type {code})", "Use growth type 1, 3 or 4")
-    kind = tokens.integer(
-        "the increment type, 1 for linear and 2 or 3 for by class", -9 if code == 1 else 1, 5
-    )
+    kind = tokens.integer("the increment type, 1 for linear and 2 or 3 for by class", -9 if code == 1 else 1, 5)
     if kind > 3:
         raise tokens.stop(f"power-law increments (type {kind})", "Use increment type 1, 2 or 3")
     return _GROWTH_FORMS[code], None if kind < 1 else "linear" if kind == 1 else "by class"
@@ -183,9 +180,7 @@ def growth_keys(dims: Dimensions, sex: Sex, increment: Increment) -> list[str]:
     if increment is None:
         return []
     by_class = [f"increment_{size}" for size in range(1, dims.classes + 1)]
-    return [
-        f"growth.{sex}.{name}" for name in [*(["a", "b"] if increment == "linear" else by_class), "scale"]
-    ]
+    return [f"growth.{sex}.{name}" for name in [*(["a", "b"] if increment == "linear" else by_class), "scale"]]
 
 
 def read_given(ctl: Control, sex: int, what: str, period_of_year: Sequence[int], periods: int) -> Given:

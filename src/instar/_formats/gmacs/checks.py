@@ -50,9 +50,7 @@ def _check_catches(files: GmacsFiles, dat: Tokens) -> None:
             share = dims.season_shares[row.year - dims.first_year, row.season - 1]
             if share and not dims.continuous[row.season - 1]:
                 cause = f"this catch is in an instantaneous season that holds {share:g} of natural mortality"
-                _reject(
-                    dat, row.line, cause, "Move that share to another season, or make this one continuous"
-                )
+                _reject(dat, row.line, cause, "Move that share to another season, or make this one continuous")
             if not row.value and not row.effort:
                 cause = "with neither catch nor effort the row is not fitted, but the fleet still fishes"
                 dat.warn(cause, "Remove the row if the fleet did not fish", row.line)
@@ -136,9 +134,7 @@ def _check_curves(files: GmacsFiles, dat: Tokens) -> None:
                 cause = f"no {name} period of {fleet.name} covers {listing(gaps)}, so it is 1 at every size"
                 notes.append((cause, "Extend the period in the .ctl"))
             elif row.year > dims.last_year and any(_ends_too_soon(c, dims.last_year) for c in curves):
-                cause = (
-                    f"a {name} block of {fleet.name} ends just before {row.year}, which has the base curve"
-                )
+                cause = f"a {name} block of {fleet.name} ends just before {row.year}, which has the base curve"
                 notes.append((cause, "Extend the block in the .ctl"))
         empty = {"retained": "zero", "discarded": "one"}.get(fate)
         if all(c.form == "zero" or r.form == empty for c, r in zip(captures, retentions, strict=True)):
@@ -171,9 +167,7 @@ def _check_parameters(files: GmacsFiles, ctl: Tokens) -> None:
     for key, parameter in files.parameters.items():
         if key in idle:
             if parameter.estimated:
-                ctl.warn(
-                    f"{key} is estimated but affects no prediction", "Make its phase negative", parameter.line
-                )
+                ctl.warn(f"{key} is estimated but affects no prediction", "Make its phase negative", parameter.line)
         elif parameter.start != parameter.initial:
             cause = (
                 f"{key} is given as {parameter.initial:g}, which is not strictly between {parameter.lower:g}"

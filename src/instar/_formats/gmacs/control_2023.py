@@ -82,9 +82,7 @@ def _changes(ctl: Control, what: str) -> list[list[int]]:
     dims = ctl.dims
     most = len(dims.years) + 1
     counts = [ctl.tokens.integer(f"the number of {sex} {what} periods", 1, most) for sex in dims.sexes]
-    return [
-        _ascending_years(ctl, f"a year in which {what} changes", n - 1, dims.first_year + 1) for n in counts
-    ]
+    return [_ascending_years(ctl, f"a year in which {what} changes", n - 1, dims.first_year + 1) for n in counts]
 
 
 def _growth(ctl: Control) -> tuple[tuple[Growth, ...], tuple[int, ...]]:
@@ -107,9 +105,7 @@ def _growth(ctl: Control) -> tuple[tuple[Growth, ...], tuple[int, ...]]:
             [ctl.block(key, span, _GROWTH, relative=scale_is_relative and key == keys[-1]) for key in keys]
             for span in zip(years, ends, strict=False)
         ]
-        sets.append(
-            tuple(ctl.with_blocks(base, blocks) for base, *blocks in zip(bases, *periods, strict=True))
-        )
+        sets.append(tuple(ctl.with_blocks(base, blocks) for base, *blocks in zip(bases, *periods, strict=True)))
     matrices, tables = (
         [
             biology.read_given(ctl, x, what, [bisect_right(years, y) for y in dims.years], len(years) + 1)
@@ -159,9 +155,7 @@ def _mortality_deviations(ctl: Control) -> tuple[bool, float, list[list[Block]]]
             rows = [_deviation(ctl, key, None if has_rows else default_phase) for key in keys]
             # The last year only ends the block before it.
             ctl.idle += rows[-1:]
-            blocks.append(
-                [Block(years[i], years[i + 1] - 1, p, "multiply by exp") for i, p in enumerate(rows[:-1])]
-            )
+            blocks.append([Block(years[i], years[i + 1] - 1, p, "multiply by exp") for i, p in enumerate(rows[:-1])])
     return is_relative, sd if kind else 1.0, blocks
 
 

@@ -58,8 +58,7 @@ def _index_series(
 ) -> tuple[IndexSeries, ...]:
     data = ctl.data
     return tuple(
-        IndexSeries(tuple(rows), data.index_fates[i], qs[i], cvs[i], *weights[i])
-        for i, rows in enumerate(data.indices)
+        IndexSeries(tuple(rows), data.index_fates[i], qs[i], cvs[i], *weights[i]) for i, rows in enumerate(data.indices)
     )
 
 
@@ -118,9 +117,7 @@ def read_fishing(ctl: Control) -> list[Fishing]:
         offset = math.log(tokens.number(f"the initial ratio of female to male F of {name}", 0) + 1e-14)
         tokens.skip(f"the two penalty sds of {name}", 2)  # only for penalty 2, which is refused
         phases = ctl.phase(f"the F of {name}"), ctl.phase(f"the female F of {name}")
-        bounds = [
-            ctl.bounds(f"{what} of {name}") for what in ("ln F", "the F deviations", "the female offset")
-        ]
+        bounds = [ctl.bounds(f"{what} of {name}") for what in ("ln F", "the F deviations", "the female offset")]
         if not ctl.layout.startswith("2.20"):  # these versions leave the ratio unused
             offset = sum(bounds[2]) / 2
         stem = f"fishing.fleet_{fleet + 1}"
@@ -201,9 +198,7 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
 def read_increment_emphasis(ctl: Control) -> float:
     emphasis = ctl.tokens.number("the emphasis of tagging and growth data", 0)
     if emphasis and ctl.data.tagging_line:
-        ctl.data.tokens.unsupported(
-            "tagging data", "Remove them, or give them emphasis 0", ctl.data.tagging_line
-        )
+        ctl.data.tokens.unsupported("tagging data", "Remove them, or give them emphasis 0", ctl.data.tagging_line)
     return emphasis
 
 

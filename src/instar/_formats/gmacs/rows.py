@@ -88,9 +88,7 @@ class Control:
             raise self.tokens.error(cause, f"{fix}, or a negative phase", line)
         if prior in style.odd_priors:
             self.tokens.unsupported(f"a {prior} prior on {key}", "Use another prior", line)
-        elif prior not in ("none", "uniform") and (
-            parameter.p2 <= 0 or (prior != "normal" and parameter.p1 <= 0)
-        ):
+        elif prior not in ("none", "uniform") and (parameter.p2 <= 0 or (prior != "normal" and parameter.p1 <= 0)):
             cause = f"the {prior} prior of {key} cannot have p1 {parameter.p1:g} and p2 {parameter.p2:g}"
             raise self.tokens.error(cause, "Correct them, and check the order of the columns", line)
 

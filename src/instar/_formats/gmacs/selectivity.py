@@ -36,8 +36,7 @@ class _Options:
 def _options(ctl: Control, name: str) -> _Options:
     highest = len(ctl.dims.sexes) - 1
     by_sex = [
-        bool(ctl.tokens.integer(f"the flag for {name} by sex of {fleet}", 0, highest))
-        for fleet in ctl.dims.fleet_names
+        bool(ctl.tokens.integer(f"the flag for {name} by sex of {fleet}", 0, highest)) for fleet in ctl.dims.fleet_names
     ]
     forms = [
         [
@@ -77,9 +76,7 @@ def _pass_extra_counts(ctl: Control) -> None:
 
 def _nesting(ctl: Control) -> list[int | None]:
     names = ctl.dims.fleet_names
-    outer = [
-        position(ctl.tokens.integer(f"the fleet that {name} is within", 0, len(names))) for name in names
-    ]
+    outer = [position(ctl.tokens.integer(f"the fleet that {name} is within", 0, len(names))) for name in names]
     if any(fleet is not None and outer[fleet] is not None for fleet in outer):
         ctl.tokens.unsupported("a fleet nested in a nested fleet", "Nest it in a fleet that is not nested")
     return outer
@@ -115,9 +112,7 @@ def read_selectivity(ctl: Control) -> Selectivity:
             unit = tokens.integer(f"the size class at which capture of {name} is 1", 0, 999)
             is_used = (sex == 0 or capture.by_sex[fleet]) and capture.forms[sex][fleet] not in _FLAT
             if is_used and not row[fleet] and unit not in (0, dims.classes):
-                tokens.unsupported(
-                    "selectivity set to 1 in a class other than the last", "Set the class to 0"
-                )
+                tokens.unsupported("selectivity set to 1 in a class other than the last", "Set the class to 0")
             row[fleet] = row[fleet] or unit == dims.classes
     retention = _options(ctl, "retention")
     retains = _retains(ctl)
@@ -168,9 +163,7 @@ def read_selectivity_by_period(ctl: Control) -> Selectivity:
     return Selectivity(captures, retentions, retains, nested_in)
 
 
-def _fleet_curves(
-    ctl: Control, options: _Options, fleet: int, periods: int, divided: bool | None
-) -> tuple[Curve, ...]:
+def _fleet_curves(ctl: Control, options: _Options, fleet: int, periods: int, divided: bool | None) -> tuple[Curve, ...]:
     curves = []
     for sex in range(2 if options.by_sex[fleet] else 1):
         form = options.forms[sex][fleet]
@@ -190,9 +183,7 @@ def _fleet_curves(
             curves.append(Curve(form, uncovered_years=uncovered))
             continue
         bases = tuple(
-            ctl.with_blocks(
-                base, [Block(*span, p, "replace") for span, p in zip(spans[1:], later, strict=True)]
-            )
+            ctl.with_blocks(base, [Block(*span, p, "replace") for span, p in zip(spans[1:], later, strict=True)])
             for base, *later in zip(*rows, strict=True)
         )
         curves.append(Curve(form, bases, form != "free" if divided is None else divided, uncovered))

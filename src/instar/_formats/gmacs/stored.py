@@ -36,10 +36,7 @@ _PREFIXES = {
     "q": ("survey_q",),
     "extra_cv": ("log_add_cv",),
     "par_devs": ("dummy_dev",),
-    **{
-        name: (name,)
-        for name in ("log_fbar", "log_fdev", "log_foff", "log_fdov", "rec_dev_est", "logit_rec_prop_est")
-    },
+    **{name: (name,) for name in ("log_fbar", "log_fdev", "log_foff", "log_fdov", "rec_dev_est", "logit_rec_prop_est")},
 }
 _HEADER = re.compile(r"#\s*([A-Za-z_]\w{0,40})(?:\[(\d{1,6})\])?:\s*")
 _OBJECTIVE = re.compile(r"Objective function value\s*=\s*(\S+)")
