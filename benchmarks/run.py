@@ -1,0 +1,134 @@
+"""Times instar as whole processes, beside the programs that it replaces. Needs ../shared and a Unix system.
+
+Usage: python benchmarks/run.py [NAME ...]
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+SNOW = ROOT / "validation" / "ebs-snow.toml"
+GMACS_SNOW = SHARED / "gmacs" / "snow-2024-v2.20.22"
+
+# CPU seconds of the peers on a computer whose yardstick reads 0.36 (../shared/baselines.md).
+YARDSTICK, ADMB_WITH_ERRORS, GMACS_WITH_HESSIAN = 0.36, 8.0, 272.0
+
+
+class Cost(NamedTuple):
+    """cpu: seconds, summed over workers. peak: MB of the largest process."""
+
+    cpu: float
+    wall: float
+    peak: float
+    result: dict
+
+
+def measure(*arguments: object, repeats: int = 1) -> Cost:
+    """The run of a Python command that has the median CPU time. The command must print JSON."""
+    costs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
+            start = time.perf_counter()
+            process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=out, stderr=errors)
+            _, status, usage = os.wait4(process.pid, 0)
+            wall = time.perf_counter() - start
+            out.seek(0)
+            errors.seek(0)
+            if status:
+                raise SystemExit(f"{arguments} failed:\n{errors.read().decode()}")
+            peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1024)
+            costs.append(Cost(usage.ru_utime + usage.ru_stime, wall, peak, json.load(out)))
+    return sorted(costs, key=lambda cost: cost.cpu)[len(costs) // 2]
+
+
+def instar(*arguments: object, repeats: int = 1) -> Cost:
+    return measure("-m", "instar", *arguments, "--json", repeats=repeats)
+
+
+class Bench:
+    def __init__(self, folder: Path) -> None:
+        readings = [float(subprocess.check_output([sys.executable, SHARED / "yardstick.py"])) for _ in range(3)]
+        self.folder, self.scale = folder, statistics.median(readings) / YARDSTICK
+        print(
+            f"The yardstick reads {self.scale * YARDSTICK:.3f}, so the peers' times are scaled by {self.scale:.2f}.\n"
+        )
+        print("| Work | CPU s | Wall s | Peak MB | Peer, CPU s | Target | Met | Result |\n|" + " --- |" * 8)
+
+    def row(self, work: str, cost: Cost, result: str, peer: float = 0, share: float = 1, megabytes: float = 0) -> None:
+        """The target is `share` of the peer's scaled time, within `megabytes` if they are given."""
+        limit = peer * self.scale * share
+        met = cost.cpu <= limit and (not megabytes or cost.peak < megabytes)
+        target = f"{limit:.1f} s" + (f", {megabytes:g} MB" if megabytes else "")
+        versus = f"{peer * self.scale:.1f} | {target} | {'yes' if met else 'NO'}" if peer else " | | "
+        print(f"| {work} | {cost.cpu:.1f} | {cost.wall:.1f} | {cost.peak:.0f} | {versus} | {result} |", flush=True)
+
+    def fit(self, stock: Path, name: str, repeats: int = 1, command: str = "fit") -> Cost:
+        return instar(command, stock, "--out", self.folder / name, "--overwrite", repeats=repeats)
+
+
+def fit(bench: Bench) -> None:
+    cost = bench.fit(SNOW, "snow", 5)
+    bench.row("`fit` ebs-snow, with errors", cost, f"{cost.result['objective']:.4f}", ADMB_WITH_ERRORS, 0.6, 500)
+    cost = bench.fit(SNOW, "snow", 3, "assess")
+    bench.row("`assess` ebs-snow", cost, f"OFL {cost.result['ofl']:,.0f} t")
+
+
+def gmacs(bench: Bench) -> None:
+    cost = bench.fit(GMACS_SNOW, "gmacs")
+    bench.row(
+        "`fit` GMACS snow crab, with errors", cost, f"{cost.result['objective']:.3f}", GMACS_WITH_HESSIAN, 0.25, 2000
+    )
+
+
+def maximin(bench: Bench) -> None:
+    def spaced(low: float, high: float, count: int) -> str:
+        return ",".join(f"{low + (high - low) * j / (count - 1):.4g}" for j in range(count))
+
+    biology = ["--natural-mortality", spaced(0.7, 1.3, 5), "--growth", spaced(0.9, 1.1, 5)]
+    shapes = {
+        "100 life histories": [
+            *biology,
+            "--selectivity",
+            "0,5",
+            "--discard-mortality",
+            "0.2,0.4",
+            "--steepness",
+            spaced(0.5, 0.9, 5),
+        ],
+        "every life history different": [
+            *biology,
+            *("--selectivity", spaced(-5, 9, 8), "--discard-mortality", spaced(0.1, 0.5, 5)),
+            *("--steepness", "0.6", "--drivers", "functional"),
+        ],
+    }
+    for shape, options in shapes.items():
+        cost = instar("maximin", SHARED / "maximin", *options, repeats=3)
+        result = f"{cost.result['hypotheses']:,} hypotheses"
+        bench.row(
+            f"`maximin`, 101 values of F, {shape}", cost, result + f"; under 2 s: {'yes' if cost.cpu < 2 else 'NO'}"
+        )
+
+
+BENCHMARKS: dict[str, Callable[[Bench], None]] = {"fit": fit, "gmacs": gmacs, "maximin": maximin}
+
+
+def main(names: Sequence[str]) -> None:
+    if not SHARED.is_dir() or set(names) - set(BENCHMARKS):
+        raise SystemExit(f"{__doc__}\nNames: {', '.join(BENCHMARKS)}")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder))
+        for name in names or BENCHMARKS:
+            BENCHMARKS[name](bench)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,45 @@
+"""The manual's examples run, and its generated page is current."""
+
+import re
+import runpy
+
+import pytest
+from helpers import ROOT, replace_in
+
+import instar
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_settings_page_is_current():
+    generator = runpy.run_path(str(ROOT / "docs" / "make_settings.py"))
+    assert generator["PAGE"].read_text(encoding="utf-8") == generator["page"]()
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("docs/results.md", "python")[0], {})
+    assert (tmp_path / "my-run" / "report.html").exists()
+
+
+def test_the_settings_examples_are_stocks(stock):
+    short, series, parameters = blocks("docs/stocks.md", "toml")
+    (stock / "stock.toml").write_text(short, encoding="utf-8")
+    assert instar.fit(stock).converged
+    (stock / "stock.toml").write_text(short.split("[parameters]")[0] + series + parameters, encoding="utf-8")
+    replace_in(stock / "stock.toml", "[year]", "[natural_mortality]\ndeviations = true\n[year]")
+    assert instar.fit(stock).converged
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_ci_runs_the_readme_test_command():
+    assert blocks("README.md", "sh")[1] in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
