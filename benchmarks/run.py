@@ -20,7 +20,9 @@ SNOW = ROOT / "validation" / "ebs-snow.toml"
 GMACS_SNOW = SHARED / "gmacs" / "snow-2024-v2.20.22"
 
 # CPU seconds of the peers on a computer whose yardstick reads 0.36 (../shared/baselines.md).
-YARDSTICK, ADMB_WITH_ERRORS, GMACS_WITH_HESSIAN = 0.36, 8.0, 272.0
+YARDSTICK = 0.36
+ADMB_FIT, ADMB_WITH_ERRORS = 1.8, 8.0
+GMACS_FIT, GMACS_WITH_HESSIAN = 162.0, 272.0
 
 
 class Cost(NamedTuple):
@@ -118,7 +120,39 @@ def maximin(bench: Bench) -> None:
         )
 
 
-BENCHMARKS: dict[str, Callable[[Bench], None]] = {"fit": fit, "gmacs": gmacs, "maximin": maximin}
+def refits(bench: Bench) -> None:
+    bench.fit(SNOW, "refits")
+    run = bench.folder / "refits"
+    cost = instar("jitter", run, "--runs", 100)
+    best = cost.result["optima"][0]["count"]
+    bench.row("100 jitters of ebs-snow", cost, f"{best} reach the best optimum", 100 * ADMB_FIT, 0.1)
+    cost = instar("selftest", run)
+    bench.row("300 self-test fits of ebs-snow", cost, f"{cost.result['failed']} fail", 300 * ADMB_FIT, 0.1)
+
+
+def gmacs_jitter(bench: Bench) -> None:
+    if not (bench.folder / "gmacs").exists():
+        bench.fit(GMACS_SNOW, "gmacs")
+    cost = instar("jitter", bench.folder / "gmacs", "--runs", 20)
+    result = f"{len(cost.result['optima'])} optima, {cost.result['failed']} fail"
+    bench.row("20 jitters of GMACS snow crab", cost, result, 20 * GMACS_FIT, 0.1)
+
+
+def scale(bench: Bench) -> None:
+    for years, bins in ((42, 21), (420, 21), (42, 210)):
+        stock = bench.folder / f"stock-{years}-{bins}"
+        script = (
+            f"import instar._api.example as e, instar; instar.Stock(e.simulated_example(1, {years}, "
+            f"{bins})[0]).save({str(stock)!r})"
+        )
+        subprocess.run([sys.executable, "-c", script], check=True)
+        count = instar("check", stock).result["estimated_parameters"]
+        bench.row(f"`fit` simulated, {years} years by {bins} bins", bench.fit(stock, "scaled"), f"{count:,} parameters")
+
+
+BENCHMARKS: dict[str, Callable[[Bench], None]] = {
+    benchmark.__name__: benchmark for benchmark in (fit, gmacs, maximin, refits, gmacs_jitter, scale)
+}
 
 
 def main(names: Sequence[str]) -> None:

@@ -125,7 +125,8 @@ def test_a_long_projection_lands_on_the_solved_equilibrium(stages, columns, shri
     calendar, rates = random_year(rng, stages, columns, shrinking=shrinking)
     steps, numbers = Year(calendar, rates).steps, random_numbers(rng, calendar, columns)
     for _ in range(250):
-        *path, numbers = steps.advance(numbers)
+        path = steps.advance(numbers)
+        numbers = path[-1]
     for solved, projected in zip(equilibrium(steps), path, strict=True):
         for group in calendar.groups:
             np.testing.assert_allclose(solved[group], projected[group], rtol=1e-10, atol=1e-13)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import instar
-from instar._estimation.simulate import simulate, tables_with
+from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
 from instar._stock.inputs import inputs_from_text
 from instar._stock.settings import Settings
@@ -56,7 +56,7 @@ SETTINGS = {
         "log_m_male": {"start": -1.5, "prior": {"mean": 0.22, "sd": 0.02, "on": "exp"}},
         "log_m_female": {"relative_to": "log_m_male", "start": 0.2, "prior": {"mean": 0.2, "sd": 0.1}},
         "log_recruits": {"start": 8.0},
-        "log_recruit_sd": {"fixed": -0.7},
+        "recruit_dev_log_sd": {"fixed": -0.7},
         "log_recruit_size_female": {"tied_to": "log_recruit_size_male"},
         "log_recruit_scale_male": {"fixed": 0.0},
         "log_recruit_scale_female": {"fixed": 0.0},
@@ -131,5 +131,5 @@ def simulated(seed=3):
     truth = design.parameters.start.copy()
     truth[design.parameters.by_name["recruit_dev"].positions] = rng.normal(-0.12, 0.5, len(YEARS) - 1)
     truth = truth[design.parameters.source]
-    tables = tables_with(design, simulate(state_at(design, truth), rng))
+    tables = tables_with(design, Simulator(state_at(design, truth)).draw(rng))
     return instar.Stock(inputs_from_text(stock_files(settings, tables))), truth

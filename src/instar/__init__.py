@@ -14,13 +14,16 @@ if TYPE_CHECKING:
     from instar._advice.maximin import Maximin
     from instar._api.advice import advice_table, advise, maximin
     from instar._api.assess import Assessment, assess, write_report
+    from instar._api.diagnostics import hindcast, jitter, profile, residuals, retrospective, reweight, sample, selftest
     from instar._api.run import Run, fit, read_run
     from instar._api.stock import Stock, example_stock, import_gmacs, read_stock
+    from instar._diagnostics.diagnostic import Diagnostic
     from instar._estimation.verdict import Verdict
 
 __all__ = [
     "Advice",
     "Assessment",
+    "Diagnostic",
     "Fault",
     "InputError",
     "Maximin",
@@ -33,15 +36,23 @@ __all__ = [
     "assess",
     "example_stock",
     "fit",
+    "hindcast",
     "import_gmacs",
+    "jitter",
     "maximin",
+    "profile",
     "read_run",
     "read_stock",
+    "residuals",
+    "retrospective",
+    "reweight",
+    "sample",
+    "selftest",
     "write_report",
 ]
 
 # Searched in this order on first use, so that a command loads only the libraries that it needs.
-_HOMES = ("_api.stock", "_api.run", "_api.advice", "_api.assess")
+_HOMES = ("_api.stock", "_api.run", "_api.diagnostics", "_api.advice", "_api.assess")
 
 
 def __getattr__(name: str) -> Any:

@@ -87,3 +87,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     words = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def missing_extra(feature: str, packages: str) -> InputError:
+    return refuse(feature, None, "this needs a package that is not installed", f"Run: python -m pip install {packages}")

@@ -1,13 +1,23 @@
 """Numbers and results in words, for the terminal and the report alike."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from instar._advice.advice import Advice
+    from instar._diagnostics.diagnostic import Diagnostic
     from instar._estimation.results import Results
 
 ABSENT = "–"
+
+_STEMS = {
+    "mmb": "Mature male biomass",
+    "numbers": "Numbers",
+    "recruits": "Recruits",
+    "m": "Natural mortality",
+    "f": "Fishing mortality",
+}
 
 
 def number(x: float | None, digits: int = 3) -> str:
@@ -24,8 +34,18 @@ def percent(x: float | None, decimals: int = 0) -> str:
     return ABSENT if x is None or not math.isfinite(x) else f"{x:.{decimals}%}"
 
 
+def quantity_heading(quantity: str) -> str:
+    """A yearly quantity's name in words."""
+    stem, _, detail = quantity.partition("_")
+    return _STEMS[stem] + (f": {detail.replace('_', ' ')}" if detail else "")
+
+
 def biomass_name(advice: "Advice") -> str:
-    names = {"morphometric": "mature male biomass", "vulnerable": "vulnerable male biomass"}
+    names = {
+        "morphometric": "mature male biomass",
+        "vulnerable": "vulnerable male biomass",
+        "ogive": "functionally mature male biomass",
+    }
     return names.get(advice.currency, f"biomass of mature males from {advice.currency}")
 
 
@@ -67,3 +87,86 @@ def verdict_line(results: "Results") -> str:
             f"The parameters were given, not estimated, and are {'' if verdict.converged else 'not '}at an optimum"
         )
     return f"{opening}: the largest gradient is {verdict.max_gradient:.1e}, and the Hessian is {verdict.hessian}."
+
+
+def _fixed(decimals: int, sign: str = "") -> Callable[[float], str]:
+    return lambda x: f"{x:{sign},.{decimals}f}" if math.isfinite(x) else ABSENT
+
+
+def _signed_percent(x: float) -> str:
+    return f"{x:+.1%}" if math.isfinite(x) else ABSENT
+
+
+_ADVICE: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "numbers": ("Last numbers", number),
+    "mmb": ("Biomass", number),
+    "status": ("Status", number),
+    "ofl": ("OFL", number),
+}
+#: For each kind of diagnostic, its main table, with the heading and form of each column to show.
+_MAIN_TABLES: dict[str, tuple[str, dict[str, tuple[str, Callable[[Any], str]]]]] = {
+    "jitter": (
+        "optima",
+        {
+            "objective": ("Objective", _fixed(3)),
+            "count": ("Runs", _fixed(0)),
+            **_ADVICE,
+            "separated_by": ("Differs from the best most in", str),
+        },
+    ),
+    "retro": ("rho", {"quantity": ("Quantity", str), "rho": ("Mohn's rho", _fixed(3, "+"))}),
+    "hindcast": (
+        "mase",
+        {"series": ("Index", str), "forecasts": ("Forecasts", _fixed(0)), "mase": ("MASE", _fixed(2))},
+    ),
+    "profile": (
+        "profile",
+        {"value": ("Value", lambda x: number(x, 4)), "rise": ("Rise in the objective", _fixed(2)), **_ADVICE},
+    ),
+    "selftest": (
+        "recovery",
+        {
+            "level": ("Index and catch CV", str),
+            "quantity": ("Quantity", str),
+            "correlation": ("Correlation", _fixed(2)),
+            "bias": ("Bias", _signed_percent),
+            "coverage": ("Coverage", percent),
+        },
+    ),
+    "residuals": (
+        "series",
+        {
+            "series": ("Series", str),
+            "count": ("Residuals", _fixed(0)),
+            "mean": ("Mean", _fixed(2, "+")),
+            "rms": ("Root mean square", _fixed(2)),
+            "runs_p": ("Runs test, p", _fixed(3)),
+            "finding": ("Finding", str),
+        },
+    ),
+    "reweight": ("factors", {"series": ("Series", str), "factor": ("Factor on the sample sizes", number)}),
+    "sample": (
+        "advice",
+        {
+            "name": ("Quantity", str),
+            **{key: (label, number) for key, label in (("lower", "2.5%"), ("median", "Median"), ("upper", "97.5%"))},
+            "rhat": ("R-hat", _fixed(3)),
+            "ess": ("Effective draws", _fixed(0)),
+        },
+    ),
+}
+
+
+def main_table(diagnostic: "Diagnostic") -> tuple[list[str], list[list[str]], str] | None:
+    """The header, rows and alignment of a diagnostic's main table, without the columns that are empty."""
+    name, columns = _MAIN_TABLES[diagnostic.kind]
+    table = diagnostic.tables.get(name)
+    if table is None or table.empty:
+        return None
+    shown = {key: form for key, form in columns.items() if (table[key].notna() & (table[key] != "")).any()}
+    rows = [[form(row[key]) for key, (_, form) in shown.items()] for row in table.to_dict("records")]
+    return (
+        [label for label, _ in shown.values()],
+        rows,
+        "".join("<" if form is str else ">" for _, form in shown.values()),
+    )

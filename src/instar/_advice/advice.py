@@ -11,16 +11,17 @@ import pandas as pd
 from pydantic import ValidationError
 
 from instar._advice.average_year import AverageYear, Basis, Currency, currency_name, in_currency
-from instar._advice.basis import BasisFunction, basis, check_needs, directed_years, male_biomass, windows
+from instar._advice.basis import BasisFunction, average_year, basis, check_needs, male_biomass, windows
+from instar._advice.cautions import on_limits, on_precision
 from instar._advice.reference_points import catch_limits
 from instar._advice.removals import removals
-from instar._errors import listing, refuse, suggest
+from instar._errors import InputError, refuse, suggest
 from instar._estimation.fit import Estimate
 from instar._model.quantities import unit_label
+from instar._population import ops
 from instar._stock.inputs import Inputs
 from instar._stock.layout import advice_faults
 from instar._stock.settings import AdviceSettings
-from instar._wording import number
 
 WITH_ERRORS = (
     "mmb",
@@ -38,7 +39,9 @@ WITH_ERRORS = (
 )
 
 _DIFFERENCE = 1e-5  # in steps
-_HIGH_F = 5.0
+_ONE_TIER = {"target": 3, "gamma": 4, "m": 4, "biomass_years": 4, "catch_years": 5}
+_AT_POINTS = ["numbers", "mmb", "b_ref", "status", "f_ofl", "ofl", "closed"]
+_POINTS_AT_ONCE = 500
 _BY_FLEET = ("f_ref", "f_ofl", "ofl", "ofl_retained", "ofl_killed")
 
 
@@ -140,8 +143,11 @@ def advice_settings(inputs: Inputs, options: Mapping[str, Any]) -> AdviceSetting
         raise refuse("advice", None, f"{key} is {given[key]!r}, but must be {demands}", "Correct it") from None
     for _, cause, fix in advice_faults(inputs.layout, settings):
         raise refuse("advice", None, cause, fix)
-    if "target" in given and settings.tier != 3:
-        raise refuse("advice", None, f"a target is for Tier 3, and this is Tier {settings.tier}", "Ask for Tier 3")
+    for key, tier in _ONE_TIER.items():
+        if key in given and settings.tier != tier:
+            raise refuse(
+                "advice", None, f"{key} is for Tier {tier}, and this is Tier {settings.tier}", f"Ask for Tier {tier}"
+            )
     return settings
 
 
@@ -159,6 +165,8 @@ def check_currency(file: str, year: AverageYear, currency: Currency) -> None:
         cause = "advice is in mature biomass, and the stock does not say which males are mature"
         fix = "Set population.mature_size or add maturity.csv and fit again, or give a size as the currency"
         raise refuse(file, None, cause, fix)
+    if currency == "ogive" and year.ogive is None:
+        raise refuse(file, None, 'the currency "ogive" needs maturity.csv', "Add it and fit again, or choose another")
     if not np.all(year.biomass(year.unfished(), year.counted(currency)) > 0):
         cause = f"the currency {currency_name(currency)} counts no crab"
         raise refuse(file, None, cause, f"Give a size in mm of at most {year.edges[-2]:g}")
@@ -178,9 +186,10 @@ def advise(estimate: Estimate, settings: AdviceSettings, *, errors: bool = True)
         "mmb_season": own.year.mmb_season + 1,
         "years": _years_used(inputs, settings),
     }
+    if settings.tier != 5 or settings.currency != "morphometric":
+        check_currency(inputs.file, own.year, settings.currency)
     if settings.tier == 5:
         return _tier_5(estimate, own, settings, common)
-    check_currency(inputs.file, own.year, settings.currency)
     large = large_size(own.year, settings)
     found = {name: x.item() for name, x in catch_limits(own, settings, large).items()}
     numbers: dict[str, Any] = {name: _number(x) for name, x in found.items() if ":" not in name}
@@ -193,11 +202,12 @@ def advise(estimate: Estimate, settings: AdviceSettings, *, errors: bool = True)
     by_fleet = pd.DataFrame(
         {"fleet": fleets} | {q: [found.get(f"{q}:{f}", math.nan) for f in fleets] for q in _BY_FLEET}
     )
+    se, slopes = _errors(estimate, settings, large) if errors else ({}, {})
     return Advice(
         **common,
         **numbers,
-        se=_errors(estimate, settings, large) if errors else {},
-        messages=tuple(_messages(inputs, settings, found, large)),
+        se=se,
+        messages=(*on_precision(estimate, found, se, slopes), *on_limits(estimate, settings, found, large)),
         by_fleet=by_fleet,
         history=_history(estimate, own, settings, found["b_ref"]),
     )
@@ -241,6 +251,31 @@ def _tier_5(estimate: Estimate, own: Basis, settings: AdviceSettings, common: di
     )
 
 
+def advice_at(estimate: Estimate, points: np.ndarray, *, with_limits: bool = True) -> pd.DataFrame:
+    """Last year's total numbers, and the stock's own advice, at each row of coordinates.
+
+    The advice is NaN for a stock that lacks what it needs, and in Tier 5, where it does not rest on the fit.
+    """
+    inputs, settings, recording = estimate.inputs, estimate.inputs.settings.advice, estimate.recording
+    total = recording.outputs([ops.total(numbers[:, -1:]) for numbers in recording.state.numbers[0].values()])
+    table = pd.DataFrame({"numbers": [total.values(x).sum() for x in points]}, dtype=float).reindex(columns=_AT_POINTS)
+    if not with_limits or settings.tier == 5:
+        return table
+    try:
+        check_needs(inputs)
+        year = average_year(estimate.state, settings)
+        check_currency(inputs.file, year, settings.currency)
+    except InputError:
+        return table
+    function, large = BasisFunction(recording, settings), large_size(year, settings)
+    for start in range(0, len(points), _POINTS_AT_ONCE):
+        own = points[start : start + _POINTS_AT_ONCE]
+        found = catch_limits(function(own), settings, large)
+        for name in _AT_POINTS[1:]:
+            table.loc[start : start + len(own) - 1, name] = np.broadcast_to(found[name], len(own))
+    return table
+
+
 @lru_cache(maxsize=1)
 def _nudged(estimate: Estimate, averaging: str) -> Basis:
     """The basis with each coordinate moved up in turn, and then down. A table's rows all share it."""
@@ -249,47 +284,16 @@ def _nudged(estimate: Estimate, averaging: str) -> Basis:
     return function(estimate.x + np.vstack([moves, -moves]))
 
 
-def _errors(estimate: Estimate, settings: AdviceSettings, large: float) -> dict[str, float | None]:
-    """The delta method, with the gradient of each quantity by central differences through the root finding."""
+def _errors(
+    estimate: Estimate, settings: AdviceSettings, large: float
+) -> tuple[dict[str, float | None], dict[str, np.ndarray]]:
+    """Standard errors by the delta method; and the gradients, by central differences through the root finding."""
     spread, moves = estimate.uncertainty, _DIFFERENCE * estimate.coordinates.region.step
     if not spread.is_minimum or not len(moves):
-        return dict.fromkeys(WITH_ERRORS)
-    averaging = {key: x for key, x in settings if key.endswith("_years") or key == "mmb_season"}
+        return dict.fromkeys(WITH_ERRORS), {}
+    averaging = {key: x for key, x in settings if key.endswith("_years") or key in ("mmb_season", "m")}
     found = catch_limits(_nudged(estimate, AdviceSettings(**averaging).model_dump_json()), settings, large)
     up, down = np.split(np.array([np.broadcast_to(found[name], 2 * len(moves)) for name in WITH_ERRORS]), 2, axis=1)
-    return dict(zip(WITH_ERRORS, map(_number, spread.errors((up - down) / (2 * moves) @ spread.root)), strict=True))
-
-
-def _messages(inputs: Inputs, settings: AdviceSettings, found: Mapping[str, float], large: float) -> list[str]:
-    messages = []
-    if math.isnan(found["f_ref"]):
-        messages.append(
-            f"No fishing can bring this biomass down to {settings.target:.0%} of its unfished level: F = "
-            f"{number(settings.max_f)} still leaves {found['lowest_share']:.1%}. Choose a higher target, a currency of "
-            "larger males, or Tier 4."
-        )
-    elif found["f_ref"] == 0:
-        messages.append("Bycatch alone takes the stock to the target or under it, so F_ref is 0.")
-    elif found["f_ref"] > _HIGH_F:
-        messages.append(
-            f"F_ref is {number(found['f_ref'])}, which would kill {found['large_males_removed_at_f_ref']:.1%} of the "
-            f"males of {large:g} mm and more each year. Much of this currency is crab too small to be landed, so "
-            "it does not protect the large males. Compare other currencies before using this OFL."
-        )
-    if found["closed"]:
-        messages.append(
-            f"Even without directed fishing, biomass is projected at or under {settings.beta:.0%} of B_ref. The "
-            "directed fishery closes, and the OFL is bycatch alone."
-        )
-    elif found["projected_mmb"] <= found["msst"] < found["mmb"]:
-        messages.append(
-            f"The stock was above the overfished threshold in {inputs.layout.years[-2]}, but is projected to be under "
-            f"it in {inputs.layout.years[-1]} if the OFL is taken."
-        )
-    years, (first, last) = directed_years(inputs, settings), windows(inputs, settings)["f"]
-    if years != list(range(first, last + 1)):
-        messages.append(
-            f"There was no directed fishing in {first} to {last}, so it is shared among fleets and seasons as in "
-            f"{listing(years)}."
-        )
-    return messages
+    slopes = (up - down) / (2 * moves)
+    errors = map(_number, spread.errors(slopes @ spread.root))
+    return dict(zip(WITH_ERRORS, errors, strict=True)), dict(zip(WITH_ERRORS, slopes, strict=True))

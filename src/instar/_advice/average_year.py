@@ -14,7 +14,7 @@ from instar._population.rates import Calendar, Fishery, Group, Numbers, Rates
 from instar._population.year import Year
 from instar._stock.biology import from_size
 
-#: "morphometric", "vulnerable", or the size in mm from which mature males count.
+#: "morphometric", "vulnerable", "ogive", or the size in mm from which mature males count.
 Currency: TypeAlias = str | float
 #: F by season (from 0) and sex.
 Schedule: TypeAlias = Mapping[int, Mapping[str, Array]]
@@ -32,7 +32,7 @@ class AverageYear:
     directed: each directed fleet's share of that unit.
     projected_f: the same schedules for the year of the OFL, in which fleets may fish in other seasons.
     weight: biomass per unit of numbers. mature: the share of each male group that counts as mature,
-        or None if that is not known. mmb_season: from 0.
+        or None if that is not known. mmb_season: from 0. ogive: the stock's table of maturity at size.
     """
 
     calendar: Calendar
@@ -43,6 +43,7 @@ class AverageYear:
     weight: Mapping[Group, Array]
     mature: Mapping[Group, Array] | None
     mmb_season: int
+    ogive: np.ndarray | None = None
 
     @property
     def males(self) -> list[Group]:
@@ -80,6 +81,8 @@ class AverageYear:
         if currency == "vulnerable":
             return dict.fromkeys(self.males, self.landed_share())
         mature = self.mature or dict.fromkeys(self.males, np.ones((1, 1)))
+        if currency == "ogive":
+            return dict.fromkeys(mature, self.ogive)
         if isinstance(currency, str):
             return dict(mature)
         return {group: share * from_size(self.edges, currency) for group, share in mature.items()}

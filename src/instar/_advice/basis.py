@@ -14,6 +14,7 @@ from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Biology, Fishery, Gear, Group, Rates
+from instar._stock.declarations import adult_log_m
 from instar._stock.inputs import Inputs
 from instar._stock.settings import AdviceSettings
 
@@ -132,6 +133,7 @@ def average_year(state: State, settings: AdviceSettings) -> AverageYear:
         weight={group: mean(weight, "growth") for group, weight in inputs.given.weight.items()},
         mature=mature_shares(inputs),
         mmb_season=mmb_season(inputs, settings),
+        ogive=inputs.given.maturity,
     )
 
 
@@ -142,16 +144,25 @@ def male_biomass(state: State, season: int) -> dict[Group, Array]:
     return {group: (state.numbers[season][group] * weight[group])[:, :-1] for group in state.layout.groups("male")}
 
 
+def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
+    if settings.m is not None:
+        return np.full((1, 1), settings.m)
+    name, p = adult_log_m(state.layout), state.inputs.parameters
+    first = p.elements[p.by_name[name].positions[0]]
+    if first.year is None:
+        return ops.exp(state.values.base(name))
+    return _Means(state, settings)(ops.exp(state.values.by_year(name)), "natural_mortality")
+
+
 def basis(state: State, settings: AdviceSettings) -> Basis:
-    year, layout = average_year(state, settings), state.layout
+    year = average_year(state, settings)
     biomass, weights = male_biomass(state, year.mmb_season), _Means(state, settings).weights("biomass")[:-1]
-    adult = layout.mortality_group(year.males[-1])
     return Basis(
         year,
         next_numbers={group: numbers[:, -1:] for group, numbers in state.numbers[0].items()},
         last_biomass={group: x[:, -1:] for group, x in biomass.items()},
         mean_biomass={group: x @ weights for group, x in biomass.items()},
-        m=ops.exp(state.values.base(layout.name("log_m", sex="male", stage=adult.stage))),
+        m=_tier_4_m(state, settings),
     )
 
 

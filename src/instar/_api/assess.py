@@ -1,6 +1,6 @@
 """The whole assessment: fit, advice and report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +8,16 @@ from instar._advice.advice import Advice, as_table
 from instar._advice.maximin import Maximin
 from instar._api import run_folder
 from instar._api.advice import advice_files, advise, maximin, maximin_files
-from instar._api.run import Run, as_run, fit
-from instar._api.stock import Stock, StrPath
+from instar._api.diagnostics import check_batch_options, run_usual
+from instar._api.run import Run, as_run, fit, read_run
+from instar._api.stock import Stock, StrPath, read_stock
 from instar._errors import InputError, refuse
 from instar._formats.atomic import check_target, write_file
 from instar._formats.table import table_text
 from instar._report.content import AdviceContent, Content
 from instar._report.page import maximin_page, run_page
+from instar._stock.inputs import file_hash
+from instar._version import __version__
 
 _ADVICE_KEYS = ("mmb", "b_ref", "f_ref", "f_ofl", "ofl", "abc", "status")
 
@@ -30,7 +33,9 @@ class Assessment:
 
     def to_dict(self) -> dict[str, Any]:
         advice = self.advice.to_dict() if self.advice else dict.fromkeys(_ADVICE_KEYS)
-        return self.run.to_dict() | advice | {"messages": list(self.messages), "report": str(self.report)}
+        diagnostics = {name: diagnostic.to_dict() for name, diagnostic in self.run.diagnostics.items()}
+        own = {"diagnostics": diagnostics, "messages": list(self.messages), "report": str(self.report)}
+        return self.run.to_dict() | advice | own
 
 
 def _currencies(run: Run, large: float) -> list[str | float]:
@@ -40,7 +45,8 @@ def _currencies(run: Run, large: float) -> list[str | float]:
         return list(inputs.settings.advice.compare_currencies)
     edges = inputs.layout.edges[1:-1]
     near = sorted(sorted(edges.tolist(), key=lambda edge: (abs(edge - large), edge))[:4])
-    return ["morphometric", *near, "vulnerable"]
+    has_ogive = "mature" in inputs.layout.calendar.stages and inputs.given.maturity is not None
+    return ["morphometric", *["ogive"] * has_ogive, *near, "vulnerable"]
 
 
 def _attempt(rows: list[Advice], skipped: list[str], run: Run, **options: Any) -> None:
@@ -56,7 +62,7 @@ def _content(run: Run) -> Content:
         main = advise(run)
     except InputError as error:
         lacks = tuple(f"There is no catch advice: {fault.cause}. {fault.fix}." for fault in error.faults)
-        return Content(results, run._origin, None, lacks)
+        return Content(results, run._origin, None, lacks, run.diagnostics)
     settings = results.estimate.inputs.settings.advice
     tiers: list[Advice] = []
     currencies: list[Advice] = []
@@ -74,7 +80,7 @@ def _content(run: Run) -> Content:
         yields = None
         skipped += [f"There is no yield analysis, since {fault.cause}." for fault in error.faults]
     content = AdviceContent(main, tiers, currencies, targets, yields, tuple(dict.fromkeys(skipped)))
-    return Content(results, run._origin, content, main.messages)
+    return Content(results, run._origin, content, main.messages, run.diagnostics)
 
 
 def _advice_files(content: AdviceContent) -> dict[str, str]:
@@ -102,6 +108,17 @@ def write_report(source: Run | Maximin | StrPath, path: StrPath | None = None) -
     return Path(path)
 
 
+def _earlier_fit(stock: Stock, folder: Path, parameters: StrPath | None, estimate: bool) -> Run | None:
+    """The run in `folder`, if this release made it from the same files."""
+    if not (folder / run_folder.MARKER).is_file():
+        return None
+    run, hashes = read_run(folder), dict(stock._inputs.hashes)
+    if parameters is not None and Path(parameters).is_file():
+        hashes[Path(parameters).name] = file_hash(Path(parameters))
+    same = run._origin["input_hashes"] == hashes and run._origin["versions"]["instar"] == __version__
+    return run if same and run._results.estimated == estimate else None
+
+
 def assess(
     stock: Stock | StrPath,
     out: StrPath,
@@ -109,14 +126,34 @@ def assess(
     parameters: StrPath | None = None,
     estimate: bool = True,
     overwrite: bool = False,
+    diagnostics: bool = False,
+    seed: int = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
 ) -> Assessment:
-    """Fit a stock, derive its advice, and write the run folder `out` with its report, all or nothing."""
-    folder = Path(out)
-    check_target(folder, overwrite=overwrite, marker=run_folder.MARKER)
-    run = fit(stock, parameters=parameters, estimate=estimate)
+    """Fit a stock, derive its advice, and write the run folder `out` with its report, all or nothing.
+
+    With `diagnostics` it goes on to the residuals, jitter, retrospective, hindcast, a profile of M, the
+    self-test and Francis reweighting; the last four options are theirs, as for `jitter`. If `out` already
+    holds the fit of these very inputs, it takes up those diagnostics where they stopped.
+    """
+    check_batch_options(seed, workers)
+    folder, stock = Path(out), stock if isinstance(stock, Stock) else read_stock(stock)
+    run = _earlier_fit(stock, folder, parameters, estimate) if diagnostics and not overwrite else None
+    resumed = run is not None
+    if run is None:
+        check_target(folder, overwrite=overwrite, marker=run_folder.MARKER)
+        run = fit(stock, parameters=parameters, estimate=estimate)
     content = _content(run)
     files = _advice_files(content.advice) if content.advice else {}
-    run._save(folder, files | {run_folder.REPORT: run_page(content)}, overwrite)
+    if not resumed:
+        run._save(folder, files | {run_folder.REPORT: run_page(content)}, overwrite)
+    if diagnostics:
+        skipped = run_usual(run, seed, workers=workers, scheduler=scheduler, progress=progress)
+        content = replace(content, diagnostics=run.diagnostics, messages=(*content.messages, *skipped))
+        for name, text in (files | {run_folder.REPORT: run_page(content)}).items():
+            write_file(folder / name, text)
     return Assessment(
         run, content.advice.main if content.advice else None, folder / run_folder.REPORT, content.messages
     )

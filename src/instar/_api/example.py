@@ -1,11 +1,12 @@
 """The bundled example: a stock simulated from invented rates like those of snow crab."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from instar._estimation.simulate import simulate, tables_with
+from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
 from instar._population import curves, growth
 from instar._population.equilibrium import equilibrium
@@ -18,17 +19,13 @@ HEADING = (
     "your own, replace the tables in this folder, edit the settings below, and run `instar check` on the folder."
 )
 
-_YEARS = np.arange(1991, 2026)
-_EDGES = np.arange(30.0, 140.0, 5.0)
-_SIZES = _EDGES[:-1] + 2.5
 _NO_SURVEY, _CLOSED, _HEATWAVE = 2020, 2021, 2018
 _STAGES = ("immature", "mature")
 _M_DEV = {"prior": {"mean": 0, "sd": 0.3}}
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "name": "Simulated snow crab",
     "description": "Males with a terminal molt, one survey and one pot fishery.",
     "simulated": True,
-    "population": {"years": [1991, 2025], "sizes": [32.5, 132.5], "bin_width": 5, "stages": list(_STAGES)},
     "units": {"numbers": "crab", "biomass": "t"},
     "year": {"fishery_time": 0.6, "order": ["fishery", "molt"]},
     "growth": {"model": "table", "molt_probability": "always"},
@@ -43,19 +40,19 @@ _SETTINGS = {
         "m_dev_mature": _M_DEV,
         "log_n0_immature": {"smoothing": 1},
         "log_n0_mature": {"smoothing": 1},
-        "retention_l50": {"blocks": [1991, 2008]},
         "survey_q": {"fixed": 0.8},
     },
     "advice": {"tier": 3, "target": 0.35, "currency": "morphometric", "buffer": 0.2},
 }
 
 
-def _design() -> dict[str, pd.DataFrame]:
+def _design(years: np.ndarray, edges: np.ndarray) -> dict[str, pd.DataFrame]:
     """The given rates, and every observation with its precision but a placeholder for its value."""
-    sizes, one = _SIZES[:, None], np.ones((1, 1))
-    transition = growth.normal_growth(_EDGES, growth.linear_increment(sizes, 2.5, 1.2), 3.0).round(4)
+    midpoints = (edges[:-1] + edges[1:]) / 2
+    sizes, one = midpoints[:, None], np.ones((1, 1))
+    transition = growth.normal_growth(edges, growth.linear_increment(sizes, 2.5, 1.2), 3.0).round(4)
     after, before = np.nonzero(transition)
-    surveyed, fished = _YEARS[_YEARS != _NO_SURVEY], _YEARS[:-1][_YEARS[:-1] != _CLOSED]
+    surveyed, fished = years[years != _NO_SURVEY], years[:-1][years[:-1] != _CLOSED]
     survey = [("survey", "male", stage, "", year) for stage, year in itertools.product(_STAGES, surveyed)]
     pot = [("pot", "male", "all", fate, year) for fate, year in itertools.product(("retained", "discarded"), fished)]
     rows = pd.DataFrame(survey + pot, columns=["fleet", "sex", "maturity", "fate", "year"]).assign(value=1.0)
@@ -63,28 +60,28 @@ def _design() -> dict[str, pd.DataFrame]:
     return {
         "indices": rows[is_survey].assign(cv=0.15),
         "catch": rows[~is_survey].assign(cv=lambda own: np.where(own.fate == "retained", 0.05, 0.15)),
-        "compositions": rows.merge(pd.DataFrame({"size": _SIZES}), how="cross").assign(sample_size=200),
+        "compositions": rows.merge(pd.DataFrame({"size": midpoints}), how="cross").assign(sample_size=200),
         "growth": pd.DataFrame(
-            {"from_size": _SIZES[before], "to_size": _SIZES[after], "probability": transition[after, before]}
+            {"from_size": midpoints[before], "to_size": midpoints[after], "probability": transition[after, before]}
         ).sort_values(["from_size", "to_size"]),
         "terminal_molt": pd.DataFrame(
-            {"size": _SIZES, "probability": curves.logistic(sizes, 96 * one, 0.085 * one)[:, 0].round(3)}
+            {"size": midpoints, "probability": curves.logistic(sizes, 96 * one, 0.085 * one)[:, 0].round(3)}
         ),
-        "weight": pd.DataFrame({"size": _SIZES, "kg": (2.7e-7 * _SIZES**3.1).round(4)}),
+        "weight": pd.DataFrame({"size": midpoints, "kg": (2.7e-7 * midpoints**3.1).round(4)}),
     }
 
 
 def _truth(inputs: Inputs, rng: np.random.Generator) -> np.ndarray:
-    parameters, years = inputs.parameters, _YEARS[:-1]
+    parameters, years = inputs.parameters, inputs.layout.years[:-1]
     fished = years[years != _CLOSED]
     pulses = 0.7 * np.sin((years - 1989) * 2 * np.pi / 10) + rng.normal(0, 0.35, len(years))
-    heat = 0.8 * np.exp(-((_YEARS - _HEATWAVE - 0.5) ** 2) / 2)
+    heat = 0.8 * np.exp(-((inputs.layout.years - _HEATWAVE - 0.5) ** 2) / 2)
     true = {
         "log_recruits": 20.5 + pulses,
         "recruit_ratio_2": 0.7,
         "recruit_ratio_3": 0.2,
         **{f"log_m_{stage}": -1.2 for stage in _STAGES},
-        **{f"m_dev_{stage}": heat + rng.normal(0, 0.2, len(_YEARS)) for stage in _STAGES},
+        **{f"m_dev_{stage}": heat + rng.normal(0, 0.2, len(inputs.layout.years)) for stage in _STAGES},
         "log_f": np.interp(fished, [1991, 1998, 2003, 2024], [-0.5, 0.0, -0.9, -0.6]) + rng.normal(0, 0.2, len(fished)),
         "capture_l50": 98.0,
         "capture_slope": 0.17,
@@ -96,18 +93,24 @@ def _truth(inputs: Inputs, rng: np.random.Generator) -> np.ndarray:
     values = np.nan_to_num(parameters.start)
     for name, value in true.items():
         values[parameters.by_name[name].positions] = value
-    steps = next(state_at(inputs, values).year.steps.by_column(len(_YEARS)))
+    steps = next(state_at(inputs, values).year.steps.by_column(len(inputs.layout.years)))
     for group, numbers in equilibrium(steps)[0].items():
         values[parameters.by_name[f"log_n0_{group.stage}"].positions] = np.log(numbers[:, 0] + 1e3)
     return values
 
 
-def simulated_example(seed: int) -> tuple[Inputs, np.ndarray]:
-    """The example, and the true value of each of its parameters."""
-    rng, settings = np.random.default_rng(seed), Settings.model_validate(_SETTINGS)
-    design = inputs_from_text(stock_files(settings, _design()))
+def simulated_example(seed: int, years: int = 35, bins: int = 21) -> tuple[Inputs, np.ndarray]:
+    """The example, and the true value of each of its parameters. It ends in 2025, and spans 30 to 135 mm."""
+    rng, span, edges = np.random.default_rng(seed), np.arange(2026 - years, 2026), np.linspace(30, 135, bins + 1)
+    width = 105 / bins
+    grid = {"years": [2026 - years, 2025], "sizes": [30 + width / 2, 135 - width / 2], "bin_width": width}
+    parameters = _SETTINGS["parameters"] | {"retention_l50": {"blocks": [2026 - years, 2008]}}
+    settings = Settings.model_validate(
+        _SETTINGS | {"population": grid | {"stages": list(_STAGES)}, "parameters": parameters}
+    )
+    design = inputs_from_text(stock_files(settings, _design(span, edges)))
     truth = _truth(design, rng)
-    tables = tables_with(design, simulate(state_at(design, truth), rng))
+    tables = tables_with(design, Simulator(state_at(design, truth)).draw(rng))
     for name in ("indices", "catch"):
         tables[name]["value"] = tables[name].value.round()
     tables["compositions"]["value"] = (tables["compositions"].value * tables["compositions"].sample_size).round()

@@ -10,6 +10,7 @@ import pandas as pd
 
 from instar._api import run_folder
 from instar._api.stock import Stock, StrPath, read_stock
+from instar._diagnostics.diagnostic import Diagnostic
 from instar._errors import refuse
 from instar._estimation.fit import prepare
 from instar._estimation.results import Results, results
@@ -25,6 +26,7 @@ class Run:
 
     def __init__(self, _results: Results, _origin: Mapping[str, Any], _folder: Path | None = None) -> None:
         self._results, self._origin, self._folder = _results, _origin, _folder
+        self._diagnostics: dict[str, Diagnostic] = {}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -100,6 +102,11 @@ class Run:
         root = spread.root[:, ~spread.flat] * (known * estimate.coordinates.slopes(estimate.x))[:, None]
         return pd.DataFrame(root @ root.T, index=labels, columns=labels)
 
+    @property
+    def diagnostics(self) -> dict[str, Diagnostic]:
+        """The latest result of each diagnostic that has been run, by name."""
+        return self._diagnostics | (run_folder.read_diagnostics(self._folder) if self._folder else {})
+
     def to_dict(self) -> dict[str, Any]:
         """The objective, its components and the verdict."""
         return run_folder.summary(self._results)
@@ -110,6 +117,9 @@ class Run:
 
     def _save(self, folder: Path, extra: Mapping[str, str], overwrite: bool) -> None:
         files = run_folder.run_files(self._results, self._origin) | dict(extra)
+        for name, diagnostic in self.diagnostics.items():
+            own = run_folder.diagnostic_files(diagnostic)
+            files |= {f"{run_folder.DIAGNOSTICS}/{name}/{file}": text for file, text in own.items()}
         write_folder(folder, files, overwrite=overwrite, marker=run_folder.MARKER)
         self._folder = folder.resolve()
 

@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from instar._diagnostics.diagnostic import Diagnostic
 from instar._errors import Faults, refuse
 from instar._estimation.fit import Estimate
 from instar._estimation.results import Results
 from instar._estimation.tape import Coordinates
 from instar._estimation.verdict import Verdict
+from instar._formats.atomic import write_folder
 from instar._formats.plain_json import json_text
 from instar._formats.table import table_text
 from instar._formats.text import read_text
@@ -30,10 +32,13 @@ from instar._version import __version__
 FORMAT_VERSION = 1
 MARKER = "run.json"
 REPORT = "report.html"
+DIAGNOSTICS = "diagnostics"
+REPLICATES = f"{DIAGNOSTICS}/replicates"
 
 _PACKAGES = ("casadi", "numpy", "pandas", "scipy")
 _HESSIAN = "hessian.csv"
 _STOCK = "stock/"
+_SUMMARY = "summary.json"
 _TEXT_COLUMNS = (
     "name",
     "note",
@@ -46,6 +51,12 @@ _TEXT_COLUMNS = (
     "curve",
     "fleet",
     "series",
+    "fate",
+    "level",
+    "parameter",
+    "separated_by",
+    "error",
+    "finding",
 )
 
 
@@ -105,14 +116,19 @@ def _read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
+def _inside(folder: Path, name: str) -> Path:
+    """A file that a run's own records name, which must not lead out of it."""
+    if not (folder / name).resolve().is_relative_to(folder.resolve()):
+        raise KeyError(name)
+    return folder / name
+
+
 def _read_files(folder: Path, digests: Mapping[str, str]) -> dict[str, str]:
     """The files of a run, which must be as they were written: results rest on all of them together."""
     faults, texts = Faults(), {}
     for name, digest in digests.items():
-        if not (folder / name).resolve().is_relative_to(folder.resolve()):
-            raise KeyError(name)
         with faults.collecting():
-            texts[name] = read_text(folder / name)
+            texts[name] = read_text(_inside(folder, name))
             if _digest(texts[name]) != digest:
                 fix = f"Restore it, or fit again; to change the model, copy {folder / _STOCK} and fit the copy"
                 faults.add(str(folder / name), None, "the file has changed since the fit", fix)
@@ -148,3 +164,36 @@ def read_folder(folder: Path) -> tuple[Results, dict[str, Any]]:
     slopes = coordinates.slopes(coordinates.of(values))
     curvature = hessian.loc[coordinates.labels, coordinates.labels].to_numpy(dtype=float) * np.outer(slopes, slopes)
     return Results(Estimate(inputs, values, curvature), verdict, tables, notes, estimated), origin
+
+
+def diagnostic_files(diagnostic: Diagnostic) -> dict[str, str]:
+    record = {
+        "format": FORMAT_VERSION,
+        "name": diagnostic.name,
+        "passed": diagnostic.passed,
+        "verdict": diagnostic.verdict,
+    }
+    record |= {"summary": diagnostic.summary, "tables": list(diagnostic.tables), "files": list(diagnostic.files)}
+    tables = {f"{name}.csv": table_text(table) for name, table in diagnostic.tables.items()}
+    return {**tables, **diagnostic.files, _SUMMARY: json_text(record)}
+
+
+def write_diagnostic(folder: Path, diagnostic: Diagnostic) -> None:
+    """It replaces the last result of that name. The replicates behind that one stay."""
+    write_folder(folder / DIAGNOSTICS / diagnostic.name, diagnostic_files(diagnostic), overwrite=True, marker=_SUMMARY)
+
+
+def read_diagnostics(folder: Path) -> dict[str, Diagnostic]:
+    found = {}
+    for path in sorted(folder.glob(f"{DIAGNOSTICS}/[!.]*/{_SUMMARY}")):
+        try:
+            record = json.loads(read_text(path))
+            tables = {name: _parse(read_text(_inside(path.parent, f"{name}.csv"))) for name in record["tables"]}
+            files = {name: read_text(_inside(path.parent, name)) for name in record["files"]}
+            name = path.parent.name
+            found[name] = Diagnostic(name, record["passed"], record["verdict"], record["summary"], tables, files)
+        except (KeyError, TypeError, ValueError):
+            raise refuse(
+                path.parent, None, "this diagnostic is damaged", "Delete its folder, and run it again"
+            ) from None
+    return found

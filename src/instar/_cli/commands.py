@@ -8,7 +8,24 @@ from typing import Annotated, Any
 import typer
 
 import instar
-from instar._cli import summaries
+from instar._cli import diagnostic_commands, summaries
+from instar._cli.options import (
+    Data,
+    Json,
+    NoEstimate,
+    Out,
+    Overwrite,
+    Parameters,
+    Processes,
+    RunPath,
+    Scheduler,
+    Seed,
+    StockPath,
+    is_sound,
+    listed,
+    numbers,
+    words,
+)
 from instar._cli.terminal import finish, working
 from instar._errors import refuse
 from instar._formats.atomic import check_target, write_folder
@@ -21,39 +38,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-StockPath = Annotated[
-    Path, typer.Argument(metavar="STOCK", help="A stock.toml, its folder, or a folder of GMACS input files.")
-]
-RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that fit or assess wrote.")]
-Out = Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")]
-Data = Annotated[Path | None, typer.Option(metavar="DIR", help="Take the tables from this folder.")]
-Parameters = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Start from a parameters.csv, gmacs.par, gmacs.pin or Gmacsall.out.")
-]
-NoEstimate = Annotated[bool, typer.Option("--no-estimate", help="Evaluate the model at the starting values.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in that folder.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-
-
-def _list(help_text: str, metavar: str = "X,Y") -> Any:
-    return typer.Option(metavar=metavar, help=help_text)
-
-
-def _words(text: str | None) -> list[str] | None:
-    return None if text is None else [word.strip() for word in text.split(",")]
-
-
-def _numbers(option: str, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(word) for word in text.split(",")]
-    except ValueError:
-        raise refuse(option, None, f"{text!r} is not a list of numbers", "Separate numbers by commas") from None
-
-
-def _is_sound(run: "instar.Run") -> bool:
-    """A run that was not asked to converge has not failed to."""
-    return run.converged or not run._results.estimated
 
 
 def _show_version(asked: bool) -> None:
@@ -71,8 +55,9 @@ def _options(
 
 def _finish_assessment(found: "instar.Assessment", as_json: bool) -> None:
     lines = summaries.fit_lines(found.run) + (summaries.advice_lines(found.advice) if found.advice else [])
+    lines += [summaries.finding(diagnostic) for diagnostic in found.run.diagnostics.values()]
     notes = (*found.messages, *found.run.verdict.messages, *found.run.notes)
-    finish(as_json, found.to_dict(), [*lines, f"Report: {found.report}"], notes, converged=_is_sound(found.run))
+    finish(as_json, found.to_dict(), [*lines, f"Report: {found.report}"], notes, converged=is_sound(found.run))
 
 
 @app.command()
@@ -135,7 +120,7 @@ def fit(
         run = instar.fit(found, parameters=parameters, estimate=not no_estimate)
         run.save(out, overwrite=overwrite)
     lines, notes = [*summaries.fit_lines(run), f"Run: {out}"], (*run.verdict.messages, *run.notes)
-    finish(as_json, run.to_dict() | {"run": str(out)}, lines, notes, converged=_is_sound(run))
+    finish(as_json, run.to_dict() | {"run": str(out)}, lines, notes, converged=is_sound(run))
 
 
 @app.command()
@@ -146,12 +131,26 @@ def assess(
     parameters: Parameters = None,
     no_estimate: NoEstimate = False,
     overwrite: Overwrite = False,
+    diagnostics: Annotated[bool, typer.Option("--diagnostics", help="Also run the usual diagnostics.")] = False,
+    seed: Seed = 1,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Fit a stock, derive its catch advice, and write the report."""
-    with working("Assessing", as_json):
+    with working("" if diagnostics else "Assessing", as_json):
         found = instar.read_stock(stock, data=data)
-        done = instar.assess(found, out, parameters=parameters, estimate=not no_estimate, overwrite=overwrite)
+        done = instar.assess(
+            found,
+            out,
+            parameters=parameters,
+            estimate=not no_estimate,
+            overwrite=overwrite,
+            diagnostics=diagnostics,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+        )
     _finish_assessment(done, as_json)
 
 
@@ -171,8 +170,8 @@ def _assignments(pairs: list[str]) -> dict[str, Any]:
 def advice(
     run: RunPath,
     tier: Annotated[int | None, typer.Option(metavar="N", help="3, 4 or 5.")] = None,
-    currency: Annotated[str | None, _list("morphometric, vulnerable, or a size in mm; or a list.", "NAME|MM")] = None,
-    target: Annotated[str | None, _list("Share of unfished biomass, such as 0.35; or a list.", "SHARE")] = None,
+    currency: Annotated[str | None, listed("morphometric, vulnerable, or a size in mm; or a list.", "NAME|MM")] = None,
+    target: Annotated[str | None, listed("Share of unfished biomass, such as 0.35; or a list.", "SHARE")] = None,
     mmb_season: Annotated[int | None, typer.Option(metavar="N", help="Take biomass at this season's start.")] = None,
     buffer: Annotated[float | None, typer.Option(metavar="SHARE", help="ABC = (1 - buffer) OFL.")] = None,
     setting: Annotated[
@@ -190,7 +189,7 @@ def advice(
             key: x for key, x in {"tier": tier, "mmb_season": mmb_season, "buffer": buffer}.items() if x is not None
         }
         fitted, options = instar.read_run(run), _assignments(setting or []) | given
-        rows = advise_each(fitted, _words(currency), _numbers("--target", target), options)
+        rows = advise_each(fitted, words(currency), numbers("--target", target), options)
         if out is not None:
             write_folder(out, advice_files(rows), overwrite=overwrite, marker="advice.csv")
     if len(rows) == 1:
@@ -201,18 +200,18 @@ def advice(
             summaries.comparison_lines(rows),
         )
         notes = [f"{row.currency}{f' at {row.target:g}' if target else ''}: {m}" for row in rows for m in row.messages]
-    finish(as_json, result, lines, notes, converged=_is_sound(fitted))
+    finish(as_json, result, lines, notes, converged=is_sound(fitted))
 
 
 @app.command()
 def maximin(
     source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A run, or a folder with life_history.csv.")],
-    steepness: Annotated[str | None, _list("Default: 0.4 to 0.9 by 0.1.")] = None,
-    drivers: Annotated[str | None, _list("Biomass that drives recruitment. Default: functional,morphometric.")] = None,
-    natural_mortality: Annotated[str | None, _list("Factors on M.")] = None,
-    growth: Annotated[str | None, _list("Factors on the gain of a molt.")] = None,
-    selectivity: Annotated[str | None, _list("Shifts of the capture curve, in mm.")] = None,
-    discard_mortality: Annotated[str | None, _list("Default: the run's own, or 0.3 for a table.")] = None,
+    steepness: Annotated[str | None, listed("Default: 0.4 to 0.9 by 0.1.")] = None,
+    drivers: Annotated[str | None, listed("Biomass that drives recruitment. Default: functional,morphometric.")] = None,
+    natural_mortality: Annotated[str | None, listed("Factors on M.")] = None,
+    growth: Annotated[str | None, listed("Factors on the gain of a molt.")] = None,
+    selectivity: Annotated[str | None, listed("Shifts of the capture curve, in mm.")] = None,
+    discard_mortality: Annotated[str | None, listed("Default: the run's own, or 0.3 for a table.")] = None,
     functional_size: Annotated[float | None, typer.Option(metavar="MM", help="Default: where half are landed.")] = None,
     f_step: Annotated[float, typer.Option(metavar="S", help="Step of the grid of F.")] = 0.05,
     f_max: Annotated[float, typer.Option(metavar="F", help="End of the grid of F.")] = 5.0,
@@ -227,8 +226,8 @@ def maximin(
     with working("Solving the equilibria", as_json):
         lists = {"steepness": steepness, "natural_mortality": natural_mortality, "growth": growth}
         lists |= {"selectivity": selectivity, "discard_mortality": discard_mortality}
-        axes: dict[str, Any] = {name: _numbers(f"--{name.replace('_', '-')}", text) for name, text in lists.items()}
-        axes["drivers"] = _words(drivers)
+        axes: dict[str, Any] = {name: numbers(f"--{name.replace('_', '-')}", text) for name, text in lists.items()}
+        axes["drivers"] = words(drivers)
         run = instar.read_run(source) if (source / "run.json").exists() else None
         found = instar.maximin(
             run or source,
@@ -247,7 +246,7 @@ def maximin(
             files = maximin_files(found) | {"report.html": maximin_page(found)}
             write_folder(out, files, overwrite=overwrite, marker="maximin.csv")
     lines = summaries.maximin_lines(found)
-    finish(as_json, found.to_dict(), lines, found.messages, converged=run is None or _is_sound(run))
+    finish(as_json, found.to_dict(), lines, found.messages, converged=run is None or is_sound(run))
 
 
 importers = typer.Typer(help="Rewrite another program's input files as a native stock.", no_args_is_help=True)
@@ -276,4 +275,8 @@ def report(
     with working("Drawing the report", as_json):
         fitted = instar.read_run(run)
         path = instar.write_report(fitted, out)
-    finish(as_json, {"report": str(path)}, [f"Report: {path}"], converged=_is_sound(fitted))
+    finish(as_json, {"report": str(path)}, [f"Report: {path}"], converged=is_sound(fitted))
+
+
+for command in diagnostic_commands.COMMANDS:
+    app.command()(command)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from instar._cli.terminal import table
-from instar._wording import advice_rows, number, percent, verdict_line
+from instar._wording import advice_rows, main_table, number, percent, verdict_line
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from instar import Advice, Maximin, Run, Stock
+    from instar import Advice, Diagnostic, Maximin, Run, Stock
 
 
 def stock_lines(stock: "Stock", parameters: "pd.DataFrame") -> list[str]:
@@ -81,6 +81,16 @@ def comparison_lines(rows: Sequence["Advice"]) -> list[str]:
         f"Tier {rows[0].tier} for {rows[0].year}; biomass in {rows[0].unit}.",
         *table(header, cells, "<" + ">" * 9),
     ]
+
+
+def finding(diagnostic: "Diagnostic") -> str:
+    return f"{diagnostic.name}: {'passed' if diagnostic.passed else 'NEEDS ATTENTION'}. {diagnostic.verdict}"
+
+
+def diagnostic_lines(diagnostic: "Diagnostic") -> list[str]:
+    """The verdict, under the main table."""
+    main = main_table(diagnostic)
+    return [*(table(*main) if main else ()), "", finding(diagnostic)]
 
 
 def maximin_lines(found: "Maximin") -> list[str]:

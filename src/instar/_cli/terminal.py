@@ -17,9 +17,9 @@ BAD_INPUT, NOT_CONVERGED = 2, 3
 
 @contextmanager
 def working(doing: str, as_json: bool) -> Iterator[None]:
-    """Show that work is under way, and turn bad input into its message and exit status."""
+    """Show that work is under way, unless `doing` is empty; and turn bad input into its message and exit status."""
     try:
-        if sys.stderr.isatty():
+        if doing and sys.stderr.isatty():
             from rich.console import Console
 
             with Console(stderr=True).status(doing):

@@ -1,19 +1,31 @@
 """Fits a stock: from starting values to the minimum and its curvature."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from instar._errors import Faults, listing
 from instar._estimation.objective import contributions, impossible_cells, observed, terms
 from instar._estimation.optimizer import Point
-from instar._estimation.search import DISTINCT, search
+from instar._estimation.search import DISTINCT, evaluate, search
 from instar._estimation.starts import starting_values
 from instar._estimation.tape import Coordinates, Recording, Tape
 from instar._estimation.uncertainty import Uncertainty, uncertainty
 from instar._model.state import State, state_at
 from instar._stock.inputs import Inputs
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context with one BLAS thread. The matrices are small, and results then do not depend on the cores."""
+    return _libraries().limit(limits=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +89,19 @@ class Problem:
         return notes
 
 
+def _off_bounds(inputs: Inputs, values: np.ndarray) -> np.ndarray:
+    """An estimated share that starts at 0 need not stay there."""
+    p = inputs.parameters
+    return np.where(~p.fixed & (values == 0) & (p.lower == 0), 1e-6, values)[p.source]
+
+
 def prepare(inputs: Inputs, given: np.ndarray | None = None, *, from_estimates: bool = False) -> Problem:
     """Find starting values for the elements that `given` leaves NaN, and check that the objective has a value there."""
     faults = Faults()
     with np.errstate(all="ignore"):
         start = starting_values(inputs, inputs.parameters.start if given is None else given)
         state = state_at(inputs, start)
-        impossible = impossible_cells(state)
+        impossible = impossible_cells(state_at(inputs, _off_bounds(inputs, start)))
         data = observed(inputs, impossible)
         series = contributions(state, data)
         broken = [name for name, value in terms(state, data).items() if not np.isfinite(value).all()]
@@ -108,17 +126,18 @@ def prepare(inputs: Inputs, given: np.ndarray | None = None, *, from_estimates: 
 def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Point, list[str]]:
     """The estimates, or without `estimate` the starting values; the derivatives there; and notes on the search."""
     tape, notes = problem.tape, []
-    x = tape.coordinates.of(problem.start)
-    if estimate and len(x):
-        point, ends = search(tape, problem.data, x, near=problem.from_estimates)
-        if higher := [f"{end - point.value:.2f}" for end in ends if not end < point.value + DISTINCT]:
-            notes.append(
-                f"The objective has several optima. Of {len(ends)} searches from the same start, {len(higher)} ended "
-                f"higher than the one reported, by {listing(higher)}. A still lower optimum may exist, and the advice "
-                "may differ among them."
-            )
-    else:
-        point = Point(x, *tape(x), tape.hessian(x))
+    x, gaps = tape.coordinates.of(problem.start), list[float]()
+    with one_thread():
+        if estimate and len(x):
+            point, gaps = search(tape, problem.data, x, near=problem.from_estimates)
+        else:
+            point = evaluate(tape, x)
+    if higher := [f"{gap:.2f}" for gap in gaps if not gap < DISTINCT]:
+        notes.append(
+            f"The objective has several optima. Of {len(gaps) + 1} searches from the same start, {len(higher)} ended "
+            f"higher than the one reported, by {listing(higher)}. A still lower optimum may exist, and the advice may "
+            "differ among them; `instar jitter` looks for more."
+        )
     assert point.hessian is not None
-    values = tape.coordinates.values(point.x) if estimate else problem.start
+    values = problem.start if np.array_equal(point.x, x) else tape.coordinates.values(point.x)
     return Estimate(problem.inputs, values, point.hessian), point, notes

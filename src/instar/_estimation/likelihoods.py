@@ -50,6 +50,19 @@ def prior_density(x: Array, prior: Prior, lower: np.ndarray, upper: np.ndarray, 
     return -(a - 1) * ops.log(share) - (b - 1) * ops.log(1 - share) + constant * constants
 
 
+def autoregression(x: Array, years: np.ndarray, sd: Array, rho: Array) -> Array:
+    """Each value's negative log density given the one before, in a stationary AR(1) series about 0.
+
+    x: (n, 1) values in `years`, which may have gaps. Two values of one year count as a year apart.
+    sd: of one year's innovation. The 2 pi is left out.
+    """
+    distinct, which = np.unique(np.maximum(np.diff(years), 1), return_inverse=True)
+    powers = (math.prod([rho] * int(gap)) for gap in distinct)
+    carried = ops.gather(ops.vstack(np.zeros((1, 1)), *powers), np.append(0, which + 1)[:, None])
+    before = ops.vstack(np.zeros((1, 1)), x)[:-1, :]
+    return normal(x - carried * before, sd * ops.sqrt((1 - carried**2) / (1 - rho**2)), log_sd=True)
+
+
 def differences(x: Array, order: int = 1) -> Array:
     """Differences down the rows of `x`, or along its one row."""
     x = x.T if x.shape[0] == 1 else x

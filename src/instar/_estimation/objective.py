@@ -5,12 +5,20 @@ from typing import TypeAlias
 
 import numpy as np
 
-from instar._estimation.likelihoods import COMPOSITIONS, differences, normal, on_scale, prior_density, scaled_robust
+from instar._estimation.likelihoods import (
+    COMPOSITIONS,
+    autoregression,
+    differences,
+    normal,
+    on_scale,
+    prior_density,
+    scaled_robust,
+)
 from instar._model.quantities import curve_periods, survey_selectivity
 from instar._model.state import State
 from instar._population import growth, ops
 from instar._population.ops import Array
-from instar._stock.declarations import extra_cv_name, sample_size_name
+from instar._stock.declarations import extra_cv_name, process_names, sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition, Totals
 from instar._stock.parameters import Parameter
@@ -44,7 +52,8 @@ def counted_cells(inputs: Inputs, series: Composition, impossible: Mapping[str, 
 def log_variance(inputs: Inputs, series: Totals) -> np.ndarray:
     """The log-scale variance of each row before any extra CV, (1, row). It is 1 in unused rows that have none."""
     return (
-        series.rows.log_sd.fillna(1.0).to_numpy()[None, :] ** 2 / inputs.settings.series_options(series.name).precision
+        np.nan_to_num(series.rows.log_sd.to_numpy()[None, :], nan=1.0) ** 2
+        / inputs.settings.series_options(series.name).precision
     )
 
 
@@ -52,7 +61,7 @@ def observed(inputs: Inputs, impossible: Mapping[str, np.ndarray]) -> dict[str, 
     found: dict[str, tuple[np.ndarray, ...]] = {}
     for totals in inputs.data.totals:
         options, rows = inputs.settings.series_options(totals.name), totals.rows
-        log_value = np.log(rows.value.where(rows.value > 0).fillna(1.0).to_numpy())
+        log_value = np.log(np.where(rows.value.to_numpy() > 0, rows.value.to_numpy(), 1.0))
         weight = options.weight * rows.use.to_numpy()
         found[totals.name] = (weight[None, :], log_value[None, :], log_variance(inputs, totals))
     for series in inputs.data.compositions:
@@ -88,6 +97,7 @@ def terms(state: State, data: Observed) -> dict[str, Array]:
     offsets = ((name, value * _ONE) for name, value in state.layout.settings.objective.offsets.items())
     for name, value in (
         *_increments(state),
+        *_processes(state),
         *_recruitment(state),
         *_selectivity(state),
         *_priors(state),
@@ -126,11 +136,17 @@ def sample_size_factor(state: State, series: Composition) -> Array:
     return state.values.by_year(name) if name in state.values else _ONE
 
 
-def effective_sample_size(state: State, series: Composition) -> Array:
-    """The size of a multinomial sample with the variance that the likelihood assumes, (1, year)."""
+def sampling(state: State, series: Composition) -> tuple[np.ndarray, np.ndarray | None]:
+    """The number of crab in each year's sample, and for a Dirichlet-multinomial its total concentration, (1, year)."""
     options, factor = state.layout.settings.series_options(series.name), sample_size_factor(state, series)
     size = series.sample_size[None, :] * options.precision
-    return (1 + factor * size) / (1 + factor) if options.likelihood == "dirichlet-multinomial" else size * factor
+    return (size, size * factor) if options.likelihood == "dirichlet-multinomial" else (size * factor, None)
+
+
+def effective_sample_size(state: State, series: Composition) -> np.ndarray:
+    """The size of a multinomial sample with the variance that the likelihood assumes, (1, year)."""
+    size, concentration = sampling(state, series)
+    return size if concentration is None else size * (1 + concentration) / (size + concentration)
 
 
 def _total(state: State, series: Totals, weight: Array, log_value: Array, variance: Array) -> Array:
@@ -154,18 +170,32 @@ def _increments(state: State) -> Iterator[Term]:
         yield "increments", normal(error, sd, log_sd=constants, log_2pi=constants)
 
 
+def _processes(state: State) -> Iterator[Term]:
+    """The distribution of each set of deviations that has one: recruitment's, and those of random effects."""
+    p, values, recruitment = state.inputs.parameters, state.values, state.layout.settings.recruitment
+    for name, parameter in p.by_name.items():
+        log_sd, rho = process_names(name)
+        if log_sd not in values:
+            continue
+        random, positions = parameter.settings.random is not None, parameter.positions
+        positions = positions[~(p.fixed | p.tied)[positions]] if random else positions
+        sd, correlation = ops.exp(values.by_year(log_sd)), values.by_year(rho)
+        share = np.zeros((len(positions), 1))
+        if name == "recruit_dev":
+            share += recruitment.bias_correction
+            first = recruitment.first_bias_correction
+            share[0] = share[0] if first is None else first
+        x, constants = values.at(positions[:, None]), _constants(state)
+        if random:  # lognormal deviations then have a mean of 1 at full correction
+            years, mean = np.array([p.elements[j].year for j in positions]), -share * sd**2 / (2 * (1 - correlation**2))
+            yield f"process_{name}", autoregression(x - mean, years, sd, correlation)
+        else:
+            error = x - correlation * ops.vstack(0 * _ONE, x)[:-1, :] + share * sd**2 / 2
+            yield f"process_{name}", normal(error, sd, log_sd=constants or values.varies(log_sd), log_2pi=constants)
+
+
 def _recruitment(state: State) -> Iterator[Term]:
-    settings, values = state.layout.settings.recruitment, state.values
-    if "log_recruit_sd" in values:
-        deviations, sd = values["recruit_dev"].T, ops.exp(values.by_year("log_recruit_sd"))
-        share = np.full(deviations.shape, settings.bias_correction)
-        if settings.first_bias_correction is not None:
-            share[0] = settings.first_bias_correction
-        before = ops.vstack(0 * _ONE, deviations)[:-1, :]
-        error = deviations - values.by_year("recruit_rho") * before + share * sd**2 / 2
-        constants = _constants(state)
-        estimated = not state.inputs.parameters.fixed[state.inputs.parameters.by_name["log_recruit_sd"].positions[0]]
-        yield "recruit_deviations", normal(error, sd, log_sd=constants or estimated, log_2pi=constants)
+    settings = state.layout.settings.recruitment
     if settings.sex_balance:
         count = len(state.layout.years)
         male, female = (ops.total(ops.spread(b.recruits, 1, count)[:, :-1]) for b in state.rates.biology.values())

@@ -6,23 +6,27 @@ far at once, which keeps log numbers from being thrown out to where the objectiv
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+
+GRADIENT_LIMIT = 1e-4  # a fit has converged under this
 
 _GRADIENT_AIM = 1e-6
 _LEAST_CURVATURE = 1e-6  # per step squared
 _ON_BOUND = 1e-6  # in steps; other programs stop just short of a bound
 _LONGEST_MOVE = 1.0  # in steps
 _NEAR_ENOUGH = 1e-6
+_ROUGHEST_VALUE = 1e-6  # rounding in an objective, at worst, as in sums of large log-gammas
 _ROUNDS = 30
 _ROUND = 200
 
 
 class Function(Protocol):
-    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]: ...
+    def __call__(self, x: np.ndarray, /) -> tuple[float, np.ndarray]: ...
 
-    def hessian(self, x: np.ndarray) -> np.ndarray: ...
+    def hessian(self, x: np.ndarray, /) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Region:
 
     def nearest(self, x: np.ndarray) -> np.ndarray:
         """A point of the region near `x`: each sum is met by equal shifts of its members."""
-        x = np.clip(x, self.lower, self.upper)
+        x = np.minimum(np.maximum(x, self.lower), self.upper)
         for _ in range(200 if len(self.sums) else 0):
             gaps = self.totals - self.sums @ x
             if np.abs(gaps).max() < 1e-12:
@@ -56,11 +60,17 @@ class Region:
     def on_bound(self, x: np.ndarray) -> np.ndarray:
         return np.minimum(x - self.lower, self.upper - x) <= _ON_BOUND * self.step
 
+    @cached_property
+    def _multipliers(self) -> np.ndarray:
+        return np.linalg.pinv(self.sums.T)
+
     def held_by_sums(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """The part of the gradient that the sums hold back."""
         if not len(self.sums):
             return np.zeros(len(x))
         inside = self.sums * ~self.on_bound(x)
+        if np.array_equal(inside, self.sums):
+            return self.sums.T @ (self._multipliers @ gradient)
         return self.sums.T @ np.linalg.lstsq(inside @ inside.T, inside @ gradient)[0]
 
     def slope(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
@@ -106,7 +116,7 @@ def _cautious_inverse(region: Region, point: Point) -> np.ndarray:
 def approach(function: Function, region: Region, x: np.ndarray, iterations: int) -> Point:
     """Go some way towards the minimum, and stop once the steps promise next to nothing."""
     point = Point(x, *function(x))
-    return descend(function, region, point, _cautious_inverse(region, point), iterations, _NEAR_ENOUGH)
+    return descend(function, region, point, _cautious_inverse(region, point), iterations, enough=_NEAR_ENOUGH)
 
 
 def minimize(
@@ -116,22 +126,22 @@ def minimize(
     hessian: np.ndarray | None = None,
     *,
     exact: bool = True,
+    inverse: np.ndarray | None = None,
 ) -> Point:
     """Search from `x`, to a gradient near 0 or as far as progress goes.
 
-    hessian: that of a like problem, to start with. exact: end with the exact Hessian,
-    and use it to leave a saddle or a plateau; otherwise stop as soon as the gradient is small.
+    hessian, or its `inverse`: that of a like problem, to start with. exact: end with the exact Hessian,
+    and use it to leave a saddle or a plateau. Otherwise stop as soon as the gradient is small.
     """
     x = region.nearest(x)
-    point = Point(x, *function(x))
-    inverse = _cautious_inverse(region, point) if hessian is None else _inverse_at(region, point, hessian)
+    point, aim = Point(x, *function(x)), _GRADIENT_AIM if exact else GRADIENT_LIMIT / 2
+    if inverse is None:
+        inverse = _cautious_inverse(region, point) if hessian is None else inverse_at(region, point, hessian)
     for _ in range(_ROUNDS):
         before = point
-        point = descend(function, region, point, inverse, _ROUND)
-        flat = _is_flat(region, point)
-        if flat and not exact:
-            break
-        if point is before and point.hessian is not None:
+        point = descend(function, region, point, inverse, _ROUND, aim=aim)
+        flat = steepest(region, point) < aim
+        if (flat and not exact) or (point is before and point.hessian is not None):
             break
         hessian = function.hessian(point.x)
         point = replace(point, hessian=hessian)
@@ -141,11 +151,11 @@ def minimize(
         if flat and moved is point:
             break
         point = moved
-        inverse = _inverse_at(region, point, hessian)
+        inverse = inverse_at(region, point, hessian)
     return point if point.hessian is not None or not exact else replace(point, hessian=function.hessian(point.x))
 
 
-def _inverse_at(region: Region, point: Point, hessian: np.ndarray) -> np.ndarray:
+def inverse_at(region: Region, point: Point, hessian: np.ndarray) -> np.ndarray:
     """Curvature across a bound may be negative at a minimum, and must not distort the rest."""
     if not np.isfinite(hessian).all():
         return _cautious_inverse(region, point)
@@ -154,25 +164,35 @@ def _inverse_at(region: Region, point: Point, hessian: np.ndarray) -> np.ndarray
     return inverse_curvature(np.where(across, 0.0, hessian), region)
 
 
-def _is_flat(region: Region, point: Point) -> bool:
-    return bool(np.abs(region.slope(point.x, point.gradient)).max(initial=0) < _GRADIENT_AIM)
+def steepest(region: Region, point: Point) -> float:
+    """The largest gradient that no bound or sum holds back."""
+    return float(np.abs(region.slope(point.x, point.gradient)).max(initial=0))
 
 
 def descend(
-    function: Function, region: Region, point: Point, inverse: np.ndarray, iterations: int, enough: float = 0.0
+    function: Function,
+    region: Region,
+    point: Point,
+    inverse: np.ndarray,
+    iterations: int,
+    *,
+    aim: float = _GRADIENT_AIM,
+    enough: float = 0.0,
 ) -> Point:
-    """Up to `iterations` BFGS steps, or until one promises a fall of less than `enough`."""
+    """Up to `iterations` BFGS steps: until the gradient is under `aim`, or a step promises less than `enough`."""
     inverse, reach = inverse.copy(), _LONGEST_MOVE * region.step
     pinned, side = region.lower >= region.upper, np.zeros(len(point.x))
     held, promise = np.zeros(len(point.x)), 0.0
     for _ in range(iterations):
-        if promise < 1e-4:  # near the minimum, rounding in what the sums hold back would swamp the rest
+        if promise < 1e-4 and len(
+            region.sums
+        ):  # near the minimum, rounding in what the sums hold back would swamp the rest
             held = region.held_by_sums(point.x, point.gradient)
         gradient = point.gradient - held
         lower, upper = np.maximum(region.lower - point.x, -reach), np.minimum(region.upper - point.x, reach)
         move, pull, side = _boxed_step(inverse, gradient, lower, upper, side, pinned)
         promise = -gradient @ move
-        if promise < 1e-9 and _is_flat(region, point):
+        if promise < aim / 1000 and steepest(region, point) < aim:
             break
         found = _line_search(function, region, point, move, held) if promise > enough else None
         if found is None:
@@ -213,13 +233,14 @@ def _boxed_step(
         if not (below | above | released).any():
             break
         side = np.where(released, 0, side + above - below.astype(float))
-    return np.clip(move, lower, upper), pull, side
+    return np.minimum(np.maximum(move, lower), upper), pull, side
 
 
 def _line_search(
     function: Function, region: Region, point: Point, move: np.ndarray, held: np.ndarray
 ) -> tuple[float, Point] | None:
     slope, noise, length = (point.gradient - held) @ move, 1e-13 * max(100.0, abs(point.value)), 1.0
+    noise = max(noise, _ROUGHEST_VALUE) if -slope < _ROUGHEST_VALUE else noise
     for _ in range(20):
         x = region.nearest(point.x + length * move)
         value, gradient = function(x)
@@ -228,7 +249,7 @@ def _line_search(
             length /= 10
             continue
         # Near the minimum the fall is lost in rounding, and only the slope shows progress.
-        if rise <= 1e-4 * length * slope - noise or (rise <= noise and abs(new_slope) < -0.999 * slope):
+        if rise <= 1e-4 * length * slope - noise or (rise <= noise and new_slope < -0.9 * slope):
             return length, Point(x, value, gradient)
         if rise > noise:
             guess = -slope * length / (2 * (rise - length * slope))
@@ -247,7 +268,7 @@ def _update(inverse: np.ndarray, move: np.ndarray, change: np.ndarray, expected:
     if seen > 0:
         image = inverse @ change
         other = ((1 + change @ image / seen) / 2 * move - image) / seen
-        inverse += np.column_stack([move, other]) @ np.vstack([other, move])
+        inverse += np.array([move, other]).T @ np.array([other, move])
 
 
 def _escape(function: Function, region: Region, point: Point, hessian: np.ndarray) -> Point:

@@ -49,7 +49,7 @@ def results(problem: Problem, *, estimated: bool = True, notes: Sequence[str] = 
     verdict = replace(verdict, messages=(*remarks, *verdict.messages))
     tables = {
         "parameters": _parameters(problem, estimate, point, verdict),
-        "objective": _terms(estimate.state, problem.data),
+        "objective": _terms(estimate.state, problem.data, point.value),
         **derived,
         "fits": total_fits(estimate.state, problem.data),
         "composition_fits": composition_fits(estimate.state, problem),
@@ -82,6 +82,9 @@ def _parameters(problem: Problem, estimate: Estimate, point: Point, verdict: Ver
     se[p.free] = np.where(spread.on_bound, np.nan, spread.errors(spread.root) * coordinates.slopes(estimate.x))
     gradient[p.free] = coordinates.region.slope(point.x, point.gradient)
     notes = {label: "poorly determined" for group in verdict.poorly_determined for label in group}
+    notes = {
+        label: "random effect" for label, own in zip(coordinates.labels, coordinates.random, strict=True) if own
+    } | notes
     notes |= dict.fromkeys(verdict.on_bound, "on bound")
     table = element_table(p, problem.start)
     table.insert(4, "estimate", estimate.values)
@@ -90,10 +93,17 @@ def _parameters(problem: Problem, estimate: Estimate, point: Point, verdict: Ver
     return table.assign(note=[notes.get(label, note) for label, note in zip(p.labels, table.note, strict=True)])
 
 
-def _terms(state: State, data: objective.Observed) -> pd.DataFrame:
-    terms = objective.terms(state, data)
+def terms_at(state: State, data: objective.Observed, total: float) -> dict[str, float]:
+    """The terms of the objective. With random effects, what the Laplace approximation adds to reach `total` is one."""
+    terms = {name: value.item() for name, value in objective.terms(state, data).items()}
+    random = any(parameter.settings.random for parameter in state.inputs.parameters.by_name.values())
+    return terms | ({"laplace": total - sum(terms.values())} if random else {})
+
+
+def _terms(state: State, data: objective.Observed, total: float) -> pd.DataFrame:
+    terms = terms_at(state, data, total)
     components = [component_of(state.layout.settings, term) for term in terms]
-    return pd.DataFrame({"term": list(terms), "component": components, "value": [x.item() for x in terms.values()]})
+    return pd.DataFrame({"term": list(terms), "component": components, "value": list(terms.values())})
 
 
 def _reported(state: State) -> list[tuple[str, dict[str, object], Array]]:
@@ -125,7 +135,7 @@ def _reported(state: State) -> list[tuple[str, dict[str, object], Array]]:
 def _derived(problem: Problem, estimate: Estimate) -> dict[str, pd.DataFrame]:
     spread, tape = estimate.uncertainty, problem.tape
     traced = [value for _, _, value in _reported(tape.state)]
-    errors = spread.errors(tape.derivatives(traced, estimate.x, spread.root))
+    errors = spread.errors(tape.outputs(traced).derivatives(estimate.x, spread.root))
     frames: dict[str, list[pd.DataFrame]] = {"timeseries": [], "numbers": [], "curves": []}
     for table, keys, value in _reported(estimate.state):
         value, se, errors = value.ravel(order="F"), errors[: value.size], errors[value.size :]

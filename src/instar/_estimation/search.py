@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from instar._estimation.laplace import Marginal, minimize_marginal
 from instar._estimation.objective import Observed, tempered
-from instar._estimation.optimizer import Point, approach, minimize
+from instar._estimation.optimizer import Point, Region, approach, minimize
 from instar._estimation.tape import Tape
 
 DISTINCT = 0.01  # objectives that differ by more belong to different optima
@@ -27,18 +28,17 @@ _RUGGED = (Route(20, (0.1, 0.3)), Route(50, (0.1, 0.3)), Route(20, (0.3,)), Rout
 _SETTLING = 500
 
 
-def _follow(tape: Tape, data: Observed, x: np.ndarray, route: Route) -> np.ndarray:
+def _follow(tape: Tape, data: Observed, region: Region, x: np.ndarray, route: Route) -> np.ndarray:
     """Release the parameters phase by phase.
 
     F is at first kept moderate. Once a year's F takes nearly every crab, more changes little, and the
     search can settle there in a false optimum.
     """
-    coordinates = tape.coordinates
-    region, parameters = coordinates.region, coordinates.parameters
-    phases, x = parameters.phase[coordinates.free], region.nearest(x)
-    moderate = replace(region, upper=np.minimum(region.upper, np.maximum(parameters.usual_upper[coordinates.free], x)))
+    free, parameters = tape.coordinates.free, tape.coordinates.parameters
+    phases, x = parameters.phase[free], region.nearest(x)
+    moderate = replace(region, upper=np.minimum(region.upper, np.maximum(parameters.usual_upper[free], x)))
     tape.set_data(tempered(tape.inputs, data, next(iter(route.tempering), 1)))
-    for phase in np.unique(phases):
+    for phase in np.unique(phases) if route.iterations else ():
         x = approach(tape, moderate.holding(phases > phase, x), x, route.iterations).x
     for factor in route.tempering:
         tape.set_data(tempered(tape.inputs, data, factor))
@@ -47,17 +47,54 @@ def _follow(tape: Tape, data: Observed, x: np.ndarray, route: Route) -> np.ndarr
     return x
 
 
+def is_rugged(tape: Tape) -> bool:
+    return any(own.likelihood == "robust multinomial" and own.weight for own in tape.inputs.settings.series.values())
+
+
+def smoothed_start(tape: Tape, data: Observed, x: np.ndarray) -> np.ndarray:
+    """From a disturbed estimate, a start that is past the robust multinomial's worst false optima."""
+    return _follow(tape, data, _with_known_variances(tape, x), x, Route(0, _RUGGED[0].tempering))
+
+
+def _with_known_variances(tape: Tape, x: np.ndarray) -> Region:
+    """Unless the effects are integrated out, the objective falls without end as their variance goes to 0."""
+    return tape.coordinates.region.holding(tape.coordinates.variances, x)
+
+
+def settle(
+    tape: Tape, region: Region, x: np.ndarray, hessian: np.ndarray | None = None, *, exact: bool = True
+) -> Point:
+    """The optimum nearest `x`, with any random effects integrated out. See `minimize` for the options."""
+    coordinates = tape.coordinates
+    if coordinates.random.any():
+        return minimize_marginal(
+            tape, region, coordinates.random, x, hessian, variances=coordinates.variances, exact=exact
+        )
+    return minimize(tape, region, x, hessian, exact=exact)
+
+
+def evaluate(tape: Tape, x: np.ndarray) -> Point:
+    """The objective and its derivatives at `x`. Random effects are moved to their mode."""
+    random = tape.coordinates.random
+    if not random.any():
+        return Point(x, *tape(x), tape.hessian(x))
+    marginal = Marginal(tape, tape.coordinates.region, random, x)
+    return marginal.whole(x[~random], marginal.precision(x[~random]))
+
+
 def search(tape: Tape, data: Observed, x: np.ndarray, *, near: bool = False) -> tuple[Point, list[float]]:
-    """The lowest optimum found, with its Hessian, and the objective at which each route ended.
+    """The lowest optimum found, with its Hessian; and how much higher each other route ended.
 
     near: `x` is an earlier estimate, whose own optimum is wanted.
     """
-    region, options = tape.coordinates.region, tape.inputs.settings.series.values()
+    region, early = tape.coordinates.region, _with_known_variances(tape, x)
     tape.set_data(data)
-    if near or not any(option.likelihood == "robust multinomial" and option.weight for option in options):
-        point = minimize(tape, region, x if near else _follow(tape, data, x, _DIRECT))
-        return point, [point.value]
-    ends = [approach(tape, region, _follow(tape, data, x, route), _SETTLING) for route in _RUGGED]
-    ends.sort(key=lambda end: end.value if np.isfinite(end.value) else np.inf)
-    point = minimize(tape, region, ends[0].x, tape.hessian(ends[0].x))
-    return point, [point.value, *(end.value for end in ends[1:])]
+    if near:
+        return settle(tape, region, x), []
+    if not is_rugged(tape):
+        x = _follow(tape, data, early, x, _DIRECT)
+        return settle(tape, region, approach(tape, early, x, _SETTLING).x if tape.coordinates.random.any() else x), []
+    ends = [approach(tape, early, _follow(tape, data, early, x, route), _SETTLING) for route in _RUGGED]
+    best, *others = sorted(ends, key=lambda end: end.value if np.isfinite(end.value) else np.inf)
+    hessian = None if tape.coordinates.random.any() else tape.hessian(best.x)
+    return settle(tape, region, best.x, hessian), [end.value - best.value for end in others]

@@ -8,39 +8,50 @@ import pandas as pd
 from instar._estimation import objective
 from instar._model.state import State
 from instar._stock.inputs import Inputs
-from instar._stock.observations import Composition, Observations, Totals
+from instar._stock.observations import Observations, Totals
 
 
-def simulate(state: State, rng: np.random.Generator) -> Observations:
-    """The stock's data with new values, in the same years and with the same precision.
+class Simulator:
+    """New data in the same years and with the same precision as a stock's own.
 
     Indices and catches are lognormal with the prediction as their median.
     """
-    data = state.inputs.data
-    return replace(
-        data,
-        totals=[_totals(state, series, rng) for series in data.totals],
-        compositions=[_composition(state, series, rng) for series in data.compositions],
-    )
+
+    def __init__(self, state: State) -> None:
+        self.inputs, data = state.inputs, state.inputs.data
+        self._totals = [
+            (
+                series,
+                state.total(series)[0],
+                objective.log_sd(state, series, objective.log_variance(self.inputs, series))[0],
+            )
+            for series in data.totals
+        ]
+        self._compositions = [(s, state.composition(s), *objective.sampling(state, s)) for s in data.compositions]
+
+    def expected(self) -> Observations:
+        """Data that are free of noise."""
+        totals = [_with_values(series, median) for series, median, _ in self._totals]
+        compositions = [replace(series, observed=predicted) for series, predicted, _, _ in self._compositions]
+        return replace(self.inputs.data, totals=totals, compositions=compositions)
+
+    def draw(self, rng: np.random.Generator) -> Observations:
+        totals = [_with_values(s, median * np.exp(sd * rng.standard_normal(len(sd)))) for s, median, sd in self._totals]
+        compositions = []
+        for series, predicted, size, concentration in self._compositions:
+            chances = predicted.T
+            if concentration is not None:
+                chances = np.array([rng.dirichlet(alpha + 1e-12) for alpha in (predicted * concentration).T])
+            draws = np.maximum(1, np.rint(size[0])).astype(int)
+            counts = rng.multinomial(draws, chances / chances.sum(axis=1, keepdims=True))
+            compositions.append(replace(series, observed=counts.T / draws))
+        return replace(self.inputs.data, totals=totals, compositions=compositions)
 
 
-def _totals(state: State, series: Totals, rng: np.random.Generator) -> Totals:
-    rows = series.rows
-    sd = objective.log_sd(state, series, objective.log_variance(state.inputs, series))[0]
-    value = state.total(series)[0] * np.exp(sd * rng.standard_normal(len(rows)))
-    return replace(series, rows=rows.assign(value=np.where(rows.value > 0, value, rows.value)))
-
-
-def _composition(state: State, series: Composition, rng: np.random.Generator) -> Composition:
-    options, expected = state.layout.settings.series_options(series.name), state.composition(series).T
-    size = objective.effective_sample_size(state, series)[0]
-    if options.likelihood == "dirichlet-multinomial":
-        size = series.sample_size * options.precision
-        concentration = size * objective.sample_size_factor(state, series).item()
-        expected = np.array([rng.dirichlet(p * c + 1e-12) for p, c in zip(expected, concentration, strict=True)])
-    draws = np.maximum(1, np.rint(size)).astype(int)
-    counts = rng.multinomial(draws, expected / expected.sum(axis=1, keepdims=True))
-    return replace(series, observed=counts.T / draws)
+def _with_values(series: Totals, values: np.ndarray) -> Totals:
+    """Rows that had no value get none."""
+    own = series.rows.value.to_numpy()
+    return replace(series, rows=series.rows.assign(value=np.where(own > 0, values, own)))
 
 
 def tables_with(inputs: Inputs, data: Observations) -> dict[str, pd.DataFrame]:

@@ -12,6 +12,7 @@ from instar._model.state import State
 from instar._model.values import Values
 from instar._population import ops
 from instar._population.ops import Array
+from instar._stock.declarations import process_names
 from instar._stock.inputs import Inputs
 from instar._stock.parameters import Parameters
 
@@ -19,13 +20,18 @@ from instar._stock.parameters import Parameters
 class Coordinates:
     """The estimated elements, each as its value or, for a positive quantity, as its logarithm.
 
-    region: their bounds and exact sums.
+    region: their bounds and exact sums. random: marks the random effects, and `variances` the
+    parameters of their distributions.
     """
 
     def __init__(self, parameters: Parameters, values: np.ndarray) -> None:
         self.parameters, self.free = parameters, parameters.free
         self.logged = parameters.on_log_scale[self.free]
         self.labels = [parameters.elements[j].label for j in self.free]
+        names = np.array([parameters.elements[j].name for j in self.free], dtype=object)
+        random = [name for name, own in parameters.by_name.items() if own.settings.random]
+        self.random = np.isin(names, random)
+        self.variances = np.isin(names, [own for name in random for own in process_names(name)])
         self._held = values.copy()
         rows, totals = [], []
         for parameter in parameters.by_name.values():
@@ -63,8 +69,11 @@ class Coordinates:
 class Compiled:
     """A CasADi function of vectors, called through buffers. Its results are overwritten by the next call."""
 
-    def __init__(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
-        function = ca.Function("f", list(inputs), [ca.densify(ca.vec(ca.MX(output))) for output in outputs])
+    def __init__(self, inputs: Sequence[Array], outputs: Sequence[Array], *, hot: bool = False) -> None:
+        """hot: it is called so often that merging its repeated parts pays."""
+        function = ca.Function(
+            "f", list(inputs), [ca.densify(ca.vec(ca.MX(output))) for output in outputs], {"cse": hot}
+        )
         self._buffer, self._run = function.buffer()
         self.arguments = [np.zeros(function.nnz_in(j)) for j in range(function.n_in())]
         self._results = [np.zeros(function.nnz_out(j)) for j in range(function.n_out())]
@@ -89,16 +98,33 @@ class Recording:
         self.x = ca.MX.sym("x", len(self.coordinates.free))
         self.state = State(inputs, Values(inputs.parameters, values, self.coordinates.traced_values(self.x)))
 
-    def derivatives(self, outputs: Sequence[Array], x: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """The derivative of every entry of `outputs` along each column of `directions`, (entry, direction).
+    def outputs(self, arrays: Sequence[Array]) -> "Outputs":
+        return Outputs(self.x, arrays)
 
-        Entries run down the columns of each output in turn.
-        """
-        flat, direction = ca.vertcat(*(ca.vec(ca.MX(output)) for output in outputs)), ca.MX.sym("v", len(x))
-        along = Compiled([direction, self.x], [ca.jtimes(flat, self.x, direction)])
-        found = np.empty((directions.shape[1], flat.numel()))
+
+class Outputs:
+    """Some recorded arrays as one vector, whose entries run down the columns of each in turn."""
+
+    def __init__(self, x: Array, arrays: Sequence[Array]) -> None:
+        self._x, self._flat = x, ca.vertcat(*(ca.vec(ca.MX(array)) for array in arrays))
+
+    @cached_property
+    def _value(self) -> Compiled:
+        return Compiled([self._x], [self._flat])
+
+    @cached_property
+    def _along(self) -> Compiled:
+        direction = ca.MX.sym("v", self._x.numel())
+        return Compiled([direction, self._x], [ca.jtimes(self._flat, self._x, direction)])
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        return self._value(x)[0].copy()
+
+    def derivatives(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """The derivative of every entry along each column of `directions`, (entry, direction)."""
+        found = np.empty((directions.shape[1], self._flat.numel()))
         for j, column in enumerate(directions.T):
-            found[j] = along(column, x)[0]
+            found[j] = self._along(column, x)[0]
         return found.T
 
 
@@ -111,9 +137,9 @@ class Tape(Recording):
         self._data = ca.MX.sym("data", ends[-1])
         pieces = iter(ca.vertsplit(self._data, ends))
         symbols = {name: [ca.reshape(next(pieces), *a.shape) for a in arrays] for name, arrays in data.items()}
-        objective = ops.add_up(list(terms(self.state, symbols).values()))
-        self._gradient = ca.gradient(objective, self.x)
-        self._first = Compiled([self.x, self._data], [objective, self._gradient])
+        self._objective = ops.add_up(list(terms(self.state, symbols).values()))
+        self._gradient = ca.gradient(self._objective, self.x)
+        self._first = Compiled([self.x, self._data], [self._objective, self._gradient], hot=True)
         self.evaluations = 0
         self.set_data(data)
 
@@ -128,12 +154,35 @@ class Tape(Recording):
         return float(value[0]), gradient.copy()
 
     @cached_property
-    def _second(self) -> Compiled:
+    def _products(self) -> tuple[Array, Array]:
         direction = ca.MX.sym("v", self.x.numel())
-        return Compiled([direction, self.x, self._data], [ca.jtimes(self._gradient, self.x, direction)])
+        return direction, ca.jtimes(self._gradient, self.x, direction)
+
+    @cached_property
+    def _second(self) -> Compiled:
+        direction, product = self._products
+        return Compiled([direction, self.x, self._data], [product], hot=True)
+
+    @cached_property
+    def _third(self) -> Compiled:
+        direction = self._products[0]
+        slope = ca.jtimes(self._objective, self.x, direction)
+        return Compiled(
+            [direction, self.x, self._data], [ca.gradient(ca.jtimes(slope, self.x, direction), self.x)], hot=True
+        )
+
+    def _along(self, function: Compiled, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        function.arguments[1][:], function.arguments[2][:] = x, self._first.arguments[1]
+        return np.reshape([function(direction)[0].copy() for direction in directions.T], directions.shape[::-1]).T
+
+    def hessian_times(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """H @ directions."""
+        return self._along(self._second, x, directions)
+
+    def curvature_gradient(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """The gradient of the sum of v' H v over the columns v of `directions`."""
+        return self._along(self._third, x, directions).sum(axis=1)
 
     def hessian(self, x: np.ndarray) -> np.ndarray:
-        second = self._second
-        second.arguments[1][:], second.arguments[2][:] = x, self._first.arguments[1]
-        rows = np.array([second(unit)[0].copy() for unit in np.eye(len(x))]).reshape(len(x), len(x))
-        return (rows + rows.T) / 2
+        columns = self.hessian_times(x, np.eye(len(x)))
+        return (columns + columns.T) / 2

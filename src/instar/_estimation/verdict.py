@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from instar._errors import listing
-from instar._estimation.optimizer import Point
+from instar._estimation.optimizer import GRADIENT_LIMIT, Point
 from instar._estimation.tape import Coordinates
 from instar._estimation.uncertainty import Uncertainty
-
-GRADIENT_LIMIT = 1e-4
 
 _POOR = 5.0  # a standard error of this many steps
 _TOGETHER = 0.9  # correlation
@@ -57,8 +55,9 @@ def judge(coordinates: Coordinates, point: Point, spread: Uncertainty, undetermi
         )
     elif undetermined_years:
         messages.append(
-            f"The data do not determine the numbers of crab in {listing(undetermined_years)}: other values fit "
-            "just as well. Fix or put a prior on the poorly determined parameters below."
+            f"The data do not determine the numbers of crab in {listing(undetermined_years)}: other values fit just "
+            "as well. Fix or put a prior on the poorly determined parameters below. If the last year has no survey "
+            "of recruits, set recruitment.deviations = true, or end population.years earlier."
         )
     converged = not messages
     groups = _poorly_determined(coordinates, point.x, spread) if spread.is_minimum else []

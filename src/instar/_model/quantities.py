@@ -1,6 +1,6 @@
 """The yearly quantities and curves that a fit reports."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -43,21 +43,32 @@ def unit_label(layout: Layout, unit: str) -> str:
 
 
 def mmb_season(inputs: Inputs, advice: AdviceSettings) -> int:
-    """The season, from 0, at whose start mature biomass is taken: by default, the one after the fishery."""
-    settings = inputs.settings
+    """The season, from 0, at whose start mature biomass is taken. One past the last is the end of the year.
+
+    By default it follows the directed fishing of the last five open years.
+    """
     if advice.mmb_season is not None:
         return advice.mmb_season - 1
-    directed = [name for name, fishery in settings.fisheries.items() if fishery.directed]
-    last = max((season for name in directed for _, season in inputs.data.fishing[name]), default=-1)
-    return (last + 1) % len(inputs.layout.calendar.seasons)
+    directed = [name for name, fishery in inputs.settings.fisheries.items() if fishery.directed]
+    events = [event for name in directed for event in inputs.data.fishing[name]]
+    recent = sorted({year for year, _ in events})[-5:]
+    return max((season + 1 for year, season in events if year in recent), default=0)
 
 
 def mature_shares(inputs: Inputs) -> dict[Group, np.ndarray] | None:
-    """The share of each male group that counts as mature, (size, 1); None if the stock does not say."""
+    """The share of each male group that is mature, (size, 1); None if the stock does not say."""
     layout, ogive = inputs.layout, inputs.given.maturity
     if "mature" in layout.calendar.stages:
-        return {Group("male", "mature"): np.ones((len(layout.sizes), 1)) if ogive is None else ogive}
+        return {Group("male", "mature"): np.ones((len(layout.sizes), 1))}
     return None if ogive is None else dict.fromkeys(layout.groups("male"), ogive)
+
+
+def main_quantities(names: Iterable[str]) -> list[str]:
+    """Of the names of yearly quantities: biomass, numbers, recruits, M, and the F of males."""
+    names = list(names)
+    found = [name for own in ("mmb", "numbers") for name in names if name == own]
+    found += [name for stem in ("recruits", "m", "f") for name in names if name.split("_")[0] == stem]
+    return [name for name in found if not (name.startswith("f_") and name.endswith("_female"))]
 
 
 def yearly(state: State) -> list[Quantity]:

@@ -36,6 +36,10 @@ class Values:
             self._whole[name] = self.at(self.parameters.by_name[name].index)
         return self._whole[name]
 
+    def varies(self, name: str) -> bool:
+        """Whether any of a parameter's elements is estimated."""
+        return bool(self._varies[self.parameters.by_name[name].positions].any())
+
     def least(self, name: str) -> float:
         """The smallest value that a parameter can take."""
         p, parameter = self.parameters, self.parameters.by_name[name]

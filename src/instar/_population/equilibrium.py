@@ -18,7 +18,7 @@ def molt_matrices(calendar: Calendar, biology: Mapping[str, Biology]) -> dict[st
 
 
 def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> list[Numbers]:
-    """Numbers at the start of each season, each (size, n), under constant recruitment.
+    """Numbers at the start of each season and at the end of the year, (size, n), under constant recruitment.
 
     A year is linear in the numbers: N' = after * Molt(before * N) + arrivals, where `before` and
     `after` are survival to the molt and from it. `molts` saves computing `molt_matrices` again.
@@ -41,7 +41,7 @@ def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> 
         flat = [_interleave([ops.spread(x, sizes, columns) for x in term]) for term in terms]
         solved = _solve(matrix, *flat)
         start.update({group: solved[k :: len(groups)] for k, group in enumerate(groups)})
-    return steps.advance(start)[:-1]
+    return steps.advance(start)
 
 
 def _interleave(stages: list[np.ndarray]) -> np.ndarray:

@@ -185,13 +185,13 @@ def selected(gear: Gear, fate: str) -> Array:
 def history(year: Year, first: Numbers, count: int) -> list[Numbers]:
     """Run `count` years in turn, one for each column of the rates, from the numbers `first`.
 
-    Returns the numbers at the start of each season, each (size, count).
+    Returns the numbers at the start of each season and at the end of the year, each (size, count).
     """
     paths, numbers = [], first
     for steps in year.steps.by_column(count):
-        *path, numbers = steps.advance(numbers)
-        paths.append(path)
+        paths.append(steps.advance(numbers))
+        numbers = paths[-1][-1]
     return [
         {group: ops.hstack(*(path[season][group] for path in paths)) for group in first}
-        for season in range(len(year.calendar.seasons))
+        for season in range(len(year.calendar.seasons) + 1)
     ]

@@ -18,6 +18,7 @@ from instar._report.content import (
     Section,
     Text,
 )
+from instar._report.diagnostic_sections import overview
 from instar._wording import advice_rows, biomass_name, number, percent, reference_names, verdict_line
 
 _AVERAGES = {
@@ -113,6 +114,7 @@ def summary(content: Content) -> Section:
         Text(verdict_line(results)),
         Notes(verdict.messages, not verdict.converged),
     ]
+    blocks += overview(content.diagnostics)
     if content.advice and len((advice := content.advice.main).history):
         inputs, series = results.estimate.inputs, results.tables["timeseries"]
         same = advice.currency == "morphometric" and advice.mmb_season - 1 == mmb_season(inputs, inputs.settings.advice)

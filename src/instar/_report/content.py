@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from instar._advice.advice import Advice
 from instar._advice.maximin import Maximin
+from instar._diagnostics.diagnostic import Diagnostic
 from instar._estimation.results import Results
 
 
@@ -29,6 +30,7 @@ class Content:
     origin: Mapping[str, Any]
     advice: AdviceContent | None
     messages: tuple[str, ...]
+    diagnostics: Mapping[str, Diagnostic]
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,17 @@ class Grid:
     folded: bool = False
 
 
-Block = Text | Notes | Cards | Picture | Grid
+@dataclass(frozen=True)
+class Finding:
+    """A diagnostic's heading and verdict."""
+
+    kind: ClassVar[str] = "finding"
+    title: str
+    passed: bool
+    verdict: str
+
+
+Block = Finding | Text | Notes | Cards | Picture | Grid
 
 
 @dataclass(frozen=True)

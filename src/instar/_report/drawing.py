@@ -45,10 +45,10 @@ def style() -> Iterator[None]:
         yield
 
 
-def panels(count: int, columns: int = 2, height: float = 2.6, *, legend: bool = False) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels, each `height` inches high, with room on top for a `legend`."""
+def panels(count: int, columns: int = 2, height: float = 2.6, *, legend: int = 0) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, each `height` inches high, with room on top for `legend` lines."""
     columns = min(columns, count)
-    rows, top = math.ceil(count / columns), 0.3 * legend
+    rows, top = math.ceil(count / columns), 0.1 * bool(legend) + 0.2 * legend
     figure = Figure(figsize=(WIDTH, rows * height + top))
     width, total = WIDTH / columns, rows * height + top
     axes = []
@@ -58,9 +58,9 @@ def panels(count: int, columns: int = 2, height: float = 2.6, *, legend: bool = 
     return figure, axes
 
 
-def top_legend(figure: Figure, axes: Axes) -> None:
+def top_legend(figure: Figure, axes: Axes, columns: int = 6) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="upper center", ncols=min(len(labels), 6), borderaxespad=0.1)
+    figure.legend(handles, labels, loc="upper center", ncols=min(len(labels), columns), borderaxespad=0.1)
 
 
 def svg(figure: Figure) -> str:

@@ -158,6 +158,7 @@ def _by_year(rows: pd.DataFrame) -> str:
 
 
 def composition_residuals(compositions: pd.DataFrame, years: np.ndarray) -> str:
+    """A bubble for each row's `residual`."""
     parts = _parts(compositions, _PART)
     figure, all_axes = d.panels(len(parts), height=2.9, legend=True)
     for axes, (heading, rows) in zip(all_axes, parts, strict=True):

@@ -1,13 +1,11 @@
 """The report's sections on the data, the fit and the estimates."""
 
 import numpy as np
-import pandas as pd
 
+from instar._model.quantities import main_quantities
 from instar._report import estimate_figures, fit_figures
 from instar._report.content import Block, Content, Grid, Notes, Picture, Section, Text
-from instar._wording import number
-
-_STEMS = {"recruits": "Recruits", "m": "Natural mortality", "f": "Fishing mortality", "numbers": "Numbers"}
+from instar._wording import number, quantity_heading
 
 
 def fits(content: Content) -> Section:
@@ -63,22 +61,14 @@ def residuals(content: Content) -> Section:
     )
 
 
-def _headings(table: pd.DataFrame) -> dict[str, str]:
-    """The yearly quantities to show, in order, each with its heading."""
-    names = list(table.quantity.unique())
-    headings = {"mmb": "Mature male biomass"} if "mmb" in names else {}
-    for stem in ("numbers", "recruits", "m", "f"):
-        for name in (name for name in names if name.split("_")[0] == stem):
-            if not (stem == "f" and name.endswith("_female")):
-                detail = name.removeprefix(stem).replace("_", " ")
-                headings[name] = _STEMS[stem] + (f":{detail}" if detail else "")
-    return headings
-
-
 def estimates(content: Content) -> Section:
     tables, layout = content.results.tables, content.results.estimate.inputs.layout
-    series, headings = tables["timeseries"], _headings(tables["timeseries"])
-    main = [name for name in headings if not name.startswith("numbers_")]
+    series = tables["timeseries"]
+    main, parts = (
+        main_quantities(series.quantity.unique()),
+        [q for q in series.quantity.unique() if q.startswith("numbers_")],
+    )
+    headings = {name: quantity_heading(name) for name in (*main, *parts)}
     cells = series.assign(
         cell=[f"{number(x)} ({number(se)})" if se > 0 else number(x) for x, se in series[["estimate", "se"]].to_numpy()]
     )

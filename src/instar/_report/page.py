@@ -9,7 +9,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from instar._advice.maximin import Maximin
-from instar._report import advice_sections, drawing, fit_sections
+from instar._report import advice_sections, diagnostic_sections, drawing, fit_sections
 from instar._report.content import Content, Section
 
 _SUBSCRIPT = re.compile(r"\b([BF])(?:_(ref|OFL|MSY)\b|(\d+(?:\.\d+)?%))")
@@ -46,6 +46,8 @@ def run_page(content: Content) -> str:
             sections.append(advice_sections.catch_advice(content))
             if content.advice.yields:
                 sections.append(advice_sections.yield_analysis(content.advice.yields))
+        if content.diagnostics:
+            sections.append(diagnostic_sections.diagnostics(content))
         sections.append(fit_sections.model(content))
     return _render(settings.name, settings.description, sections, simulated=settings.simulated)
 

@@ -12,6 +12,8 @@ from instar._stock.observations import Observations, Totals
 from instar._stock.settings import Fishery
 
 FROM_DATA = math.nan
+#: The stems of the parameters that can be random effects.
+DEVIATIONS = ("m_dev", "recruit_dev", "f_dev", "female_f_dev")
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,11 @@ def molt_curve(layout: Layout, sex: str) -> Curve | None:
     return Curve(form, [layout.name(f"molt_{part}", sex=sex) for part in _CURVE_PARAMETERS[form]])
 
 
+def adult_log_m(layout: Layout) -> str:
+    """The log natural mortality of mature males."""
+    return layout.name("log_m", sex="male", stage=layout.mortality_group(layout.groups("male")[-1]).stage)
+
+
 def q_name(layout: Layout, series: Totals) -> str:
     """The catchability of an index."""
     if layout.settings.series_options(series.name).own_q:
@@ -97,9 +104,26 @@ def sample_size_name(series_name: str) -> str:
     return series_name.replace("composition_", "sample_size_factor_", 1)
 
 
+def process_names(name: str) -> tuple[str, str]:
+    """The log sd and the autocorrelation of a parameter's yearly deviations."""
+    return f"{name}_log_sd", f"{name}_rho"
+
+
+def _process(name: str, random: str | None) -> list[Declaration]:
+    """Those two. Unless the deviations are `random`, they are fixed by default."""
+    log_sd, rho = process_names(name)
+    return [
+        Declaration(log_sd, -1 if random else 0, -5, 3, step=0.5, fixed=not random),
+        Declaration(rho, 0, -0.99, 0.99, step=0.2, fixed=random != "ar1"),
+    ]
+
+
 def declare(layout: Layout, data: Observations) -> list[Declaration]:
     parts = (_first_year(layout), _recruitment(layout), _mortality(layout), _growth(layout))
     found = [d for part in (*parts, _fishing(layout, data), _observing(layout, data)) for d in part]
+    for name in [d.name for d in found if d.name.startswith(DEVIATIONS)]:
+        if name in layout.settings.parameters and (form := layout.settings.parameters[name].random):
+            found += _process(name, form)
     return list({declaration.name: declaration for declaration in found}.values())
 
 
@@ -139,8 +163,7 @@ def _recruitment(layout: Layout) -> Iterator[Declaration]:
     if settings.deviations:
         yield Declaration("recruit_dev", 0, -12, 12, years=years, yearly=True)
         if settings.deviation_penalty:
-            yield Declaration("log_recruit_sd", 0, -5, 3, step=0.5, fixed=True)
-            yield Declaration("recruit_rho", 0, -0.99, 0.99, step=0.2, fixed=True)
+            yield from _process("recruit_dev", None)
     if "female" in layout.calendar.sexes:
         yield Declaration("recruit_male_logit", 0, -10, 10, fixed=True, years=years)
     for sex in layout.calendar.sexes:
@@ -219,4 +242,4 @@ def _observing(layout: Layout, data: Observations) -> Iterator[Declaration]:
     for composition in data.compositions:
         options = layout.settings.series_options(composition.name)
         if options.sample_size_parameter or options.likelihood == "dirichlet-multinomial":
-            yield _positive(sample_size_name(composition.name), 1, 1e-3, 1e4)
+            yield _positive(sample_size_name(composition.name), 1, 1e-3, 1e3)

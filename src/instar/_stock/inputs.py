@@ -113,6 +113,10 @@ def _check(source: Source, load: Callable[[str, str], tuple[str, str | None]], h
         _check_series(layout, data, source)
     parameters = make_parameters(layout, declare(layout, data), source, check_elements=sound)
     faults.raise_any()
+    if "maturity" in tables and "mature" in layout.calendar.stages and layout.settings.advice.currency != "ogive":
+        notes.append(
+            f'{tables["maturity"].file} counts only in the currency "ogive", since the stock has a mature stage.'
+        )
     return Inputs(source.file, layout, tables, given, data, parameters, hashes, (*notes, *data.notes))
 
 
@@ -136,6 +140,10 @@ def _check_series(layout: Layout, data: Observations, source: Source) -> None:
             for key in keys:
                 if key in options.model_fields_set and kinds[name] != kind:
                     source.fault(("series", name, key), f"{key} does not apply to {name}", "Remove it")
+        fleet = next((series.fleet for series in data.indices if series.name == name), "")
+        if options.own_q and fleet in layout.settings.surveys and layout.settings.surveys[fleet].selectivity_prior:
+            cause = f"{fleet!r} has a prior on q times selectivity, which a q of the series' own would escape"
+            source.fault(("series", name, "own_q"), cause, "Remove own_q, or the survey's selectivity_prior")
         if name in surveys and options.predicted_from == "catch":
             source.fault(("series", name, "predicted_from"), "a survey has no catch", "Remove predicted_from")
         if options.sample_size_parameter and options.likelihood == "multinomial":

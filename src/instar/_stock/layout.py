@@ -230,12 +230,40 @@ def _check_options(layout: Layout, source: Source) -> None:
                 if ("female" in key or key == "sex_balance") and getattr(section, key):
                     cause = f"{key} is set, but the stock has no females"
                     source.fault((*keys, key), cause, "Remove it, or add females to population.sexes")
+    for keys, section, key, reason in _without_effect(layout):
+        if key in section.model_fields_set:
+            source.fault((*keys, key), f"{key} has no effect, since {reason}", "Remove it")
+    if settings.population.mature_size and "mature" in layout.calendar.stages:
+        cause = "mature_size is for a stock without a mature stage"
+        source.fault(
+            ("population", "mature_size"), cause, "To count only large mature males, set advice.currency to a size"
+        )
+    uneven = np.ptp(np.diff(layout.edges)) > 1e-6
+    if uneven and any(settings.growth_of(sex).model == "normal" for sex in layout.calendar.sexes):
+        cause = "normal growth is read at the midpoints, which is wrong for bins of uneven width"
+        source.fault(("growth", "model"), cause, "Use gamma growth or a table")
     for key, cause, fix in advice_faults(layout, settings.advice):
         source.fault(("advice", key), cause, fix)
     directed = {name: fishery for name, fishery in settings.fisheries.items() if fishery.directed}
     for key in ("equilibrium_seasons", "projection_seasons"):
         if directed and all(getattr(fishery, key) == [] for fishery in directed.values()):
             source.fault(("fisheries", next(iter(directed)), key), f"{key} leaves no directed fishing", "Name a season")
+
+
+def _without_effect(layout: Layout) -> Iterator[tuple[tuple[str, ...], Section, str, str]]:
+    """Settings that others switch off: their table, its settings, their key, and the reason."""
+    settings = layout.settings
+    if settings.population.size_edges:
+        yield ("population",), settings.population, "bin_width", "size_edges is given"
+    for keys, growth in ((("growth",), settings.growth), (("growth", "female"), settings.growth.female)):
+        if growth and growth.model == "table":
+            yield keys, growth, "increment", "growth is a table"
+    recruitment = settings.recruitment
+    if not (recruitment.deviations and recruitment.deviation_penalty):
+        for key in ("bias_correction", "first_bias_correction"):
+            yield ("recruitment",), recruitment, key, "recruitment has no penalized deviations"
+    if recruitment.can_mature and "mature" not in layout.calendar.stages:
+        yield ("recruitment",), recruitment, "can_mature", "there is no mature stage"
 
 
 def advice_faults(layout: Layout, advice: AdviceSettings) -> Iterator[tuple[str, str, str]]:
@@ -248,9 +276,15 @@ def advice_faults(layout: Layout, advice: AdviceSettings) -> Iterator[tuple[str,
                 f"{key} is {window}",
                 f"Give [first, last] within {layout.years[0]} to {layout.years[-1] - 1}",
             )
+    if advice.large_size is not None and advice.large_size > layout.edges[-2]:
+        yield (
+            "large_size",
+            f"large_size is {advice.large_size:g}",
+            f"Give at most {layout.edges[-2]:g}, where the last bin starts",
+        )
     if advice.alpha > advice.beta:
         cause = f"alpha ({advice.alpha:g}) is above beta ({advice.beta:g}), so the rule could give a negative F"
         yield "alpha", cause, "Make alpha at most beta"
-    if (advice.mmb_season or 1) > len(layout.calendar.seasons):
+    if (advice.mmb_season or 1) > len(layout.calendar.seasons) + 1:
         cause = f"mmb_season is {advice.mmb_season}, and the year has {len(layout.calendar.seasons)} seasons"
         yield "mmb_season", cause, "Correct it"

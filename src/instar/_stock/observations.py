@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -93,6 +93,11 @@ class Observations:
     @property
     def catches(self) -> list[Totals]:
         return [series for series in self.totals if series.kind == "catch"]
+
+
+def log_sd_of(cv: Any) -> Any:
+    """The log-scale standard deviation of a lognormal with this coefficient of variation."""
+    return np.sqrt(np.log1p(cv**2))
 
 
 def observations(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> Observations:
@@ -245,7 +250,7 @@ def _fishing(layout: Layout, table: Rows, found: Observations) -> None:
 def _totals(table: Rows, kind: str, *, has_weights: bool) -> list[Totals]:
     rows = table.rows
     rows["unit"] = rows.unit.replace("", "numbers")
-    rows["log_sd"] = rows.log_sd.fillna(np.sqrt(np.log1p(rows.cv**2)))
+    rows["log_sd"] = rows.log_sd.fillna(log_sd_of(rows.cv))
     lacking = rows.log_sd.isna() & rows.use
     if len(rows) > 1 and lacking.all():
         table.fault(1, "the column 'cv' is missing or empty, and so is 'log_sd'", "Give one of the two")

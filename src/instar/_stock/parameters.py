@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from instar._errors import listing, suggest
-from instar._stock.declarations import Declaration
+from instar._stock.declarations import Declaration, process_names
 from instar._stock.layout import Layout
 from instar._stock.settings import ParameterSettings, Prior
 from instar._stock.source import Source
 
-_WHOLE_PARAMETER_ONLY = ("blocks", "relative_to", "step_prior", "smoothing", "sum", "sum_prior")
+WHOLE_PARAMETER_ONLY = ("blocks", "random", "relative_to", "step_prior", "smoothing", "sum", "sum_prior")
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def make_parameters(
     for key in settings:
         if (name := key.split("[")[0]) not in names:
             source.fault(("parameters", key), f"the stock has no parameter {name!r}", suggest(name, names))
-    parameters = _lay_out(layout, declarations, source)
+    parameters = lay_out(layout, declarations, source)
     if not check_elements:
         return parameters
     builder = _Builder(parameters, source)
@@ -160,7 +160,7 @@ def _periods(
     return periods, np.pad(period, (0, len(layout.years) - len(years)), mode="edge")
 
 
-def _lay_out(layout: Layout, declarations: Sequence[Declaration], source: Source) -> Parameters:
+def lay_out(layout: Layout, declarations: Sequence[Declaration], source: Source) -> Parameters:
     parameters = Parameters()
     owners: list[Declaration] = []
     for declaration in declarations:
@@ -198,7 +198,7 @@ class _Builder:
             own = [labels[j] for j in self.parameters.by_name[key.split("[")[0]].positions]
             self.fault(key, f"the stock has no element {key}", f"Use one of: {listing(own)}")
             return
-        for option in _WHOLE_PARAMETER_ONLY:
+        for option in WHOLE_PARAMETER_ONLY:
             if getattr(settings, option) is not None:
                 self.fault(key, f"{option} cannot be set for one element", f"Set it under {key.split('[')[0]}")
         self.apply(key, np.array([position]), settings)
@@ -208,6 +208,15 @@ class _Builder:
         chosen = [option for option in ("start", "fixed", "tied_to") if getattr(settings, option) is not None]
         if len(chosen) > 1:
             self.fault(key, f"{key} has both {chosen[0]} and {chosen[1]}", "Keep one")
+        unused = [option for option in ("bounds", "prior", "phase") if getattr(settings, option) is not None]
+        if unused and settings.tied_to is not None:
+            self.fault(
+                key, f"{key} is tied, so its {unused[0]} would have no effect", f"Move that to {settings.tied_to}"
+            )
+        elif unused and not chosen and "[" in key and (p.fixed | p.tied)[positions].all():
+            self.fault(
+                key, f"{key} is not estimated, so its {unused[0]} would have no effect", "Give it a start to free it"
+            )
         if chosen or "[" not in key:  # naming a parameter frees it; an element keeps its parameter's state
             p.fixed[positions], p.source[positions] = settings.fixed is not None, positions
         if settings.relative_to is not None and "[" not in key:
@@ -298,6 +307,7 @@ class _Builder:
         for name, parameter in p.by_name.items():
             self._check_chain(name)
             self._check_sum(parameter)
+            self._check_random(parameter)
         p.on_log_scale &= p.lower > 0
         for j, prior in p.priors.items():  # a normal prior's mean is a better start than a general default
             if j not in self.given_by and not math.isnan(p.start[j]) and not p.fixed[j] and prior.mean is not None:
@@ -316,6 +326,21 @@ class _Builder:
             link = self.parameters.by_name[link].relative_to
         if name in seen:
             self.fault(name, f"{name} is relative to itself", "Break the circle of relative_to")
+
+    def _check_random(self, parameter: Parameter) -> None:
+        name, settings, p = parameter.name, parameter.settings, self.parameters
+        if settings.random is None:
+            return
+        others = ("blocks", "relative_to", "prior", "step_prior", "smoothing", "sum", "sum_prior")
+        clashes = [key for key in others if getattr(settings, key) is not None]
+        if process_names(name)[0] not in p.by_name:
+            fix = "Set deviations = true (f_deviations for a fishery), and make m_dev, recruit_dev or f_dev random"
+            self.fault(name, f"{name} is not a set of yearly deviations", fix)
+        elif clashes:
+            fix = f"Remove {listing(clashes)}; a prior can go on {process_names(name)[0]}"
+            self.fault(name, f"{name} is random, so its distribution is estimated", fix)
+        elif np.sum(~(p.fixed | p.tied)[parameter.positions]) < 2:
+            self.fault(name, f"{name} is random, but has under two free elements", "Free them, or remove random")
 
     def _check_sum(self, parameter: Parameter) -> None:
         p, total, positions = self.parameters, parameter.settings.sum, parameter.positions

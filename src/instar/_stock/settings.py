@@ -37,7 +37,7 @@ class Population(Section):
     )
     largest_female_size: Positive | None = _key("Midpoint of the last bin that females reach", None)
     mature_size: Positive | None = _key(
-        "Males count as mature in bins whose lower edge is at least this; or give maturity.csv", None
+        "Without a mature stage: males are mature in bins that start at this size or more; or give maturity.csv", None
     )
     first_year: Literal["free", "scaled"] = _key(
         "First-year numbers are exp(log_n0), or shares of exp(log_n0_total) in that proportion", "free"
@@ -199,6 +199,9 @@ class ParameterSettings(Section):
     prior: Prior | None = _key("Prior on each estimated element", None)
     step_prior: Prior | None = _key("Prior on the differences between neighboring elements", None)
     smoothing: NotNegative | None = _key("Weight on the sum of squared second differences", None)
+    random: Literal["independent", "ar1"] | None = _key(
+        "Yearly deviations only: integrate them out, and estimate their sd and any autocorrelation", None
+    )
     sum: float | None = _key("Its elements sum to exactly this", None)
     sum_prior: Prior | None = _key("Prior on the sum of its elements", None)
 
@@ -216,16 +219,22 @@ class AdviceSettings(Section):
 
     tier: Literal[3, 4, 5] = _key("3: biomass per recruit. 4: gamma M and mean biomass. 5: mean catch", 3)
     target: Annotated[float, Field(gt=0, lt=1)] = _key("Tier 3: share of unfished biomass to keep", 0.35)
-    currency: Literal["morphometric", "vulnerable"] | Positive = _key(
-        "Biomass of mature males, of males that can be landed, or of mature males from a size in mm",
+    currency: Literal["morphometric", "vulnerable", "ogive"] | Positive = _key(
+        "Biomass of mature males, of males that can be landed, of mature males times maturity.csv, or of those from "
+        "a size in mm",
         "morphometric",
     )
     gamma: Positive = _key("Tier 4: F_ref over M", 1.0)
+    m: Positive | None = _key(
+        "Tier 4: that M. Default: the base M of mature males, or its mean if blocks leave no base", None
+    )
     alpha: Annotated[float, Field(ge=0, lt=1)] = _key("Status at which the sloped rule would reach 0", 0.1)
     beta: Annotated[float, Field(ge=0, lt=1)] = _key("Status at or under which the fishery closes", 0.25)
     buffer: Annotated[float, Field(ge=0, lt=1)] = _key("ABC = (1 - buffer) OFL", 0.2)
     msst_share: Share = _key("MSST as a share of B_ref", 0.5)
-    mmb_season: Count | None = _key("Biomass is taken at its start. Default: right after the fishery", None)
+    mmb_season: Count | None = _key(
+        "Biomass is taken at its start; one past the last is the year's end. Default: after the fishery", None
+    )
     max_f: Positive = _key("A target that this F does not reach is unreachable", 1e6)
     recruitment_years: YearPair | None = _key("Years of mean recruitment. Default: all", None)
     biomass_years: YearPair | None = _key("Tier 4: years of B_ref. Default: recruitment_years", None)
@@ -236,7 +245,7 @@ class AdviceSettings(Section):
     f_years: YearPair | None = _key("Years of mean F. Default: the last 5", None)
     selectivity_years: YearPair | None = _key("Years of mean selectivity. Default: the last 5", None)
     large_size: Positive | None = _key("Males are large from this size. Default: where half are landed", None)
-    compare_currencies: list[Literal["morphometric", "vulnerable"] | Positive] | None = _key(
+    compare_currencies: list[Literal["morphometric", "vulnerable", "ogive"] | Positive] | None = _key(
         "Rows of the report's table of currencies. Default: sizes around large_size", None
     )
     compare_targets: list[Annotated[float, Field(gt=0, lt=1)]] = _key(

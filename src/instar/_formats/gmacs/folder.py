@@ -99,12 +99,12 @@ def _read_index(tokens: Tokens, files: list[Path]) -> Run:
         for what in ("the weight unit", "the unit of numbers", "the stock's name")
     )
     if tokens.integer("the jitter flag", 0, 9):
-        tokens.warn("GMACS would jitter the starting values, and instar does not", "Use instar's own jitter")
+        tokens.warn("GMACS would jitter the starting values, and instar does not", "Use `instar jitter` on the run")
     tokens.number("the jitter sd", 0)
     for _ in range(5):
         tokens.flag("a flag for variance output")  # only chooses what GMACS prints
     if tokens.integer("the number of retrospective years", 0, 500):
-        tokens.unsupported("retrospective years in gmacs.dat", "Set them to 0 and use instar's own retro")
+        tokens.unsupported("retrospective years in gmacs.dat", "Set them to 0 and use `instar retro` on the run")
     last_phase, pin = None, False
     if has_labels:
         last_phase = read_stopping_rules(tokens)

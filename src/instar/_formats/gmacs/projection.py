@@ -44,5 +44,5 @@ def read_projection(tokens: Tokens, files: GmacsFiles) -> Projection:
         alpha=tokens.number("alpha of the control rule", 0, 1 - 1e-6),
         beta=tokens.number("beta of the control rule", 0, 1),
         gamma=tokens.positive("gamma, the multiplier of M in Tier 4"),
-        abc_multiplier=tokens.number("the ABC multiplier", 0, 1),
+        abc_multiplier=tokens.number("the ABC multiplier", 1e-6, 1),
     )

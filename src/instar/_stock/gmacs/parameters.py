@@ -12,6 +12,7 @@ from instar._stock.gmacs.placement import Options, Placement, Slot, in_year
 from instar._stock.gmacs.structure import retention_of
 from instar._stock.gmacs.tables import Tables
 from instar._stock.layout import Layout
+from instar._stock.observations import log_sd_of
 from instar._stock.parameters import Element, event_elements
 
 _STEP = {"mean": 0, "sd": 1}
@@ -95,12 +96,12 @@ class Translator:
             **({"step_prior": _STEP | {"weight": weight}} if weight else {}),
         )
         if not own.residuals_are_zero:
-            self.place("log_recruit_sd", [own.log_sigma])
-            self.place("recruit_rho", [own.autocorrelation])
+            self.place("recruit_dev_log_sd", [own.log_sigma])
+            self.place("recruit_dev_rho", [own.autocorrelation])
         elif own.log_sigma.estimated:
             raise self.refuse(own.log_sigma, "estimating sigma R in a version that has no recruitment residuals")
         else:
-            self.offsets["recruit_deviations"] += len(years) * self._normal(0, math.exp(own.log_sigma.start))
+            self.offsets["process_recruit_dev"] += len(years) * self._normal(0, math.exp(own.log_sigma.start))
         if len(layout.calendar.sexes) > 1:
             start, free = math.log(own.initial_male_share / (1 - own.initial_male_share)), own.sex_ratio_phase > 0
             options = {
@@ -296,7 +297,7 @@ class Translator:
                 self.place(sample_size_name(name), [series.multiplier])
         for number, catch in enumerate(files.catches, start=1):
             idle = [*catch.outside_rows, *(row for row in catch.rows if not (row.value or row.effort))]
-            constants = sum(self._normal(0, math.sqrt(math.log1p(row.cv**2))) for row in idle)
+            constants = sum(self._normal(0, log_sd_of(row.cv)) for row in idle)
             self.offsets[f"unfitted_rows_{number}"] += catch.emphasis * constants
         emphasis = files.increment_emphasis
         for row in files.increments if emphasis else ():

@@ -6,6 +6,7 @@ import numpy as np
 
 from instar._errors import refuse
 from instar._formats.gmacs.records import Curve, Fleet, GmacsFiles, Growth
+from instar._stock.gmacs.placement import in_year
 from instar._stock.gmacs.tables import Tables
 
 _FORMS = {"free": "free", "logistic": "logistic width", "logistic 50-95": "logistic l95", "one": "all", "zero": "none"}
@@ -142,7 +143,12 @@ def _advice(
     files: GmacsFiles, tables: Tables, fisheries: dict[str, dict[str, Any]], notes: list[str]
 ) -> dict[str, Any]:
     """The [advice] settings. Each fishery's part in advice is added to `fisheries`."""
-    projection, found = files.projection, {"mmb_season": files.dimensions.mmb_season}
+    projection, base_m = files.projection, files.mortality[0].parameter
+    found: dict[str, Any] = {"mmb_season": files.dimensions.mmb_season}
+    if files.mmb_uses_proportion_mature and len(files.dimensions.maturities) > 1:
+        found["currency"] = "ogive"
+    if base_m and all(in_year(base_m, year) is not base_m for year in files.dimensions.years):
+        found["m"] = base_m.start  # no year has the base M, but Tier 4 still uses it
     fleets = {name: fleet for name, fleet in zip(tables.fleets, files.fleets, strict=True) if name in fisheries}
     if projection is None:
         for name, fleet in fleets.items():

@@ -63,7 +63,7 @@ def _components(tables: Tables, translator: Translator) -> dict[str, list[str]]:
     for stem, names in (("index", tables.indices), ("size", tables.compositions)):
         found |= {f"{stem}_{number}": [name] * bool(name) for number, name in enumerate(names, start=1)}
     return found | {
-        "recruitment": ["recruit_deviations"],
+        "recruitment": ["process_recruit_dev"],
         "sex_ratio": ["prior_recruit_male_logit"],
         "growth": ["increments"],
         "initial_numbers": translator.initial_terms,

@@ -1,0 +1,86 @@
+"""What a reader must be told beside a catch limit."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from instar._advice.basis import directed_years, windows
+from instar._errors import listing
+from instar._estimation.fit import Estimate
+from instar._stock.settings import AdviceSettings
+from instar._wording import number
+
+_HIGH_F = 5.0
+_YOUNG_COHORTS = 3
+_SWAY = 0.1
+
+
+def on_precision(
+    estimate: Estimate, found: Mapping[str, float], se: Mapping[str, float | None], slopes: Mapping[str, np.ndarray]
+) -> list[str]:
+    """Whether the data leave the limit or the status arbitrary, and through which parameters."""
+    spread, labels = estimate.uncertainty, estimate.coordinates.labels
+    for name, words in (("ofl", "the OFL"), ("status", "the status")):
+        error = se.get(name)
+        if name not in slopes or not np.isfinite(slopes[name]).all() or (error is not None and error <= found[name]):
+            continue
+        shares = np.abs(slopes[name] * (spread.root @ (spread.root.T @ slopes[name])))
+        culprits = listing((labels[j] for j in np.argsort(-shares) if shares[j] > 0.2 * shares.max()), 4)
+        if error is None:
+            return [
+                f"The data do NOT determine {words}: it depends on {culprits}, whose value is only where the search "
+                "happened to stop. Fix that or give it a prior, or choose averaging years in which it plays no part."
+            ]
+        return [f"The standard error of {words} is larger than its value, mostly through {culprits}."]
+    return []
+
+
+def _on_recruitment(estimate: Estimate, settings: AdviceSettings) -> list[str]:
+    """The last cohorts have hardly been seen, and one of them can carry the mean."""
+    years, (first, last) = estimate.inputs.layout.years, windows(estimate.inputs, settings)["recruitment"]
+    recruits = np.broadcast_to(estimate.state.rates.biology["male"].recruits[0], years.shape)
+    inside = (years >= first) & (years <= last)
+    for year in years[inside & (years >= years[-1] - _YOUNG_COHORTS)] if inside.sum() > 1 else ():
+        rise = recruits[inside].mean() / recruits[inside & (years != year)].mean() - 1
+        if rise > _SWAY:
+            return [
+                f"The recruitment of {year}, which few surveys have seen, raises mean recruitment and so B_ref by "
+                f"{rise:.0%}. Consider ending recruitment_years before it."
+            ]
+    return []
+
+
+def on_limits(estimate: Estimate, settings: AdviceSettings, found: Mapping[str, float], large: float) -> list[str]:
+    inputs, messages = estimate.inputs, []
+    if math.isnan(found["f_ref"]):
+        messages.append(
+            f"No fishing can bring this biomass down to {settings.target:.0%} of its unfished level: F = "
+            f"{number(settings.max_f)} still leaves {found['lowest_share']:.1%}. Choose a higher target, a currency of "
+            "larger males, or Tier 4."
+        )
+    elif found["f_ref"] == 0:
+        messages.append("Bycatch alone takes the stock to the target or under it, so F_ref is 0.")
+    elif found["f_ref"] > _HIGH_F:
+        messages.append(
+            f"F_ref is {number(found['f_ref'])}, which would kill {found['large_males_removed_at_f_ref']:.1%} of the "
+            f"males of {large:g} mm and more each year. Much of this currency is crab too small to be landed, so "
+            "it does not protect the large males. Compare other currencies before using this OFL."
+        )
+    if found["closed"]:
+        messages.append(
+            f"Even without directed fishing, biomass is projected at or under {settings.beta:.0%} of B_ref. The "
+            "directed fishery closes, and the OFL is bycatch alone."
+        )
+    elif found["projected_mmb"] <= found["msst"] < found["mmb"]:
+        messages.append(
+            f"The stock was above the overfished threshold in {inputs.layout.years[-2]}, but is projected to be under "
+            f"it in {inputs.layout.years[-1]} if the OFL is taken."
+        )
+    years, (first, last) = directed_years(inputs, settings), windows(inputs, settings)["f"]
+    if years != list(range(first, last + 1)):
+        messages.append(
+            f"There was no directed fishing in {first} to {last}, so it is shared among fleets and seasons as in "
+            f"{listing(years)}."
+        )
+    return messages + (_on_recruitment(estimate, settings) if settings.tier == 3 else [])

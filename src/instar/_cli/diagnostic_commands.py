@@ -1,0 +1,130 @@
+"""The commands that test a run. Each keeps its result in the run's folder."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import instar
+from instar._cli import summaries
+from instar._cli.options import Json, Processes, RunPath, Scheduler, Seed, listed, numbers
+from instar._cli.terminal import finish, working
+from instar._errors import refuse
+
+Peels = Annotated[int, typer.Option(metavar="N", help="How many years to take off, one at a time.")]
+
+
+def _count(help_text: str) -> Any:
+    return typer.Option(metavar="N", help=help_text)
+
+
+def _show(run: Path, as_json: bool, compute: Callable[[], "instar.Diagnostic"]) -> None:
+    with working("", as_json):
+        found = compute()
+    folder = run / "diagnostics" / found.name
+    lines = [*summaries.diagnostic_lines(found), f"Tables: {folder}. `instar report {run}` adds the figures."]
+    converged = found.summary.get("converged", True)
+    finish(as_json, found.to_dict() | {"folder": str(folder)}, lines, converged=converged)
+
+
+def jitter(
+    run: RunPath,
+    runs: Annotated[int, _count("How many refits.")] = 100,
+    sd: Annotated[
+        float, typer.Option(metavar="STEPS", help="Scatter of the starts; a step is 1 in a log number.")
+    ] = 0.5,
+    seed: Seed = 1,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Refit from scattered starts, to find other optima."""
+    _show(run, as_json, lambda: instar.jitter(run, runs=runs, sd=sd, seed=seed, workers=workers, scheduler=scheduler))
+
+
+def retro(
+    run: RunPath, peels: Peels = 5, workers: Processes = None, scheduler: Scheduler = None, as_json: Json = False
+) -> None:
+    """Refit without the last years, for Mohn's rho."""
+    _show(run, as_json, lambda: instar.retrospective(run, peels=peels, workers=workers, scheduler=scheduler))
+
+
+def hindcast(
+    run: RunPath, peels: Peels = 5, workers: Processes = None, scheduler: Scheduler = None, as_json: Json = False
+) -> None:
+    """Forecast each index a year ahead, for the MASE."""
+    _show(run, as_json, lambda: instar.hindcast(run, peels=peels, workers=workers, scheduler=scheduler))
+
+
+def profile(
+    run: RunPath,
+    parameter: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the log M of mature males.")] = None,
+    values: Annotated[str | None, listed("Default: three standard errors each way.")] = None,
+    points: Annotated[int, _count("How many values, if they are not given.")] = 11,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """The objective and the OFL along one parameter."""
+    team: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+    _show(
+        run, as_json, lambda: instar.profile(run, parameter, values=numbers("--values", values), points=points, **team)
+    )
+
+
+def _levels(text: str | None) -> dict[str, Any]:
+    try:
+        words = [word.strip() for word in text.split(",")] if text is not None else []
+        levels = [None if word == "own" else tuple(map(float, word.split(":"))) for word in words]
+    except ValueError:
+        raise refuse("--levels", None, f"{text!r} is not a list of levels", "Write it as 0.1:0.05,0.3:0.1") from None
+    return {"levels": levels} if levels else {}
+
+
+def selftest(
+    run: RunPath,
+    replicates: Annotated[int, _count("Simulations at each level.")] = 100,
+    levels: Annotated[
+        str | None, listed("Index:catch CVs, or own for the stock's. Default: 0.05:0.03,0.1:0.05,0.3:0.1.", "CV:CV,...")
+    ] = None,
+    intervals: Annotated[int, _count("How many at each level also get standard errors.")] = 15,
+    seed: Seed = 1,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate data from the fit, and see how well refits recover it."""
+    options: dict[str, Any] = {"intervals": intervals, "seed": seed, "workers": workers, "scheduler": scheduler}
+    _show(run, as_json, lambda: instar.selftest(run, replicates=replicates, **_levels(levels), **options))
+
+
+def residuals(run: RunPath, seed: Seed = 1, as_json: Json = False) -> None:
+    """One-step-ahead residuals, and the observations that fit worst."""
+    _show(run, as_json, lambda: instar.residuals(run, seed=seed))
+
+
+def reweight(run: RunPath, iterations: Annotated[int, _count("Most refits.")] = 20, as_json: Json = False) -> None:
+    """Francis weights for the compositions, and the advice under them."""
+    _show(run, as_json, lambda: instar.reweight(run, iterations=iterations))
+
+
+def sample(
+    run: RunPath,
+    chains: Annotated[int, _count("How many chains.")] = 4,
+    draws: Annotated[int, _count("Draws kept from each chain.")] = 1000,
+    warmup: Annotated[int, _count("Draws that tune each chain first.")] = 500,
+    target_accept: Annotated[float, typer.Option(metavar="P", help="Higher is slower, with fewer divergences.")] = 0.9,
+    p_star: Annotated[float, typer.Option(metavar="P", help="Accepted chance that the ABC exceeds the OFL.")] = 0.49,
+    seed: Seed = 1,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """MCMC: the distribution of status and the OFL."""
+    options: dict[str, Any] = {"target_accept": target_accept, "p_star": p_star, "seed": seed}
+    options |= {"workers": workers, "scheduler": scheduler}
+    _show(run, as_json, lambda: instar.sample(run, chains=chains, draws=draws, warmup=warmup, **options))
+
+
+COMMANDS: list[Callable[..., None]] = [jitter, retro, hindcast, profile, selftest, residuals, reweight, sample]

@@ -1,0 +1,1 @@
+"""What is done with a fit to test it: refits of many kinds, residuals, and MCMC."""

@@ -1,0 +1,32 @@
+"""The result of a diagnostic."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """What one check of a fit found.
+
+    name: such as "jitter", or "profile-log_m". kind: the name without its subject.
+    passed: false if it found something that a reviewer should know. verdict: that, in plain words.
+    summary: the main figures, as plain values. tables: everything, by name.
+    files: further text files, by name, such as the starting values of a better optimum.
+    """
+
+    name: str
+    passed: bool
+    verdict: str
+    summary: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame] = field(repr=False)
+    files: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def kind(self) -> str:
+        return self.name.split("-")[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"diagnostic": self.name, "passed": self.passed, "verdict": self.verdict, **self.summary}

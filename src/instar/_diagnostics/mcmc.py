@@ -1,0 +1,191 @@
+"""Samples the posterior by NUTS, and states the advice as a distribution."""
+
+import importlib.util
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from instar._advice.advice import advice_at
+from instar._diagnostics.batch import Result, Workers, run_batch
+from instar._diagnostics.diagnostic import Diagnostic
+from instar._diagnostics.posterior import Unbounded, improper, tilt_of
+from instar._diagnostics.refit import Refitter, failures, units
+from instar._errors import listing, missing_extra
+from instar._estimation.fit import Estimate
+from instar._wording import number
+
+RHAT_LIMIT = 1.05
+LEAST_EFFECTIVE = 100
+
+_ADVICE = ("numbers", "mmb", "b_ref", "status", "f_ofl", "ofl")
+
+
+def draw_chain(
+    density: Unbounded, center: np.ndarray, matrix: np.ndarray, rng: np.random.Generator, options: Mapping[str, Any]
+) -> tuple[np.ndarray, int]:
+    """One chain of coordinates, (draw, coordinate), and its count of divergences."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version on import
+        import nutpie
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+    def log_density(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = density(center + matrix @ z)
+        return (-value, -gradient @ matrix) if np.isfinite(value + gradient.sum()) else (-np.inf, np.zeros(len(z)))
+
+    def expander(*_: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
+        return lambda z: {"x": density.x_of(center + matrix @ z)}
+
+    def start(seed: int) -> np.ndarray:
+        return np.random.default_rng(seed).uniform(-1, 1, len(center))
+
+    shape = (len(density.region.lower),)
+    model = from_pyfunc(
+        len(center), lambda: log_density, expander, [np.dtype(float)], [shape], ["x"], make_initial_point_fn=start
+    )
+    sampler = nutpie.sample(
+        model,
+        draws=options["draws"],
+        tune=options["warmup"],
+        chains=1,
+        cores=1,
+        seed=int(rng.integers(2**31)),
+        target_accept=options["target_accept"],
+        progress_bar=False,
+        save_warmup=False,
+        blocking=False,
+    )
+    try:
+        trace = sampler.wait()
+    except BaseException:  # left to itself, nutpie answers an interrupt with the part of a chain that it has
+        sampler.cancel()
+        raise
+    return trace.posterior["x"].to_numpy()[0], int(trace.sample_stats["diverging"].sum())
+
+
+class Chain:
+    def __init__(self, estimate: Estimate, options: Mapping[str, Any]) -> None:
+        refitter, self.options = Refitter(estimate), options
+        coordinates = refitter.tape.coordinates
+        self.density = Unbounded(refitter.tape, refitter.region, tilt_of(coordinates), estimate.x)
+        self.whitening = self.density.whitening(estimate.x, estimate.hessian if coordinates.random.any() else None)
+
+    def __call__(self, key: str) -> Result:
+        rng = np.random.default_rng([self.options["seed"], int(key)])
+        draws, divergences = draw_chain(self.density, *self.whitening, rng, self.options)
+        return {"converged": True, "draws": draws, "divergences": divergences}
+
+
+def describe(draws: pd.DataFrame, chains: int) -> pd.DataFrame:
+    """Quantiles, rank-normalized R-hat and effective sample sizes of each column, whose rows run chain by chain."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a quantity that never varies has no R-hat
+        import arviz
+
+        dataset = arviz.convert_to_dataset(draws.to_numpy().reshape(chains, -1, draws.shape[1]))
+        rhat = arviz.rhat(dataset)["x"].to_numpy() if chains > 1 else np.full(draws.shape[1], np.nan)
+        bulk, tail = (arviz.ess(dataset, method=method)["x"].to_numpy() for method in ("bulk", "tail"))
+    quantiles = draws.quantile([0.025, 0.5, 0.975]).set_axis(["lower", "median", "upper"]).T
+    table = pd.DataFrame({"mean": draws.mean(), "sd": draws.std()}).join(quantiles)
+    return table.assign(rhat=rhat, ess=bulk, ess_tail=tail).rename_axis("name").reset_index()
+
+
+def _has_mixed(table: pd.DataFrame) -> bool:
+    return bool(table.rhat.max() <= RHAT_LIMIT and table.ess.min() >= LEAST_EFFECTIVE)
+
+
+def _improper(estimate: Estimate) -> list[str]:
+    refitter, spread = Refitter(estimate), estimate.uncertainty
+    along_flat = np.isnan(spread.errors(spread.root)) if spread.is_minimum else False
+    with np.errstate(all="ignore"):
+        found = improper(refitter.tape, refitter.region, estimate.x) | along_flat
+    p = estimate.inputs.parameters
+    has_prior = [j in p.priors for j in p.free.tolist()]
+    return [
+        label
+        for label, own, prior in zip(estimate.coordinates.labels, found, has_prior, strict=True)
+        if own and not prior
+    ]
+
+
+def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str, Any], workers: Workers) -> Diagnostic:
+    """options: draws and warmup for each chain, target_accept and seed."""
+    if importlib.util.find_spec("nutpie") is None:
+        raise missing_extra("sample", '"nutpie>=0.16,<0.17"')
+    results = run_batch("sample", Chain, estimate, options, [str(k + 1) for k in range(chains)], workers)
+    done = {k: result for k, result in enumerate(results, start=1) if "draws" in result}
+    summary: dict[str, Any] = {**options, "chains": len(done), "p_star": p_star, **units(estimate.inputs)}
+    if not done:
+        return Diagnostic(
+            "sample", False, "There are no draws." + failures(results, "chains"), summary | {"converged": False}, {}
+        )
+    coordinates, points = estimate.coordinates, np.concatenate([result["draws"] for result in done.values()])
+    values = pd.DataFrame(np.where(coordinates.logged, np.exp(points), points), columns=coordinates.labels)
+    advice = advice_at(estimate, points)
+    known = [name for name in _ADVICE if advice[name].notna().any()]
+    parameters, limits = describe(values, len(done)), describe(advice[known], len(done))
+    mixing = pd.concat([parameters, limits], ignore_index=True)
+    divergences, unbounded = sum(result["divergences"] for result in done.values()), _improper(estimate)
+    converged = _has_mixed(mixing) and len(done) == chains
+    summary |= {"converged": converged, "max_rhat": mixing.rhat.max(), "min_ess": mixing.ess.min()}
+    summary |= {"divergences": divergences, "improper": unbounded, **_risks(estimate, advice, p_star)}
+    summary |= {
+        row["name"]: {key: row[key] for key in ("mean", "sd", "lower", "median", "upper")}
+        for _, row in limits.iterrows()
+    }
+    index = pd.DataFrame(
+        {"chain": np.repeat(list(done), options["draws"]), "draw": np.tile(np.arange(options["draws"]) + 1, len(done))}
+    )
+    tables = {"advice": limits, "parameters": parameters, "draws": pd.concat([index, advice[known], values], axis=1)}
+    verdict = _in_words(summary, mixing, len(points)) + failures(results, "chains")
+    return Diagnostic("sample", converged and not divergences and not unbounded, verdict, summary, tables)
+
+
+def _risks(estimate: Estimate, advice: pd.DataFrame, p_star: float) -> dict[str, float | None]:
+    """The ABC exceeds the true OFL with probability P*. A draw with no reachable target has no limit."""
+    if advice.status.isna().all():
+        return dict.fromkeys(("p_overfished", "p_closed", "p_no_ofl", "abc"))
+    abc = float(np.quantile(advice.ofl.fillna(np.inf), p_star, method="inverted_cdf"))
+    overfished = float((advice.status <= estimate.inputs.settings.advice.msst_share).mean())
+    risks = {
+        "p_overfished": overfished,
+        "p_closed": float(advice.closed.mean()),
+        "p_no_ofl": float(advice.ofl.isna().mean()),
+    }
+    return {**risks, "abc": abc if np.isfinite(abc) else None}
+
+
+def _in_words(summary: Mapping[str, Any], mixing: pd.DataFrame, draws: int) -> str:
+    sentences = []
+    if not summary["converged"]:
+        worst = mixing.name[mixing.ess.idxmin()]
+        own = mixing[mixing.name.isin(_ADVICE)]
+        doubt = "although they agree on the advice" if _has_mixed(own) else "so do not rely on these figures"
+        sentences.append(f"The chains have NOT converged, least of all for {worst}, {doubt}.")
+    if summary["p_overfished"] is not None:
+        sentences.append(f"The chance that the stock is overfished is {summary['p_overfished']:.0%}.")
+    if "ofl" in summary:
+        ofl, unit = summary["ofl"], summary["biomass_unit"]
+        sentences.append(
+            f"The OFL has a median of {number(ofl['median'])} {unit} and a 95% interval of {number(ofl['lower'])} to "
+            f"{number(ofl['upper'])}. At P* = {summary['p_star']:g} the ABC is {number(summary['abc'])} {unit}."
+        )
+    if summary["p_no_ofl"]:
+        sentences.append(f"In {summary['p_no_ofl']:.1%} of draws the target cannot be reached, and there is no OFL.")
+    sentences.append(
+        f"R-hat is at most {summary['max_rhat']:.3f}, the least effective sample size is {summary['min_ess']:.0f}, and "
+        f"{summary['divergences']} of {draws} draws diverged."
+    )
+    if summary["divergences"]:
+        sentences.append(
+            "Divergences can bias the results; a higher target acceptance or firmer priors may remove them."
+        )
+    if summary["improper"]:
+        sentences.append(
+            f"The posterior is improper but for the bounds of {listing(summary['improper'])}. Give these a prior or a "
+            "smoothing."
+        )
+    return " ".join(sentences)

@@ -1,0 +1,140 @@
+"""Residuals that are standard normal if the model is right, and what each observation costs the fit."""
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from instar._diagnostics.diagnostic import Diagnostic
+from instar._errors import listing
+from instar._estimation import objective
+from instar._estimation.fit import Estimate
+from instar._estimation.likelihoods import COMPOSITIONS
+from instar._estimation.results import Results
+from instar._model.state import State
+from instar._stock.observations import Composition
+
+_MIXTURE_POINTS = 200
+_TAIL = 1e-9
+_SIGNIFICANCE = 0.01
+_TOO_WIDE = 1.25  # a residual sd above this, if also significant, is a misfit
+_LISTED = 15
+
+
+def _binomial_below(x: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """P(X <= x) for a binomial, continued smoothly to counts that are not whole."""
+    inside = special.betainc(np.maximum(n - x, 1e-12), np.maximum(x + 1, 1e-12), 1 - p)
+    return np.where(x <= -1 + 1e-9, 0.0, np.where(x >= n - 1e-9, 1.0, inside))
+
+
+def one_step_ahead(
+    counts: np.ndarray, predicted: np.ndarray, rng: np.random.Generator, concentration: np.ndarray | None = None
+) -> np.ndarray:
+    """Randomized quantile residuals of each cell given the cells before it, (cell, year).
+
+    Given those, a multinomial count is binomial, and with a Dirichlet's total `concentration`, (1, year),
+    beta-binomial. A cell has none if no crab are left to fall in it, or it alone can hold them.
+    """
+    left, room = (np.cumsum(x[::-1], axis=0)[::-1] for x in (counts, predicted))
+    share = np.clip(predicted / np.maximum(room, 1e-300), 0, 1)[..., None]
+    if concentration is not None:
+        own, rest = (np.maximum(concentration * x, 1e-10)[..., None] for x in (predicted, room - predicted))
+        share = special.betaincinv(own, rest, (np.arange(_MIXTURE_POINTS) + 0.5) / _MIXTURE_POINTS)
+    below, at = (_binomial_below(x[..., None], left[..., None], share).mean(axis=-1) for x in (counts - 1, counts))
+    residual = special.ndtri(np.clip(below + rng.random(counts.shape) * (at - below), _TAIL, 1 - _TAIL))
+    informative = (left > 1e-9) & (np.arange(len(counts)) < len(counts) - 1)[:, None] & ((predicted > 0) | (counts > 0))
+    return np.where(informative, residual, np.nan)
+
+
+def _series_residuals(state: State, series: Composition, rng: np.random.Generator) -> np.ndarray:
+    size, concentration = objective.sampling(state, series)
+    return one_step_ahead(series.observed * size, state.composition(series), rng, concentration)
+
+
+def runs_test(residuals: np.ndarray) -> float:
+    """The chance of so few runs of one sign if the order were random, by the normal approximation."""
+    positive, count = int(np.sum(residuals > 0)), len(residuals)
+    pairs = 2 * positive * (count - positive)
+    if count < 8 or pairs <= count:
+        return np.nan
+    runs = 1 + np.sum(np.diff(residuals > 0))
+    sd = np.sqrt(pairs * (pairs - count) / (count**2 * (count - 1)))
+    return float(special.ndtr((runs + 0.5 - 1 - pairs / count) / sd))
+
+
+def _excess(estimate: Estimate, fits: pd.DataFrame, compositions: pd.DataFrame) -> pd.DataFrame:
+    """Each observation's part in the objective, and how far that is above a perfect fit to it."""
+    settings, state = estimate.inputs.settings, estimate.state
+    weights = fits.series.map(lambda name: settings.series_options(name).weight)
+    frames = [
+        fits.assign(excess=weights * fits.residual**2 / 2)[fits.fitted][
+            ["series", "year", "sex", "objective", "excess"]
+        ]
+    ]
+    for series in estimate.inputs.data.compositions:
+        options, rows = settings.series_options(series.name), compositions[compositions.series == series.name]
+        counted = rows.fitted.to_numpy().reshape(series.observed.shape, order="F")
+        likelihood, factor = COMPOSITIONS[options.likelihood], objective.sample_size_factor(state, series)
+        prepared = likelihood.prepare(series.observed, series.sample_size[None, :] * options.precision, counted)
+        perfect = options.weight * likelihood.evaluate(*prepared, series.observed, factor)[0]
+        yearly = rows.drop_duplicates("year")[["series", "year", "objective"]]
+        frames.append(yearly.assign(sex="", excess=yearly.objective - perfect)[counted.any(axis=0)])
+    return pd.concat(frames).sort_values("excess", ascending=False, ignore_index=True)
+
+
+def _scores(name: str, kind: str, residuals: pd.Series, runs: float) -> dict[str, object]:
+    values = residuals.dropna()
+    squares = float(np.sum(values**2))
+    rms = np.sqrt(squares / len(values)) if len(values) else np.nan
+    wide = rms > _TOO_WIDE and stats.chi2.sf(squares, len(values)) < _SIGNIFICANCE
+    flags = [word for word, found in (("too wide", wide), ("runs", runs < _SIGNIFICANCE)) if found]
+    return {
+        "series": name,
+        "kind": kind,
+        "count": len(values),
+        "mean": values.mean(),
+        "rms": rms,
+        "runs_p": runs,
+        "finding": ", ".join(flags),
+    }
+
+
+def residuals(results: Results, seed: int) -> Diagnostic:
+    estimate, fits, rng = results.estimate, results.tables["fits"], np.random.default_rng(seed)
+    compositions = results.tables["composition_fits"]
+    osa = [
+        _series_residuals(estimate.state, series, rng).ravel(order="F") for series in estimate.inputs.data.compositions
+    ]
+    cells = compositions.rename(columns={"residual": "pearson"}).assign(one_step_ahead=np.concatenate(osa))
+    rows = []
+    for name, own in fits[fits.fitted].groupby("series", sort=False):
+        kind = own.kind.iloc[0]
+        rows.append(
+            _scores(name, kind, own.residual, runs_test(own.residual.to_numpy()) if kind == "index" else np.nan)
+        )
+    for name, own in cells[cells.fitted.groupby([cells.series, cells.year]).transform("any")].groupby(
+        "series", sort=False
+    ):
+        rows.append(_scores(name, "composition", own.one_step_ahead, np.nan))
+    scores, costs = pd.DataFrame(rows), _excess(estimate, fits, compositions)
+    wide, patterned = (scores.series[scores.finding.str.contains(word)] for word in ("wide", "runs"))
+    sentences = [
+        f"The residuals of {listing(wide)} are wider than their assumed errors, so these data have too much weight in "
+        "the advice."
+    ] * (len(wide) > 0)
+    sentences += [
+        f"Those of {listing(patterned)} run on one side for years, which the standard errors do not allow for."
+    ] * (len(patterned) > 0)
+    verdict = (
+        " ".join(sentences)
+        or "No series has residuals wider than its assumed errors, and no index has long runs on one side."
+    )
+    verdict += f" The observation that fits worst is {costs.series[0]} in {costs.year[0]}."
+    summary = {"series": rows, "worst": costs[:_LISTED].to_dict("records"), "seed": seed}
+    columns = ["series", "year", "sex", "stage", "fate", "size", "pearson", "one_step_ahead"]
+    return Diagnostic(
+        "residuals",
+        not sentences,
+        verdict,
+        summary,
+        {"series": scores, "compositions": cells[columns], "contributions": costs},
+    )
