@@ -19,10 +19,16 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def example_run():
+def example_fit():
     import instar
 
     return instar.fit(instar.example_stock())
+
+
+@pytest.fixture
+def example_run(example_fit):
+    """A run of its own for each test, since saving and diagnosing leave their mark on one."""
+    return type(example_fit)(example_fit._results, example_fit._origin)
 
 
 @pytest.fixture(scope="session")
@@ -41,7 +47,7 @@ def stock(example_folder, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def saved_run(example_run, tmp_path_factory):
+def saved_run(example_fit, tmp_path_factory):
     folder = tmp_path_factory.mktemp("saved") / "run"
-    example_run.save(folder)
+    example_fit.save(folder)
     return folder

@@ -271,6 +271,9 @@ def test_one_call_gives_a_table_of_currencies_and_targets(example_run, saved_run
         ("--mmb-season", 9),
         ("--tier", 4, "--target", 0.4),
         ("--set", "gama=1"),
+        ("--set", "gamma=0.8"),
+        ("--set", "large_size=300"),
+        ("--tier", 5, "--currency", 300),
         ("--set", "f_years=[1900,2000]"),
     ],
 )
@@ -278,3 +281,59 @@ def test_bad_options_are_refused(saved_run, options):
     outcome = command("advice", saved_run, *options)
     assert (outcome.status, outcome.out) == (2, "")
     assert outcome.err
+
+
+def with_seasons(stock, seasons, fishing_season):
+    replace_in(stock / "stock.toml", "fishery_time = 0.6", f"seasons = {seasons}")
+    replace_in(stock / "stock.toml", 'order = ["fishery", "molt"]', "")
+    replace_in(stock / "stock.toml", "discard_mortality = 0.3", f"discard_mortality = 0.3\nseason = {fishing_season}")
+
+
+def test_biomass_is_taken_after_a_fishery_in_the_last_season(stock):
+    with_seasons(
+        stock, "[{ natural_mortality = 0.6 }, { natural_mortality = 0.4, molt = true, recruitment = true }]", 2
+    )
+    run = instar.fit(stock)
+    advice, last = instar.advise(run), run.numbers.query("year == 2025 and stage == 'mature'")
+    assert advice.mmb_season == 3
+    assert advice.mmb == pytest.approx(last.estimate.to_numpy() @ run.stock.tables["weight"].kg / 1000)
+    assert advice.projected_mmb < instar.advise(run, target=0.6).projected_mmb
+
+
+def test_an_ogive_is_a_currency_of_its_own_where_there_is_a_mature_stage(stock, example_run):
+    sizes = np.array(example_run.stock.sizes)
+    pd.DataFrame({"size": sizes, "proportion": 1.0 * (sizes > 95)}).to_csv(stock / "maturity.csv", index=False)
+    ours = instar.advice_table(instar.fit(stock), currencies=["morphometric", 85, "ogive"])
+    np.testing.assert_allclose(ours.ofl, instar.advice_table(example_run, currencies=["morphometric", 85, 95]).ofl)
+
+
+def test_tier_4_averages_m_where_blocks_leave_no_base(stock):
+    blocks = "log_m_mature = { blocks = [1991, 1993], fixed = [0, -1.2] }"
+    replace_in(stock / "stock.toml", "log_m_mature = { prior = { mean = -1.2, sd = 0.1 } }", blocks)
+    run = instar.fit(stock, estimate=False)
+    assert instar.advise(run, tier=4).f_ref == pytest.approx((2 + 32 * np.exp(-1.2)) / 34)
+    assert instar.advise(run, tier=4, natural_mortality_years=(2000, 2024)).f_ref == pytest.approx(np.exp(-1.2))
+    assert instar.advise(run, tier=4, m=0.23).f_ref == 0.23
+
+
+def test_a_limit_that_rests_on_a_starting_value_says_so(stock):
+    for name in ("catch", "compositions"):
+        edit_table(stock / f"{name}.csv", lambda t: t[(t.fleet != "pot") | (t.year < 2020)])
+    replace_in(stock / "stock.toml", "blocks = [1991, 2008]", "blocks = [1991, 2008, 2020]")
+    advice = instar.advise(instar.fit(stock))
+    assert advice.se["ofl"] is None
+    assert "do NOT determine the OFL: it depends on retention_l50[2020]" in advice.messages[0]
+
+
+def test_a_last_recruitment_that_carries_the_mean_is_pointed_out(stock):
+    replace_in(
+        stock / "stock.toml",
+        "survey_q =",
+        'log_recruits = { start = 20 }\n"log_recruits[2024]" = { start = 23 }\nsurvey_q =',
+    )
+    run = instar.fit(stock, estimate=False)
+    assert (
+        "recruitment of 2024, which few surveys have seen, raises mean recruitment and so B_ref by "
+        f"{(33 + np.e**3) / 34 - 1:.0%}" in instar.advise(run).messages[-1]
+    )
+    assert not any("few surveys" in message for message in instar.advise(run, recruitment_years=(1991, 2023)).messages)

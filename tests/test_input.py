@@ -112,6 +112,9 @@ def test_a_bad_table_is_refused(stock, table, change, words):
         ("survey_q = { fixed = 0.8 }", '"log_f[2021]" = { fixed = 0 }', "no element log_f[2021]"),
         ("survey_q = { fixed = 0.8 }", "survey_q = { blocks = [2000, 1995] }", "List them in order"),
         ("survey_q = { fixed = 0.8 }", "log_f = { sum = 900 }", "cannot sum to 900"),
+        ("survey_q = { fixed = 0.8 }", 'survey_l50 = { tied_to = "capture_l50", bounds = [1, 9] }', "no effect"),
+        ("bins = 3", "bias_correction = 0.5", "no effect"),
+        ("bin_width = 5", "mature_size = 95", "set advice.currency"),
     ],
 )
 def test_a_bad_setting_is_pointed_to(stock, old, new, words):
@@ -119,6 +122,13 @@ def test_a_bad_setting_is_pointed_to(stock, old, new, words):
     fault = faults_of(stock)[0]
     assert fault.row == line_of(stock / "stock.toml", new)
     assert words in str(fault)
+
+
+def test_options_that_would_be_wrong_together_are_refused(stock):
+    path = stock / "stock.toml"
+    replace_in(path, "sizes = [32.5, 132.5]", "size_edges = [30, 50, 60, 135]")
+    replace_in(path, 'model = "table"', 'model = "normal"')
+    assert "bins of uneven width" in " ".join(fault.cause for fault in faults_of(stock))
 
 
 def test_a_fishery_that_releases_crab_must_say_how_many_die(stock):

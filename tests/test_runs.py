@@ -77,7 +77,7 @@ def test_a_run_opens_as_it_was_saved(example_run, saved_run):
     assert opened.verdict == example_run.verdict
     assert opened.components == example_run.components
     for name in ("parameters", "timeseries", "numbers", "curves", "fits", "composition_fits", "covariance"):
-        pd.testing.assert_frame_equal(getattr(opened, name), getattr(example_run, name), check_dtype=False)
+        pd.testing.assert_frame_equal(getattr(opened, name), getattr(example_run, name))
     record = json.loads((saved_run / "run.json").read_text(encoding="utf-8"))
     assert {"format", "versions", "input_hashes", "seed", "converged"} <= set(record)
 

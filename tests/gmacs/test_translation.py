@@ -63,6 +63,17 @@ def test_the_pin_file_is_the_start_only_if_gmacs_dat_asks(tmp_path):
         np.testing.assert_allclose(starts, flag * Simulation(Stock()).recruit_deviations, atol=1e-10)
 
 
+def test_functional_maturity_is_the_currency_but_leaves_the_others_as_they_are(tmp_path):
+    def table(folder):
+        run = instar.fit(folder, parameters=folder / "gmacs.par", estimate=False)
+        return instar.advise(run), instar.advise(run, currency="morphometric")
+
+    plain = table(write_stock(tmp_path / "off"))[0]
+    own, morphometric = table(write_stock(tmp_path / "on", edits={"functional maturity": 1}))
+    assert (own.currency, morphometric.mmb) == ("ogive", plain.mmb)
+    assert own.mmb < 0.95 * plain.mmb
+
+
 def test_a_fault_found_after_translation_points_to_the_gmacs_line(tmp_path):
     folder = write_stock(tmp_path, edits={("index 3", 1): 2002})
     with pytest.raises(instar.InputError, match="is repeated") as caught:

@@ -38,6 +38,7 @@ REPLICATES = f"{DIAGNOSTICS}/replicates"
 _PACKAGES = ("casadi", "numpy", "pandas", "scipy")
 _HESSIAN = "hessian.csv"
 _STOCK = "stock/"
+_INTEGER_COLUMNS = ("year", "from_year", "last_year", "season", "peel", "run", "optimum", "count", "replicate", "chain", "draw", "iteration", "forecasts", "intervals")
 _SUMMARY = "summary.json"
 _TEXT_COLUMNS = (
     "name",
@@ -139,6 +140,8 @@ def _read_files(folder: Path, digests: Mapping[str, str]) -> dict[str, str]:
 def _parse(text: str) -> pd.DataFrame:
     kinds = dict.fromkeys(_TEXT_COLUMNS, str)
     table = pd.read_csv(io.StringIO(text), dtype=kinds, keep_default_na=False, na_values=[""])
+    whole = [name for name in table.select_dtypes("integer") if name not in _INTEGER_COLUMNS]
+    table = table.astype(dict.fromkeys(whole, float))  # sizes such as 45 were written without a decimal point
     return table.fillna({column: "" for column in _TEXT_COLUMNS if column in table})
 
 

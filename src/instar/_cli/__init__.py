@@ -1,5 +1,6 @@
 """The `instar` command. Each subcommand is a thin call into the Python API."""
 
+import gc
 import io
 import os
 import sys
@@ -11,6 +12,7 @@ def main() -> None:
     # The matrices are small, so a second BLAS thread would only spin. This must precede NumPy's import.
     for name in _THREAD_SETTINGS:
         os.environ.setdefault(name, "1")
+    gc.set_threshold(100_000)  # collecting again and again while the libraries load costs a tenth of a fit
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

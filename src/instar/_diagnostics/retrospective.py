@@ -57,6 +57,8 @@ def retrospective(estimate: Estimate, timeseries: pd.DataFrame, peels: int, work
             f"Mohn's rho for {words} is {rho[key]:+.2f} over {terms.peel.nunique()} peels: past assessments would have "
             f"{side}estimated it by {abs(rho[key]):.0%} on average, against what is known now."
         )
+        own = terms.term[terms.quantity == key]
+        verdict += f" The peels' terms run from {own.min():+.2f} to {own.max():+.2f}." * (len(own) > 1)
         if abs(rho[key]) > RHO_LIMIT:
             advised = "the OFL is" if headline.column == "ofl" else "the latest numbers are"
             verdict += f" If the pattern holds, {advised} too {'high' if rho[key] > 0 else 'low'}."

@@ -19,6 +19,8 @@ _ON_BOUND = 1e-6  # in steps; other programs stop just short of a bound
 _LONGEST_MOVE = 1.0  # in steps
 _NEAR_ENOUGH = 1e-6
 _ROUGHEST_VALUE = 1e-6  # rounding in an objective, at worst, as in sums of large log-gammas
+_UPDATES_AT_ONCE = 16
+_ACTIVE_SETS = 15
 _ROUNDS = 30
 _ROUND = 200
 
@@ -164,6 +166,35 @@ def inverse_at(region: Region, point: Point, hessian: np.ndarray) -> np.ndarray:
     return inverse_curvature(np.where(across, 0.0, hessian), region)
 
 
+class _Inverse:
+    """The BFGS inverse Hessian. Updates are added to the matrix several at a time, which spares the cache."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._matrix, self._count = matrix, 0
+        self._left, self._right = np.empty((2, 2 * _UPDATES_AT_ONCE, len(matrix)))
+
+    def times(self, vector: np.ndarray) -> np.ndarray:
+        return self._matrix @ vector + (self._right[: self._count] @ vector) @ self._left[: self._count]
+
+    def rows(self, which: np.ndarray) -> np.ndarray:
+        return self._matrix[which] + self._left[: self._count, which].T @ self._right[: self._count]
+
+    def update(self, move: np.ndarray, change: np.ndarray, foreseen: np.ndarray) -> None:
+        """Learn from a change in gradient, with Powell's damping towards the one that the model foresaw."""
+        seen, expected = move @ change, move @ foreseen
+        if expected > 0 and seen < 0.2 * expected:
+            share = 0.8 * expected / (expected - seen)
+            change, seen = share * change + (1 - share) * foreseen, 0.2 * expected
+        if seen <= 0:
+            return
+        if self._count == len(self._left):
+            self._matrix, self._count = self._matrix + self._left.T @ self._right, 0
+        image, j = self.times(change), self._count
+        self._left[j] = self._right[j + 1] = move
+        self._right[j] = self._left[j + 1] = ((1 + change @ image / seen) / 2 * move - image) / seen
+        self._count += 2
+
+
 def steepest(region: Region, point: Point) -> float:
     """The largest gradient that no bound or sum holds back."""
     return float(np.abs(region.slope(point.x, point.gradient)).max(initial=0))
@@ -180,31 +211,50 @@ def descend(
     enough: float = 0.0,
 ) -> Point:
     """Up to `iterations` BFGS steps: until the gradient is under `aim`, or a step promises less than `enough`."""
-    inverse, reach = inverse.copy(), _LONGEST_MOVE * region.step
+    model, reach = _Inverse(inverse), _LONGEST_MOVE * region.step
     pinned, side = region.lower >= region.upper, np.zeros(len(point.x))
-    held, promise = np.zeros(len(point.x)), 0.0
+    held, promise, length = np.zeros(len(point.x)), 0.0, 1.0
     for _ in range(iterations):
-        if promise < 1e-4 and len(
-            region.sums
-        ):  # near the minimum, rounding in what the sums hold back would swamp the rest
+        # Near the minimum, rounding in what the sums hold back would swamp the rest.
+        if promise < 1e-4 and len(region.sums):
             held = region.held_by_sums(point.x, point.gradient)
         gradient = point.gradient - held
         lower, upper = np.maximum(region.lower - point.x, -reach), np.minimum(region.upper - point.x, reach)
-        move, pull, side = _boxed_step(inverse, gradient, lower, upper, side, pinned)
+        move, foreseen, side = _boxed_step(model, gradient, lower, upper, side, pinned)
         promise = -gradient @ move
         if promise < aim / 1000 and steepest(region, point) < aim:
             break
-        found = _line_search(function, region, point, move, held) if promise > enough else None
+        found = _line_search(function, region, point, move, held, min(1.0, 2 * length)) if promise > enough else None
         if found is None:
             break
         length, new = found
-        _update(inverse, new.x - point.x, new.gradient - point.gradient, length * (pull - gradient))
+        model.update(new.x - point.x, new.gradient - point.gradient, length * foreseen)
         point = new
     return point
 
 
+def _on_faces(
+    inverse: _Inverse, gradient: np.ndarray, side: np.ndarray, face: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The minimum of the quadratic model with the coordinates that have a `side` moved to their `face`.
+
+    Returns the move, and the force with which each face pushes back.
+    """
+    active, pull = np.flatnonzero(side), gradient * (side != 0)
+    move = inverse.times(pull - gradient)
+    if len(active):
+        rows = inverse.rows(active)
+        block = rows[:, active]
+        block.flat[:: len(active) + 1] = block.diagonal() * (1 + 1e-12) + 1e-300
+        force = np.linalg.solve(block, face[active] - move[active])
+        move += force @ rows
+        move[active] = face[active]
+        pull[active] += force
+    return move, pull
+
+
 def _boxed_step(
-    inverse: np.ndarray,
+    inverse: _Inverse,
     gradient: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
@@ -214,32 +264,34 @@ def _boxed_step(
     """The minimum of the quadratic model in lower <= move <= upper, by an active-set search.
 
     side: -1 or 1 for coordinates that rest on a face of the box; those that the last step left on a
-    bound are tried first. Returns the move, the force with which each face pushes back, and the new sides.
+    bound are tried first. Returns the move, the change in gradient that the model foresees, and the new sides.
     """
     side = side * (np.where(side < 0, lower, upper) == 0)
-    for attempt in range(40):
-        active, pull = np.flatnonzero(side), gradient * (side != 0)
-        move = inverse @ (pull - gradient)
-        if len(active):
-            rows = inverse[active]
-            block, face = rows[:, active], np.where(side < 0, lower, upper)[active]
-            block.flat[:: len(active) + 1] = block.diagonal() * (1 + 1e-12) + 1e-300
-            force = np.linalg.solve(block, face - move[active])
-            move += force @ rows
-            move[active] = face
-            pull[active] += force
-        below, above = (move < lower) & ~pinned, (move > upper) & ~pinned
-        released = (side * pull > 0) & (attempt < 10)
-        if not (below | above | released).any():
+    for _ in range(_ACTIVE_SETS):
+        move, pull = _on_faces(inverse, gradient, side, np.where(side < 0, lower, upper))
+        outside, released = ((move > upper) * 1.0 - (move < lower)) * ~pinned, side * pull > 0
+        if not (outside.any() or released.any()):
+            return np.where(pinned, 0.0, move), pull - gradient, side
+        side = np.where(released, 0, side + outside)
+    # With strongly correlated coordinates that search can wander. Hold only what rests on a bound, and
+    # shorten the step to fit, which always leads downhill.
+    side = np.zeros(len(side))
+    while True:
+        move, pull = _on_faces(inverse, gradient, side, np.zeros(len(side)))
+        blocked = ((move > 0) & (upper == 0) & ~pinned) * 1.0 - ((move < 0) & (lower == 0) & ~pinned)
+        if not blocked.any():
             break
-        side = np.where(released, 0, side + above - below.astype(float))
-    return np.minimum(np.maximum(move, lower), upper), pull, side
+        side += blocked
+    move[pinned] = 0
+    share = np.min(np.where(move > 0, upper, lower)[move != 0] / move[move != 0], initial=1.0)
+    return share * move, share * (pull - gradient), side
 
 
 def _line_search(
-    function: Function, region: Region, point: Point, move: np.ndarray, held: np.ndarray
+    function: Function, region: Region, point: Point, move: np.ndarray, held: np.ndarray, length: float
 ) -> tuple[float, Point] | None:
-    slope, noise, length = (point.gradient - held) @ move, 1e-13 * max(100.0, abs(point.value)), 1.0
+    """A lower point along `move`, and the share of it taken. `length` is the share to try first."""
+    slope, noise = (point.gradient - held) @ move, 1e-13 * max(100.0, abs(point.value))
     noise = max(noise, _ROUGHEST_VALUE) if -slope < _ROUGHEST_VALUE else noise
     for _ in range(20):
         x = region.nearest(point.x + length * move)
@@ -257,18 +309,6 @@ def _line_search(
             guess = slope / (slope - new_slope) if new_slope > 0 else 0.5
         length *= min(0.5, max(0.1, guess))
     return None
-
-
-def _update(inverse: np.ndarray, move: np.ndarray, change: np.ndarray, expected: np.ndarray) -> None:
-    """BFGS with Powell's damping, in place. `expected` is the change in gradient that the model foresaw."""
-    seen, foreseen = move @ change, move @ expected
-    if foreseen > 0 and seen < 0.2 * foreseen:
-        share = 0.8 * foreseen / (foreseen - seen)
-        change, seen = share * change + (1 - share) * expected, 0.2 * foreseen
-    if seen > 0:
-        image = inverse @ change
-        other = ((1 + change @ image / seen) / 2 * move - image) / seen
-        inverse += np.array([move, other]).T @ np.array([other, move])
 
 
 def _escape(function: Function, region: Region, point: Point, hessian: np.ndarray) -> Point:

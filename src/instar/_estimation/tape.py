@@ -161,7 +161,7 @@ class Tape(Recording):
     @cached_property
     def _second(self) -> Compiled:
         direction, product = self._products
-        return Compiled([direction, self.x, self._data], [product], hot=True)
+        return Compiled([direction, self.x, self._data], [product])
 
     @cached_property
     def _third(self) -> Compiled:

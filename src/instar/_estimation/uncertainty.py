@@ -42,7 +42,9 @@ class Uncertainty:
         """
         if not self.is_minimum:
             return np.full(len(along), np.nan)
-        undetermined, determined = (np.sum(along[:, part] ** 2, axis=1) for part in (self.flat, ~self.flat))
+        undetermined, determined = (
+            np.einsum("qd,qd,d->q", along, along, part * 1.0) for part in (self.flat, ~self.flat)
+        )
         return np.where(undetermined > determined, np.nan, np.sqrt(determined))
 
 

@@ -191,8 +191,14 @@ def table_text(frame: pd.DataFrame) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(frame.columns)
-    writer.writerows(zip(*([_cell(x) for x in frame[name].tolist()] for name in frame.columns), strict=True))
+    writer.writerows(zip(*(_cells(column) for _, column in frame.items()), strict=True))
     return out.getvalue()
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype == float:
+        return ["" if text == "nan" else text.removesuffix(".0") for text in map(repr, column.tolist())]
+    return list(map(_cell, column.tolist()))
 
 
 def _cell(value: object) -> str:
