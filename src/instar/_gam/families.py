@@ -1,0 +1,254 @@
+"""The families as distributions: their range, deviance, random draws and quantiles.
+
+Every method but `simulate` describes a response of weight 1.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from instar._errors import refuse, suggest
+from instar._gam import likelihoods
+from instar._gam.special import poisson_gamma_cdf, polygammas
+
+BETA_MARGIN = 0.001
+Weights = np.ndarray | float
+
+
+def is_whole(values: np.ndarray) -> bool:
+    return bool(np.all(np.abs(values - np.round(values)) < 1e-3))
+
+
+class Family(likelihoods.Likelihood):
+    """A family, made for one response so that it can note its unit and whether it holds counts."""
+
+    name: str
+    allowed = "zero or more"
+
+    def __init__(self, y: np.ndarray) -> None:
+        self.unit = float(y.mean())
+        self.counts = is_whole(y) and y.max() > 0.5
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return y >= 0
+
+    def usable(self, y: np.ndarray) -> np.ndarray:
+        """The response as the likelihood takes it."""
+        return y
+
+    @abstractmethod
+    def parameters(self, theta: np.ndarray) -> dict[str, float]:
+        """The elements of theta on their natural scale."""
+
+    def deviance(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """Twice the loss beyond that at the best mean for each y, at a scale of 1."""
+        ones = np.ones(len(y))
+        at_mean, at_best = (self.loss(y, ones, eta, theta, 0)[0] for eta in (self.link(mean), self.best_eta(y, theta)))
+        return np.maximum(2 * (at_mean - at_best), 0) * self.parameters(theta).get("scale", 1)
+
+    def best_eta(self, y: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.clip(self.link(y), -700, 700)
+
+    @abstractmethod
+    def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """New responses. Weights that only multiply the log likelihood do not change the distribution."""
+
+    @abstractmethod
+    def cdf(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def quantile(self, u: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray: ...
+
+
+def _invert(cdf: Callable[[np.ndarray], np.ndarray], u: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """The least y >= 0 with cdf(y) >= u, by bisection of ln(y / mean)."""
+    low, high = np.full(len(u), -60.0), np.full(len(u), 20.0)
+    for _ in range(44):
+        middle = (low + high) / 2
+        enough = cdf(mean * np.exp(middle)) >= u
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.where(cdf(0 * mean) >= u, 0, mean * np.exp(high))
+
+
+class Gaussian(likelihoods.GaussianLikelihood, Family):
+    name = "gaussian"
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return np.isfinite(y)
+
+    def parameters(self, theta: np.ndarray) -> dict[str, float]:
+        return {"scale": float(np.exp(theta[0]))}
+
+    def best_eta(self, y: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return y
+
+    def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(mean, np.sqrt(np.exp(theta[0]) / w))
+
+    def cdf(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return special.ndtr((y - mean) * np.exp(-theta[0] / 2))
+
+    def quantile(self, u: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return mean + special.ndtri(u) * np.exp(theta[0] / 2)
+
+
+class Gamma(likelihoods.GammaLikelihood, Family):
+    name = "gamma"
+    allowed = "above zero (tweedie takes zeros)"
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return y > 0
+
+    def parameters(self, theta: np.ndarray) -> dict[str, float]:
+        return {"scale": float(np.exp(theta[0]))}
+
+    def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        shape = w * np.exp(-theta[0])
+        return rng.gamma(shape, mean / shape)
+
+    def cdf(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        shape = np.exp(-theta[0])
+        return special.gammainc(shape, shape * y / mean)
+
+    def quantile(self, u: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        shape = np.exp(-theta[0])
+        return special.gammaincinv(shape, u) * mean / shape
+
+
+class Binomial(likelihoods.BinomialLikelihood, Family):
+    name = "binomial"
+    allowed = "a proportion from 0 to 1, with the number of trials as weights"
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return (y >= 0) & (y <= 1)
+
+    def parameters(self, theta: np.ndarray) -> dict[str, float]:
+        return {}
+
+    def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        trials = np.maximum(np.round(w), 1).astype(int)
+        return rng.binomial(trials, mean) / trials
+
+    def cdf(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return np.where(y >= 1, 1, 1 - mean)
+
+    def quantile(self, u: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return (u > 1 - mean).astype(float)
+
+
+class NegativeBinomial(likelihoods.NegativeBinomialLikelihood, Family):
+    """A response that is not a count is drawn from the gamma with the same mean and variance."""
+
+    name = "negative_binomial"
+
+    def parameters(self, theta: np.ndarray) -> dict[str, float]:
+        return {"theta": float(np.exp(theta[0]))}
+
+    def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        size = np.exp(theta[0])
+        if self.counts:
+            return rng.poisson(np.minimum(rng.gamma(size, mean / size), 1e18)).astype(float)
+        spread = 1 + mean / size
+        return np.maximum(rng.gamma(mean / spread, spread), np.finfo(float).tiny)
+
+    def cdf(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        size = np.exp(theta[0])
+        spread = 1 + mean / size
+        if self.counts:
+            return special.betainc(size, np.floor(y) + 1, 1 / spread)
+        return special.gammainc(mean / spread, y / spread)
+
+    def quantile(self, u: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        if self.counts:
+            return np.round(_invert(lambda y: self.cdf(y, mean, theta), u, mean))
+        spread = 1 + mean / np.exp(theta[0])
+        return special.gammaincinv(mean / spread, u) * spread
+
+
+class Tweedie(likelihoods.TweedieLikelihood, Family):
+    name = "tweedie"
+
+    def parameters(self, theta: np.ndarray) -> dict[str, float]:
+        return dict(zip(("scale", "power"), self.scale_and_power(theta), strict=True))
+
+    def best_eta(self, y: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return np.log(np.where(y > 0, y, 1))
+
+    def deviance(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        up = 2 - self.scale_and_power(theta)[1]
+        return np.where(y > 0, super().deviance(y, mean, theta), 2 * mean**up / up)
+
+    def _compound(self, mean: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        """The Poisson rate, and the shape and scale of the gamma variables that it counts."""
+        scale, power = self.scale_and_power(theta)
+        rate = mean ** (2 - power) / (scale * (2 - power))
+        return rate, (2 - power) / (power - 1), scale * (power - 1) * mean ** (power - 1)
+
+    def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        rate, shape, spread = self._compound(mean, theta)
+        return rng.gamma(shape * rng.poisson(np.minimum(rate, 1e18)), spread)
+
+    def cdf(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        rate, shape, spread = self._compound(mean, theta)
+        return poisson_gamma_cdf(y / spread, rate, shape)
+
+    def quantile(self, u: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return _invert(lambda y: self.cdf(y, mean, theta), u, mean)
+
+
+class Beta(likelihoods.BetaLikelihood, Family):
+    name = "beta"
+    allowed = "from 0 to 1"
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return (y >= 0) & (y <= 1)
+
+    def usable(self, y: np.ndarray) -> np.ndarray:
+        """If any value is 0 or 1, all are clipped, which keeps them in order."""
+        return np.clip(y, BETA_MARGIN, 1 - BETA_MARGIN) if np.any((y == 0) | (y == 1)) else y
+
+    def parameters(self, theta: np.ndarray) -> dict[str, float]:
+        return {"precision": float(np.exp(theta[0]))}
+
+    def best_eta(self, y: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """Solves digamma(a) - digamma(b) = logit(y), by Newton steps that approach from outside."""
+        target = special.logit(y)
+        eta = np.clip(target, -30, 30)
+        for _ in range(100):
+            a, b = np.exp(theta[0]) * special.expit([eta, -eta])
+            slope = (polygammas(a, 1)[0] + polygammas(b, 1)[0]) * a * b / (a + b)
+            step = (special.digamma(a) - special.digamma(b) - target) / slope
+            eta = eta - step
+            if np.all(np.abs(step) < 1e-7):
+                break
+        return eta
+
+    def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return rng.beta(*_beta_shapes(mean, theta))
+
+    def cdf(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return special.betainc(*_beta_shapes(mean, theta), y)
+
+    def quantile(self, u: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return special.betaincinv(*_beta_shapes(mean, theta), u)
+
+
+def _beta_shapes(mean: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    precision = np.exp(theta[0])
+    return precision * np.maximum(mean, 1e-100), precision * np.maximum(1 - mean, 1e-100)
+
+
+_FAMILIES: tuple[type[Family], ...] = (Gaussian, Gamma, Binomial, Tweedie, NegativeBinomial, Beta)
+_SPELLINGS = {"tw": "tweedie", "nb": "negative_binomial", "negbin": "negative_binomial", "betar": "beta"}
+
+
+def find_family(name: str) -> type[Family]:
+    word = name.strip().lower().removesuffix("()").replace(" ", "_").replace("-", "_")
+    known = {family.name: family for family in _FAMILIES}
+    word = _SPELLINGS.get(word, word)
+    if word not in known:
+        raise refuse("family", None, f"{name!r} is not a family", suggest(word, known))
+    return known[word]

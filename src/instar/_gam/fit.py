@@ -1,0 +1,59 @@
+"""From a table and a formula to a fitted model. All checks of the input are made here."""
+
+import numpy as np
+import pandas as pd
+
+from instar._errors import refuse
+from instar._gam import cautions
+from instar._gam.columns import Columns, is_text, read_columns, refuse_rows
+from instar._gam.design import Design
+from instar._gam.families import find_family
+from instar._gam.formula import Formula, parse
+from instar._gam.model import Gam, Observations
+
+
+def fit_gam(
+    table: pd.DataFrame, formula: str, *, family: str = "gaussian", weights: str | None = None, file: str = "table"
+) -> Gam:
+    """Fit a generalized additive model by REML. Errors name `file`, and rows by the table's index."""
+    parsed, family_type = parse(formula), find_family(family)
+    columns = read_columns(table, _kinds(parsed, weights), file)
+    if len(table) < 2:
+        raise refuse(file, None, f"there are too few rows to fit a model: {len(table)}", "Add rows")
+    given = columns[parsed.response]
+    distribution = family_type(given)
+    cause = f"{parsed.response} is <value>, but a {distribution.name} response must be {distribution.allowed}"
+    refuse_rows(table.index, ~distribution.admits(given), given, file, cause, "Correct it, or use another family")
+    w = np.ones(len(given)) if weights is None else columns[weights]
+    cause = f"the weight {weights} is <value>"
+    refuse_rows(table.index, w <= 0, w, file, cause, "Give a weight above zero, or delete the row")
+    y = distribution.usable(given)
+    if np.ptp(y) == 0:
+        raise refuse(file, None, f"the response {parsed.response} is constant", "Choose a response that varies")
+    covariates = {name: columns[name] for name in parsed.covariates}
+    _check_covariates(parsed, covariates, file)
+
+    design = Design(parsed, covariates, file)
+    matrix = design.matrix(columns)
+    if matrix.shape[1] > len(y):
+        cause = f"{len(y)} rows are too few for a model with {matrix.shape[1]} coefficients"
+        raise refuse(file, None, cause, "Lower k, drop a term, or add rows")
+    messages = [*cautions.about_response(distribution, given, w), *cautions.about_terms(design, len(y))]
+    return Gam(formula, distribution, design, Observations(file, covariates, matrix, y, w), messages)
+
+
+def _kinds(formula: Formula, weights: str | None) -> dict[str, str]:
+    kinds = dict.fromkeys(formula.covariates, "either")
+    numbers = [formula.response, *(name for term in formula.terms if term.is_smooth for name in term.covariates)]
+    return kinds | dict.fromkeys(numbers if weights is None else [*numbers, weights], "number")
+
+
+def _check_covariates(formula: Formula, columns: Columns, file: str) -> None:
+    for name, values in columns.items():
+        if np.all(values == values[0]):
+            raise refuse(file, None, f"{name} is constant: it is {values[0]} on every row", "Drop it from the formula")
+    for term in formula.terms:
+        factor = term.covariates[0] if term.basis == "re" else term.by
+        if factor and not is_text(columns[factor]):
+            cause = f"{term.label} needs {factor} to be a factor, but it holds numbers"
+            raise refuse(file, None, cause, "Write its levels as text, such as g1 and g2")

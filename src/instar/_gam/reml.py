@@ -1,0 +1,216 @@
+"""Laplace-approximate REML (Wood 2011), minimized by Newton's method.
+
+The outer parameters are the log smoothing parameters followed by the family's theta. At each of
+their values an inner Newton iteration finds the penalized coefficients b. The criterion is
+
+    loss(b) + b'Sb / 2 + ln|H + S| / 2 - ln|S|+ / 2
+
+with S the total penalty, which is diagonal, and H the observed information.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from instar._gam.likelihoods import Likelihood
+
+_TOLERANCE = 1e-5  # on the gradient of the criterion
+_ROUNDING_TOLERANCE = 1e-2  # on the gradient, once rounding hides any further descent
+_LONGEST_STEP = 4.0
+_SMOOTHING_RANGE = 30.0
+_THETA_STEP = 5e-4
+
+
+@dataclass(frozen=True)
+class Point:
+    """The penalized fit at some outer parameters. `factor` is the lower Cholesky factor of H + S."""
+
+    outer: np.ndarray
+    coefficients: np.ndarray
+    factor: np.ndarray
+    criterion: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    coefficients: np.ndarray
+    log_smoothing: np.ndarray
+    theta: np.ndarray
+    converged: bool
+
+
+class Reml:
+    """One fitting problem: a matrix (rows, coefficients) and diagonal penalties (penalties, coefficients)."""
+
+    def __init__(self, matrix: np.ndarray, penalties: np.ndarray, y: np.ndarray, w: np.ndarray, family: Likelihood):
+        self.matrix, self.penalties, self.y, self.w, self.family = matrix, penalties, y, w, family
+        self.count = len(penalties)
+        self.penalized = penalties.any(axis=0)
+
+    def solve(self, near: Solution | None = None) -> Solution | None:
+        """The optimum, sought from `near` if given. None if not even the starting point can be fitted."""
+        # Trial steps may overflow. Their criterion is then not finite, and they are shortened.
+        with np.errstate(all="ignore"):
+            outer, low, high, coefficients = self._start(near)
+            point = self.at(outer, coefficients)
+            if point is None:
+                return None
+            point, converged = self._descend(point, low, high)
+        return Solution(point.coefficients, point.outer[: self.count], point.outer[self.count :], converged)
+
+    def _start(self, near: Solution | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Outer parameters, their lower and upper bounds, and coefficients."""
+        theta, low, high = np.array(self.family.start(self.y, self.w)).reshape(-1, 3).T
+        if near:
+            theta = np.clip(near.theta, low, high)
+        eta = self.family.link(self.family.first_mean(self.y, self.w))
+        weighted = self.matrix.T * self.family.information(self.w, eta, theta)
+        information = weighted @ self.matrix
+        # The log smoothing parameter at which a penalty would halve each of its coefficients.
+        floor = 1e-8 * information[0, 0]
+        halving = [np.log((np.diag(information)[row > 0] + floor) / row[row > 0]) for row in self.penalties]
+        smoothing = np.array([np.mean(values) for values in halving])
+        low, high = np.append(smoothing - _SMOOTHING_RANGE, low), np.append(smoothing + _SMOOTHING_RANGE, high)
+        if near:
+            # A smooth that was flattened starts where the criterion still has a slope to follow.
+            smoothing = np.minimum(near.log_smoothing, [values.max() + 5 for values in halving])
+            coefficients = near.coefficients
+        else:
+            coefficients = np.linalg.solve(information + np.diag(np.exp(smoothing) @ self.penalties), weighted @ eta)
+        return np.clip(np.append(smoothing, theta), low, high), low, high, coefficients
+
+    def _descend(self, point: Point, low: np.ndarray, high: np.ndarray) -> tuple[Point, bool]:
+        for _ in range(200):
+            gradient, hessian, sensitivity = self.derivatives(point)
+            if not np.isfinite(hessian).all():
+                break
+            held = ((point.outer <= low) & (gradient > 0)) | ((point.outer >= high) & (gradient < 0))
+            gradient[held] = 0
+            steepest = np.abs(gradient).max(initial=0)
+            if steepest < _TOLERANCE:
+                return point, True
+            step = _newton_step(gradient, hessian, ~held & (np.abs(gradient) + np.abs(np.diag(hessian)) > _TOLERANCE))
+            for trial_step in (self._hasten(step, gradient, hessian), *(step / 2**i for i in range(1, 20))):
+                outer = np.clip(point.outer + trial_step, low, high)
+                moved = outer - point.outer
+                guess = point.coefficients + sensitivity @ moved / max(1, np.abs(moved).max())
+                trial = self.at(outer, guess)
+                if trial and trial.criterion < point.criterion:
+                    point = trial
+                    break
+                if steepest < _ROUNDING_TOLERANCE and -gradient @ trial_step < 1e-8:
+                    return point, True
+            else:
+                return point, bool(steepest < _ROUNDING_TOLERANCE)
+        return point, False
+
+    def _hasten(self, step: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+        """As a smooth flattens the criterion decays like exp(-x), where Newton's step is only ever 1."""
+        decaying = (np.abs(gradient + np.diag(hessian)) < -0.1 * gradient) & (gradient > -0.05) & (step > 0)
+        decaying[self.count :] = False
+        return np.where(decaying, _LONGEST_STEP, step)
+
+    def at(self, outer: np.ndarray, coefficients: np.ndarray) -> Point | None:
+        """The penalized fit from a first guess at the coefficients, or None if there is none."""
+        matrix, theta = self.matrix, outer[self.count :]
+        penalty = np.exp(outer[: self.count]) @ self.penalties
+
+        def evaluate(b: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            loss = self.family.loss(self.y, self.w, matrix @ b, theta, 2)
+            return loss[0].sum() + penalty @ b**2 / 2, matrix.T @ loss[1] + penalty * b, loss[2]
+
+        value, gradient, curvature = evaluate(coefficients)
+        settled = False
+        for _ in range(100):
+            factor, indefinite = lapack.dpotrf((matrix.T * curvature) @ matrix + np.diag(penalty), lower=True)
+            if indefinite:
+                expected = self.family.information(self.w, matrix @ coefficients, theta)
+                factor, failed = lapack.dpotrf((matrix.T * expected) @ matrix + np.diag(penalty), lower=True)
+                if failed:
+                    return None
+            step = -lapack.dpotrs(factor, gradient, lower=True)[0]
+            gain = -gradient @ step
+            if not np.isfinite(gain + value):
+                return None
+            if not indefinite and (settled or gain < 1e-18):
+                value += self.family.constant(self.y, self.w, theta).sum()
+                value += np.log(np.diag(factor)).sum() - np.log(penalty[self.penalized]).sum() / 2
+                return Point(outer, coefficients, factor, value) if np.isfinite(value) else None
+            settled = gain < 1e-9
+            for _ in range(40):
+                trial = evaluate(coefficients + step)
+                if trial[0] <= value or (gain < 1e-5 and np.isfinite(trial[0])):
+                    break
+                step /= 2
+            else:
+                return None
+            coefficients = coefficients + step
+            value, gradient, curvature = trial
+        return None
+
+    def _loss_by_theta(self, eta: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The loss and four derivatives by eta (5, rows), and their central differences by theta.
+
+        The first differences are (theta, 5, rows) and the second (theta, theta, 5, rows).
+        """
+
+        def table(shift: np.ndarray) -> np.ndarray:
+            loss = np.array(self.family.loss(self.y, self.w, eta, theta + shift, 4))
+            loss[0] += self.family.constant(self.y, self.w, theta + shift)
+            return loss
+
+        shifts = _THETA_STEP * np.eye(len(theta))
+        center = table(0 * theta)
+        first, second = np.empty((len(theta), *center.shape)), np.empty((len(theta), len(theta), *center.shape))
+        for i, shift in enumerate(shifts):
+            up, down = table(shift), table(-shift)
+            first[i], second[i, i] = (up - down) / (2 * _THETA_STEP), (up + down - 2 * center) / _THETA_STEP**2
+        for i, j in combinations(range(len(theta)), 2):
+            both = (table(shifts[i] + shifts[j]) + table(-shifts[i] - shifts[j]) - 2 * center) / _THETA_STEP**2
+            second[i, j] = second[j, i] = (both - second[i, i] - second[j, j]) / 2
+        return center, first, second
+
+    def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The criterion's gradient and Hessian, and the derivatives (coefficients, outer) of the coefficients."""
+        matrix, b, m, size = self.matrix, point.coefficients, self.count, len(point.outer)
+        loss, by_theta, by_theta_twice = self._loss_by_theta(matrix @ b, point.outer[m:])
+        # Pad both to one row for each outer parameter, so that one expression serves both kinds.
+        penalty, direct = np.zeros((size, len(b))), np.zeros((5, size, len(matrix)))
+        penalty[:m] = np.exp(point.outer[:m, None]) * self.penalties
+        direct[:, m:] = by_theta.swapaxes(0, 1)
+        share = penalty[:, self.penalized] / penalty[:, self.penalized].sum(axis=0)
+
+        root = lapack.dtrtri(point.factor, lower=True)[0]
+        inverse, whitened = root.T @ root, matrix @ root.T
+        leverage = (whitened * whitened).sum(axis=1)
+        push = penalty * b + direct[1] @ matrix
+        b_slope = -push @ inverse
+        eta_slope = b_slope @ matrix.T
+        weight_slope = loss[3] * eta_slope + direct[2]
+        of_penalty = (penalty @ (b**2 + np.diag(inverse)) - share.sum(axis=1)) / 2
+        gradient = of_penalty + direct[0].sum(axis=1) + weight_slope @ leverage / 2
+
+        # The second derivatives of b enter only through one inner product, so an adjoint replaces them.
+        adjoint = inverse @ (matrix.T @ (leverage * loss[3]))
+        eta_adjoint = matrix @ adjoint
+        changes = np.empty((size, len(b) ** 2))
+        for j in range(size):
+            changes[j] = ((whitened.T * weight_slope[j]) @ whitened + (root * penalty[j]) @ root.T).ravel()
+        cross = (leverage * direct[3] - eta_adjoint * direct[2]) @ eta_slope.T - (penalty * adjoint) @ b_slope.T
+        log_determinant = (eta_slope * (leverage * loss[4] - eta_adjoint * loss[3])) @ eta_slope.T
+        log_determinant += cross + cross.T - changes @ changes.T - np.diag(penalty @ (adjoint * b))
+        log_determinant[m:, m:] += by_theta_twice[:, :, 2] @ leverage - by_theta_twice[:, :, 1] @ eta_adjoint
+        hessian = np.diag(of_penalty) + push @ b_slope.T + (log_determinant + share @ share.T) / 2
+        hessian[m:, m:] += by_theta_twice[:, :, 0].sum(axis=2)
+        return gradient, hessian, b_slope.T
+
+
+def _newton_step(gradient: np.ndarray, hessian: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """A step of limited length in the free parameters, which goes downhill whatever the curvature."""
+    values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])
+    along = vectors.T @ gradient[free]
+    step = np.zeros(len(gradient))
+    step[free] = -vectors @ (along / np.maximum(np.abs(values), np.abs(along) / _LONGEST_STEP + 1e-12))
+    return step
