@@ -17,13 +17,12 @@ class ThinPlate:
     """A thin-plate regression spline (Wood 2003) of rank k, on distinct points in one or two dimensions."""
 
     def __init__(self, points: np.ndarray, k: int) -> None:
+        # No rescaling, even by a common factor: in two dimensions that changes which eigenvectors lead.
         self.center = points.mean(axis=0)
-        # One divisor for all covariates keeps the numbers moderate and leaves the fit as it is.
-        self.unit = np.ptp(points, axis=0).max()
         most = max(MOST_KNOTS, k)
         if len(points) > most:
             points = points[np.random.default_rng(0).choice(len(points), most, replace=False)]
-        self.knots = (points - self.center) / self.unit
+        self.knots = points - self.center
         values, vectors = _leading_eigenpairs(self._kernel(self.knots), k)
         flat = np.column_stack([np.ones(len(points)), self.knots])
         free = np.linalg.qr(vectors.T @ flat, mode="complete")[0][:, flat.shape[1] :]
@@ -41,7 +40,7 @@ class ThinPlate:
         return squared * np.log(np.maximum(squared, 1e-300)) / (16 * np.pi)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        points = (points - self.center) / self.unit
+        points = points - self.center
         pieces = np.array_split(points, 1 + len(points) * len(self.knots) // _KERNEL_CELLS)
         return np.hstack([np.vstack([self._kernel(piece) @ self.loadings for piece in pieces]), points])
 

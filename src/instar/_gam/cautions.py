@@ -52,7 +52,7 @@ def about_terms(design: Design, rows: int) -> Iterator[str]:
         spec = term.spec
         if spec.basis == "tp" and len(spec.covariates) == 2:
             yield (
-                f"{spec.label} is equally smooth per unit of each covariate, so changing one's unit changes the fit. "
+                f"{spec.label} is equally smooth per unit of each covariate, so a change of unit changes the fit. "
                 f"Use te({','.join(spec.covariates)}) unless they share a unit."
             )
         if spec.basis == "tp" and term.distinct > MOST_KNOTS:
