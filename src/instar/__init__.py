@@ -12,19 +12,22 @@ from instar._version import __version__
 if TYPE_CHECKING:
     from instar._advice.advice import Advice
     from instar._advice.maximin import Maximin
+    from instar._analysis import Analysis
     from instar._api.advice import advice_table, advise, maximin
     from instar._api.assess import Assessment, assess, write_report
+    from instar._api.climate import compare_stocks, drivers, gam, project
     from instar._api.diagnostics import hindcast, jitter, profile, residuals, retrospective, reweight, sample, selftest
     from instar._api.run import Run, fit, read_run
     from instar._api.stock import Stock, example_stock, import_gmacs, read_stock
-    from instar._diagnostics.diagnostic import Diagnostic
     from instar._estimation.verdict import Verdict
+    from instar._gam import Gam
 
 __all__ = [
     "Advice",
+    "Analysis",
     "Assessment",
-    "Diagnostic",
     "Fault",
+    "Gam",
     "InputError",
     "Maximin",
     "Run",
@@ -34,13 +37,17 @@ __all__ = [
     "advice_table",
     "advise",
     "assess",
+    "compare_stocks",
+    "drivers",
     "example_stock",
     "fit",
+    "gam",
     "hindcast",
     "import_gmacs",
     "jitter",
     "maximin",
     "profile",
+    "project",
     "read_run",
     "read_stock",
     "residuals",
@@ -52,7 +59,7 @@ __all__ = [
 ]
 
 # Searched in this order on first use, so that a command loads only the libraries that it needs.
-_HOMES = ("_api.stock", "_api.run", "_api.diagnostics", "_api.advice", "_api.assess")
+_HOMES = ("_api.stock", "_api.run", "_api.diagnostics", "_api.advice", "_api.climate", "_api.assess", "_gam")
 
 
 def __getattr__(name: str) -> Any:

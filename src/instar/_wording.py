@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from instar._advice.advice import Advice
-    from instar._diagnostics.diagnostic import Diagnostic
+    from instar._analysis import Analysis
     from instar._estimation.results import Results
 
 ABSENT = "–"
@@ -144,6 +144,44 @@ _MAIN_TABLES: dict[str, tuple[str, dict[str, tuple[str, Callable[[Any], str]]]]]
             "finding": ("Finding", str),
         },
     ),
+    "drivers": (
+        "models",
+        {
+            "process": ("Process", str),
+            "terms": ("Terms", str),
+            "deviance_explained": ("Deviance explained", percent),
+            "delta_aic": ("AIC over the least", _fixed(1)),
+            "skill": ("Skill in left-out years", _signed_percent),
+            "chosen": ("Projected", lambda chosen: "yes" if chosen else ""),
+        },
+    ),
+    "projection": (
+        "scenarios",
+        {
+            "future": ("Future", str),
+            "links": ("Linked", str),
+            "status_last": ("Last status", lambda x: number(x, 2)),
+            "p_overfished_last": ("Overfished", percent),
+            "p_closed_last": ("Closed", percent),
+            "p_rebuilt_last": ("Has rebuilt", percent),
+            "share_outside_data": ("Beyond the data", percent),
+            "tmin": ("Tmin", _fixed(0)),
+            "tmax": ("Tmax", _fixed(0)),
+        },
+    ),
+    "stocks": (
+        "models",
+        {
+            "group": ("Group", str),
+            "years": ("Years", _fixed(0)),
+            "deviance_explained": ("Deviance explained", percent),
+            **{
+                key: form
+                for name, label in (("temperature", "Temperature"), ("abundance", "Density"), ("mean_size", "Size"))
+                for key, form in ((name, (label, _fixed(2, "+"))), (f"{name}_se", ("SE", _fixed(2))))
+            },
+        },
+    ),
     "reweight": ("factors", {"series": ("Series", str), "factor": ("Factor on the sample sizes", number)}),
     "sample": (
         "advice",
@@ -157,7 +195,7 @@ _MAIN_TABLES: dict[str, tuple[str, dict[str, tuple[str, Callable[[Any], str]]]]]
 }
 
 
-def main_table(diagnostic: "Diagnostic") -> tuple[list[str], list[list[str]], str] | None:
+def main_table(diagnostic: "Analysis") -> tuple[list[str], list[list[str]], str] | None:
     """The header, rows and alignment of a diagnostic's main table, without the columns that are empty."""
     name, columns = _MAIN_TABLES[diagnostic.kind]
     table = diagnostic.tables.get(name)

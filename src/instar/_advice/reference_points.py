@@ -82,6 +82,39 @@ def _large_removed(basis: Basis, year: Year, path: list[Numbers], size: float) -
     return 1 - spared
 
 
+def reference_points(basis: Basis, settings: AdviceSettings) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Unfished biomass, B_ref, F_ref, and in Tier 3 the share of unfished biomass left at max_f. Each is (1, n)."""
+    year = basis.year
+    counted = year.counted(settings.currency)
+    b0 = year.biomass(year.unfished(), counted)
+    if settings.tier == 3:
+        return b0, settings.target * b0, *_tier_3_f(year, counted, b0, settings)
+    return b0, in_currency(basis.mean_biomass, counted), settings.gamma * basis.m, np.nan * b0
+
+
+class Rule:
+    """The control rule for the year that starts with the basis's numbers. closed: (1, n)."""
+
+    def __init__(
+        self, basis: Basis, counted: Mapping[Group, Array], b_ref: np.ndarray, settings: AdviceSettings
+    ) -> None:
+        self._basis, self._counted, self._b_ref, self._settings = basis, counted, b_ref, settings
+        self._unfished = self._status(np.zeros((1, 1)))
+        self.closed = control_rule(self._unfished, settings) == 0
+
+    def _status(self, f: np.ndarray) -> np.ndarray:
+        year = self._basis.year
+        return year.biomass(_project(self._basis, f)[1][year.mmb_season], self._counted) / self._b_ref
+
+    def f_ofl(self, f_ref: np.ndarray) -> np.ndarray:
+        """The F at which the rule agrees with the biomass that this F leaves."""
+
+        def excess(share: np.ndarray) -> np.ndarray:
+            return share - control_rule(self._status(share * f_ref), self._settings, self._unfished)
+
+        return f_ref * _root(excess, 0, 1, max(self._unfished.shape[1], f_ref.shape[1]))
+
+
 def catch_limits(basis: Basis, settings: AdviceSettings, large_size: float) -> dict[str, np.ndarray]:
     """Tier 3 or 4 advice, each quantity (n,). A fleet's own is under "quantity:fleet".
 
@@ -89,22 +122,12 @@ def catch_limits(basis: Basis, settings: AdviceSettings, large_size: float) -> d
     """
     year = basis.year
     counted = year.counted(settings.currency)
-    mmb, b0 = in_currency(basis.last_biomass, counted), year.biomass(year.unfished(), counted)
-    if settings.tier == 3:
-        b_ref, (f_ref, lowest) = settings.target * b0, _tier_3_f(year, counted, b0, settings)
-    else:
-        b_ref, f_ref, lowest = in_currency(basis.mean_biomass, counted), settings.gamma * basis.m, np.nan * b0
-    known = np.nan_to_num(f_ref)
-
-    def status_at(share: np.ndarray) -> np.ndarray:
-        return year.biomass(_project(basis, share * known)[1][year.mmb_season], counted) / b_ref
-
-    unfished_status = status_at(np.zeros((1, 1)))
-    closed = control_rule(unfished_status, settings) == 0
-    share = _root(lambda x: x - control_rule(status_at(x), settings, unfished_status), 0, 1, unfished_status.shape[1])
-    fished, path = _project(basis, share * known)
+    mmb, (b0, b_ref, f_ref, lowest) = in_currency(basis.last_biomass, counted), reference_points(basis, settings)
+    rule, known = Rule(basis, counted, b_ref, settings), np.nan_to_num(f_ref)
+    f_ofl, closed = rule.f_ofl(known), rule.closed
+    fished, path = _project(basis, f_ofl)
     under_f_ofl = {
-        "f_ofl": share * known,
+        "f_ofl": f_ofl,
         "projected_mmb": year.biomass(path[year.mmb_season], counted),
         "large_males_removed": _large_removed(basis, fished, path, large_size),
     }
@@ -120,7 +143,7 @@ def catch_limits(basis: Basis, settings: AdviceSettings, large_size: float) -> d
         under_f_ofl |= {quantity: ops.add_up(list(by_fleet.values())), **by_fleet}
     under_f_ofl["abc"] = (1 - settings.buffer) * under_f_ofl["ofl"]
     under_f_ofl["projected_status"] = under_f_ofl["projected_mmb"] / b_ref
-    under_f_ofl |= {f"f_ofl:{name}": part * share * known for name, part in year.directed.items()}
+    under_f_ofl |= {f"f_ofl:{name}": part * f_ofl for name, part in year.directed.items()}
     found = {name: np.where(np.isnan(f_ref) & ~closed, np.nan, x) for name, x in under_f_ofl.items()}
     found |= {f"f_ref:{name}": part * f_ref for name, part in year.directed.items()}
     found |= {

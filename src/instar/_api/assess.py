@@ -6,8 +6,10 @@ from typing import Any
 
 from instar._advice.advice import Advice, as_table
 from instar._advice.maximin import Maximin
+from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.advice import advice_files, advise, maximin, maximin_files
+from instar._api.climate import run_climate
 from instar._api.diagnostics import check_batch_options, run_usual
 from instar._api.run import Run, as_run, fit, read_run
 from instar._api.stock import Stock, StrPath, read_stock
@@ -15,7 +17,7 @@ from instar._errors import InputError, refuse
 from instar._formats.atomic import check_target, write_file
 from instar._formats.table import table_text
 from instar._report.content import AdviceContent, Content
-from instar._report.page import maximin_page, run_page
+from instar._report.page import maximin_page, run_page, stocks_page
 from instar._stock.inputs import file_hash
 from instar._version import __version__
 
@@ -34,7 +36,13 @@ class Assessment:
     def to_dict(self) -> dict[str, Any]:
         advice = self.advice.to_dict() if self.advice else dict.fromkeys(_ADVICE_KEYS)
         diagnostics = {name: diagnostic.to_dict() for name, diagnostic in self.run.diagnostics.items()}
-        own = {"diagnostics": diagnostics, "messages": list(self.messages), "report": str(self.report)}
+        climate = {name: analysis.to_dict() for name, analysis in self.run.climate.items()}
+        own = {
+            "diagnostics": diagnostics,
+            "climate": climate,
+            "messages": list(self.messages),
+            "report": str(self.report),
+        }
         return self.run.to_dict() | advice | own
 
 
@@ -62,7 +70,7 @@ def _content(run: Run) -> Content:
         main = advise(run)
     except InputError as error:
         lacks = tuple(f"There is no catch advice: {fault.cause}. {fault.fix}." for fault in error.faults)
-        return Content(results, run._origin, None, lacks, run.diagnostics)
+        return Content(results, run._origin, None, lacks, run.diagnostics, run.climate)
     settings = results.estimate.inputs.settings.advice
     tiers: list[Advice] = []
     currencies: list[Advice] = []
@@ -80,7 +88,7 @@ def _content(run: Run) -> Content:
         yields = None
         skipped += [f"There is no yield analysis, since {fault.cause}." for fault in error.faults]
     content = AdviceContent(main, tiers, currencies, targets, yields, tuple(dict.fromkeys(skipped)))
-    return Content(results, run._origin, content, main.messages, run.diagnostics)
+    return Content(results, run._origin, content, main.messages, run.diagnostics, run.climate)
 
 
 def _advice_files(content: AdviceContent) -> dict[str, str]:
@@ -92,19 +100,25 @@ def _advice_files(content: AdviceContent) -> dict[str, str]:
     return {f"advice/{name}": text for name, text in files.items()}
 
 
-def write_report(source: Run | Maximin | StrPath, path: StrPath | None = None) -> Path:
-    """Write one self-contained HTML page on a run or a maximin analysis, and return its path.
+def write_report(source: Run | Maximin | Analysis | StrPath, path: StrPath | None = None) -> Path:
+    """Write one self-contained HTML page on a run, a maximin or a comparison of stocks, and return its path.
 
     By default it is report.html in the run's folder. An earlier page is replaced.
     """
-    subject = source if isinstance(source, Maximin) else as_run(source)
+    subject = source if isinstance(source, Maximin | Analysis) else as_run(source)
     if path is None:
-        if isinstance(subject, Maximin) or subject._folder is None:
+        if not isinstance(subject, Run) or subject._folder is None:
             raise refuse("report", None, "there is no run folder to write the report in", "Give a path for it")
         path = subject._folder / run_folder.REPORT
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise refuse(path, None, "a report is an HTML file", "Give a name that ends in .html")
-    write_file(Path(path), maximin_page(subject) if isinstance(subject, Maximin) else run_page(_content(subject)))
+    if isinstance(subject, Analysis) and subject.kind != "stocks":
+        raise refuse("report", None, f"the {subject.kind} is shown in the report of its run", "Give that run")
+    if isinstance(subject, Run):
+        page = run_page(_content(subject))
+    else:
+        page = maximin_page(subject) if isinstance(subject, Maximin) else stocks_page(subject)
+    write_file(Path(path), page)
     return Path(path)
 
 
@@ -112,7 +126,7 @@ def _earlier_fit(stock: Stock, folder: Path, parameters: StrPath | None, estimat
     """The run in `folder`, if this release made it from the same files."""
     if not (folder / run_folder.MARKER).is_file():
         return None
-    run, hashes = read_run(folder), dict(stock._inputs.hashes)
+    run, hashes = read_run(folder), stock._hashes
     if parameters is not None and Path(parameters).is_file():
         hashes[Path(parameters).name] = file_hash(Path(parameters))
     same = run._origin["input_hashes"] == hashes and run._origin["versions"]["instar"] == __version__
@@ -134,6 +148,8 @@ def assess(
 ) -> Assessment:
     """Fit a stock, derive its advice, and write the run folder `out` with its report, all or nothing.
 
+    A stock with a climate.toml also gets its drivers and its projection.
+
     With `diagnostics` it goes on to the residuals, jitter, retrospective, hindcast, a profile of M, the
     self-test and Francis reweighting; the last four options are theirs, as for `jitter`. If `out` already
     holds the fit of these very inputs, it takes up those diagnostics where they stopped.
@@ -145,7 +161,9 @@ def assess(
     if run is None:
         check_target(folder, overwrite=overwrite, marker=run_folder.MARKER)
         run = fit(stock, parameters=parameters, estimate=estimate)
+    left_out = run_climate(run, seed) if run._climate else []
     content = _content(run)
+    content = replace(content, messages=(*content.messages, *left_out))
     files = _advice_files(content.advice) if content.advice else {}
     if not resumed:
         run._save(folder, files | {run_folder.REPORT: run_page(content)}, overwrite)

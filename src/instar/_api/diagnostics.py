@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.progress import progress_display
 from instar._api.run import Run, as_run
 from instar._api.stock import StrPath
 from instar._diagnostics.batch import Workers
-from instar._diagnostics.diagnostic import Diagnostic
 from instar._errors import InputError, refuse
 
 _LEVELS = ((0.05, 0.03), (0.10, 0.05), (0.30, 0.10))
@@ -29,7 +29,7 @@ def check_batch_options(seed: int, workers: int | None) -> None:
     _check("workers", 1 if workers is None else workers, 1, 1024)
 
 
-def _fitted(run: Run | StrPath) -> Run:
+def fitted(run: Run | StrPath) -> Run:
     run = as_run(run)
     if not run._results.estimate.uncertainty.is_minimum or not run.max_gradient < 0.1:
         cause = "the run is not at an optimum, so there is no fit to test"
@@ -44,11 +44,8 @@ def _workers(run: Run, count: int | None, scheduler: str | None, progress: bool)
         yield Workers(count, scheduler, run._folder and run._folder / run_folder.REPLICATES, show)
 
 
-def _keep(run: Run, diagnostic: Diagnostic) -> Diagnostic:
-    run._diagnostics[diagnostic.name] = diagnostic
-    if run._folder:
-        run_folder.write_diagnostic(run._folder, diagnostic)
-    return diagnostic
+def _keep(run: Run, diagnostic: Analysis) -> Analysis:
+    return run._keep(run_folder.DIAGNOSTICS, diagnostic)
 
 
 def jitter(
@@ -60,7 +57,7 @@ def jitter(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-) -> Diagnostic:
+) -> Analysis:
     """Refit from starts scattered around the estimates by `sd` steps, and group the results into optima.
 
     workers: processes to use; by default, all cores. scheduler: the address of a Dask cluster to use in
@@ -72,7 +69,7 @@ def jitter(
     _check("runs", runs, 1)
     _check("sd", sd, 1e-6, 10, whole=False)
     _check("seed", seed, 0, 2**63)
-    run = _fitted(run)
+    run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, jitter(run._results.estimate, run.objective, int(runs), float(sd), int(seed), team))
 
@@ -84,12 +81,12 @@ def retrospective(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-) -> Diagnostic:
+) -> Analysis:
     """Refit without the last 1 to `peels` years, and give Mohn's rho. Other options are as for `jitter`."""
     from instar._diagnostics.retrospective import retrospective
 
     _check("peels", peels, 1)
-    run = _fitted(run)
+    run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, retrospective(run._results.estimate, run.timeseries, int(peels), team))
 
@@ -101,12 +98,12 @@ def hindcast(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-) -> Diagnostic:
+) -> Analysis:
     """Forecast each index a year ahead from each peel, and give the MASE. Other options are as for `jitter`."""
     from instar._diagnostics.retrospective import hindcast
 
     _check("peels", peels, 1)
-    run = _fitted(run)
+    run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, hindcast(run._results.estimate, int(peels), team))
 
@@ -120,7 +117,7 @@ def profile(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-) -> Diagnostic:
+) -> Analysis:
     """Refit with one parameter, estimated or fixed, held at each of `values`.
 
     By default it is the log M of mature males, at `points` values across three standard errors each way.
@@ -131,7 +128,7 @@ def profile(
     _check("points", points, 3, 1000)
     if values is not None and not (len(values) and all(map(math.isfinite, values))):
         raise refuse("values", None, f"they are {list(values)}", "Give one or more finite numbers")
-    run = _fitted(run)
+    run = fitted(run)
     estimate = run._results.estimate
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, profile(estimate, parameter or default_parameter(estimate), values, int(points), team))
@@ -147,7 +144,7 @@ def selftest(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-) -> Diagnostic:
+) -> Analysis:
     """Simulate data from the fit, refit them, and give the correlation, bias and coverage of the estimates.
 
     levels: pairs of index and catch CV, or None for the stock's own. intervals: how many replicates of each
@@ -163,12 +160,12 @@ def selftest(
     ):
         raise refuse("levels", None, f"they are {list(levels)}", "Give pairs of index CV and catch CV, each above 0")
     pairs = list(dict.fromkeys(level and (float(level[0]), float(level[1])) for level in levels))
-    run = _fitted(run)
+    run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, selftest(run._results.estimate, pairs, int(replicates), int(intervals), int(seed), team))
 
 
-def residuals(run: Run | StrPath, *, seed: int = 1) -> Diagnostic:
+def residuals(run: Run | StrPath, *, seed: int = 1) -> Analysis:
     """Pearson and one-step-ahead residuals, tests of them, and each observation's part in the objective."""
     from instar._diagnostics.residuals import residuals
 
@@ -177,12 +174,12 @@ def residuals(run: Run | StrPath, *, seed: int = 1) -> Diagnostic:
     return _keep(run, residuals(run._results, int(seed)))
 
 
-def reweight(run: Run | StrPath, *, iterations: int = 20) -> Diagnostic:
+def reweight(run: Run | StrPath, *, iterations: int = 20) -> Analysis:
     """Refit with Francis weights on the compositions until they settle. The run itself is left as it is."""
     from instar._diagnostics.reweight import reweight
 
     _check("iterations", iterations, 1, 100)
-    run = _fitted(run)
+    run = fitted(run)
     return _keep(run, reweight(run._results.estimate, int(iterations)))
 
 
@@ -198,7 +195,7 @@ def sample(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-) -> Diagnostic:
+) -> Analysis:
     """Sample the posterior by NUTS, with `draws` in each chain, and give the distribution of the advice.
 
     p_star: the accepted chance that the ABC exceeds the true OFL. Other options are as for `jitter`.
@@ -211,7 +208,7 @@ def sample(
     _check("target_accept", target_accept, 0.5, 0.999, whole=False)
     _check("p_star", p_star, 0.001, 0.999, whole=False)
     _check("seed", seed, 0, 2**63)
-    run = _fitted(run)
+    run = fitted(run)
     options = {"draws": int(draws), "warmup": int(warmup), "target_accept": float(target_accept), "seed": int(seed)}
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, sample(run._results.estimate, int(chains), float(p_star), options, team))
@@ -219,7 +216,7 @@ def sample(
 
 def run_usual(run: Run, seed: int, **team: Any) -> list[str]:
     """Run the usual diagnostics, and say why any could not be run on this stock."""
-    steps: dict[str, Callable[[], Diagnostic]] = {
+    steps: dict[str, Callable[[], Analysis]] = {
         "residuals": lambda: residuals(run, seed=seed),
         "jitter": lambda: jitter(run, seed=seed, **team),
         "retrospective": lambda: retrospective(run, **team),

@@ -10,6 +10,8 @@ from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
 from instar._population import curves, growth
 from instar._population.equilibrium import equilibrium
+from instar._stock.climate import CLIMATE_FILE, Climate
+from instar._stock.climate_settings import ClimateSettings
 from instar._stock.inputs import Inputs, inputs_from_text
 from instar._stock.settings import Settings
 from instar._stock.write import stock_files
@@ -43,6 +45,19 @@ _SETTINGS: dict[str, Any] = {
         "survey_q": {"fixed": 0.8},
     },
     "advice": {"tier": 3, "target": 0.35, "currency": "morphometric", "buffer": 0.2},
+}
+_CLIMATE = {
+    "covariates": {"temperature": {"file": "covariates.csv", "unit": "degrees C"}},
+    "processes": {f"m_{stage}": {"terms": ["s(temperature, k=4)", "s(mature, k=4)"]} for stage in _STAGES},
+    "projection": {
+        "last_year": 2050,
+        "harvest": "constant",
+        "unlinked": "resample",
+        "futures": {
+            "history": {"temperature": {"kind": "resample"}},
+            "warming": {"temperature": {"kind": "trend", "start": "median", "end": "max", "sd": 0.5}},
+        },
+    },
 }
 
 
@@ -115,3 +130,11 @@ def simulated_example(seed: int, years: int = 35, bins: int = 21) -> tuple[Input
         tables[name]["value"] = tables[name].value.round()
     tables["compositions"]["value"] = (tables["compositions"].value * tables["compositions"].sample_size).round()
     return inputs_from_text(stock_files(settings, tables), "example"), truth
+
+
+def simulated_climate(inputs: Inputs, truth: np.ndarray, seed: int) -> Climate:
+    """A bottom temperature that is high in the years of high true mortality, and two futures of it."""
+    deviations = np.mean([truth[inputs.parameters.by_name[f"m_dev_{stage}"].positions] for stage in _STAGES], axis=0)
+    temperature = 2 + 3 * deviations + np.random.default_rng([seed, 1]).normal(0, 0.2, len(deviations))
+    observed = {"temperature": pd.Series(temperature.round(2), inputs.layout.years)}
+    return Climate(CLIMATE_FILE, ClimateSettings.model_validate(_CLIMATE), observed, {})

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.stock import Stock, StrPath, read_stock
-from instar._diagnostics.diagnostic import Diagnostic
 from instar._errors import refuse
 from instar._estimation.fit import prepare
 from instar._estimation.results import Results, results
 from instar._estimation.verdict import Verdict
 from instar._formats.atomic import write_folder
 from instar._formats.text import read_text
+from instar._stock.climate import Climate
 from instar._stock.inputs import file_hash
 from instar._stock.parameter_table import merge_starts, read_parameter_table
 
@@ -24,9 +25,16 @@ from instar._stock.parameter_table import merge_starts, read_parameter_table
 class Run:
     """A fitted stock. Get one from `fit` or `read_run`. Its tables are copies, so changing one is safe."""
 
-    def __init__(self, _results: Results, _origin: Mapping[str, Any], _folder: Path | None = None) -> None:
+    def __init__(
+        self,
+        _results: Results,
+        _origin: Mapping[str, Any],
+        _climate: Climate | None = None,
+        _folder: Path | None = None,
+    ) -> None:
         self._results, self._origin, self._folder = _results, _origin, _folder
-        self._diagnostics: dict[str, Diagnostic] = {}
+        self._climate = _climate
+        self._kept: dict[str, dict[str, Analysis]] = {run_folder.DIAGNOSTICS: {}, run_folder.CLIMATE: {}}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -34,7 +42,7 @@ class Run:
 
     @property
     def stock(self) -> Stock:
-        return Stock(self._results.estimate.inputs)
+        return Stock(self._results.estimate.inputs, _climate=self._climate)
 
     @property
     def objective(self) -> float:
@@ -103,9 +111,25 @@ class Run:
         return pd.DataFrame(root @ root.T, index=labels, columns=labels)
 
     @property
-    def diagnostics(self) -> dict[str, Diagnostic]:
+    def diagnostics(self) -> dict[str, Analysis]:
         """The latest result of each diagnostic that has been run, by name."""
-        return self._diagnostics | (run_folder.read_diagnostics(self._folder) if self._folder else {})
+        return self._analyses(run_folder.DIAGNOSTICS)
+
+    @property
+    def climate(self) -> dict[str, Analysis]:
+        """The latest results of `drivers` and `project`, as "drivers" and "projection"."""
+        return self._analyses(run_folder.CLIMATE)
+
+    def _analyses(self, shelf: str) -> dict[str, Analysis]:
+        return self._kept[shelf] | (run_folder.read_analyses(self._folder / shelf) if self._folder else {})
+
+    def _keep(self, shelf: str, analysis: Analysis) -> Analysis:
+        """It replaces the last result of its name. Any replicates behind that one stay."""
+        self._kept[shelf][analysis.name] = analysis
+        if self._folder:
+            files = run_folder.analysis_files(analysis)
+            write_folder(self._folder / shelf / analysis.name, files, overwrite=True, marker=run_folder.SUMMARY)
+        return analysis
 
     def to_dict(self) -> dict[str, Any]:
         """The objective, its components and the verdict."""
@@ -116,10 +140,10 @@ class Run:
         self._save(Path(folder), {}, overwrite)
 
     def _save(self, folder: Path, extra: Mapping[str, str], overwrite: bool) -> None:
-        files = run_folder.run_files(self._results, self._origin) | dict(extra)
-        for name, diagnostic in self.diagnostics.items():
-            own = run_folder.diagnostic_files(diagnostic)
-            files |= {f"{run_folder.DIAGNOSTICS}/{name}/{file}": text for file, text in own.items()}
+        files = run_folder.run_files(self._results, self._origin, self._climate) | dict(extra)
+        for shelf in self._kept:
+            for name, analysis in self._analyses(shelf).items():
+                files |= {f"{shelf}/{name}/{file}": text for file, text in run_folder.analysis_files(analysis).items()}
         write_folder(folder, files, overwrite=overwrite, marker=run_folder.MARKER)
         self._folder = folder.resolve()
 
@@ -155,7 +179,7 @@ def fit(stock: Stock | StrPath, *, parameters: StrPath | None = None, estimate: 
         notes, complete = notes + more, not np.isnan(values[inputs.parameters.free]).any()
         hashes[path.name] = file_hash(path)
     found = results(prepare(inputs, start, from_estimates=complete), estimated=estimate, notes=notes)
-    return Run(found, run_folder.provenance(found, stock._seed, hashes))
+    return Run(found, run_folder.provenance(stock._seed, stock._hashes | hashes), stock._climate)
 
 
 def read_run(folder: StrPath) -> Run:

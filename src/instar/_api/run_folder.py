@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from instar._diagnostics.diagnostic import Diagnostic
+from instar._analysis import Analysis
 from instar._errors import Faults, refuse
 from instar._estimation.fit import Estimate
 from instar._estimation.results import Results
 from instar._estimation.tape import Coordinates
 from instar._estimation.verdict import Verdict
-from instar._formats.atomic import write_folder
 from instar._formats.plain_json import json_text
 from instar._formats.table import table_text
 from instar._formats.text import read_text
+from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, climate_from_text
 from instar._stock.inputs import inputs_from_text
 from instar._stock.parameter_table import read_parameter_table
 from instar._stock.write import files_of
@@ -33,13 +33,29 @@ FORMAT_VERSION = 1
 MARKER = "run.json"
 REPORT = "report.html"
 DIAGNOSTICS = "diagnostics"
+CLIMATE = "climate"
 REPLICATES = f"{DIAGNOSTICS}/replicates"
 
 _PACKAGES = ("casadi", "numpy", "pandas", "scipy")
 _HESSIAN = "hessian.csv"
 _STOCK = "stock/"
-_INTEGER_COLUMNS = ("year", "from_year", "last_year", "season", "peel", "run", "optimum", "count", "replicate", "chain", "draw", "iteration", "forecasts", "intervals")
-_SUMMARY = "summary.json"
+_INTEGER_COLUMNS = (
+    "year",
+    "from_year",
+    "last_year",
+    "season",
+    "peel",
+    "run",
+    "optimum",
+    "count",
+    "replicate",
+    "chain",
+    "draw",
+    "iteration",
+    "forecasts",
+    "intervals",
+)
+SUMMARY = "summary.json"
 _TEXT_COLUMNS = (
     "name",
     "note",
@@ -58,16 +74,26 @@ _TEXT_COLUMNS = (
     "separated_by",
     "error",
     "finding",
+    "process",
+    "terms",
+    "future",
+    "links",
+    "variable",
+    "group",
+    "x_name",
+    "z_name",
+    "x_unit",
+    "z_unit",
 )
 
 
-def provenance(results: Results, seed: int | None, extra_hashes: Mapping[str, str]) -> dict[str, Any]:
+def provenance(seed: int | None, hashes: Mapping[str, str]) -> dict[str, Any]:
     """Where a fit came from."""
     versions = {"instar": __version__, "python": platform.python_version()}
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": versions | {name: metadata.version(name) for name in _PACKAGES},
-        "input_hashes": {**results.estimate.inputs.hashes, **extra_hashes},
+        "input_hashes": dict(hashes),
         "seed": seed,
     }
 
@@ -90,14 +116,17 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def run_files(results: Results, origin: Mapping[str, Any]) -> dict[str, str]:
+def run_files(results: Results, origin: Mapping[str, Any], climate: Climate | None) -> dict[str, str]:
     estimate = results.estimate
     slopes, labels = estimate.coordinates.slopes(estimate.x), estimate.coordinates.labels
     hessian = pd.DataFrame(estimate.hessian / np.outer(slopes, slopes), columns=labels)
     hessian.insert(0, "parameter", labels)
     files = {f"{name}.csv": table_text(table) for name, table in results.tables.items()}
     files[_HESSIAN] = table_text(hessian)
-    files |= {_STOCK + name: text for name, text in files_of(estimate.inputs).items()}
+    files |= {
+        _STOCK + name: text
+        for name, text in (files_of(estimate.inputs) | (climate_files(climate) if climate else {})).items()
+    }
     digests = {name: _digest(text) for name, text in files.items()}
     return files | {MARKER: json_text({"format": FORMAT_VERSION, **summary(results), **origin, "files": digests})}
 
@@ -145,8 +174,8 @@ def _parse(text: str) -> pd.DataFrame:
     return table.fillna({column: "" for column in _TEXT_COLUMNS if column in table})
 
 
-def read_folder(folder: Path) -> tuple[Results, dict[str, Any]]:
-    """The results in a run folder, and their provenance."""
+def read_folder(folder: Path) -> tuple[Results, dict[str, Any], Climate | None]:
+    """The results in a run folder, their provenance, and the stock's climate settings."""
     record = _read_record(folder)
     try:
         texts = _read_files(folder, record["files"])
@@ -166,37 +195,28 @@ def read_folder(folder: Path) -> tuple[Results, dict[str, Any]]:
     coordinates = Coordinates(inputs.parameters, values)
     slopes = coordinates.slopes(coordinates.of(values))
     curvature = hessian.loc[coordinates.labels, coordinates.labels].to_numpy(dtype=float) * np.outer(slopes, slopes)
-    return Results(Estimate(inputs, values, curvature), verdict, tables, notes, estimated), origin
+    climate = climate_from_text(stock, str(folder / _STOCK)) if CLIMATE_FILE in stock else None
+    return Results(Estimate(inputs, values, curvature), verdict, tables, notes, estimated), origin, climate
 
 
-def diagnostic_files(diagnostic: Diagnostic) -> dict[str, str]:
-    record = {
-        "format": FORMAT_VERSION,
-        "name": diagnostic.name,
-        "passed": diagnostic.passed,
-        "verdict": diagnostic.verdict,
-    }
-    record |= {"summary": diagnostic.summary, "tables": list(diagnostic.tables), "files": list(diagnostic.files)}
-    tables = {f"{name}.csv": table_text(table) for name, table in diagnostic.tables.items()}
-    return {**tables, **diagnostic.files, _SUMMARY: json_text(record)}
+def analysis_files(analysis: Analysis) -> dict[str, str]:
+    record = {"format": FORMAT_VERSION, "name": analysis.name, "passed": analysis.passed, "verdict": analysis.verdict}
+    record |= {"summary": analysis.summary, "tables": list(analysis.tables), "files": list(analysis.files)}
+    tables = {f"{name}.csv": table_text(table) for name, table in analysis.tables.items()}
+    return {**tables, **analysis.files, SUMMARY: json_text(record)}
 
 
-def write_diagnostic(folder: Path, diagnostic: Diagnostic) -> None:
-    """It replaces the last result of that name. The replicates behind that one stay."""
-    write_folder(folder / DIAGNOSTICS / diagnostic.name, diagnostic_files(diagnostic), overwrite=True, marker=_SUMMARY)
-
-
-def read_diagnostics(folder: Path) -> dict[str, Diagnostic]:
+def read_analyses(folder: Path) -> dict[str, Analysis]:
+    """Those in the subfolders of `folder`, by name."""
     found = {}
-    for path in sorted(folder.glob(f"{DIAGNOSTICS}/[!.]*/{_SUMMARY}")):
+    for path in sorted(folder.glob(f"[!.]*/{SUMMARY}")):
         try:
             record = json.loads(read_text(path))
             tables = {name: _parse(read_text(_inside(path.parent, f"{name}.csv"))) for name in record["tables"]}
             files = {name: read_text(_inside(path.parent, name)) for name in record["files"]}
-            name = path.parent.name
-            found[name] = Diagnostic(name, record["passed"], record["verdict"], record["summary"], tables, files)
+            found[path.parent.name] = Analysis(
+                record["name"], record["passed"], record["verdict"], record["summary"], tables, files
+            )
         except (KeyError, TypeError, ValueError):
-            raise refuse(
-                path.parent, None, "this diagnostic is damaged", "Delete its folder, and run it again"
-            ) from None
+            raise refuse(path.parent, None, "this result is damaged", "Delete its folder, and run it again") from None
     return found

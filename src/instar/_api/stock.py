@@ -1,5 +1,6 @@
 """A stock: settings and tables that have passed every check."""
 
+import hashlib
 import os
 from functools import cached_property
 from pathlib import Path
@@ -8,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from instar._api import example
-from instar._errors import refuse
+from instar._errors import Faults, refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
 from instar._formats.atomic import write_folder
 from instar._formats.text import read_text
 from instar._model.quantities import unit_label
+from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
 from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs
 from instar._stock.write import files_of
 
@@ -27,10 +29,24 @@ class Stock:
     """A checked stock. Get one from `read_stock` or `example_stock`."""
 
     def __init__(
-        self, _inputs: Inputs, _heading: str = "", _seed: int | None = None, _gmacs: Path | None = None
+        self,
+        _inputs: Inputs,
+        _heading: str = "",
+        _seed: int | None = None,
+        _gmacs: Path | None = None,
+        _climate: Climate | None = None,
     ) -> None:
         """_gmacs: a folder with the GMACS files that the stock came from."""
         self._inputs, self._heading, self._seed, self._gmacs = _inputs, _heading, _seed, _gmacs
+        self._climate = _climate
+
+    @property
+    def _hashes(self) -> dict[str, str]:
+        """Of each input file. The climate settings and their tables count as one."""
+        climate = "".join(climate_files(self._climate).values()) if self._climate else ""
+        return dict(self._inputs.hashes) | (
+            {CLIMATE_FILE: hashlib.sha256(climate.encode()).hexdigest()} if climate else {}
+        )
 
     def __repr__(self) -> str:
         return f"<Stock {self.name!r}: {self.years[0]} to {self.years[-1]}, {len(self.sizes)} sizes>"
@@ -87,14 +103,15 @@ class Stock:
 
     def save(self, folder: StrPath) -> None:
         """Write a commented stock.toml and the tables to a new or empty folder."""
-        write_folder(Path(folder), files_of(self._inputs, self._heading))
+        climate = climate_files(self._climate) if self._climate else {}
+        write_folder(Path(folder), files_of(self._inputs, self._heading) | climate)
 
 
 def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
     """Read and check a stock.toml, a folder that holds one, or a folder of GMACS input files.
 
     `data` is a folder to take the tables from, in place of the one that the settings name.
-    Raises InputError with every fault found.
+    A climate.toml beside a stock.toml is read with it. Raises InputError with every fault found.
     """
     place = Path(path)
     folder = place if place.is_dir() else place.parent
@@ -110,7 +127,14 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
                 raise refuse(place, None, "gmacs.dat names other files than this one", "Edit it, or name the folder")
             return Stock(found.inputs, translation.HEADING, _gmacs=folder)
     source = folder / _GMACS_COPY
-    return Stock(read_inputs(place, None if data is None else Path(data)), _gmacs=source if source.is_dir() else None)
+    faults, climate = Faults(), None
+    with faults.collecting():
+        inputs = read_inputs(place, None if data is None else Path(data))
+    if (place.is_dir() or place.name == SETTINGS_FILE) and (folder / CLIMATE_FILE).exists():
+        with faults.collecting():
+            climate = read_climate(folder / CLIMATE_FILE)
+    faults.raise_any()
+    return Stock(inputs, _gmacs=source if source.is_dir() else None, _climate=climate)
 
 
 def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
@@ -130,4 +154,5 @@ def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
 
 def example_stock(*, seed: int = 1) -> Stock:
     """A stock simulated from invented rates like those of snow crab."""
-    return Stock(example.simulated_example(seed)[0], example.HEADING, seed)
+    inputs, truth = example.simulated_example(seed)
+    return Stock(inputs, example.HEADING, seed, _climate=example.simulated_climate(inputs, truth, seed))

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import instar
-from instar._cli import diagnostic_commands, summaries
+from instar._cli import climate_commands, diagnostic_commands, summaries
 from instar._cli.options import (
     Data,
     Json,
@@ -55,7 +55,7 @@ def _options(
 
 def _finish_assessment(found: "instar.Assessment", as_json: bool) -> None:
     lines = summaries.fit_lines(found.run) + (summaries.advice_lines(found.advice) if found.advice else [])
-    lines += [summaries.finding(diagnostic) for diagnostic in found.run.diagnostics.values()]
+    lines += [summaries.finding(diagnostic) for diagnostic in (found.run.climate | found.run.diagnostics).values()]
     notes = (*found.messages, *found.run.verdict.messages, *found.run.notes)
     finish(as_json, found.to_dict(), [*lines, f"Report: {found.report}"], notes, converged=is_sound(found.run))
 
@@ -278,5 +278,5 @@ def report(
     finish(as_json, {"report": str(path)}, [f"Report: {path}"], converged=is_sound(fitted))
 
 
-for command in diagnostic_commands.COMMANDS:
+for command in (*diagnostic_commands.COMMANDS, *climate_commands.COMMANDS):
     app.command()(command)

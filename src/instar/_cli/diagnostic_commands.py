@@ -19,7 +19,7 @@ def _count(help_text: str) -> Any:
     return typer.Option(metavar="N", help=help_text)
 
 
-def _show(run: Path, as_json: bool, compute: Callable[[], "instar.Diagnostic"]) -> None:
+def _show(run: Path, as_json: bool, compute: Callable[[], "instar.Analysis"]) -> None:
     with working("", as_json):
         found = compute()
     folder = run / "diagnostics" / found.name

@@ -9,7 +9,7 @@ from instar._wording import advice_rows, main_table, number, percent, verdict_li
 if TYPE_CHECKING:
     import pandas as pd
 
-    from instar import Advice, Diagnostic, Maximin, Run, Stock
+    from instar import Advice, Analysis, Maximin, Run, Stock
 
 
 def stock_lines(stock: "Stock", parameters: "pd.DataFrame") -> list[str]:
@@ -83,11 +83,11 @@ def comparison_lines(rows: Sequence["Advice"]) -> list[str]:
     ]
 
 
-def finding(diagnostic: "Diagnostic") -> str:
+def finding(diagnostic: "Analysis") -> str:
     return f"{diagnostic.name}: {'passed' if diagnostic.passed else 'NEEDS ATTENTION'}. {diagnostic.verdict}"
 
 
-def diagnostic_lines(diagnostic: "Diagnostic") -> list[str]:
+def diagnostic_lines(diagnostic: "Analysis") -> list[str]:
     """The verdict, under the main table."""
     main = main_table(diagnostic)
     return [*(table(*main) if main else ()), "", finding(diagnostic)]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from instar._advice.advice import advice_at
+from instar._analysis import Analysis
 from instar._diagnostics.batch import Result, Workers, run_batch
-from instar._diagnostics.diagnostic import Diagnostic
 from instar._diagnostics.refit import Headline, Refitter, failures, outcome, units, with_advice
 from instar._errors import listing
 from instar._estimation.fit import Estimate
@@ -81,7 +81,7 @@ def _spread(estimate: Estimate, starts: np.ndarray) -> pd.DataFrame:
     return np.sqrt(elements.groupby("parameter", sort=False).mean()).reset_index()
 
 
-def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed: int, workers: Workers) -> Diagnostic:
+def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed: int, workers: Workers) -> Analysis:
     results = run_batch(
         "jitter", Jitter, estimate, {"sd": sd, "seed": seed}, [str(k + 1) for k in range(runs)], workers
     )
@@ -119,7 +119,7 @@ def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed
         "seed": seed,
     }
     summary |= {"base_objective": base_objective, "found_better": bool(better), **units(estimate.inputs)}
-    return Diagnostic("jitter", passed, verdict + failures(results, "runs"), summary, tables, files)
+    return Analysis("jitter", passed, verdict + failures(results, "runs"), summary, tables, files)
 
 
 def _judge(optima: pd.DataFrame, base: float, runs: int, headline: Headline, better: bool) -> tuple[bool, str]:

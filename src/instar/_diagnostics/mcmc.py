@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from instar._advice.advice import advice_at
+from instar._analysis import Analysis
 from instar._diagnostics.batch import Result, Workers, run_batch
-from instar._diagnostics.diagnostic import Diagnostic
 from instar._diagnostics.posterior import Unbounded, improper, tilt_of
 from instar._diagnostics.refit import Refitter, failures, units
 from instar._errors import listing, missing_extra
@@ -111,7 +111,7 @@ def _improper(estimate: Estimate) -> list[str]:
     ]
 
 
-def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str, Any], workers: Workers) -> Diagnostic:
+def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str, Any], workers: Workers) -> Analysis:
     """options: draws and warmup for each chain, target_accept and seed."""
     if importlib.util.find_spec("nutpie") is None:
         raise missing_extra("sample", '"nutpie>=0.16,<0.17"')
@@ -119,7 +119,7 @@ def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str,
     done = {k: result for k, result in enumerate(results, start=1) if "draws" in result}
     summary: dict[str, Any] = {**options, "chains": len(done), "p_star": p_star, **units(estimate.inputs)}
     if not done:
-        return Diagnostic(
+        return Analysis(
             "sample", False, "There are no draws." + failures(results, "chains"), summary | {"converged": False}, {}
         )
     coordinates, points = estimate.coordinates, np.concatenate([result["draws"] for result in done.values()])
@@ -141,7 +141,7 @@ def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str,
     )
     tables = {"advice": limits, "parameters": parameters, "draws": pd.concat([index, advice[known], values], axis=1)}
     verdict = _in_words(summary, mixing, len(points)) + failures(results, "chains")
-    return Diagnostic("sample", converged and not divergences and not unbounded, verdict, summary, tables)
+    return Analysis("sample", converged and not divergences and not unbounded, verdict, summary, tables)
 
 
 def _risks(estimate: Estimate, advice: pd.DataFrame, p_star: float) -> dict[str, float | None]:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from instar._analysis import Analysis
 from instar._diagnostics.batch import Result, Workers, run_batch
-from instar._diagnostics.diagnostic import Diagnostic
 from instar._diagnostics.refit import Headline, Refitter, failures, outcome, units, with_advice
 from instar._errors import listing, refuse, suggest
 from instar._estimation.fit import Estimate
@@ -115,9 +115,7 @@ def limits(values: np.ndarray, rise: np.ndarray) -> list[float | None]:
     return found
 
 
-def profile(
-    estimate: Estimate, label: str, values: Sequence[float] | None, points: int, workers: Workers
-) -> Diagnostic:
+def profile(estimate: Estimate, label: str, values: Sequence[float] | None, points: int, workers: Workers) -> Analysis:
     j = find_element(estimate, label)
     label, fitted = estimate.inputs.parameters.labels[j], float(estimate.values[j])
     wanted = default_values(estimate, j, points) if values is None else values
@@ -139,7 +137,7 @@ def profile(
     summary |= {"points": table.drop(columns="error").to_dict("records"), **units(estimate.inputs)}
     name = "profile-" + re.sub(r"[^\w.]+", "_", label).strip("_")
     tables = {"profile": table, "components": components}
-    return Diagnostic(name, passed and len(done) == len(table), verdict + failures(results, "points"), summary, tables)
+    return Analysis(name, passed and len(done) == len(table), verdict + failures(results, "points"), summary, tables)
 
 
 def _judge(

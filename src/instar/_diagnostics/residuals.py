@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from instar._diagnostics.diagnostic import Diagnostic
+from instar._analysis import Analysis
 from instar._errors import listing
 from instar._estimation import objective
 from instar._estimation.fit import Estimate
@@ -98,7 +98,7 @@ def _scores(name: str, kind: str, residuals: pd.Series, runs: float) -> dict[str
     }
 
 
-def residuals(results: Results, seed: int) -> Diagnostic:
+def residuals(results: Results, seed: int) -> Analysis:
     estimate, fits, rng = results.estimate, results.tables["fits"], np.random.default_rng(seed)
     compositions = results.tables["composition_fits"]
     osa = [
@@ -131,7 +131,7 @@ def residuals(results: Results, seed: int) -> Diagnostic:
     verdict += f" The observation that fits worst is {costs.series[0]} in {costs.year[0]}."
     summary = {"series": rows, "worst": costs[:_LISTED].to_dict("records"), "seed": seed}
     columns = ["series", "year", "sex", "stage", "fate", "size", "pearson", "one_step_ahead"]
-    return Diagnostic(
+    return Analysis(
         "residuals",
         not sentences,
         verdict,

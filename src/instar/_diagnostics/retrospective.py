@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from instar._analysis import Analysis
 from instar._diagnostics.batch import Workers
-from instar._diagnostics.diagnostic import Diagnostic
 from instar._diagnostics.peels import fit_peels
 from instar._diagnostics.refit import Headline, failures, units
 from instar._errors import listing
@@ -25,7 +25,7 @@ def mohn_terms(series: pd.DataFrame) -> pd.DataFrame:
     return terms.assign(term=terms.estimate / terms.full.where(terms.full > 0) - 1)
 
 
-def retrospective(estimate: Estimate, timeseries: pd.DataFrame, peels: int, workers: Workers) -> Diagnostic:
+def retrospective(estimate: Estimate, timeseries: pd.DataFrame, peels: int, workers: Workers) -> Analysis:
     found, headline = fit_peels(estimate, peels, workers), Headline(estimate)
     last, names = int(estimate.inputs.layout.years[-1]), main_quantities(timeseries.quantity.unique())
     frames = [timeseries[["quantity", "year", "estimate"]].assign(peel=0)]
@@ -65,7 +65,7 @@ def retrospective(estimate: Estimate, timeseries: pd.DataFrame, peels: int, work
     summary = {"rho": rho.to_dict(), "peels": peels, "failed": int((~advice.converged).sum()), **units(estimate.inputs)}
     summary |= {"terms": terms[terms.quantity == key][["peel", "year", "term"]].to_dict("records")}
     tables = {"rho": rho.rename("rho").reset_index(), "terms": terms, "advice": advice, "timeseries": series}
-    return Diagnostic("retro", passed, verdict + failures(found, "peels"), summary, tables)
+    return Analysis("retro", passed, verdict + failures(found, "peels"), summary, tables)
 
 
 def mase(forecasts: pd.DataFrame) -> pd.DataFrame:
@@ -76,7 +76,7 @@ def mase(forecasts: pd.DataFrame) -> pd.DataFrame:
     return table.assign(mase=table.error / table.naive_error).reset_index()
 
 
-def hindcast(estimate: Estimate, peels: int, workers: Workers) -> Diagnostic:
+def hindcast(estimate: Estimate, peels: int, workers: Workers) -> Analysis:
     found = fit_peels(estimate, peels, workers)
     rows = [row | {"peel": k} for k, r in enumerate(found, start=1) if r.get("converged") for row in r["forecasts"]]
     forecasts = pd.DataFrame(rows, columns=["series", "sex", "stage", "peel", "year", "observed", "predicted", "naive"])
@@ -99,6 +99,6 @@ def hindcast(estimate: Estimate, peels: int, workers: Workers) -> Diagnostic:
     summary = {"mase": scores.set_index("series").mase.to_dict(), "peels": peels}
     summary["failed"] = sum(not result.get("converged") for result in found)
     passed = poor.empty and not scores.empty
-    return Diagnostic(
+    return Analysis(
         "hindcast", passed, verdict + failures(found, "peels"), summary, {"mase": scores, "forecasts": forecasts}
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from instar._advice.advice import advice_at
-from instar._diagnostics.diagnostic import Diagnostic
+from instar._analysis import Analysis
 from instar._diagnostics.refit import Headline, Refitter, units
 from instar._errors import listing, refuse
 from instar._estimation import objective
@@ -62,7 +62,7 @@ def _reweighted_series(estimate: Estimate) -> tuple[list[Composition], list[str]
     return chosen, skipped
 
 
-def reweight(estimate: Estimate, iterations: int) -> Diagnostic:
+def reweight(estimate: Estimate, iterations: int) -> Analysis:
     chosen, skipped = _reweighted_series(estimate)
     if not chosen:
         cause = f"no composition can be reweighted: each has under {_LEAST_YEARS} years, or estimates its own weight"
@@ -109,6 +109,6 @@ def reweight(estimate: Estimate, iterations: int) -> Diagnostic:
         "iterations": history,
         "advice": advice,
     }
-    return Diagnostic(
+    return Analysis(
         "reweight", passed, verdict, summary, tables, files | {"stock/parameters.csv": table_text(estimates)}
     )

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from instar._analysis import Analysis
 from instar._diagnostics.batch import Result, Workers, run_batch
-from instar._diagnostics.diagnostic import Diagnostic
 from instar._diagnostics.refit import Headline, Refitter, failures, outcome, units, with_advice
 from instar._estimation.fit import Estimate
 from instar._estimation.objective import observed
@@ -98,7 +98,7 @@ def recovery(truth: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> di
 
 def selftest(
     estimate: Estimate, levels: Sequence[Level], replicates: int, intervals: int, seed: int, workers: Workers
-) -> Diagnostic:
+) -> Analysis:
     keys = [f"{level + 1}-{k + 1}" for level in range(len(levels)) for k in range(replicates)]
     options = {"levels": [level and list(level) for level in levels], "intervals": intervals, "seed": seed}
     results, headline = run_batch("selftest", SelfTest, estimate, options, keys, workers), Headline(estimate)
@@ -127,7 +127,7 @@ def selftest(
                 advice.append({"level": level, "quantity": column, "bias": middle, "lower": low, "upper": high})
     summary = {"replicates": replicates, "seed": seed, "failed": int((~runs.converged).sum()), **units(estimate.inputs)}
     if not scores:
-        return Diagnostic(
+        return Analysis(
             "selftest", False, "The self-test shows nothing." + failures(results, "refits"), summary, {"runs": runs}
         )
     tables = {
@@ -139,7 +139,7 @@ def selftest(
     passed, verdict = _judge(tables["recovery"], tables["advice"], headline)
     passed &= bool(runs.converged.mean() >= 0.9)
     summary |= {"recovery": scores, "advice": advice}
-    return Diagnostic("selftest", passed, verdict + failures(results, "refits"), summary, tables)
+    return Analysis("selftest", passed, verdict + failures(results, "refits"), summary, tables)
 
 
 def _judge(scores: pd.DataFrame, advice: pd.DataFrame, headline: Headline) -> tuple[bool, str]:

@@ -10,7 +10,7 @@ from instar._estimation.optimizer import GRADIENT_LIMIT, Point
 from instar._estimation.tape import Coordinates
 from instar._estimation.uncertainty import Uncertainty
 
-_POOR = 5.0  # a standard error of this many steps
+POORLY_DETERMINED = 5.0  # a standard error of this many steps
 _TOGETHER = 0.9  # correlation
 _NEAR_ZERO = 3.0  # log units below the parameter's median
 
@@ -62,7 +62,7 @@ def judge(coordinates: Coordinates, point: Point, spread: Uncertainty, undetermi
     converged = not messages
     groups = _poorly_determined(coordinates, point.x, spread) if spread.is_minimum else []
     messages += _on_bound(coordinates, point.x, spread) + [message for _, message in groups]
-    hessian = "nearly singular" if spread.curvature.min(initial=1) < _POOR**-2 else "positive definite"
+    hessian = "nearly singular" if spread.curvature.min(initial=1) < POORLY_DETERMINED**-2 else "positive definite"
     return Verdict(
         converged,
         largest,
@@ -107,7 +107,7 @@ def _poorly_determined(coordinates: Coordinates, x: np.ndarray, spread: Uncertai
     """Sets of poorly determined coordinates, each with its message."""
     labels, names = np.array(coordinates.labels, dtype=object), _names(coordinates)
     errors = np.linalg.norm(spread.root, axis=1)
-    poor = errors > _POOR * coordinates.region.step
+    poor = errors > POORLY_DETERMINED * coordinates.region.step
     found = []
     if (empty := poor & _near_zero_crab(coordinates, x)).any():
         message = (

@@ -5,7 +5,7 @@ import difflib
 import io
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -128,12 +128,24 @@ def _check_header(file: str, row: int, header: list[str], columns: Mapping[str, 
     return unused
 
 
-def parse_table(file: str, text: str, columns: Mapping[str, Column], faults: Faults) -> Table:
-    """Parse delimited text, adding every fault of the header and of each cell to `faults`."""
+def parse_table(
+    file: str,
+    text: str,
+    columns: Mapping[str, Column],
+    faults: Faults,
+    *,
+    header: list[str] | None = None,
+    others_expected: bool = False,
+) -> Table:
+    """Parse delimited text, adding every fault of the header and of each cell to `faults`.
+
+    header: the columns of comma-separated text that names none. others_expected: the table serves other
+    purposes too, so a column that resembles an optional one is no misspelling.
+    """
     lines = text.split("\n")
-    top, delimiter = _find_header(lines, columns)
+    top, delimiter = (0, ",") if header else _find_header(lines, columns)
     reader = csv.reader(io.StringIO("\n".join(lines[top:])), delimiter=delimiter, skipinitialspace=True, strict=True)
-    records, before = [], len(faults)
+    records, before = [(0, header)] if header else [], len(faults)
     try:
         start = top + 1
         for cells in reader:
@@ -144,7 +156,8 @@ def parse_table(file: str, text: str, columns: Mapping[str, Column], faults: Fau
     if not records:
         raise refuse(file, None, "the file is empty", f"Give it the columns {listing(columns, 12)}")
     header = [_header_name(cell) for cell in records[0][1]]
-    unused = _check_header(file, top + 1, header, columns, faults)
+    checked = {name: own for name, own in columns.items() if name in header or not (others_expected and own.optional)}
+    unused = _check_header(file, top + 1, header, checked, faults)
     present = [(name, header.index(name), column) for name, column in columns.items() if name in header]
     usable = len(faults) == before
     width = 1 + max((j for j, name in enumerate(header) if name), default=0)
@@ -209,3 +222,22 @@ def _cell(value: object) -> str:
     if isinstance(value, str):
         return "'" + value if value.startswith(_FORMULA_STARTS) else value
     return "" if value is None or value is pd.NA else str(value)
+
+
+def read_any_table(path: Path, names: Sequence[str]) -> pd.DataFrame:
+    """The named columns, indexed by line. One is of numbers if most of its cells are, and otherwise of text."""
+    text, faults = read_text(path), Faults()
+    keys = {name: _header_name(name) for name in names}
+    cells = parse_table(
+        str(path), text, dict.fromkeys(keys.values(), Column("text")), faults, others_expected=True
+    ).rows
+    faults.raise_any()
+    filled = {key: cells[key][~cells[key].str.lower().isin(_EMPTY)] for key in keys.values()}
+    numeric = [key for key, own in filled.items() if own.str.fullmatch(r"[-+\d.,eE ]+").sum() * 2 > len(own)]
+    numbers = parse_table(
+        str(path), text, dict.fromkeys(numeric, Column("number", blank=True)), faults, others_expected=True
+    ).rows
+    faults.raise_any()
+    return pd.DataFrame(
+        {name: numbers[key] if key in numeric else filled[key] for name, key in keys.items()}, cells.index
+    )

@@ -114,6 +114,7 @@ def summary(content: Content) -> Section:
         Text(verdict_line(results)),
         Notes(verdict.messages, not verdict.converged),
     ]
+    blocks += [Text(f"Projection. {content.climate['projection'].verdict}")] if "projection" in content.climate else []
     blocks += overview(content.diagnostics)
     if content.advice and len((advice := content.advice.main).history):
         inputs, series = results.estimate.inputs, results.tables["timeseries"]

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from instar._advice.advice import Advice
 from instar._advice.maximin import Maximin
-from instar._diagnostics.diagnostic import Diagnostic
+from instar._analysis import Analysis
 from instar._estimation.results import Results
 
 
@@ -30,7 +30,8 @@ class Content:
     origin: Mapping[str, Any]
     advice: AdviceContent | None
     messages: tuple[str, ...]
-    diagnostics: Mapping[str, Diagnostic]
+    diagnostics: Mapping[str, Analysis]
+    climate: Mapping[str, Analysis]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from scipy import special
 
-from instar._diagnostics.diagnostic import Diagnostic
+from instar._analysis import Analysis
 from instar._diagnostics.profile import RISE_95
 from instar._report import drawing as d
 from instar._wording import quantity_heading
@@ -26,7 +26,7 @@ def _headline(table: pd.DataFrame, summary: Mapping[str, Any]) -> tuple[pd.Serie
     return values / scale, f"{name}, {unit}"
 
 
-def jitter(found: Diagnostic) -> str:
+def jitter(found: Analysis) -> str:
     runs = found.tables["runs"][found.tables["runs"].converged]
     figure, (ranked, advice) = d.panels(2, height=2.8)
     rise = runs.objective - found.summary["base_objective"]
@@ -43,7 +43,7 @@ def jitter(found: Diagnostic) -> str:
     return d.svg(figure)
 
 
-def retrospective(found: Diagnostic, years: np.ndarray) -> str:
+def retrospective(found: Analysis, years: np.ndarray) -> str:
     series, rho = found.tables["timeseries"], found.tables["rho"].set_index("quantity").rho
     figure, all_axes = d.panels(len(rho), legend=True)
     for axes, (quantity, value) in zip(all_axes, rho.items(), strict=True):
@@ -73,7 +73,7 @@ def retrospective(found: Diagnostic, years: np.ndarray) -> str:
     return d.svg(figure)
 
 
-def hindcast(found: Diagnostic, fits: pd.DataFrame) -> str:
+def hindcast(found: Analysis, fits: pd.DataFrame) -> str:
     parts = list(found.tables["forecasts"].groupby(["series", "sex", "stage"], sort=False))
     figure, all_axes = d.panels(len(parts), legend=True)
     for axes, ((name, sex, stage), own) in zip(all_axes, parts, strict=True):
@@ -96,7 +96,7 @@ def hindcast(found: Diagnostic, fits: pd.DataFrame) -> str:
     return d.svg(figure)
 
 
-def profile(found: Diagnostic) -> str:
+def profile(found: Analysis) -> str:
     points, components = found.tables["profile"][found.tables["profile"].converged], found.tables["components"]
     figure, (rises, advice) = d.panels(2, height=3.0, legend=2)
     rises.plot(points.value, points.rise, "o-", color=d.INK, lw=2, ms=3, label="Total")
@@ -115,7 +115,7 @@ def profile(found: Diagnostic) -> str:
     return d.svg(figure)
 
 
-def selftest(found: Diagnostic, years: np.ndarray) -> str:
+def selftest(found: Analysis, years: np.ndarray) -> str:
     """The noisiest level, which is the last by default."""
     series = found.tables["timeseries"]
     parts = list(series[series.level == series.level.iloc[-1]].groupby("quantity", sort=False))
@@ -154,7 +154,7 @@ def _histogram(axes: Axes, values: pd.Series, label: str) -> None:
     axes.set(xlabel=label, ylabel="draws")
 
 
-def posterior(found: Diagnostic, msst_share: float) -> str:
+def posterior(found: Analysis, msst_share: float) -> str:
     draws = found.tables["draws"]
     has_status = "status" in draws
     figure, all_axes = d.panels(2 + has_status, 3, 2.6)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from instar._diagnostics.diagnostic import Diagnostic
+from instar._analysis import Analysis
 from instar._report import diagnostic_figures, fit_figures
 from instar._report.content import Block, Content, Finding, Grid, Picture, Section, Text
 from instar._wording import main_table, number
@@ -10,7 +10,7 @@ from instar._wording import main_table, number
 _LONG = 20
 
 
-def _main(found: Diagnostic, caption: str) -> Iterator[Block]:
+def _main(found: Analysis, caption: str) -> Iterator[Block]:
     if table := main_table(found):
         units = [found.summary.get(f"{kind}_unit") for kind in ("biomass", "numbers")]
         amounts = {"OFL", "Last numbers", "Median"} & set(table[0])
@@ -21,7 +21,7 @@ def _main(found: Diagnostic, caption: str) -> Iterator[Block]:
         )
 
 
-def _residuals(found: Diagnostic, content: Content) -> Iterator[Block]:
+def _residuals(found: Analysis, content: Content) -> Iterator[Block]:
     cells = found.tables["compositions"].rename(columns={"one_step_ahead": "residual"})
     yield from _main(
         found, "Standardized residuals of indices and catches, and one-step-ahead residuals of compositions."
@@ -45,7 +45,7 @@ def _residuals(found: Diagnostic, content: Content) -> Iterator[Block]:
     )
 
 
-def _jitter(found: Diagnostic, content: Content) -> Iterator[Block]:
+def _jitter(found: Analysis, content: Content) -> Iterator[Block]:
     runs, summary = found.tables["runs"], found.summary
     yield from _main(found, f"The optima that {summary['runs']} refits reached.")
     if runs.converged.any():
@@ -60,7 +60,7 @@ def _jitter(found: Diagnostic, content: Content) -> Iterator[Block]:
         yield Grid(caption, ("Parameter", "On its own scale", "In steps"), rows, "<>>", folded=True)
 
 
-def _retro(found: Diagnostic, content: Content) -> Iterator[Block]:
+def _retro(found: Analysis, content: Content) -> Iterator[Block]:
     caption = (
         "Estimates with the last years removed. Mohn's rho is the mean relative distance of the dots from the black "
         "line."
@@ -82,7 +82,7 @@ def _retro(found: Diagnostic, content: Content) -> Iterator[Block]:
     yield Grid(caption, ("Last year", "Term", "Biomass", "Status", "OFL"), rows, "<>>>>")
 
 
-def _hindcast(found: Diagnostic, content: Content) -> Iterator[Block]:
+def _hindcast(found: Analysis, content: Content) -> Iterator[Block]:
     yield from _main(
         found, "The mean absolute log error of the forecasts, over that of repeating the last value. Under 1 is better."
     )
@@ -91,14 +91,14 @@ def _hindcast(found: Diagnostic, content: Content) -> Iterator[Block]:
         yield Picture(caption, diagnostic_figures.hindcast(found, content.results.tables["fits"]))
 
 
-def _profile(found: Diagnostic, content: Content) -> Iterator[Block]:
+def _profile(found: Analysis, content: Content) -> Iterator[Block]:
     if found.tables["profile"].converged.any():
         caption = "The objective and the components that change most. The horizontal line bounds the 95% interval."
         yield Picture(caption, diagnostic_figures.profile(found))
     yield from _main(found, "The refits along the profile.")
 
 
-def _selftest(found: Diagnostic, content: Content) -> Iterator[Block]:
+def _selftest(found: Analysis, content: Content) -> Iterator[Block]:
     caption = (
         f"Recovery in {found.summary['replicates']} simulations at each level: the median correlation with the truth "
         "over years, the median relative error, and the share of 95% intervals that hold the truth."
@@ -109,11 +109,11 @@ def _selftest(found: Diagnostic, content: Content) -> Iterator[Block]:
         yield Picture(caption, diagnostic_figures.selftest(found, content.results.estimate.inputs.layout.years))
 
 
-def _reweight(found: Diagnostic, content: Content) -> Iterator[Block]:
+def _reweight(found: Analysis, content: Content) -> Iterator[Block]:
     yield from _main(found, "Francis weights. The rest of this report is of the fit without them.")
 
 
-def _sample(found: Diagnostic, content: Content) -> Iterator[Block]:
+def _sample(found: Analysis, content: Content) -> Iterator[Block]:
     yield from _main(found, "The posterior of the advice.")
     if "draws" in found.tables:
         caption = (
@@ -124,7 +124,7 @@ def _sample(found: Diagnostic, content: Content) -> Iterator[Block]:
         )
 
 
-_KINDS: dict[str, tuple[str, Callable[[Diagnostic, Content], Iterator[Block]]]] = {
+_KINDS: dict[str, tuple[str, Callable[[Analysis, Content], Iterator[Block]]]] = {
     "residuals": ("Residuals", _residuals),
     "jitter": ("Jitter", _jitter),
     "retro": ("Retrospective", _retro),
@@ -136,13 +136,13 @@ _KINDS: dict[str, tuple[str, Callable[[Diagnostic, Content], Iterator[Block]]]] 
 }
 
 
-def _in_order(diagnostics: Mapping[str, Diagnostic]) -> list[tuple[str, Diagnostic]]:
+def _in_order(diagnostics: Mapping[str, Analysis]) -> list[tuple[str, Analysis]]:
     """Each with its title."""
     ordered = [found for kind in _KINDS for found in diagnostics.values() if found.kind == kind]
     return [(_KINDS[f.kind][0] + (f" of {f.summary['parameter']}" if f.kind == "profile" else ""), f) for f in ordered]
 
 
-def overview(diagnostics: Mapping[str, Diagnostic]) -> list[Block]:
+def overview(diagnostics: Mapping[str, Analysis]) -> list[Block]:
     """A sentence for the summary."""
     sides = [[title for title, found in _in_order(diagnostics) if found.passed == passed] for passed in (False, True)]
     parts = [

@@ -79,9 +79,9 @@ def in_multiples(largest: float, unit: str) -> tuple[float, str]:
     return 1.0, unit
 
 
-def year_axis(axes: Axes, years: np.ndarray) -> None:
+def year_axis(axes: Axes, years: np.ndarray, ticks: int = 7) -> None:
     axes.set_xlim(years[0] - 1, years[-1] + 1)
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
 
 
 def broken(years: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

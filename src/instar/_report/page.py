@@ -9,7 +9,8 @@ import jinja2
 from markupsafe import Markup, escape
 
 from instar._advice.maximin import Maximin
-from instar._report import advice_sections, diagnostic_sections, drawing, fit_sections
+from instar._analysis import Analysis
+from instar._report import advice_sections, climate_sections, diagnostic_sections, drawing, fit_sections
 from instar._report.content import Content, Section
 
 _SUBSCRIPT = re.compile(r"\b([BF])(?:_(ref|OFL|MSY)\b|(\d+(?:\.\d+)?%))")
@@ -46,6 +47,7 @@ def run_page(content: Content) -> str:
             sections.append(advice_sections.catch_advice(content))
             if content.advice.yields:
                 sections.append(advice_sections.yield_analysis(content.advice.yields))
+        sections += climate_sections.sections(content.climate)
         if content.diagnostics:
             sections.append(diagnostic_sections.diagnostics(content))
         sections.append(fit_sections.model(content))
@@ -55,3 +57,8 @@ def run_page(content: Content) -> str:
 def maximin_page(found: Maximin) -> str:
     with drawing.style():
         return _render("Reference points under several uncertainties", "", [advice_sections.yield_analysis(found)])
+
+
+def stocks_page(found: Analysis) -> str:
+    with drawing.style():
+        return _render("Natural mortality across stocks", "", [climate_sections.stocks(found)])

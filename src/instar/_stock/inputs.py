@@ -86,7 +86,7 @@ def inputs_from_text(files: Mapping[str, str], folder: str = "") -> Inputs:
 def _check(source: Source, load: Callable[[str, str], tuple[str, str | None]], hashes: dict[str, str]) -> Inputs:
     faults = source.faults
     raw = parse_toml(source)
-    settings = validate(raw, source)
+    settings = validate(raw, source, Settings)
     layout = make_layout(settings, source) if settings else None
     needed = required(layout) if layout else {}
     folder = folder if isinstance(folder := raw.get("data"), str) else "."

@@ -16,7 +16,7 @@ Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
 CurveForm = Literal["logistic", "logistic width", "logistic l95", "logistic mixture", "free", "all", "none"]
 
 
-def _key(description: str, default: Any = ...) -> Any:
+def key(description: str, default: Any = ...) -> Any:
     return Field(default, description=description)
 
 
@@ -27,19 +27,19 @@ class Section(BaseModel):
 class Population(Section):
     """The years, sizes, sexes and stages of the model."""
 
-    years: YearPair = _key("First and last year. The last has only its start, where the last survey is")
-    sizes: Pair | None = _key("Midpoints of the first and last size bin, in mm", None)
-    bin_width: Positive = _key("Width of every bin, in mm", 5.0)
-    size_edges: list[NotNegative] | None = _key("All bin edges, in place of sizes, for uneven bins", None)
-    sexes: list[Literal["male", "female"]] = _key('["male"] or ["male", "female"]', ["male"])
-    stages: list[Literal["all", "immature", "mature", "new", "old"]] = _key(
+    years: YearPair = key("First and last year. The last has only its start, where the last survey is")
+    sizes: Pair | None = key("Midpoints of the first and last size bin, in mm", None)
+    bin_width: Positive = key("Width of every bin, in mm", 5.0)
+    size_edges: list[NotNegative] | None = key("All bin edges, in place of sizes, for uneven bins", None)
+    sexes: list[Literal["male", "female"]] = key('["male"] or ["male", "female"]', ["male"])
+    stages: list[Literal["all", "immature", "mature", "new", "old"]] = key(
         '["all"]; ["immature", "mature"] for a terminal molt; or ["new", "old"] for shell condition', ["all"]
     )
-    largest_female_size: Positive | None = _key("Midpoint of the last bin that females reach", None)
-    mature_size: Positive | None = _key(
+    largest_female_size: Positive | None = key("Midpoint of the last bin that females reach", None)
+    mature_size: Positive | None = key(
         "Without a mature stage: males are mature in bins that start at this size or more; or give maturity.csv", None
     )
-    first_year: Literal["free", "scaled"] = _key(
+    first_year: Literal["free", "scaled"] = key(
         "First-year numbers are exp(log_n0), or shares of exp(log_n0_total) in that proportion", "free"
     )
 
@@ -47,37 +47,37 @@ class Population(Section):
 class Units(Section):
     """The units of the tables, which the results keep."""
 
-    numbers: Literal["crab", "thousands", "millions", "unstated"] = _key("Unit of numbers", "crab")
-    biomass: Literal["kg", "t", "kt", "unstated"] = _key("Unit of biomass", "t")
+    numbers: Literal["crab", "thousands", "millions", "unstated"] = key("Unit of numbers", "crab")
+    biomass: Literal["kg", "t", "kt", "unstated"] = key("Unit of biomass", "t")
 
 
 class SeasonSettings(Section):
     """One season: mortality, then the molt, then recruitment. Seasons are numbered from 1."""
 
-    natural_mortality: Share | None = _key("Share of the year's M; or give season_shares.csv for all", None)
-    fishing: Literal["continuous", "pulse"] = _key("Beside natural mortality, or in an instant", "continuous")
-    molt: bool = _key("Whether the season ends with the molt", False)
-    recruitment: bool = _key("Whether recruits arrive at its end", False)
+    natural_mortality: Share | None = key("Share of the year's M; or give season_shares.csv for all", None)
+    fishing: Literal["continuous", "pulse"] = key("Beside natural mortality, or in an instant", "continuous")
+    molt: bool = key("Whether the season ends with the molt", False)
+    recruitment: bool = key("Whether recruits arrive at its end", False)
 
 
 class YearSettings(Section):
     """The order of events. A year runs from one survey to the next. Give fishery_time or seasons."""
 
-    fishery_time: Share | None = _key("Share of the year that passes before a pulse fishery and the molt", None)
-    order: list[Literal["fishery", "molt"]] = _key("Which of those two comes first", ["fishery", "molt"])
-    seasons: list[SeasonSettings] | None = _key("The year as a list of seasons", None)
+    fishery_time: Share | None = key("Share of the year that passes before a pulse fishery and the molt", None)
+    order: list[Literal["fishery", "molt"]] = key("Which of those two comes first", ["fishery", "molt"])
+    seasons: list[SeasonSettings] | None = key("The year as a list of seasons", None)
 
 
 class SexGrowth(Section):
     """How females molt and grow, where it differs in form from males."""
 
-    model: Literal["table", "normal", "gamma size", "gamma increment"] = _key(
+    model: Literal["table", "normal", "gamma size", "gamma increment"] = key(
         "growth.csv, or a distribution around the mean size after the molt", "table"
     )
-    increment: Literal["linear", "by size"] = _key(
+    increment: Literal["linear", "by size"] = key(
         "That mean is a line in the size before, or has a free increment for each size", "linear"
     )
-    molt_probability: Literal["always", "table", "logistic", "logistic cv"] = _key(
+    molt_probability: Literal["always", "table", "logistic", "logistic cv"] = key(
         "Every year; from molt.csv; or falling with size", "always"
     )
 
@@ -85,170 +85,170 @@ class SexGrowth(Section):
 class Growth(SexGrowth):
     """How crab molt and grow."""
 
-    female: SexGrowth | None = _key("Other forms for females", None)
+    female: SexGrowth | None = key("Other forms for females", None)
 
 
 class NaturalMortality(Section):
     """M = exp(log_m + m_dev) per year, for each sex and maturity stage."""
 
-    deviations: bool = _key("Whether there is an m_dev for every year", False)
+    deviations: bool = key("Whether there is an m_dev for every year", False)
 
 
 class Recruitment(Section):
     """Crab that join the first size bins each year."""
 
-    bins: Count = _key("Number of bins that recruits enter", 3)
-    female_bins: Count | None = _key("That number for females, if it differs", None)
-    sizes: Literal["ratios", "gamma"] = _key("Free ratios to the first bin, or a gamma distribution", "ratios")
-    can_mature: bool = _key("Whether recruits face the terminal molt on arrival", False)
-    deviations: bool = _key(
+    bins: Count = key("Number of bins that recruits enter", 3)
+    female_bins: Count | None = key("That number for females, if it differs", None)
+    sizes: Literal["ratios", "gamma"] = key("Free ratios to the first bin, or a gamma distribution", "ratios")
+    can_mature: bool = key("Whether recruits face the terminal molt on arrival", False)
+    deviations: bool = key(
         "One log_recruits with a penalized recruit_dev each year, in place of a free log_recruits each year",
         False,
     )
-    bias_correction: Share = _key("Share h of the correction: recruit_dev has the mean -h sd^2 / 2", 1.0)
-    first_bias_correction: Share | None = _key("That share in the first year, if it differs", None)
-    deviation_penalty: bool = _key("Whether recruit_dev has its normal penalty", True)
-    sex_balance: NotNegative = _key("Weight on ln^2(all female recruits / all male recruits)", 0.0)
+    bias_correction: Share = key("Share h of the correction: recruit_dev has the mean -h sd^2 / 2", 1.0)
+    first_bias_correction: Share | None = key("That share in the first year, if it differs", None)
+    deviation_penalty: bool = key("Whether recruit_dev has its normal penalty", True)
+    sex_balance: NotNegative = key("Weight on ln^2(all female recruits / all male recruits)", 0.0)
 
 
 class Fleet(Section):
-    season: Count | None = _key("Season of rows that name none. Default: the pulse, or 1 for a survey", None)
-    min_proportion: Annotated[float, Field(ge=0, lt=1)] = _key(
+    season: Count | None = key("Season of rows that name none. Default: the pulse, or 1 for a survey", None)
+    min_proportion: Annotated[float, Field(ge=0, lt=1)] = key(
         "The multinomial leaves out observed proportions at or under this", 0.0
     )
-    within: Name | None = _key("Another fleet, whose selectivity multiplies this one's", None)
+    within: Name | None = key("Another fleet, whose selectivity multiplies this one's", None)
 
 
 class Fishery(Fleet):
     """A fleet that kills crab. It fishes in the years and seasons for which it has a catch."""
 
-    directed: bool = _key("Whether advice sets its F. Bycatch fleets stay at their mean F", True)
-    capture: CurveForm = _key("Form of selectivity", "logistic")
-    retention: CurveForm = _key("Form of the share of the catch that is landed", "logistic")
-    female_capture: CurveForm | None = _key("A curve of their own for females", None)
-    female_retention: CurveForm | None = _key("A curve of their own for females", None)
-    capture_one_at: Positive | None = _key("Divide selectivity by its value at this size", None)
-    retention_one_at: Positive | None = _key("Divide retention by its value at this size", None)
-    discard_mortality: Share | None = _key("Share of released crab that die. Needed if any are released", None)
-    closed_discard_mortality: Share | None = _key(
+    directed: bool = key("Whether advice sets its F. Bycatch fleets stay at their mean F", True)
+    capture: CurveForm = key("Form of selectivity", "logistic")
+    retention: CurveForm = key("Form of the share of the catch that is landed", "logistic")
+    female_capture: CurveForm | None = key("A curve of their own for females", None)
+    female_retention: CurveForm | None = key("A curve of their own for females", None)
+    capture_one_at: Positive | None = key("Divide selectivity by its value at this size", None)
+    retention_one_at: Positive | None = key("Divide retention by its value at this size", None)
+    discard_mortality: Share | None = key("Share of released crab that die. Needed if any are released", None)
+    closed_discard_mortality: Share | None = key(
         "That share in years without a catch, for the averages of advice", None
     )
-    discards_observed: Literal["all", "dead"] = _key("What the rows of discards count", "all")
-    f_deviations: bool = _key("One log_f with an f_dev each year, in place of a free log_f each year", False)
-    female_f_deviations: bool = _key("A female_f_dev for each year that has a catch of females", False)
-    equilibrium_seasons: list[Count] | None = _key(
+    discards_observed: Literal["all", "dead"] = key("What the rows of discards count", "all")
+    f_deviations: bool = key("One log_f with an f_dev each year, in place of a free log_f each year", False)
+    female_f_deviations: bool = key("A female_f_dev for each year that has a catch of females", False)
+    equilibrium_seasons: list[Count] | None = key(
         "Seasons that each get its mean F in reference points, taken from its last season of each year. Default: "
         "each season's own mean",
         None,
     )
-    projection_seasons: list[Count] | None = _key("The same, for the year of the OFL", None)
+    projection_seasons: list[Count] | None = key("The same, for the year of the OFL", None)
 
 
 class Survey(Fleet):
     """A fleet that counts crab, at the start of a season, and kills none."""
 
-    selectivity: CurveForm = _key("Form of selectivity", "logistic")
-    female_selectivity: CurveForm | None = _key("A curve of their own for females", None)
-    selectivity_one_at: Positive | None = _key("Divide selectivity by its value at this size", None)
-    selectivity_prior: bool = _key("A normal prior on q times selectivity, from survey_selectivity.csv", False)
+    selectivity: CurveForm = key("Form of selectivity", "logistic")
+    female_selectivity: CurveForm | None = key("A curve of their own for females", None)
+    selectivity_one_at: Positive | None = key("Divide selectivity by its value at this size", None)
+    selectivity_prior: bool = key("A normal prior on q times selectivity, from survey_selectivity.csv", False)
 
 
 class SeriesSettings(Section):
     """Options for one data series, under the name that `instar check` lists."""
 
-    weight: NotNegative = _key("Multiplies its negative log likelihood", 1.0)
-    precision: Positive = _key("Divides its log-scale variances, or multiplies its sample sizes", 1.0)
-    own_q: bool = _key("Index: a catchability of its own, in place of the fleet's", False)
-    extra_cv: bool = _key("Index: a parameter for variance beyond the table's", False)
-    likelihood: Literal["multinomial", "multinomial lgamma", "robust multinomial", "dirichlet-multinomial"] = _key(
+    weight: NotNegative = key("Multiplies its negative log likelihood", 1.0)
+    precision: Positive = key("Divides its log-scale variances, or multiplies its sample sizes", 1.0)
+    own_q: bool = key("Index: a catchability of its own, in place of the fleet's", False)
+    extra_cv: bool = key("Index: a parameter for variance beyond the table's", False)
+    likelihood: Literal["multinomial", "multinomial lgamma", "robust multinomial", "dirichlet-multinomial"] = key(
         "Composition: its likelihood", "multinomial"
     )
-    sample_size_parameter: bool = _key("Composition: a parameter that multiplies the sample sizes", False)
-    predicted_from: Literal["catch", "selected numbers", "catch per unit f"] | None = _key(
+    sample_size_parameter: bool = key("Composition: a parameter that multiplies the sample sizes", False)
+    predicted_from: Literal["catch", "selected numbers", "catch per unit f"] | None = key(
         "Composition: what it samples. Default: a fishery's catch, or a survey's selected numbers", None
     )
-    plus_group: bool = _key("Composition: its last size also holds all larger crab", False)
+    plus_group: bool = key("Composition: its last size also holds all larger crab", False)
 
 
 class Prior(Section):
     """A prior or penalty. No Jacobian is added for `on`."""
 
-    distribution: Literal["normal", "lognormal", "beta", "gamma", "uniform"] = _key("Its form", "normal")
-    mean: float | None = _key("Normal: the mean. Lognormal: the median", None)
-    sd: Positive | None = _key("Normal: the sd. Lognormal: the sd of the logarithm", None)
-    shape: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = _key(
+    distribution: Literal["normal", "lognormal", "beta", "gamma", "uniform"] = key("Its form", "normal")
+    mean: float | None = key("Normal: the mean. Lognormal: the median", None)
+    sd: Positive | None = key("Normal: the sd. Lognormal: the sd of the logarithm", None)
+    shape: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = key(
         "Beta: the two shapes, between the bounds. Gamma: shape and rate", None
     )
-    on: Literal["value", "exp", "log"] = _key("Applies to the value, its exponential or its logarithm", "value")
-    weight: NotNegative = _key("Multiplies it", 1.0)
-    constants: bool = _key("Whether it gets the constants that [objective] asks for", True)
+    on: Literal["value", "exp", "log"] = key("Applies to the value, its exponential or its logarithm", "value")
+    weight: NotNegative = key("Multiplies it", 1.0)
+    constants: bool = key("Whether it gets the constants that [objective] asks for", True)
 
 
 class ParameterSettings(Section):
     """One parameter by its name, or one of its elements, such as "log_f[1990]"."""
 
-    start: float | list[float] | None = _key("Starting value, or one for each element. Default: from data", None)
-    fixed: float | list[float] | None = _key("Hold it at this value", None)
-    bounds: Pair | None = _key("Lower and upper bound", None)
-    phase: Count | None = _key("Parameters of later phases wait until those of earlier ones are fitted", None)
-    tied_to: str | None = _key("It equals this other parameter or element", None)
-    relative_to: str | None = _key("It is added to this other parameter or element", None)
-    blocks: list[int | YearPair] | Literal["yearly"] | None = _key(
+    start: float | list[float] | None = key("Starting value, or one for each element. Default: from data", None)
+    fixed: float | list[float] | None = key("Hold it at this value", None)
+    bounds: Pair | None = key("Lower and upper bound", None)
+    phase: Count | None = key("Parameters of later phases wait until those of earlier ones are fitted", None)
+    tied_to: str | None = key("It equals this other parameter or element", None)
+    relative_to: str | None = key("It is added to this other parameter or element", None)
+    blocks: list[int | YearPair] | Literal["yearly"] | None = key(
         'It varies in time: first years of blocks, [first, last] spans, or "yearly"', None
     )
-    prior: Prior | None = _key("Prior on each estimated element", None)
-    step_prior: Prior | None = _key("Prior on the differences between neighboring elements", None)
-    smoothing: NotNegative | None = _key("Weight on the sum of squared second differences", None)
-    random: Literal["independent", "ar1"] | None = _key(
+    prior: Prior | None = key("Prior on each estimated element", None)
+    step_prior: Prior | None = key("Prior on the differences between neighboring elements", None)
+    smoothing: NotNegative | None = key("Weight on the sum of squared second differences", None)
+    random: Literal["independent", "ar1"] | None = key(
         "Yearly deviations only: integrate them out, and estimate their sd and any autocorrelation", None
     )
-    sum: float | None = _key("Its elements sum to exactly this", None)
-    sum_prior: Prior | None = _key("Prior on the sum of its elements", None)
+    sum: float | None = key("Its elements sum to exactly this", None)
+    sum_prior: Prior | None = key("Prior on the sum of its elements", None)
 
 
 class ObjectiveSettings(Section):
     """How the objective is reported. Nothing here changes an estimate."""
 
-    constants: Literal["none", "gmacs"] = _key("Normalizing constants: none, or those GMACS counts", "none")
-    offsets: dict[Name, float] = _key("Further constant terms, by name", {})
-    components: dict[Name, list[str]] = _key("Report terms summed under these names; * matches any text", {})
+    constants: Literal["none", "gmacs"] = key("Normalizing constants: none, or those GMACS counts", "none")
+    offsets: dict[Name, float] = key("Further constant terms, by name", {})
+    components: dict[Name, list[str]] = key("Report terms summed under these names; * matches any text", {})
 
 
 class AdviceSettings(Section):
     """Reference points and catch limits. Years are [first, last], and end before the model's last year."""
 
-    tier: Literal[3, 4, 5] = _key("3: biomass per recruit. 4: gamma M and mean biomass. 5: mean catch", 3)
-    target: Annotated[float, Field(gt=0, lt=1)] = _key("Tier 3: share of unfished biomass to keep", 0.35)
-    currency: Literal["morphometric", "vulnerable", "ogive"] | Positive = _key(
+    tier: Literal[3, 4, 5] = key("3: biomass per recruit. 4: gamma M and mean biomass. 5: mean catch", 3)
+    target: Annotated[float, Field(gt=0, lt=1)] = key("Tier 3: share of unfished biomass to keep", 0.35)
+    currency: Literal["morphometric", "vulnerable", "ogive"] | Positive = key(
         "Biomass of mature males, of males that can be landed, of mature males times maturity.csv, or of those from "
         "a size in mm",
         "morphometric",
     )
-    gamma: Positive = _key("Tier 4: F_ref over M", 1.0)
-    m: Positive | None = _key(
+    gamma: Positive = key("Tier 4: F_ref over M", 1.0)
+    m: Positive | None = key(
         "Tier 4: that M. Default: the base M of mature males, or its mean if blocks leave no base", None
     )
-    alpha: Annotated[float, Field(ge=0, lt=1)] = _key("Status at which the sloped rule would reach 0", 0.1)
-    beta: Annotated[float, Field(ge=0, lt=1)] = _key("Status at or under which the fishery closes", 0.25)
-    buffer: Annotated[float, Field(ge=0, lt=1)] = _key("ABC = (1 - buffer) OFL", 0.2)
-    msst_share: Share = _key("MSST as a share of B_ref", 0.5)
-    mmb_season: Count | None = _key(
+    alpha: Annotated[float, Field(ge=0, lt=1)] = key("Status at which the sloped rule would reach 0", 0.1)
+    beta: Annotated[float, Field(ge=0, lt=1)] = key("Status at or under which the fishery closes", 0.25)
+    buffer: Annotated[float, Field(ge=0, lt=1)] = key("ABC = (1 - buffer) OFL", 0.2)
+    msst_share: Share = key("MSST as a share of B_ref", 0.5)
+    mmb_season: Count | None = key(
         "Biomass is taken at its start; one past the last is the year's end. Default: after the fishery", None
     )
-    max_f: Positive = _key("A target that this F does not reach is unreachable", 1e6)
-    recruitment_years: YearPair | None = _key("Years of mean recruitment. Default: all", None)
-    biomass_years: YearPair | None = _key("Tier 4: years of B_ref. Default: recruitment_years", None)
-    catch_years: YearPair | None = _key("Tier 5: years of mean catch. Default: all", None)
-    natural_mortality_years: YearPair | None = _key("Years of mean M. Default: all", None)
-    growth_years: YearPair | None = _key("Years of mean growth, molting and weight. Default: all", None)
-    season_years: YearPair | None = _key("Years of the seasons' mean shares of M. Default: the last 5", None)
-    f_years: YearPair | None = _key("Years of mean F. Default: the last 5", None)
-    selectivity_years: YearPair | None = _key("Years of mean selectivity. Default: the last 5", None)
-    large_size: Positive | None = _key("Males are large from this size. Default: where half are landed", None)
-    compare_currencies: list[Literal["morphometric", "vulnerable", "ogive"] | Positive] | None = _key(
+    max_f: Positive = key("A target that this F does not reach is unreachable", 1e6)
+    recruitment_years: YearPair | None = key("Years of mean recruitment. Default: all", None)
+    biomass_years: YearPair | None = key("Tier 4: years of B_ref. Default: recruitment_years", None)
+    catch_years: YearPair | None = key("Tier 5: years of mean catch. Default: all", None)
+    natural_mortality_years: YearPair | None = key("Years of mean M. Default: all", None)
+    growth_years: YearPair | None = key("Years of mean growth, molting and weight. Default: all", None)
+    season_years: YearPair | None = key("Years of the seasons' mean shares of M. Default: the last 5", None)
+    f_years: YearPair | None = key("Years of mean F. Default: the last 5", None)
+    selectivity_years: YearPair | None = key("Years of mean selectivity. Default: the last 5", None)
+    large_size: Positive | None = key("Males are large from this size. Default: where half are landed", None)
+    compare_currencies: list[Literal["morphometric", "vulnerable", "ogive"] | Positive] | None = key(
         "Rows of the report's table of currencies. Default: sizes around large_size", None
     )
-    compare_targets: list[Annotated[float, Field(gt=0, lt=1)]] = _key(
+    compare_targets: list[Annotated[float, Field(gt=0, lt=1)]] = key(
         "Rows of the report's table of targets", [0.35, 0.45, 0.55, 0.65, 0.75, 0.85]
     )
 
@@ -256,11 +256,11 @@ class AdviceSettings(Section):
 class Settings(Section):
     """A stock."""
 
-    format: Literal[1] = _key("Version of this file's format", 1)
-    name: str = _key("The stock's name, for reports")
-    description: str = _key("Shown under the name: species, area, sources", "")
-    simulated: bool = _key("Whether the data are simulated, which every report then says", False)
-    data: str = _key("Folder of the tables, relative to this file", ".")
+    format: Literal[1] = key("Version of this file's format", 1)
+    name: str = key("The stock's name, for reports")
+    description: str = key("Shown under the name: species, area, sources", "")
+    simulated: bool = key("Whether the data are simulated, which every report then says", False)
+    data: str = key("Folder of the tables, relative to this file", ".")
     population: Population
     units: Units = Field(default_factory=Units)
     year: YearSettings

@@ -5,14 +5,15 @@ import re
 import tomllib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from instar._errors import Faults, refuse, suggest
-from instar._stock.settings import FORMAT_VERSION, Settings
+from instar._stock.settings import FORMAT_VERSION
 
 Keys = tuple[str | int, ...]
+Schema = TypeVar("Schema", bound=BaseModel)
 
 _KEY = re.compile(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)')
 _WORDING = (
@@ -76,7 +77,7 @@ def parse_toml(source: Source) -> dict[str, Any]:
         raise refuse(source.file, int(place[1]) if place else None, cause, fix) from None
     version = raw.get("format", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
-        cause = f"the stock has format {version}, and this release reads up to {FORMAT_VERSION}"
+        cause = f"the file has format {version}, and this release reads up to {FORMAT_VERSION}"
         raise refuse(source.file, source.line(("format",)), cause, "Upgrade instar")
     return raw
 
@@ -99,13 +100,15 @@ def _mend_unknown_keys(raw: Any, section: type[BaseModel], keys: Keys, source: S
             raw.setdefault(near, value)
     for key, value in raw.items():
         annotation = section.model_fields[key].annotation
+        children: list[tuple[Keys, Any]] = [((*keys, key), value)]
+        while get_origin(annotation) is dict:
+            annotation = get_args(annotation)[1]
+            children = [
+                ((*path, name), x) for path, own in children if isinstance(own, dict) for name, x in own.items()
+            ]
+        if isinstance(value, list):
+            children = [((*keys, key, j), child) for j, child in enumerate(value)]
         for inner in _sections(annotation):
-            if getattr(annotation, "__origin__", None) is dict and isinstance(value, dict):
-                children = [((*keys, key, name), child) for name, child in value.items()]
-            elif isinstance(value, list):
-                children = [((*keys, key, j), child) for j, child in enumerate(value)]
-            else:
-                children = [((*keys, key), value)]
             for path, child in children:
                 _mend_unknown_keys(child, inner, path, source)
 
@@ -121,11 +124,11 @@ def _locate(raw: Any, location: Keys) -> tuple[Keys, Any]:
     return keys, raw
 
 
-def validate(raw: dict[str, Any], source: Source) -> Settings | None:
+def validate(raw: dict[str, Any], source: Source, schema: type[Schema]) -> Schema | None:
     """The settings, or None if a value is wrong. Faults go to `source`."""
-    _mend_unknown_keys(raw, Settings, (), source)
+    _mend_unknown_keys(raw, schema, (), source)
     try:
-        return Settings.model_validate(raw)
+        return schema.model_validate(raw)
     except ValidationError as error:
         demands: dict[Keys, list[str]] = {}
         for item in error.errors():

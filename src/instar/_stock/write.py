@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 
 from instar._formats.table import table_text
 from instar._stock.inputs import SETTINGS_FILE, Inputs
-from instar._stock.settings import ParameterSettings, Settings
+from instar._stock.settings import FORMAT_VERSION, ParameterSettings, Settings
 from instar._stock.tables import COLUMNS
 
 _WIDTH = 110
@@ -36,9 +36,9 @@ def stock_files(settings: Settings, tables: Mapping[str, pd.DataFrame], heading:
     return files
 
 
-def settings_text(settings: Settings, heading: str = "") -> str:
+def settings_text(settings: BaseModel, heading: str = "") -> str:
     """Every setting that was given, each under its description."""
-    top = [*_comment(heading), f"format = {settings.format}", *_section(settings, ())]
+    top = [*_comment(heading), f"format = {FORMAT_VERSION}", *_section(settings, ())]
     return "\n".join(top) + "\n"
 
 
@@ -74,6 +74,8 @@ def inline(value: Any) -> str:
     if isinstance(value, BaseModel):
         pairs = ", ".join(f"{key} = {inline(inner)}" for key, inner in _given(value))
         return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(name)} = {inline(inner)}" for name, inner in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(inline, value)) + "]"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e9:
@@ -97,7 +99,7 @@ def _section(section: BaseModel, path: tuple[str, ...], *, explain: bool = True)
         here = (*path, key)
         if isinstance(value, BaseModel):
             yield from _table(value, here, explain=explain)
-        elif key in ("fisheries", "surveys"):
+        elif key in ("fisheries", "surveys", "covariates", "processes"):
             for j, (name, fleet) in enumerate(value.items()):
                 yield from _table(fleet, (*here, name), explain=j == 0)
         elif value:

@@ -18,6 +18,7 @@ from instar._stock.inputs import Inputs, file_hash, inputs_from_text
 from instar._stock.layout import Layout, make_layout
 from instar._stock.parameter_table import merge_starts, outside_bounds
 from instar._stock.parameters import Parameters
+from instar._stock.settings import Settings
 from instar._stock.source import Source, validate
 from instar._stock.write import stock_files
 
@@ -99,7 +100,7 @@ def _blaming_the_source(files: GmacsFiles, tables: Tables) -> Iterator[None]:
 
 def _layout(raw: dict[str, Any]) -> Layout:
     source = Source("stock.toml", "", Faults())
-    settings = validate(raw, source)
+    settings = validate(raw, source, Settings)
     layout = make_layout(settings, source) if settings else None
     source.faults.raise_any()
     assert layout is not None

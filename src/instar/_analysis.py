@@ -1,4 +1,4 @@
-"""The result of a diagnostic."""
+"""The result of a diagnostic, of a search for drivers, or of a projection."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,8 +8,8 @@ import pandas as pd
 
 
 @dataclass(frozen=True)
-class Diagnostic:
-    """What one check of a fit found.
+class Analysis:
+    """What one analysis of a fit found.
 
     name: such as "jitter", or "profile-log_m". kind: the name without its subject.
     passed: false if it found something that a reviewer should know. verdict: that, in plain words.
@@ -29,4 +29,4 @@ class Diagnostic:
         return self.name.split("-")[0]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"diagnostic": self.name, "passed": self.passed, "verdict": self.verdict, **self.summary}
+        return {"name": self.name, "passed": self.passed, "verdict": self.verdict, **self.summary}

@@ -1,0 +1,129 @@
+"""GAMs, the links of a stock to climate and density, and its projection."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from instar._analysis import Analysis
+from instar._api import run_folder
+from instar._api.diagnostics import check_batch_options, fitted
+from instar._api.run import Run
+from instar._api.stock import StrPath
+from instar._errors import Faults, InputError, refuse
+from instar._estimation.fit import one_thread
+from instar._formats.table import read_any_table
+from instar._stock.climate import Climate, check_climate, no_climate, read_climate
+from instar._stock.climate_settings import ClimateSettings
+from instar._stock.source import Source, validate
+
+if TYPE_CHECKING:
+    from instar._gam import Gam
+
+
+def gam(table: pd.DataFrame | StrPath, formula: str, *, family: str = "gaussian", weights: str | None = None) -> "Gam":
+    """Fit a GAM by REML, with a formula such as "m ~ s(ice, k=4) + s(mature, k=4)".
+
+    family: gaussian, gamma, binomial, tweedie, negative_binomial or beta. weights: the name of a column.
+    """
+    from instar._gam import fit_gam, formula_columns
+
+    file = "table"
+    if not isinstance(table, pd.DataFrame):
+        response, covariates = formula_columns(formula)
+        file, table = str(table), read_any_table(Path(table), [response, *covariates, *filter(None, [weights])])
+    with one_thread():
+        return fit_gam(table, formula, family=family, weights=weights, file=file)
+
+
+def _climate(run: Run, settings: StrPath | None) -> Climate:
+    return (run._climate or no_climate()) if settings is None else read_climate(Path(settings))
+
+
+def drivers(run: Run | StrPath, settings: StrPath | None = None, *, seed: int = 1) -> Analysis:
+    """Link mortality, recruitment and the terminal molt to covariates and density, and compare every subset of terms.
+
+    settings: a climate settings file. By default it is the climate.toml that the stock had.
+    """
+    from instar._projection.drivers import drivers
+
+    check_batch_options(seed, None)
+    run = fitted(run)
+    with one_thread():
+        return run._keep(run_folder.CLIMATE, drivers(run._results, _climate(run, settings), int(seed)))
+
+
+def _with_options(climate: Climate, options: Mapping[str, Any]) -> Climate:
+    raw, source = climate.settings.model_dump(exclude_unset=True), Source("project", "", Faults())
+    given = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items() if x is not None}
+    kept = {key: x for key, x in raw.get("projection", {}).items() if key != "f" or "harvest" not in given}
+    implied = {"harvest": "constant"} if "f" in given else {}
+    settings = validate(raw | {"projection": kept | implied | given}, source, ClimateSettings)
+    if settings is not None:
+        check_climate(settings, source)
+    source.faults.raise_any()
+    assert settings is not None
+    return replace(climate, settings=settings)
+
+
+def project(
+    run: Run | StrPath,
+    settings: StrPath | None = None,
+    *,
+    last_year: int | None = None,
+    replicates: int | None = None,
+    harvest: str | None = None,
+    f: float | None = None,
+    links: Sequence[Sequence[str]] | None = None,
+    uncertainty: Sequence[str] | None = None,
+    unlinked: str | None = None,
+    seed: int = 1,
+) -> Analysis:
+    """Project the stock under each future and set of links. Options replace those of [projection].
+
+    settings: as for `drivers`. A run without any is projected with no links.
+    """
+    from instar._projection.project import project
+
+    check_batch_options(seed, None)
+    run = fitted(run)
+    options: dict[str, Any] = {
+        "last_year": last_year,
+        "replicates": replicates,
+        "harvest": harvest,
+        "f": f,
+        "unlinked": unlinked,
+    }
+    options |= {"links": links and [list(own) for own in links], "uncertainty": uncertainty}
+    with one_thread():
+        return run._keep(
+            run_folder.CLIMATE, project(run._results, _with_options(_climate(run, settings), options), int(seed))
+        )
+
+
+def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> Analysis:
+    """Relate natural mortality to temperature, density and size, stock by stock and pooled.
+
+    runs: by the name that each has in the table `temperature`, whose columns are stock, year, temperature
+    and optionally maturity.
+    """
+    from instar._projection.stocks import compare_stocks
+
+    if not runs:
+        raise refuse("drivers", None, "there are no runs to compare", "Give one or more")
+    with one_thread():
+        return compare_stocks({name: fitted(run)._results for name, run in runs.items()}, Path(temperature))
+
+
+def run_climate(run: Run, seed: int) -> list[str]:
+    """The drivers and the projection of the stock's own climate settings; and why either could not be had."""
+    left_out = []
+    steps = [("projection", project)]
+    for name, step in [("drivers", drivers), *steps] if run._climate and run._climate.settings.processes else steps:
+        try:
+            step(run, seed=seed)
+        except InputError as error:
+            left_out.append(f"The {name} could not be had: {error.faults[0].cause}. {error.faults[0].fix}.")
+    return left_out

@@ -1,0 +1,65 @@
+"""The measures of crowding that links can use. The past and the projection count them alike."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from instar._errors import refuse
+from instar._model.quantities import mature_shares, unit_label
+from instar._model.state import State
+from instar._population import ops
+from instar._population.rates import Group, Numbers
+from instar._stock.biology import from_size
+from instar._stock.climate import Climate
+
+
+@dataclass(frozen=True)
+class Density:
+    """Males at the start of the year, in `unit`: all of them, and the mature ones, small and large.
+
+    counted: for each measure that the stock has, the share of each group at size. divisor: the stock's
+    units of numbers in one `unit`.
+    """
+
+    counted: dict[str, dict[Group, np.ndarray]]
+    divisor: float
+    unit: str
+    large_size: float | None
+
+    def __call__(self, numbers: Numbers) -> dict[str, np.ndarray]:
+        """Each measure, with a value for each column."""
+        return {
+            name: ops.over_sizes(ops.add_up([numbers[group] * share for group, share in shares.items()]))[0]
+            / self.divisor
+            for name, shares in self.counted.items()
+        }
+
+
+def _landed_from(state: State) -> float | None:
+    """The lower edge of the first bin in which half of the males caught in the last year were landed."""
+    for name, fishery in state.rates.fisheries.items():
+        kept = fishery.gear["male"].retention[:, -1]
+        if state.layout.settings.fisheries[name].directed and kept.max() > 0:
+            return float(state.layout.edges[np.argmax(kept >= 0.5 * kept.max())])
+    return None
+
+
+def density_of(state: State, climate: Climate) -> Density:
+    layout, mature = state.layout, mature_shares(state.inputs)
+    counted = {"numbers": dict.fromkeys(layout.groups("male"), np.ones((len(layout.sizes), 1)))}
+    size = climate.settings.large_size or _landed_from(state)
+    if size is not None and not layout.edges[0] < size <= layout.edges[-2] and climate.settings.large_size:
+        fix = f"Give a size above {layout.edges[0]:g} and at most {layout.edges[-2]:g}"
+        raise refuse(climate.file, None, f"large_size is {size:g}, so all males are on one side of it", fix)
+    if mature:
+        counted["mature"] = mature
+    if mature and size is not None:
+        large = from_size(layout.edges, size)
+        counted["small"] = {group: share * (1 - large) for group, share in mature.items()}
+        counted["large"] = {group: share * large for group, share in mature.items()}
+    highest = Density(counted, 1.0, "", size)(state.numbers[0])["numbers"].max()
+    divisor = 1000.0 ** max(0, math.floor(math.log10(highest / 50) / 3))
+    words = {1e3: "thousands", 1e6: "millions", 1e9: "billions"}.get(divisor, f"{divisor:g}")
+    unit = unit_label(layout, "numbers")
+    return Density(counted, divisor, unit if divisor == 1 else f"{words} of {unit}", size)

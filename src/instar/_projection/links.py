@@ -1,0 +1,154 @@
+"""A process's estimates beside its covariates, and the GAMs that link them."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from instar._errors import InputError, listing, refuse, suggest
+from instar._estimation.results import Results
+from instar._gam import Gam, fit_gam, formula_columns
+from instar._model.quantities import main_quantities
+from instar._projection.density import Density
+from instar._stock.climate import DENSITIES, Climate, split_lag
+from instar._stock.climate_settings import Process
+
+MOLT = "terminal_molt"
+
+_MOST_SIZE_BASIS = 10
+
+
+def process_names(results: Results) -> list[str]:
+    """The processes that a stock can link."""
+    names = [
+        name for name in main_quantities(results.tables["timeseries"].quantity.unique()) if name.split("_")[0] == "m"
+    ]
+    return [*names, "recruits", *[MOLT] * ("mature" in results.estimate.inputs.layout.calendar.stages)]
+
+
+def _molt_rows(results: Results, notes: list[str]) -> pd.DataFrame:
+    """The ogives of males in the years that have their own. A curve that repeats is a filled-in mean."""
+    inputs = results.estimate.inputs
+    years, table = inputs.layout.years[:-1], inputs.given.terminal_molt["male"]
+    ogives = pd.DataFrame(
+        np.broadcast_to(table, (len(table), len(years) + 1)).T, inputs.layout.years, inputs.layout.sizes
+    )
+    repeated = ogives[:-1].duplicated(keep=False)
+    if repeated.all():
+        raise refuse(inputs.file, None, "the terminal molt does not vary from year to year", "Give its table by year")
+    if repeated.any():
+        notes.append(
+            f"{MOLT} leaves out {listing(years[repeated], 20)}, whose curves repeat and so are not observations."
+        )
+    return ogives[:-1][~repeated].rename_axis(index="year", columns="size").stack().reset_index(name="response")
+
+
+def _rate_rows(results: Results, name: str, notes: list[str]) -> pd.DataFrame:
+    series = results.tables["timeseries"]
+    own = series[series.quantity.str.startswith("recruits") if name == "recruits" else series.quantity == name]
+    by_year = own.groupby("year").agg(response=("estimate", "sum"), known=("se", lambda se: se.notna().all()))
+    if not by_year.known.all():
+        notes.append(f"{name} leaves out {listing(by_year.index[~by_year.known])}, which the fit does not determine.")
+    if by_year.response[by_year.known].nunique() < 5:
+        cause = f"{name} hardly varies from year to year in the fit, so there is nothing to link"
+        raise refuse(results.estimate.inputs.file, None, cause, "Estimate it by year, or remove the process")
+    return by_year[by_year.known].drop(columns="known").reset_index()
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A GAM on some of a process's terms."""
+
+    terms: tuple[str, ...]
+    gam: Gam
+    rows: pd.DataFrame
+
+    @cached_property
+    def left_out(self) -> np.ndarray:
+        """Each row's prediction by the model refitted without its year."""
+        predicted = np.empty(len(self.rows))
+        for year in self.rows.year.unique():
+            own = (self.rows.year == year).to_numpy()
+            predicted[own] = self.gam._refit_without(own)
+        return predicted
+
+
+class Link:
+    """rows: year, response and each variable of the terms, for the years in which all are known.
+
+    Every subset of the terms is fitted to these same rows. The response is times the process's scale.
+    """
+
+    def __init__(self, name: str, results: Results, climate: Climate, density: Density, notes: list[str]) -> None:
+        self.name, self.settings, self._file = name, climate.settings.processes[name], climate.file
+        if name not in (known := process_names(results)):
+            raise refuse(self._file, None, f"the stock has no process {name!r}", suggest(name, known))
+        rows = _molt_rows(results, notes) if name == MOLT else _rate_rows(results, name, notes)
+        rows = rows[rows.year.between(*self.settings.years)] if self.settings.years else rows
+        years = results.estimate.inputs.layout.years
+        past = {key: pd.Series(x, years) for key, x in density(results.estimate.state.numbers[0]).items()}
+        for variable in self.variables(self.settings.terms):
+            rows = rows.assign(**{variable: self._lagged(variable, {**past, **climate.observed}, rows.year)})
+            if len(missing := rows.year[rows[variable].isna()].unique()):
+                notes.append(f"{name} leaves out {listing(missing)}, for which {variable} is not known.")
+                rows = rows[rows[variable].notna()]
+        self.rows = rows.assign(response=rows.response * self.settings.scale).reset_index(drop=True)
+        self._fitted: dict[tuple[str, ...], Candidate] = {}
+
+    def variables(self, terms: Sequence[str]) -> list[str]:
+        """The covariates, with their lags, that some terms use."""
+        try:
+            return formula_columns("response ~ " + (" + ".join(terms) or "1"))[1]
+        except InputError as error:
+            raise self._blamed(error) from None
+
+    def _blamed(self, error: InputError) -> InputError:
+        return refuse(self._file, None, f"in the link of {self.name}, {error.faults[0].cause}", error.faults[0].fix)
+
+    def _lagged(self, variable: str, known: dict[str, pd.Series], years: pd.Series) -> np.ndarray:
+        series, lag = split_lag(variable)
+        if series not in known:
+            fix = "Say which males are mature, and set large_size" if series in DENSITIES else suggest(series, known)
+            raise refuse(self._file, None, f"the link of {self.name} uses {series!r}, which is not known", fix)
+        return known[series].reindex(years - lag).to_numpy()
+
+    def candidate(self, terms: tuple[str, ...]) -> Candidate:
+        if terms not in self._fitted:
+            by_size = [f"s(size, k={min(_MOST_SIZE_BASIS, self.rows['size'].nunique())})"] if self.name == MOLT else []
+            formula = "response ~ " + (" + ".join([*by_size, *terms]) or "1")
+            try:
+                self._fitted[terms] = Candidate(
+                    terms, fit_gam(self.rows, formula, family=family(self.name, self.settings)), self.rows
+                )
+            except InputError as error:
+                raise self._blamed(error) from None
+        return self._fitted[terms]
+
+    @property
+    def full(self) -> Candidate:
+        return self.candidate(tuple(self.settings.terms))
+
+    @property
+    def subsets(self) -> list[Candidate]:
+        """From the model without any link to the full one."""
+        terms = self.settings.terms
+        return [self.candidate(own) for count in range(len(terms) + 1) for own in itertools.combinations(terms, count)]
+
+    def left_out_deviance(self, candidate: Candidate) -> float:
+        """The mean deviance of its predictions of left-out years, all measured by the full model's family."""
+        return float(np.mean(self.full.gam._deviance(self.rows.response.to_numpy(), candidate.left_out)))
+
+    @property
+    def chosen(self) -> Candidate:
+        """The model that projections use."""
+        if self.settings.select == "all":
+            return self.full
+        by_aic = self.settings.select == "aic"
+        return min(self.subsets, key=lambda own: own.gam.aic_uncorrected if by_aic else self.left_out_deviance(own))
+
+
+def family(name: str, process: Process) -> str:
+    return process.family or ("beta" if name == MOLT else "gamma")

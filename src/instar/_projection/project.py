@@ -1,0 +1,206 @@
+"""Projects every scenario, and sums the replicates up."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from instar._advice.average_year import currency_name, in_currency
+from instar._advice.basis import male_biomass
+from instar._advice.reference_points import reference_points
+from instar._analysis import Analysis
+from instar._errors import refuse
+from instar._estimation.results import Results
+from instar._model.quantities import unit_label
+from instar._projection.density import density_of
+from instar._projection.drivers import variable_unit
+from instar._projection.engine import Predictor, Scenario, Start, Step
+from instar._projection.futures import draw_covariates
+from instar._projection.links import Link
+from instar._projection.rebuilding import generation_time, rebuilding_times, years_to_rebuild
+from instar._stock.climate import DENSITIES, Climate, climate_files, split_lag
+from instar._wording import number
+
+_YEARS_AHEAD = 30
+_FURTHEST = 300
+_OFTEN_OUTSIDE = 0.1
+
+
+def _last_year(climate: Climate, first: int) -> int:
+    last = climate.settings.projection.last_year or first + _YEARS_AHEAD
+    if not first <= last <= first + _FURTHEST:
+        raise refuse(
+            climate.file, None, f"the projection ends in {last}", f"Give a year from {first} to {first + _FURTHEST}"
+        )
+    return last
+
+
+def _scenarios(
+    results: Results, climate: Climate, start: Start, seed: int, notes: list[str]
+) -> Iterator[tuple[str, str, Scenario]]:
+    """The name of each scenario's future and of its links, and the scenario."""
+    settings, layout = climate.settings.projection, start.layout
+    first, density = int(layout.years[-1]), density_of(results.estimate.state, climate)
+    sets = [list(dict.fromkeys(links)) for links in settings.links or [list(climate.settings.processes)]]
+    predictors = {
+        name: Predictor(Link(name, results, climate, density, notes), settings, seed, j, layout.sizes)
+        for j, name in enumerate(climate.settings.processes)
+        if any(name in links for links in sets)
+    }
+    notes += [f"The GAM of {name} did not converge." for name, own in predictors.items() if not own.gam.converged]
+    first_years: dict[str, int] = {}
+    for name, lag in (split_lag(variable) for own in predictors.values() for variable in own.variables):
+        if name not in DENSITIES:
+            first_years[name] = min(first - lag, first_years.get(name, first))
+    past = {name: pd.Series(x, layout.years) for name, x in density(results.estimate.state.numbers[0]).items()}
+    for title in settings.futures or ["history"]:
+        covariates = draw_covariates(climate, title, first_years, _last_year(climate, first), settings.replicates, seed)
+        for links in dict.fromkeys(map(tuple, sets)):
+            own = [predictors[name] for name in links]
+            yield title, " + ".join(links) or "none", Scenario(start, settings, own, covariates, density, past, seed)
+
+
+def _band(name: str, unit: str, years: Sequence[int], values: np.ndarray) -> pd.DataFrame:
+    """values: (year, replicate)."""
+    lower, quarter, median, three_quarters, upper = np.quantile(values, [0.025, 0.25, 0.5, 0.75, 0.975], axis=1)
+    spread = {"lower": lower, "q25": quarter, "median": median, "q75": three_quarters, "upper": upper}
+    return pd.DataFrame({"quantity": name, "year": years, "mean": values.mean(axis=1), **spread, "unit": unit})
+
+
+def _trajectories(scenario: Scenario, steps: Sequence[Step], climate: Climate) -> pd.DataFrame:
+    layout, years = scenario.start.layout, [step.year for step in steps]
+    units = dict.fromkeys(("mmb", "retained_biomass"), unit_label(layout, "biomass"))
+    units |= {"status": "", "recruits": unit_label(layout, "numbers")} | dict.fromkeys(DENSITIES, scenario.density.unit)
+    bands = [
+        _band(name, units.get(name, "per year"), years, np.array([step.quantities[name] for step in steps]))
+        for name in steps[0].quantities
+    ]
+    for name, drawn in scenario.covariates.items():
+        bands.append(_band(name, variable_unit(name, climate, scenario.density), years, drawn.loc[years].to_numpy()))
+    return pd.concat(bands, ignore_index=True)
+
+
+def _risks(scenario: Scenario, steps: Sequence[Step]) -> pd.DataFrame:
+    status = np.array([step.quantities["status"] for step in steps])
+    rebuilt = np.logical_or.accumulate(status >= 1, axis=0) | (scenario.start.status >= 1)
+    outside = [np.any([np.zeros(status.shape[1], bool), *step.outside.values()], axis=0).mean() for step in steps]
+    return pd.DataFrame(
+        {
+            "year": [step.year for step in steps],
+            "p_overfished": (status <= scenario.start.advice.msst_share).mean(axis=1),
+            "p_closed": [step.closed.mean() for step in steps],
+            "p_above_b_ref": (status >= 1).mean(axis=1),
+            "p_rebuilt": rebuilt.mean(axis=1),
+            "p_outside_data": outside,
+        }
+    )
+
+
+def _outside(scenario: Scenario, steps: Sequence[Step]) -> pd.DataFrame:
+    rows = [
+        (
+            own.link.name,
+            v,
+            *own.gam._ranges[v],
+            np.mean([step.outside[own.link.name, v] for step in steps]),
+            v in own.held,
+        )
+        for own in scenario.predictors
+        for v in own.variables
+    ]
+    return pd.DataFrame(rows, columns=["process", "variable", "least", "most", "share_outside", "held_in_range"])
+
+
+def _history(results: Results, start: Start) -> pd.DataFrame:
+    """The fit's own biomass in the currency, for figures."""
+    year = start.at_estimate.year
+    biomass = in_currency(male_biomass(results.estimate.state, year.mmb_season), year.counted(start.advice.currency))[0]
+    b_ref = reference_points(start.at_estimate, start.advice)[1].item()
+    return pd.DataFrame(
+        {"year": start.layout.years[:-1], "mmb": biomass, "b_ref": b_ref, "msst": start.advice.msst_share * b_ref}
+    )
+
+
+def project(results: Results, climate: Climate, seed: int) -> Analysis:
+    settings, notes = climate.settings.projection, list(climate.notes)
+    last = _last_year(climate, int(results.estimate.inputs.layout.years[-1]))
+    start = Start(results.estimate, settings, seed)
+    f = {"none": 0.0, "rule": None, "constant": start.mean_f if settings.f is None else settings.f}[settings.harvest]
+    if f is None and (unreachable := np.isnan(start.f_ref).mean()):
+        if unreachable > 0.5:
+            raise refuse(
+                climate.file, None, "no F reaches the stock's target, so it has no rule", "Choose another harvest"
+            )
+        notes.append(f"In {unreachable:.1%} of replicates no F reaches the target, and max_f stands for F_ref.")
+    average = start.at_estimate.year
+    generation = settings.recruit_age + generation_time(average, average.counted(start.advice.currency))
+    frames: dict[str, list[pd.DataFrame]] = {"trajectories": [], "risks": [], "outside": []}
+    rows = []
+    for future, links, scenario in _scenarios(results, climate, start, seed, notes):
+        steps, who = list(scenario.steps(last, f)), {"future": future, "links": links}
+        own = {
+            "trajectories": _trajectories(scenario, steps, climate),
+            "risks": _risks(scenario, steps),
+            "outside": _outside(scenario, steps),
+        }
+        for name, table in own.items():
+            frames[name].append(table.assign(**who)[[*who, *table.columns]])
+        end = {f"{name}_last": np.median(steps[-1].quantities[name]) for name in ("mmb", "status")}
+        risks = {f"{name}_last": own["risks"][name].iloc[-1] for name in ("p_overfished", "p_closed", "p_rebuilt")}
+        times = {"years_to_rebuild": years_to_rebuild(start.status, steps)} | rebuilding_times(
+            scenario, last, generation
+        )
+        times = {name: np.nan if years is None else years for name, years in times.items()}
+        rows.append(who | end | risks | {"share_outside_data": own["risks"].p_outside_data.mean()} | times)
+    tables = {
+        "scenarios": pd.DataFrame(rows),
+        **{name: pd.concat(own, ignore_index=True) for name, own in frames.items()},
+    }
+    tables["history"] = _history(results, start)
+    if tables["scenarios"].tmax_generation.notna().any() and not settings.recruit_age:
+        notes.append("The generation time counts only the years since recruitment. Set recruit_age to add the rest.")
+    summary = {
+        "scenarios": rows,
+        "last_year": last,
+        "replicates": settings.replicates,
+        "harvest": settings.harvest,
+        "f": f,
+    }
+    summary |= {
+        "uncertainty": settings.uncertainty,
+        "unlinked": settings.unlinked,
+        "recent_years": len(start.recent["f"]),
+    }
+    summary |= {
+        "tier": start.advice.tier,
+        "currency": currency_name(start.advice.currency),
+        "generation_time": generation,
+    }
+    summary |= {"biomass_unit": unit_label(start.layout, "biomass"), "seed": seed, "notes": list(dict.fromkeys(notes))}
+    files = {f"settings/{name}": text for name, text in climate_files(climate).items()}
+    passed = bool(tables["scenarios"].share_outside_data.max() <= _OFTEN_OUTSIDE)
+    return Analysis("projection", passed, _in_words(tables["scenarios"], summary), summary, tables, files)
+
+
+def _span(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(f"{x:.0%}" for x in (values.min(), values.max())))
+
+
+def _in_words(scenarios: pd.DataFrame, summary: Mapping[str, Any]) -> str:
+    harvest = {
+        "none": "Without directed fishing",
+        "rule": "Fished at F_OFL",
+        "constant": f"Fished at F = {number(summary['f'])}",
+    }
+    sentences = []
+    for future, own in scenarios.groupby("future", sort=False):
+        status, risk = (_span(own[name]) for name in ("status_last", "p_overfished_last"))
+        sentences.append(
+            f'in the future "{future}", median biomass in {summary["last_year"]} is {status} of B_ref '
+            f"and the chance of being overfished is {risk}"
+        )
+    verdict = f"{harvest[summary['harvest']]}: {'; '.join(sentences)}."
+    if (outside := scenarios.share_outside_data).max() > 0:
+        verdict += f" In {_span(outside)} of projected years a link is used beyond the range of its data."
+    return verdict

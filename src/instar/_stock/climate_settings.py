@@ -1,0 +1,90 @@
+"""The schema of climate.toml: covariates, the links of processes to them, and the scenarios to project."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from instar._stock.settings import Count, Name, NotNegative, Positive, Section, YearPair, key
+
+Month = Annotated[int, Field(ge=1, le=12)]
+
+
+class Covariate(Section):
+    """A yearly series. Terms use it by its name, or as NAME_lag3 for its value 3 years earlier."""
+
+    file: str = key("A table with a column year, relative to this file; or NOAA's monthly layout")
+    column: str | None = key("Its column. Default: the covariate's name", None)
+    months: list[Month] | None = key("Average these months. In [12, 1, 2], December is of the year before", None)
+    scale: Positive = key("Multiply it by this", 1.0)
+    unit: str = key("Its unit after that, for figures", "")
+
+
+class Process(Section):
+    """How a process depends on covariates and density. It is recruits, terminal_molt, or an M such as m_mature."""
+
+    terms: Annotated[list[str], Field(min_length=1, max_length=6)] = key('Terms of a GAM, such as "s(ice, k=4)"')
+    family: Literal["gamma", "tweedie", "negative_binomial", "beta"] | None = key(
+        "Default: gamma, or beta for terminal_molt", None
+    )
+    scale: Positive = key("Multiply the response by this for the GAM; the negative binomial depends on its unit", 1.0)
+    years: YearPair | None = key("Use only these years", None)
+    select: Literal["all", "aic", "prediction"] = key("Project with all terms, or with the best subset by this", "all")
+
+
+class Future(Section):
+    """The course of one covariate in the years after its last observation."""
+
+    kind: Literal["resample", "trend", "table"] = key("Past years at random, a line with noise, or a table", "resample")
+    years: YearPair | None = key("The past years to resample, or from which a trend is taken. Default: all", None)
+    start: float | Literal["min", "median", "max"] | None = key(
+        "Trend: its value in the first unobserved year. Default: on the line fitted to the past", None
+    )
+    end: float | Literal["min", "median", "max"] | None = key(
+        "Trend: its value in the last year. The same default", None
+    )
+    sd: NotNegative | None = key("Trend: sd of the noise added. Default: that around the fitted line", None)
+    cv: NotNegative | None = key("Trend: in place of that, the sd of a normal factor about 1", None)
+    file: str | None = key("Table: with the columns year, the covariate's, and optionally member", None)
+    column: str | None = key(
+        "Table: its column, in the unit of the covariate's file. Default: the covariate's name", None
+    )
+
+
+class Projection(Section):
+    """The scenarios are every future with every set of links."""
+
+    last_year: int | None = key("Default: 30 years after the model's last", None)
+    replicates: Annotated[int, Field(ge=1, le=100_000)] = key("For each scenario", 1000)
+    harvest: Literal["none", "constant", "rule"] = key(
+        "No directed fishing, a constant F, or F_OFL each year", "constant"
+    )
+    f: NotNegative | None = key("That constant F. Default: the mean of the recent years", None)
+    recent_years: Count = key("How many of the last years count as recent", 15)
+    unlinked: Literal["mean", "resample"] = key(
+        "Processes without a link take their recent mean, or a recent year", "mean"
+    )
+    links: list[list[Name]] | None = key("Sets of linked processes. Default: all of them together", None)
+    uncertainty: list[Literal["fit", "coefficients", "residuals"]] = key(
+        "What to draw besides the climate. With [] the GAMs give their means", ["fit", "coefficients", "residuals"]
+    )
+    hold_in_range: Literal["density", "all", "none"] = key(
+        "Which covariates stop at the edge of the fitted range. Beyond it a smooth goes on as a line", "density"
+    )
+    resample_together: bool = key("Whether resampled covariates come from one and the same past year", True)
+    recruit_age: NotNegative = key("Age of recruits in years, which is part of the generation time", 0.0)
+    tmax: Literal["generation", "reduced f", "twice"] = key("How Tmax is set when Tmin is over 10 years", "generation")
+    futures: dict[Name, dict[Name, Future]] = Field(
+        {}, description="For each future, the course of each covariate. One that is not named is resampled"
+    )
+
+
+class ClimateSettings(Section):
+    """Links and projections of a stock."""
+
+    format: Literal[1] = key("Version of this file's format", 1)
+    large_size: Positive | None = key(
+        "Mature males count as large from this size. Default: where half are landed", None
+    )
+    covariates: dict[Name, Covariate] = Field(default_factory=dict)
+    processes: dict[Name, Process] = Field(default_factory=dict)
+    projection: Projection = Projection.model_validate({})
