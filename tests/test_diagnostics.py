@@ -36,7 +36,7 @@ def test_rho_by_hand():
     table = pd.DataFrame(rows, columns=["peel", "year", "estimate"]).assign(quantity="mmb")
     found = mohn_terms(table)
     assert found.year.tolist() == [2002, 2001]
-    assert found.term.tolist() == pytest.approx([0.25, -0.1])
+    assert found.difference.tolist() == pytest.approx([0.25, -0.1])
 
 
 def test_a_peel_equals_the_stock_truncated_on_disk(stock):
@@ -57,8 +57,8 @@ def test_a_peel_equals_the_stock_truncated_on_disk(stock):
         np.testing.assert_allclose(own.estimate, series(short, quantity).estimate, rtol=1e-6)
     assert retro.tables["advice"].ofl[3] == pytest.approx(instar.advise(short).ofl, rel=1e-6)
     by_hand = series(short, "mmb").estimate[2021] / series(full, "mmb").estimate[2021] - 1
-    assert retro.summary["terms"][2] == pytest.approx({"peel": 3, "year": 2021, "term": by_hand}, abs=1e-6)
-    assert retro.summary["rho"]["mmb"] == pytest.approx(np.mean([row["term"] for row in retro.summary["terms"]]))
+    assert retro.summary["terms"][2] == pytest.approx({"peel": 3, "year": 2021, "difference": by_hand}, abs=1e-6)
+    assert retro.summary["rho"]["mmb"] == pytest.approx(np.mean([row["difference"] for row in retro.summary["terms"]]))
 
 
 def test_averaging_years_move_with_a_peel_only_if_they_reach_the_present():

@@ -22,7 +22,7 @@ def mohn_terms(series: pd.DataFrame) -> pd.DataFrame:
     full = series[series.peel == 0][["quantity", "year", "estimate"]].rename(columns={"estimate": "full"})
     last = series[series.peel > 0].sort_values("year", kind="stable").groupby(["quantity", "peel"]).tail(1)
     terms = last.merge(full).sort_values(["quantity", "peel"], ignore_index=True)
-    return terms.assign(term=terms.estimate / terms.full.where(terms.full > 0) - 1)
+    return terms.assign(difference=terms.estimate / terms.full.where(terms.full > 0) - 1)
 
 
 def retrospective(estimate: Estimate, timeseries: pd.DataFrame, peels: int, workers: Workers) -> Analysis:
@@ -35,7 +35,7 @@ def retrospective(estimate: Estimate, timeseries: pd.DataFrame, peels: int, work
         unit=lambda t: t.quantity.map(timeseries.groupby("quantity").unit.first())
     )
     terms = mohn_terms(series)
-    rho = terms.groupby("quantity").term.mean().reindex(names)
+    rho = terms.groupby("quantity").difference.mean().reindex(names)
     rows = [{"peel": 0, "last_year": last, "converged": True, **headline.base}]
     rows += [
         {
@@ -57,13 +57,13 @@ def retrospective(estimate: Estimate, timeseries: pd.DataFrame, peels: int, work
             f"Mohn's rho for {words} is {rho[key]:+.2f} over {terms.peel.nunique()} peels: past assessments would have "
             f"{side}estimated it by {abs(rho[key]):.0%} on average, against what is known now."
         )
-        own = terms.term[terms.quantity == key]
+        own = terms.difference[terms.quantity == key]
         verdict += f" The peels' terms run from {own.min():+.2f} to {own.max():+.2f}." * (len(own) > 1)
         if abs(rho[key]) > RHO_LIMIT:
             advised = "the OFL is" if headline.column == "ofl" else "the latest numbers are"
             verdict += f" If the pattern holds, {advised} too {'high' if rho[key] > 0 else 'low'}."
     summary = {"rho": rho.to_dict(), "peels": peels, "failed": int((~advice.converged).sum()), **units(estimate.inputs)}
-    summary |= {"terms": terms[terms.quantity == key][["peel", "year", "term"]].to_dict("records")}
+    summary |= {"terms": terms[terms.quantity == key][["peel", "year", "difference"]].to_dict("records")}
     tables = {"rho": rho.rename("rho").reset_index(), "terms": terms, "advice": advice, "timeseries": series}
     return Analysis("retro", passed, verdict + failures(found, "peels"), summary, tables)
 

@@ -66,7 +66,7 @@ def _retro(found: Analysis, content: Content) -> Iterator[Block]:
         "line."
     )
     yield Picture(caption, diagnostic_figures.retrospective(found, content.results.estimate.inputs.layout.years))
-    terms = {row["peel"]: row["term"] for row in found.summary["terms"]}
+    terms = {row["peel"]: row["difference"] for row in found.summary["terms"]}
     rows = [
         (
             row.last_year,
