@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from instar._stock import climate_settings as climate
 from instar._stock import settings as schema
 from instar._stock.write import describe, inline
 
@@ -25,6 +26,11 @@ SECTIONS = {
     "A prior, step_prior or sum_prior": schema.Prior,
     "[objective]": schema.ObjectiveSettings,
     "[advice]": schema.AdviceSettings,
+    "climate.toml: top level": climate.ClimateSettings,
+    "climate.toml: [covariates.NAME]": climate.Covariate,
+    "climate.toml: [processes.NAME]": climate.Process,
+    "climate.toml: [projection]": climate.Projection,
+    "climate.toml: each covariate of a future": climate.Future,
 }
 
 
@@ -55,7 +61,8 @@ def page() -> str:
     lines = [
         "# Settings",
         "",
-        "Every key of `stock.toml`. An unknown key is an error. [Stocks](stocks.md) shows how they fit together.",
+        "Every key of `stock.toml` and `climate.toml`. An unknown key is an error. [Stocks](stocks.md) and",
+        "[Climate](climate.md) show how they fit together.",
         "This page is generated from the schema by `docs/make_settings.py`.",
     ]
     return "\n".join(lines + [line for title, section in SECTIONS.items() for line in _section(title, section)]) + "\n"

@@ -111,6 +111,7 @@ def test_a_parameter_table_must_fit_the_stock(stock, saved_run, tmp_path):
 
 def test_a_stock_without_weights_gets_its_fit_and_is_told_what_advice_needs(stock, tmp_path):
     (stock / "weight.csv").unlink()
+    (stock / "climate.toml").unlink()
     replace_in(stock / "stock.toml", 'name = "Simulated snow crab"', 'name = "<script>alert(1)</script> $x^$"')
     outcome = command("assess", stock, "--out", tmp_path / "run", "--json")
     assert (outcome.status, outcome.json["converged"], outcome.json["ofl"]) == (0, True, None)
@@ -180,3 +181,21 @@ def test_lines_break_at_years_without_data():
 
 def test_text_that_looks_like_a_formula_stays_text():
     assert table_text(pd.DataFrame({"note": ["=1+1"], "x": [-1.5]})) == "note,x\n'=1+1,-1.5\n"
+
+
+def test_a_fit_never_takes_on_the_analyses_of_another(example_run, stock, tmp_path):
+    example_run.save(tmp_path / "run")
+    instar.residuals(example_run)
+    shutil.copytree(tmp_path / "run" / "diagnostics", tmp_path / "diagnostics")
+    replace_in(stock / "stock.toml", "fixed = 0.8", "fixed = 0.7")
+    instar.fit(stock).save(tmp_path / "run", overwrite=True)
+    for action in (instar.residuals, instar.write_report):
+        with pytest.raises(instar.InputError, match="no longer holds this fit"):
+            action(example_run)
+    assert instar.read_run(tmp_path / "run").diagnostics == {}
+
+    example_run.save(tmp_path / "elsewhere")
+    assert list(instar.read_run(tmp_path / "elsewhere").diagnostics) == ["residuals"]
+
+    shutil.copytree(tmp_path / "diagnostics", tmp_path / "run" / "diagnostics")
+    assert "belongs to another fit" in command("report", tmp_path / "run").err

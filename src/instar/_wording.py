@@ -31,7 +31,7 @@ def number(x: float | None, digits: int = 3) -> str:
 
 
 def percent(x: float | None, decimals: int = 0) -> str:
-    return ABSENT if x is None or not math.isfinite(x) else f"{x:.{decimals}%}"
+    return ABSENT if x is None or not math.isfinite(x) else f"{x:z.{decimals}%}"
 
 
 def quantity_heading(quantity: str) -> str:

@@ -41,7 +41,7 @@ def fitted(run: Run | StrPath) -> Run:
 def _workers(run: Run, count: int | None, scheduler: str | None, progress: bool) -> Iterator[Workers]:
     check_batch_options(1, count)
     with progress_display(progress) as show:
-        yield Workers(count, scheduler, run._folder and run._folder / run_folder.REPLICATES, show)
+        yield Workers(count, scheduler, run._home and run._home / run_folder.REPLICATES, show)
 
 
 def _keep(run: Run, diagnostic: Analysis) -> Analysis:

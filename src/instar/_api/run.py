@@ -120,15 +120,28 @@ class Run:
         """The latest results of `drivers` and `project`, as "drivers" and "projection"."""
         return self._analyses(run_folder.CLIMATE)
 
+    @property
+    def _digest(self) -> str:
+        return run_folder.fit_digest(self._origin["input_hashes"], self.objective)
+
+    @property
+    def _home(self) -> Path | None:
+        """The run's folder, which must still hold this fit."""
+        if self._folder and not run_folder.holds(self._folder, self._digest):
+            fix = "Open the folder again, or save this run elsewhere"
+            raise refuse(self._folder, None, "the folder no longer holds this fit", fix)
+        return self._folder
+
     def _analyses(self, shelf: str) -> dict[str, Analysis]:
-        return self._kept[shelf] | (run_folder.read_analyses(self._folder / shelf) if self._folder else {})
+        home = self._home
+        return self._kept[shelf] | (run_folder.read_analyses(home / shelf, self._digest) if home else {})
 
     def _keep(self, shelf: str, analysis: Analysis) -> Analysis:
         """It replaces the last result of its name. Any replicates behind that one stay."""
         self._kept[shelf][analysis.name] = analysis
-        if self._folder:
-            files = run_folder.analysis_files(analysis)
-            write_folder(self._folder / shelf / analysis.name, files, overwrite=True, marker=run_folder.SUMMARY)
+        if home := self._home:
+            files = run_folder.analysis_files(analysis, self._digest)
+            write_folder(home / shelf / analysis.name, files, overwrite=True, marker=run_folder.SUMMARY)
         return analysis
 
     def to_dict(self) -> dict[str, Any]:
@@ -141,9 +154,12 @@ class Run:
 
     def _save(self, folder: Path, extra: Mapping[str, str], overwrite: bool) -> None:
         files = run_folder.run_files(self._results, self._origin, self._climate) | dict(extra)
+        if self._folder and not run_folder.holds(self._folder, self._digest):
+            self._folder = None
         for shelf in self._kept:
             for name, analysis in self._analyses(shelf).items():
-                files |= {f"{shelf}/{name}/{file}": text for file, text in run_folder.analysis_files(analysis).items()}
+                own = run_folder.analysis_files(analysis, self._digest)
+                files |= {f"{shelf}/{name}/{file}": text for file, text in own.items()}
         write_folder(folder, files, overwrite=overwrite, marker=run_folder.MARKER)
         self._folder = folder.resolve()
 

@@ -116,6 +116,16 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def fit_digest(input_hashes: Mapping[str, str], objective: float) -> str:
+    """Tells one fit from another, so that neither takes on the other's analyses."""
+    return _digest(json_text([sorted(input_hashes.items()), objective]))
+
+
+def holds(folder: Path, fit: str) -> bool:
+    record = _read_record(folder) if (folder / MARKER).is_file() else {}
+    return fit_digest(record.get("input_hashes", {}), record.get("objective", 0.0)) == fit
+
+
 def run_files(results: Results, origin: Mapping[str, Any], climate: Climate | None) -> dict[str, str]:
     estimate = results.estimate
     slopes, labels = estimate.coordinates.slopes(estimate.x), estimate.coordinates.labels
@@ -199,19 +209,25 @@ def read_folder(folder: Path) -> tuple[Results, dict[str, Any], Climate | None]:
     return Results(Estimate(inputs, values, curvature), verdict, tables, notes, estimated), origin, climate
 
 
-def analysis_files(analysis: Analysis) -> dict[str, str]:
-    record = {"format": FORMAT_VERSION, "name": analysis.name, "passed": analysis.passed, "verdict": analysis.verdict}
-    record |= {"summary": analysis.summary, "tables": list(analysis.tables), "files": list(analysis.files)}
+def analysis_files(analysis: Analysis, fit: str | None = None) -> dict[str, str]:
+    record: dict[str, Any] = {"format": FORMAT_VERSION, "fit": fit, "name": analysis.name, "passed": analysis.passed}
+    record |= {
+        "verdict": analysis.verdict,
+        "summary": analysis.summary,
+        "tables": list(analysis.tables),
+        "files": list(analysis.files),
+    }
     tables = {f"{name}.csv": table_text(table) for name, table in analysis.tables.items()}
     return {**tables, **analysis.files, SUMMARY: json_text(record)}
 
 
-def read_analyses(folder: Path) -> dict[str, Analysis]:
+def read_analyses(folder: Path, fit: str) -> dict[str, Analysis]:
     """Those in the subfolders of `folder`, by name."""
     found = {}
     for path in sorted(folder.glob(f"[!.]*/{SUMMARY}")):
         try:
             record = json.loads(read_text(path))
+            mine = record["fit"] == fit
             tables = {name: _parse(read_text(_inside(path.parent, f"{name}.csv"))) for name in record["tables"]}
             files = {name: read_text(_inside(path.parent, name)) for name in record["files"]}
             found[path.parent.name] = Analysis(
@@ -219,4 +235,6 @@ def read_analyses(folder: Path) -> dict[str, Analysis]:
             )
         except (KeyError, TypeError, ValueError):
             raise refuse(path.parent, None, "this result is damaged", "Delete its folder, and run it again") from None
+        if not mine:
+            raise refuse(path.parent, None, "this result belongs to another fit", "Delete its folder, and run it again")
     return found

@@ -70,10 +70,6 @@ def drivers(results: Results, climate: Climate, seed: int) -> Analysis:
     for axis in "xz":
         effects[f"{axis}_unit"] = [variable_unit(name, climate, density) for name in effects[f"{axis}_name"]]
     notes += [f"{link.name}: {message}" for link in links for message in link.chosen.gam.messages]
-    if MOLT in models:
-        notes.append(
-            f"Each year's covariates repeat over the sizes of {MOLT}, so AIC overstates the evidence for its links."
-        )
     tables = {
         "models": pd.concat(models.values(), ignore_index=True),
         "effects": effects,

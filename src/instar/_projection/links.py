@@ -46,12 +46,23 @@ def _molt_rows(results: Results, notes: list[str]) -> pd.DataFrame:
     return ogives[:-1][~repeated].rename_axis(index="year", columns="size").stack().reset_index(name="response")
 
 
-def _rate_rows(results: Results, name: str, notes: list[str]) -> pd.DataFrame:
+def fixed_years(results: Results, name: str) -> set[int]:
+    """The years whose M, or recruitment, the settings fix. The fit says nothing of such a year."""
+    names = ("log_recruits", "recruit_dev") if name == "recruits" else ("m_dev" + name.removeprefix("m"),)
+    table = results.tables["parameters"]
+    own = table[table.name.isin(names) & table.year.notna()]
+    fixed = (own.note == "fixed").groupby(own.year).all()
+    return set() if fixed.all() else set(fixed.index[fixed])
+
+
+def _rate_rows(results: Results, name: str, keep_fixed: bool, notes: list[str]) -> pd.DataFrame:
     series = results.tables["timeseries"]
     own = series[series.quantity.str.startswith("recruits") if name == "recruits" else series.quantity == name]
     by_year = own.groupby("year").agg(response=("estimate", "sum"), known=("se", lambda se: se.notna().all()))
+    by_year["known"] &= ~by_year.index.isin(() if keep_fixed else fixed_years(results, name))
     if not by_year.known.all():
-        notes.append(f"{name} leaves out {listing(by_year.index[~by_year.known])}, which the fit does not determine.")
+        years = listing(by_year.index[~by_year.known])
+        notes.append(f"{name} leaves out {years}, which the settings fix or the fit does not determine.")
     if by_year.response[by_year.known].nunique() < 5:
         cause = f"{name} hardly varies from year to year in the fit, so there is nothing to link"
         raise refuse(results.estimate.inputs.file, None, cause, "Estimate it by year, or remove the process")
@@ -86,7 +97,11 @@ class Link:
         self.name, self.settings, self._file = name, climate.settings.processes[name], climate.file
         if name not in (known := process_names(results)):
             raise refuse(self._file, None, f"the stock has no process {name!r}", suggest(name, known))
-        rows = _molt_rows(results, notes) if name == MOLT else _rate_rows(results, name, notes)
+        rows = (
+            _molt_rows(results, notes)
+            if name == MOLT
+            else _rate_rows(results, name, self.settings.keep_fixed_years, notes)
+        )
         rows = rows[rows.year.between(*self.settings.years)] if self.settings.years else rows
         years = results.estimate.inputs.layout.years
         past = {key: pd.Series(x, years) for key, x in density(results.estimate.state.numbers[0]).items()}

@@ -14,6 +14,7 @@ from instar._formats.table import Column, parse_table
 from instar._formats.text import read_text
 from instar._gam import Gam, fit_gam
 from instar._population import ops
+from instar._projection.links import fixed_years
 from instar._stock.tables import Rows
 
 POOLED = "pooled"
@@ -58,7 +59,8 @@ def _groups(name: str, results: Results, temperatures: pd.DataFrame, file: str, 
     layout, frames = state.layout, []
     for stage in dict.fromkeys(layout.mortality_group(group).stage for group in layout.groups("male")):
         numbers = ops.add_up([state.numbers[0][group] for group in layout.groups("male", stage)])[:, :-1]
-        m, total = series[series.quantity == layout.name("m", sex="male", stage=stage)], numbers.sum(axis=0)
+        quantity = layout.name("m", sex="male", stage=stage)
+        m, total = series[series.quantity == quantity], numbers.sum(axis=0)
         own = temperatures[(temperatures.stock == _plain(name)) & temperatures.maturity.isin(["", stage[:3]])]
         warmth = own.sort_values("maturity").groupby("year").temperature.last()
         group = name if stage == "all" else f"{name}, {stage}"
@@ -73,12 +75,14 @@ def _groups(name: str, results: Results, temperatures: pd.DataFrame, file: str, 
         rows = rows.assign(
             temperature=rows.year.map(warmth), abundance=total / total.max(), mean_size=layout.sizes @ numbers / total
         )
-        usable = rows.temperature.notna() & (rows.log_m_se > 0)
+        usable = rows.temperature.notna() & (rows.log_m_se > 0) & ~rows.year.isin(fixed_years(results, quantity))
         if rows.m[usable].nunique() < _LEAST_YEARS:
             cause = f"{group} has under {_LEAST_YEARS} years with both a temperature and an estimate of its own M"
             raise refuse(file, None, cause, "Estimate M by year, add temperatures, or leave the stock out")
         if not usable.all():
-            notes.append(f"{group} leaves out {listing(rows.year[~usable])}, without a temperature or an error for M.")
+            notes.append(
+                f"{group} leaves out {listing(rows.year[~usable])}, without a temperature or an estimate of M."
+            )
         rows = rows[usable]
         weight = 1 / rows.log_m_se
         frames.append(

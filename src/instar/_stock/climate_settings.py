@@ -28,6 +28,7 @@ class Process(Section):
     )
     scale: Positive = key("Multiply the response by this for the GAM; the negative binomial depends on its unit", 1.0)
     years: YearPair | None = key("Use only these years", None)
+    keep_fixed_years: bool = key("Whether a year whose deviation is fixed counts as an estimate", False)
     select: Literal["all", "aic", "prediction"] = key("Project with all terms, or with the best subset by this", "all")
 
 

@@ -1,0 +1,115 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import instar
+from instar._projection.futures import draw_covariates
+from instar._stock.climate import climate_files, climate_from_text, read_climate
+
+ICE = '[covariates.ice]\nfile = "ice.csv"\n'
+PAST = "year,ice\n" + "".join(f"{2000 + j},{100 - 2 * j + (-1) ** j}\n" for j in range(20))
+
+
+def climate(folder, settings, **tables):
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_text(text, encoding="utf-8")
+    (folder / "climate.toml").write_text(settings, encoding="utf-8")
+    return read_climate(folder / "climate.toml")
+
+
+def future(folder, course, replicates=4000, **tables):
+    found = climate(folder, f"{ICE}[projection.futures]\nx = {{ ice = {course} }}", ice=PAST, **tables)
+    return draw_covariates(found, "x", {"ice": 2018}, 2030, replicates, 1)["ice"]
+
+
+def test_noaa_layout_gives_the_published_winter_means(shared, tmp_path):
+    folder = shared / "climate"
+    files = {"noaa": "arctic_oscillation_noaa_layout.txt", "table": "arctic_oscillation_monthly.csv"}
+    found = climate(
+        tmp_path,
+        "".join(
+            f"[covariates.{name}]\nfile = '{folder / file}'\ncolumn = 'ao'\nmonths = [1, 2, 3, 4]\n"
+            for name, file in files.items()
+        ),
+    )
+    published = pd.read_csv(folder / "bering_sea_annual.csv").set_index("year").ao_jan_apr.dropna()
+    assert found.observed["table"][published.index].to_numpy() == pytest.approx(published.to_numpy(), abs=1e-4)
+    assert found.observed["noaa"].to_numpy() == pytest.approx(found.observed["table"].loc[:2019].to_numpy(), abs=1e-4)
+    assert "noaa is missing in 2020" in found.notes[0]  # the file ends in February
+
+
+def test_a_winter_belongs_to_the_year_in_which_it_ends(tmp_path):
+    rows = "".join(
+        f" {year} {month:4d} {year - 2000 + month / 100}\n" for year in (2000, 2001) for month in range(1, 13)
+    )
+    found = climate(tmp_path, ICE + "months = [12, 1]", ice=rows)
+    assert found.observed["ice"].to_dict() == pytest.approx({2001: (0.12 + 1.01) / 2})
+
+
+def test_a_missing_year_is_absent_and_zero_is_a_value(tmp_path):
+    found = climate(tmp_path, ICE + "scale = 2", ice="year,other,ice\n2003,1,4\n2000,1,0\n2001,1,\n2002,1,NA\n")
+    assert found.observed["ice"].to_dict() == {2000: 0, 2003: 8}
+
+
+@pytest.mark.parametrize(
+    ("settings", "table", "words"),
+    [
+        (ICE, "year,ice\n2000,1\n2001,-999\n", "row 3.*code for a missing value"),
+        (ICE, "year,ice\n2000,1\n2000,2\n", "row 3.*year 2000"),
+        (ICE, "year,ice\n2000,1\n2001,thin\n", "row 3.*thin"),
+        (ICE, "year,ise\n2000,1\n", "ice"),
+        (ICE, "year,ice\n2000,\n", "no values"),
+        (ICE, " 2000 1 0.5\n", "monthly"),
+        (ICE + "months = [1, 1]", PAST, "List each once"),
+        (ICE + "colum = 'ice'", PAST, "line 3.*column"),
+        (ICE.replace("covariates.ice", "covariates.mature"), PAST, "cannot name a covariate"),
+        (ICE + "[projection]\nlinks = [['recruits']]", PAST, "not among the processes"),
+        (ICE + "[projection]\nharvest = 'none'\nf = 1", PAST, "f has no effect"),
+        (ICE + "[projection.futures]\nx = { ise = {} }", PAST, "not a covariate"),
+        (ICE + "[projection.futures]\nx = { ice = { end = 3 } }", PAST, "end has no effect"),
+        (ICE + "[processes.recruits]\nterms = ['ice']\nfamily = 'beta'", PAST, "cannot have the family"),
+    ],
+)
+def test_faults(tmp_path, settings, table, words):
+    with pytest.raises(instar.InputError, match=words):
+        climate(tmp_path, settings, ice=table)
+
+
+def test_resampling_keeps_observed_years_and_draws_evenly_from_its_window(tmp_path):
+    drawn = future(tmp_path, "{ years = [2000, 2003] }")
+    assert drawn.loc[[2018, 2019]].nunique(axis=1).tolist() == [1, 1]
+    assert drawn.loc[2019, 0] == 61
+    assert drawn.loc[2020:].stack().value_counts(normalize=True).to_dict() == pytest.approx(
+        {101: 0.25, 97: 0.5, 93: 0.25}, abs=0.01
+    )
+
+
+def test_resampled_covariates_come_from_one_year_though_their_records_end_apart(tmp_path):
+    twice = "year,twice\n" + "".join(f"{2000 + j},{2 * (100 - 2 * j + (-1) ** j)}\n" for j in range(17))
+    found = climate(tmp_path, ICE + '[covariates.twice]\nfile = "twice.csv"', ice=PAST, twice=twice)
+    drawn = draw_covariates(found, "history", {"ice": 2020, "twice": 2020}, 2030, 50, 1)
+    assert drawn["twice"].equals(2 * drawn["ice"])
+
+
+def test_trends(tmp_path):
+    drawn = future(tmp_path, '{ kind = "trend", start = "max", end = 1, cv = 0.2 }').loc[2020:]
+    line = np.linspace(101, 1, 11)
+    assert drawn.mean(axis=1).to_numpy() == pytest.approx(line, rel=0.015)
+    assert drawn.std(axis=1).to_numpy() == pytest.approx(0.2 * line, rel=0.05)
+
+    drawn = future(tmp_path, '{ kind = "trend" }').loc[2020:]
+    assert drawn.mean(axis=1).to_numpy() == pytest.approx(100 - 2 * np.arange(20, 31), abs=0.4)
+    assert drawn.std(axis=1).to_numpy() == pytest.approx(1.05, rel=0.05)
+
+
+def test_a_table_of_futures_gives_each_replicate_one_member(tmp_path):
+    rows = [f"{year},{name},{year + shift}" for name, shift in (("a", 0), ("b", 0.5)) for year in range(2015, 2031)]
+    course = '{ kind = "table", file = "models.csv" }'
+    drawn = future(tmp_path, course, 3, models="\n".join(["year,member,ice", *rows]))
+    assert drawn.loc[[2019, 2020, 2030]].to_numpy().tolist() == [[61] * 3, [2020, 2020.5, 2020], [2030, 2030.5, 2030]]
+
+    stored = climate_from_text(climate_files(read_climate(tmp_path / "climate.toml")))
+    assert draw_covariates(stored, "x", {"ice": 2018}, 2030, 3, 1)["ice"].equals(drawn)
+
+    with pytest.raises(instar.InputError, match="needs ice in 2030"):
+        future(tmp_path, course, 3, models="\n".join(["year,member,ice", *rows[:-1]]))
