@@ -108,6 +108,13 @@ def test_each_source_of_uncertainty_widens_the_projection(run):
     assert fit[2025] > 0
 
 
+@pytest.mark.parametrize("links", [[], ["m_immature", "m_mature"]])
+def test_the_fits_uncertainty_spreads_the_status_without_moving_it(run, links):
+    options = {"links": [links], "unlinked": "mean", "replicates": 500}
+    plain, drawn = (instar.project(run, uncertainty=sources, **options) for sources in ([], ["fit"]))
+    assert path_of(drawn, "status").to_numpy() == pytest.approx(path_of(plain, "status").to_numpy(), rel=0.04)
+
+
 @pytest.mark.parametrize(
     ("status", "unfished", "tmax", "expected"),
     [

@@ -43,6 +43,17 @@ def parameter_draws(estimate: Estimate, count: int, rng: np.random.Generator) ->
     )
 
 
+def _centered(draws: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """Draws, along the last axis, scaled so that their mean is the estimate.
+
+    Errors on the log scale raise the mean of a rate, and so lower the survivors and B_ref. Uncertainty should
+    spread a projection about the assessment, to whose estimates the links are fitted, and not move it.
+    """
+    counts = np.isfinite(draws).sum(axis=-1, keepdims=True)
+    total = np.nansum(draws, axis=-1, keepdims=True)
+    return draws * np.divide(estimate * counts, total, out=np.ones_like(total), where=total > 0)
+
+
 class Start:
     """Where every scenario starts: the stock in its last year, its reference points, and its recent rates.
 
@@ -59,9 +70,15 @@ class Start:
         self.at_estimate, points = self.basis, estimate.x[None, :]
         if "fit" in settings.uncertainty:
             points = parameter_draws(estimate, settings.replicates, generator(seed, "fit"))
-            self.basis = BasisFunction(estimate.recording, self.advice)(points)
+            own = BasisFunction(estimate.recording, self.advice)(points)
+            self.basis = replace(
+                own,
+                next_numbers={g: _centered(x, self.basis.next_numbers[g]) for g, x in own.next_numbers.items()},
+                last_biomass={g: _centered(x, self.basis.last_biomass[g]) for g, x in own.last_biomass.items()},
+            )
         self.counted = self.basis.year.counted(self.advice.currency)
-        _, self.b_ref, self.f_ref, _ = reference_points(self.basis, self.advice)
+        drawn, estimated = (reference_points(own, self.advice)[1:3] for own in (self.basis, self.at_estimate))
+        self.b_ref, self.f_ref = (_centered(np.atleast_1d(x), own) for x, own in zip(drawn, estimated, strict=True))
         self.status = in_currency(self.basis.last_biomass, self.counted) / self.b_ref
         count, rates = len(layout.years), estimate.recording.state.rates
         years = np.arange(count - 1)[-settings.recent_years :]
@@ -70,13 +87,15 @@ class Start:
         directed = [f["male"] for name in self.basis.year.directed for f in rates.fisheries[name].f.values()]
         yearly["f"] = ops.add_up(directed)
         outputs = estimate.recording.outputs([ops.spread(x, 1, count) for x in yearly.values()])
-        values = np.array([outputs.values(x) for x in points]).T.reshape(len(yearly), count, -1)[:, years]
-        self.recent = dict(zip(yearly, values, strict=True))
+        values = np.array([outputs.values(x) for x in (estimate.x, *points)]).T.reshape(len(yearly), count, -1)[
+            :, years
+        ]
+        self.recent = dict(zip(yearly, _centered(values[..., 1:], values[..., :1]), strict=True))
         self.recent_molt = {
             sex: np.broadcast_to(own.terminal_molt, (len(own.terminal_molt), count))[:, years]
             for sex, own in estimate.state.rates.biology.items()
         }
-        self.mean_f = float(outputs.values(estimate.x).reshape(len(yearly), count)[-1, years].mean())
+        self.mean_f = float(values[-1, :, 0].mean())
 
 
 class Predictor:
