@@ -46,8 +46,14 @@ def one_step_ahead(
 
 
 def _series_residuals(state: State, series: Composition, rng: np.random.Generator) -> np.ndarray:
-    size, concentration = objective.sampling(state, series)
+    size, concentration = objective.sampling(state, series, objective.weight_as_precision(state.inputs, series.name))
     return one_step_ahead(series.observed * size, state.composition(series), rng, concentration)
+
+
+def _weighted(estimate: Estimate, fits: pd.DataFrame) -> pd.DataFrame:
+    """`fits`, with residuals in units of the error that each series' weight implies."""
+    weights = {name: objective.weight_as_precision(estimate.inputs, name) for name in fits.series.unique()}
+    return fits.assign(residual=fits.residual * np.sqrt(fits.series.map(weights)))
 
 
 def runs_test(residuals: np.ndarray) -> float:
@@ -64,12 +70,7 @@ def runs_test(residuals: np.ndarray) -> float:
 def _excess(estimate: Estimate, fits: pd.DataFrame, compositions: pd.DataFrame) -> pd.DataFrame:
     """Each observation's part in the objective, and how far that is above a perfect fit to it."""
     settings, state = estimate.inputs.settings, estimate.state
-    weights = fits.series.map(lambda name: settings.series_options(name).weight)
-    frames = [
-        fits.assign(excess=weights * fits.residual**2 / 2)[fits.fitted][
-            ["series", "year", "sex", "objective", "excess"]
-        ]
-    ]
+    frames = [fits.assign(excess=fits.residual**2 / 2)[fits.fitted][["series", "year", "sex", "objective", "excess"]]]
     for series in estimate.inputs.data.compositions:
         options, rows = settings.series_options(series.name), compositions[compositions.series == series.name]
         counted = rows.fitted.to_numpy().reshape(series.observed.shape, order="F")
@@ -99,8 +100,8 @@ def _scores(name: str, kind: str, residuals: pd.Series, runs: float) -> dict[str
 
 
 def residuals(results: Results, seed: int) -> Analysis:
-    estimate, fits, rng = results.estimate, results.tables["fits"], np.random.default_rng(seed)
-    compositions = results.tables["composition_fits"]
+    estimate, rng = results.estimate, np.random.default_rng(seed)
+    fits, compositions = (_weighted(estimate, results.tables[name]) for name in ("fits", "composition_fits"))
     osa = [
         _series_residuals(estimate.state, series, rng).ravel(order="F") for series in estimate.inputs.data.compositions
     ]

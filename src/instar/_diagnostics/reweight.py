@@ -37,7 +37,8 @@ def francis_factor(sizes: np.ndarray, observed: np.ndarray, predicted: np.ndarra
 
 def _factor(state: State, series: Composition) -> float:
     sizes = np.concatenate([state.layout.sizes[: part.bins] for part in series.parts])
-    arrays = (series.observed, state.composition(series), objective.effective_sample_size(state, series)[0])
+    size = objective.effective_sample_size(state, series, objective.weight_as_precision(state.inputs, series.name))
+    arrays = (series.observed, state.composition(series), size[0])
     return francis_factor(sizes, *(array[..., series.use] for array in arrays))
 
 

@@ -136,16 +136,24 @@ def sample_size_factor(state: State, series: Composition) -> Array:
     return state.values.by_year(name) if name in state.values else _ONE
 
 
-def sampling(state: State, series: Composition) -> tuple[np.ndarray, np.ndarray | None]:
-    """The number of crab in each year's sample, and for a Dirichlet-multinomial its total concentration, (1, year)."""
+def weight_as_precision(inputs: Inputs, name: str) -> float:
+    """The factor on a series' precision that its `weight` amounts to. It is 1 for a series that is not fitted."""
+    return inputs.settings.series_options(name).weight or 1.0
+
+
+def sampling(state: State, series: Composition, weight: float = 1.0) -> tuple[np.ndarray, np.ndarray | None]:
+    """The number of crab in each year's sample, and for a Dirichlet-multinomial its total concentration, (1, year).
+
+    weight: a further factor on the precision.
+    """
     options, factor = state.layout.settings.series_options(series.name), sample_size_factor(state, series)
-    size = series.sample_size[None, :] * options.precision
+    size = series.sample_size[None, :] * options.precision * weight
     return (size, size * factor) if options.likelihood == "dirichlet-multinomial" else (size * factor, None)
 
 
-def effective_sample_size(state: State, series: Composition) -> np.ndarray:
+def effective_sample_size(state: State, series: Composition, weight: float = 1.0) -> np.ndarray:
     """The size of a multinomial sample with the variance that the likelihood assumes, (1, year)."""
-    size, concentration = sampling(state, series)
+    size, concentration = sampling(state, series, weight)
     return size if concentration is None else size * (1 + concentration) / (size + concentration)
 
 

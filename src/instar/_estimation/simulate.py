@@ -7,6 +7,7 @@ import pandas as pd
 
 from instar._estimation import objective
 from instar._model.state import State
+from instar._stock.declarations import extra_cv_name, sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Observations, Totals
 
@@ -14,7 +15,7 @@ from instar._stock.observations import Observations, Totals
 class Simulator:
     """New data in the same years and with the same precision as a stock's own.
 
-    Indices and catches are lognormal with the prediction as their median.
+    Indices and catches are lognormal with the prediction as their median. A series' weight counts as precision.
     """
 
     def __init__(self, state: State) -> None:
@@ -23,11 +24,15 @@ class Simulator:
             (
                 series,
                 state.total(series)[0],
-                objective.log_sd(state, series, objective.log_variance(self.inputs, series))[0],
+                objective.log_sd(state, series, objective.log_variance(self.inputs, series))[0]
+                / np.sqrt(_weight(state, series.name, extra_cv_name(series.name))),
             )
             for series in data.totals
         ]
-        self._compositions = [(s, state.composition(s), *objective.sampling(state, s)) for s in data.compositions]
+        self._compositions = [
+            (s, state.composition(s), *objective.sampling(state, s, _weight(state, s.name, sample_size_name(s.name))))
+            for s in data.compositions
+        ]
 
     def expected(self) -> Observations:
         """Data that are free of noise."""
@@ -46,6 +51,12 @@ class Simulator:
             counts = rng.multinomial(draws, chances / chances.sum(axis=1, keepdims=True))
             compositions.append(replace(series, observed=counts.T / draws))
         return replace(self.inputs.data, totals=totals, compositions=compositions)
+
+
+def _weight(state: State, name: str, spread: str) -> float:
+    """1 for a series that estimates its own `spread`, since that estimate is of the data's scatter at any weight."""
+    estimated = spread in state.values and state.values.varies(spread)
+    return 1.0 if estimated else objective.weight_as_precision(state.inputs, name)
 
 
 def _with_values(series: Totals, values: np.ndarray) -> Totals:
