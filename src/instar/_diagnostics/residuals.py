@@ -11,7 +11,7 @@ from instar._estimation.fit import Estimate
 from instar._estimation.likelihoods import COMPOSITIONS
 from instar._estimation.results import Results
 from instar._model.state import State
-from instar._stock.observations import Composition
+from instar._stock.observations import SAMPLE, Composition
 
 _MIXTURE_POINTS = 200
 _TAIL = 1e-9
@@ -67,6 +67,38 @@ def runs_test(residuals: np.ndarray) -> float:
     return float(special.ndtr((runs + 0.5 - 1 - pairs / count) / sd))
 
 
+def mean_test(residuals: np.ndarray) -> float:
+    """The chance of a mean so far from 0, with an sd of 1, or with the residuals' own if that is larger."""
+    count = len(residuals)
+    if not count:
+        return np.nan
+    distance, sd = abs(residuals.mean()) * np.sqrt(count), residuals.std(ddof=1) if count > 1 else 0.0
+    return float(2 * (stats.t.sf(distance / sd, count - 1) if sd > 1 else stats.norm.sf(distance)))
+
+
+def sign_test(residuals: np.ndarray) -> float:
+    """The chance of so uneven a split of signs."""
+    above, below = int(np.sum(residuals > 0)), int(np.sum(residuals < 0))
+    return float(min(1, 2 * stats.binom.cdf(min(above, below), above + below, 0.5)))
+
+
+# A catch is often fitted so closely that the signs of its residuals mean nothing.
+_TESTS = {"index": {"runs_p": runs_test, "mean_p": mean_test, "sign_p": sign_test}, "catch": {"mean_p": mean_test}}
+
+
+def _chances(rows: pd.DataFrame) -> dict[str, float]:
+    """Each test's least p over the sexes and stages of a series, times their number.
+
+    They are tested apart, since opposite patterns would hide each other.
+    """
+    ordered = rows.dropna(subset="residual").sort_values(["year", "season"])
+    samples, found = [own.to_numpy() for _, own in ordered.groupby(SAMPLE).residual], {}
+    for column, test in _TESTS[rows.kind.iloc[0]].items():
+        if chances := [p for p in map(test, samples) if not np.isnan(p)]:
+            found[column] = min(1.0, min(chances) * len(chances))
+    return found
+
+
 def _excess(estimate: Estimate, fits: pd.DataFrame, compositions: pd.DataFrame) -> pd.DataFrame:
     """Each observation's part in the objective, and how far that is above a perfect fit to it."""
     settings, state = estimate.inputs.settings, estimate.state
@@ -82,19 +114,21 @@ def _excess(estimate: Estimate, fits: pd.DataFrame, compositions: pd.DataFrame) 
     return pd.concat(frames).sort_values("excess", ascending=False, ignore_index=True)
 
 
-def _scores(name: str, kind: str, residuals: pd.Series, runs: float) -> dict[str, object]:
+def _scores(name: str, kind: str, residuals: pd.Series, chances: dict[str, float]) -> dict[str, object]:
     values = residuals.dropna()
     squares = float(np.sum(values**2))
     rms = np.sqrt(squares / len(values)) if len(values) else np.nan
     wide = rms > _TOO_WIDE and stats.chi2.sf(squares, len(values)) < _SIGNIFICANCE
-    flags = [word for word, found in (("too wide", wide), ("runs", runs < _SIGNIFICANCE)) if found]
+    p = dict.fromkeys(_TESTS["index"], np.nan) | chances
+    runs, mean, sign = (p[column] < _SIGNIFICANCE for column in ("runs_p", "mean_p", "sign_p"))
+    flags = [word for word, found in (("too wide", wide), ("runs", runs), ("off center", mean or sign)) if found]
     return {
         "series": name,
         "kind": kind,
         "count": len(values),
         "mean": values.mean(),
         "rms": rms,
-        "runs_p": runs,
+        **p,
         "finding": ", ".join(flags),
     }
 
@@ -108,26 +142,26 @@ def residuals(results: Results, seed: int) -> Analysis:
     cells = compositions.rename(columns={"residual": "pearson"}).assign(one_step_ahead=np.concatenate(osa))
     rows = []
     for name, own in fits[fits.fitted].groupby("series", sort=False):
-        kind = own.kind.iloc[0]
-        rows.append(
-            _scores(name, kind, own.residual, runs_test(own.residual.to_numpy()) if kind == "index" else np.nan)
-        )
+        rows.append(_scores(name, own.kind.iloc[0], own.residual, _chances(own)))
     for name, own in cells[cells.fitted.groupby([cells.series, cells.year]).transform("any")].groupby(
         "series", sort=False
     ):
-        rows.append(_scores(name, "composition", own.one_step_ahead, np.nan))
+        rows.append(_scores(name, "composition", own.one_step_ahead, {}))
     scores, costs = pd.DataFrame(rows), _excess(estimate, fits, compositions)
-    wide, patterned = (scores.series[scores.finding.str.contains(word)] for word in ("wide", "runs"))
+    wide, patterned, off = (scores.series[scores.finding.str.contains(word)] for word in ("wide", "runs", "off center"))
     sentences = [
         f"The residuals of {listing(wide)} are wider than their assumed errors, so these data have too much weight in "
         "the advice."
     ] * (len(wide) > 0)
     sentences += [
-        f"Those of {listing(patterned)} run on one side for years, which the standard errors do not allow for."
+        f"The residuals of {listing(patterned)} run on one side for years, which the standard errors do not allow for."
     ] * (len(patterned) > 0)
-    verdict = (
-        " ".join(sentences)
-        or "No series has residuals wider than its assumed errors, and no index has long runs on one side."
+    sentences += [
+        f"The residuals of {listing(off)} do not center on zero, so the model misses the level of these data."
+    ] * (len(off) > 0)
+    verdict = " ".join(sentences) or (
+        "No series has residuals wider than its assumed errors, no index or catch is off center, and no index has "
+        "long runs on one side."
     )
     verdict += f" The observation that fits worst is {costs.series[0]} in {costs.year[0]}."
     summary = {"series": rows, "worst": costs[:_LISTED].to_dict("records"), "seed": seed}
