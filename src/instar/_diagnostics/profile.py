@@ -24,6 +24,7 @@ from instar._wording import number
 RISE_95 = 1.920729410347062  # half the 95% point of chi-squared with one degree of freedom
 
 _REACH = 3.0  # standard errors
+_FLAT = 1e-6  # a rise within the accuracy of the refits
 _PULL = 2.0  # the fall in a component, away from the estimate, that counts as a conflict
 
 
@@ -115,6 +116,17 @@ def limits(values: np.ndarray, rise: np.ndarray) -> list[float | None]:
     return found
 
 
+def falling_edge(values: np.ndarray, rise: np.ndarray, optimum: float | None) -> float | None:
+    """The end of the profile at which it is lowest, if it is. Its minimum, and so its 95% line, are then unknown.
+
+    optimum: a value known to be a minimum, which needs no point beyond it.
+    """
+    if not len(values) or rise.max() < _FLAT or (rise[values == optimum] <= DISTINCT).any():
+        return None
+    best = int(rise.argmin())
+    return float(values[best]) if best in (0, len(values) - 1) else None
+
+
 def profile(estimate: Estimate, label: str, values: Sequence[float] | None, points: int, workers: Workers) -> Analysis:
     j = find_element(estimate, label)
     label, fitted = estimate.inputs.parameters.labels[j], float(estimate.values[j])
@@ -129,15 +141,34 @@ def profile(estimate: Estimate, label: str, values: Sequence[float] | None, poin
     parts = pd.DataFrame([results[k]["components"] for k in done.index], index=pd.Index(done.value, name="value"))
     components = parts.reset_index().melt("value", var_name="component", value_name="objective")
     components["rise"] = components.objective - components.groupby("component").objective.transform("min")
-    done = table[table.converged]
-    interval = limits(done.value.to_numpy(), done.rise.to_numpy()) if len(done) else [None, None]
-    fixed = bool(estimate.inputs.parameters.fixed[j])
-    passed, verdict = _judge(label, fitted, fixed, done, parts, interval, Headline(estimate))
-    summary = {"parameter": label, "estimate": fitted, "interval": interval, "failed": len(table) - len(done)}
+    done, p = table[table.converged], estimate.inputs.parameters
+    fixed, curve = bool(p.fixed[j]), (done.value.to_numpy(), done.rise.to_numpy())
+    edge = falling_edge(*curve, None if fixed or estimate.uncertainty.on_bound[p.free == j].any() else fitted)
+    interval = limits(*curve) if len(done) and edge is None else [None, None]
+    if fitted not in parts.index:
+        passed, verdict = False, f"The profile of {label} has no point at the fit's own value."
+    elif edge is not None:
+        passed, verdict = False, _still_falling(label, fitted, fixed, done, edge) + _pulls(fitted, parts)
+    else:
+        passed, verdict = _judge(label, fitted, fixed, done, interval, Headline(estimate))
+        verdict += _pulls(fitted, parts)
+    summary = {"parameter": label, "estimate": fitted, "interval": interval, "falling_at": edge}
+    summary |= {"failed": len(table) - len(done)}
     summary |= {"points": table.drop(columns="error").to_dict("records"), **units(estimate.inputs)}
     name = "profile-" + re.sub(r"[^\w.]+", "_", label).strip("_")
     tables = {"profile": table, "components": components}
     return Analysis(name, passed and len(done) == len(table), verdict + failures(results, "points"), summary, tables)
+
+
+def _still_falling(label: str, fitted: float, fixed: bool, done: pd.DataFrame, edge: float) -> str:
+    rise = float(done.rise[done.value == fitted].iloc[0])
+    verdict = f"The objective is still falling at the edge of the profile, where {label} is {number(edge)}."
+    if rise > DISTINCT:
+        verdict += (
+            f" It is {rise:.2f} lower there than at the {'fixed' if fixed else 'fitted'} value, {number(fitted)}."
+        )
+    side = "below" if edge == done.value.iloc[0] else "above"
+    return verdict + f" With no minimum there is no interval. Profile again with --values that reach {side} that edge."
 
 
 def _judge(
@@ -145,19 +176,17 @@ def _judge(
     fitted: float,
     fixed: bool,
     done: pd.DataFrame,
-    parts: pd.DataFrame,
     interval: Sequence[float | None],
     headline: Headline,
 ) -> tuple[bool, str]:
-    if fitted not in parts.index:
-        return False, f"The profile of {label} has no point at the fit's own value."
     ends = [done.value.iloc[k] if end is None else end for k, end in zip((0, -1), interval, strict=True)]
     shown = [("at most " if k == 0 else "at least ") * (interval[k] is None) + number(ends[k]) for k in (0, 1)]
     along = pd.Series(
         [*np.interp(ends, done.value, done[headline.column]), *done[headline.column][done.rise <= RISE_95]]
     )
+    over = "the part of it that was profiled" if None in interval else "it"
     verdict = (
-        f"The 95% interval of {label} runs from {shown[0]} to {shown[1]}. Over it, {headline.name} is "
+        f"The 95% interval of {label} runs from {shown[0]} to {shown[1]}. Over {over}, {headline.name} is "
         f"{headline.span(along)}."
     )
     rise = float(done.rise[done.value == fitted].iloc[0])
@@ -166,11 +195,16 @@ def _judge(
         verdict += f" The fixed value, {number(fitted)}, lies outside it."
     elif off:
         verdict += f" The profile found an optimum that is {rise:.2f} lower than the fit's."
+    return not off and None not in interval, verdict
+
+
+def _pulls(fitted: float, parts: pd.DataFrame) -> str:
+    """A sentence on the components that pull opposite ways, or nothing."""
     falls = parts.loc[fitted] - parts.min()
     lower, higher = (
         [name for name in parts if falls[name] > _PULL and side * (parts[name].idxmin() - fitted) > 0]
         for side in (-1, 1)
     )
-    if lower and higher:
-        verdict += f" It is pulled down by {listing(lower, 3)}, and up by {listing(higher, 3)}."
-    return not off and None not in interval, verdict
+    if not (lower and higher):
+        return ""
+    return f" The parameter is pulled down by {listing(lower, 3)}, and up by {listing(higher, 3)}."

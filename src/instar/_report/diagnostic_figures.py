@@ -104,8 +104,11 @@ def profile(found: Analysis) -> str:
     for j, name in enumerate(strongest):
         own = components[components.component == name]
         rises.plot(own.value, own.rise, color=d.COLORS[j], ls=d.DASHES[j % len(d.DASHES)], lw=1.2, label=d.title(name))
-    rises.axhline(RISE_95, color=d.GRAY, lw=0.8)
-    rises.set(xlabel=found.summary["parameter"], ylabel="rise above its own minimum", ylim=(0, None))
+    if found.summary.get("falling_at") is None:
+        rises.axhline(RISE_95, color=d.GRAY, lw=0.8)
+    else:
+        rises.set_title("Still falling at the edge")
+    rises.set(xlabel=found.summary["parameter"], ylabel="rise above its lowest point", ylim=(0, None))
     values, label = _headline(points, found.summary)
     advice.plot(points.value, values, "o-", color=d.INK, ms=3)
     advice.set(xlabel=found.summary["parameter"], ylabel=label, ylim=(0, 1.1 * values.max() or 1))

@@ -93,7 +93,11 @@ def _hindcast(found: Analysis, content: Content) -> Iterator[Block]:
 
 def _profile(found: Analysis, content: Content) -> Iterator[Block]:
     if found.tables["profile"].converged.any():
-        caption = "The objective and the components that change most. The horizontal line bounds the 95% interval."
+        caption = "The objective and the components that change most. " + (
+            "The horizontal line bounds the 95% interval."
+            if found.summary.get("falling_at") is None
+            else "The objective is still falling at the edge, so there is no interval."
+        )
         yield Picture(caption, diagnostic_figures.profile(found))
     yield from _main(found, "The refits along the profile.")
 
