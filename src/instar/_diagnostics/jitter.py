@@ -127,17 +127,19 @@ def _judge(optima: pd.DataFrame, base: float, runs: int, headline: Headline, bet
         return False, "No run converged, so the jitter shows nothing. Try a smaller sd."
     best, values = optima.iloc[0], optima[headline.column]
     if better:
+        others = f" Over the {len(optima)} optima found, it is {headline.span(values)}." if len(optima) > 1 else ""
         return False, (
             f"The fit is not the best optimum. {best['count']} of {runs} runs reached one that is "
             f"{base - best.objective:.2f} lower, where {headline.name} is {headline.amount(values[0])} in place of "
-            f"{headline.amount(headline.value)}. Over all {len(optima)} optima it is {headline.span(values)}. To make "
-            f"the best one the base, fit again with --parameters and the jitter's {BEST}."
+            f"{headline.amount(headline.value)}.{others} To make the best one the base, fit again with --parameters "
+            f"and the jitter's {BEST}."
         )
     same = int(optima["count"][optima.objective < base + DISTINCT].sum())
     near = values[optima.objective < base + 2]
     verdict = f"No run found a better optimum, and {same} of {runs} came back to the fit's objective."
     if len(optima) > 1 or not same:
-        verdict += f" Over the {len(optima)} optima found, {headline.name} is {headline.span(values)}."
+        where = f"Over the {len(optima)} optima" if len(optima) > 1 else "At the one optimum"
+        verdict += f" {where} found, {headline.name} is {headline.span(values)}."
     if headline.differs(near):
         verdict += " Some that fit almost as well give another answer."
     return same > 0 and not headline.differs(near) and 2 * optima["count"].sum() >= runs, verdict

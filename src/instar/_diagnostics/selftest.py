@@ -146,8 +146,9 @@ def _judge(scores: pd.DataFrame, advice: pd.DataFrame, headline: Headline) -> tu
     own = advice[advice.quantity == (headline.column if headline.value > 0 else "numbers")]
     worst, widest = own.loc[own.bias.abs().fillna(np.inf).idxmax()], own.loc[(own.upper - own.lower).fillna(0).idxmax()]
     name = headline.name if headline.value > 0 else "the latest number of crab"
+    which = " at the worst level" if len(own) > 1 else ""
     verdict = (
-        f"In data simulated from the fit, {name} is recovered with a median error of at most {worst.bias:+.0%}. With "
+        f"In data simulated from the fit, {name} is recovered with a median error of {worst.bias:+.0%}{which}. With "
         f"CVs {'as fitted' if widest.level == 'as fitted' else f'of {widest.level}'}, 95% of its errors lie from "
         f"{widest.lower:+.0%} to {widest.upper:+.0%}."
     )
