@@ -7,6 +7,7 @@ from helpers import edit_table, replace_in, series
 from scipy import optimize, stats
 
 import instar
+from instar._estimation.effects import other_starts, weak_effects
 from instar._estimation.fit import prepare
 from instar._estimation.laplace import Marginal, minimize_marginal
 from instar._estimation.likelihoods import autoregression
@@ -124,6 +125,37 @@ def test_a_stock_estimates_its_variances_and_can_be_diagnosed(random_stock, tmp_
     found = instar.jitter(tmp_path / "run", runs=1, sd=0.2, progress=False)
     assert found.summary["optima"][0]["objective"] == pytest.approx(run.objective, abs=1e-6)
     assert instar.advise(tmp_path / "run").se["ofl"] == pytest.approx(instar.advise(run).se["ofl"], rel=1e-6)
+
+
+def test_a_weak_effect_is_searched_from_other_starts_and_noted(stock):
+    """The usual start ends at 1012.825, with an OFL that is a sixth higher."""
+    replace_in(
+        stock / "stock.toml", "m_dev_mature = { prior = { mean = 0, sd = 0.3 } }", 'm_dev_mature = { random = "ar1" }'
+    )
+    run = instar.fit(stock)
+    assert (run.converged, run.objective) == (True, pytest.approx(1010.990, abs=1e-3))
+    messages = " ".join(run.verdict.messages)
+    assert "several optima" in messages
+    assert "m_dev_mature is poorly determined: its rho is near -1" in messages
+    assert ("m_dev_mature_log_sd", "m_dev_mature_rho") in run.verdict.poorly_determined
+
+
+@pytest.mark.parametrize(
+    ("label", "value", "weak", "starts"),
+    [
+        ("recruit_dev_rho", 0.6, [], 0),
+        ("recruit_dev_rho", 0.95, ["recruit_dev"], 3),
+        ("recruit_dev_log_sd", -3.6, ["recruit_dev"], 3),
+        ("f_dev_log_sd", -5, ["f_dev"], 2),
+    ],
+)
+def test_only_an_effect_near_a_limit_is_weak(random_stock, label, value, weak, starts):
+    problem = prepare(instar.read_stock(random_stock)._inputs)
+    coordinates = problem.tape.coordinates
+    x = coordinates.of(problem.start)
+    x[coordinates.labels.index(label)] = value
+    assert [effect.name for effect in weak_effects(coordinates, x)] == weak
+    assert len(list(other_starts(coordinates, x))) == starts
 
 
 @pytest.mark.parametrize(

@@ -133,8 +133,9 @@ def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Point, 
         else:
             point = evaluate(tape, x)
     if higher := [f"{gap:.2f}" for gap in gaps if not gap < DISTINCT]:
+        origin = "" if tape.coordinates.random.any() else " from the same start"
         notes.append(
-            f"The objective has several optima. Of {len(gaps) + 1} searches from the same start, {len(higher)} ended "
+            f"The objective has several optima. Of {len(gaps) + 1} searches{origin}, {len(higher)} ended "
             f"higher than the one reported, by {listing(higher)}. A still lower optimum may exist, and the advice may "
             "differ among them; `instar jitter` looks for more."
         )

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from instar._estimation.effects import other_starts
 from instar._estimation.laplace import Marginal, minimize_marginal
 from instar._estimation.objective import Observed, tempered
-from instar._estimation.optimizer import Point, Region, approach, minimize
+from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region, approach, minimize, steepest
 from instar._estimation.tape import Tape
 
 DISTINCT = 0.01  # objectives that differ by more belong to different optima
@@ -82,8 +83,22 @@ def evaluate(tape: Tape, x: np.ndarray) -> Point:
     return marginal.whole(x[~random], marginal.precision(x[~random]))
 
 
+def _restarted(tape: Tape, first: Point) -> tuple[Point, list[float]]:
+    """The best of `first` and the optima from other starts of its weak random effects; and the others' gaps."""
+    region, ends = tape.coordinates.region, [first]
+    for start in other_starts(tape.coordinates, first.x):
+        x = approach(tape, _with_known_variances(tape, region.nearest(start)), region.nearest(start), _SETTLING).x
+        end = settle(tape, region, x, exact=False)
+        if np.isfinite(end.value) and steepest(region, end) < GRADIENT_LIMIT:
+            ends.append(end)
+    lowest, *others = sorted(ends, key=lambda end: end.value)
+    if lowest.value < first.value - DISTINCT:
+        return settle(tape, region, lowest.x), [end.value - lowest.value for end in others]
+    return first, [end.value - first.value for end in ends[1:]]
+
+
 def search(tape: Tape, data: Observed, x: np.ndarray, *, near: bool = False) -> tuple[Point, list[float]]:
-    """The lowest optimum found, with its Hessian; and how much higher each other route ended.
+    """The lowest optimum found, with its Hessian; and how much higher each other search ended.
 
     near: `x` is an earlier estimate, whose own optimum is wanted.
     """
@@ -93,8 +108,10 @@ def search(tape: Tape, data: Observed, x: np.ndarray, *, near: bool = False) -> 
         return settle(tape, region, x), []
     if not is_rugged(tape):
         x = _follow(tape, data, early, x, _DIRECT)
-        return settle(tape, region, approach(tape, early, x, _SETTLING).x if tape.coordinates.random.any() else x), []
+        x = approach(tape, early, x, _SETTLING).x if tape.coordinates.random.any() else x
+        return _restarted(tape, settle(tape, region, x))
     ends = [approach(tape, early, _follow(tape, data, early, x, route), _SETTLING) for route in _RUGGED]
     best, *others = sorted(ends, key=lambda end: end.value if np.isfinite(end.value) else np.inf)
     hessian = None if tape.coordinates.random.any() else tape.hessian(best.x)
-    return settle(tape, region, best.x, hessian), [end.value - best.value for end in others]
+    point, gaps = _restarted(tape, settle(tape, region, best.x, hessian))
+    return point, [end.value - best.value for end in others] + gaps

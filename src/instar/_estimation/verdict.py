@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from instar._errors import listing
+from instar._estimation.effects import weak_effects
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point
 from instar._estimation.tape import Coordinates
 from instar._estimation.uncertainty import Uncertainty
@@ -109,6 +110,9 @@ def _poorly_determined(coordinates: Coordinates, x: np.ndarray, spread: Uncertai
     errors = np.linalg.norm(spread.root, axis=1)
     poor = errors > POORLY_DETERMINED * coordinates.region.step
     found = []
+    for effect in weak_effects(coordinates, x):
+        found.append((np.flatnonzero(effect.log_sd | effect.rho), effect.message))
+        poor &= ~(effect.log_sd | effect.rho)
     if (empty := poor & _near_zero_crab(coordinates, x)).any():
         message = (
             f"Poorly determined, since the estimate tends to zero crab: {listing(labels[empty])}. This has "
