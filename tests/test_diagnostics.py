@@ -21,7 +21,7 @@ from instar._diagnostics.selftest import recovery
 from instar._estimation.fit import prepare
 from instar._estimation.results import terms_at
 from instar._model.state import state_at
-from instar._stock.shorten import counterparts, moved_window, shortened
+from instar._stock.shorten import counterparts, moved_window, names_in, shortened
 
 ALONE = {"workers": 1, "progress": False}
 
@@ -76,7 +76,8 @@ def test_every_peel_of_a_stock_with_many_options_keeps_its_past(kind, tmp_path):
         inputs = shortened(problem.inputs, problem.start, peel)
         own = prepare(inputs)
         state = state_at(inputs, own.start)
-        assert (counterparts(inputs.parameters, problem.inputs.parameters) >= 0).all()
+        names = names_in(problem.inputs.layout, inputs.layout, inputs.data)
+        assert (counterparts(inputs.parameters, problem.inputs.parameters, names) >= 0).all()
         for group, numbers in state.numbers[0].items():
             np.testing.assert_allclose(numbers, whole.numbers[0][group][:, : numbers.shape[1]], rtol=1e-12)
         if peel == 0:

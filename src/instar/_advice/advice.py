@@ -276,6 +276,18 @@ def advice_at(estimate: Estimate, points: np.ndarray, *, with_limits: bool = Tru
     return table
 
 
+def own_advice(estimate: Estimate) -> dict[str, float]:
+    """The row of `advice_at` for the estimate itself, and in Tier 5 the OFL and biomass that `advise` gives."""
+    row, settings = advice_at(estimate, estimate.x[None, :]).iloc[0].to_dict(), estimate.inputs.settings.advice
+    if settings.tier != 5:
+        return row
+    try:
+        advice = advise(estimate, settings, errors=False)
+    except InputError:
+        return row
+    return row | {name: math.nan if x is None else x for name, x in (("mmb", advice.mmb), ("ofl", advice.ofl))}
+
+
 @lru_cache(maxsize=1)
 def _nudged(estimate: Estimate, averaging: str) -> Basis:
     """The basis with each coordinate moved up in turn, and then down. A table's rows all share it."""

@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from instar._advice.advice import advice_at
+from instar._advice.advice import own_advice
 from instar._diagnostics.batch import Result, Workers, run_batch
 from instar._errors import refuse
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.optimizer import GRADIENT_LIMIT, minimize
-from instar._estimation.results import results
+from instar._estimation.results import Results, results
 from instar._model.state import state_at
 from instar._stock.inputs import Inputs
+from instar._stock.layout import Layout
 from instar._stock.observations import SAMPLE
-from instar._stock.shorten import counterparts, shortened
+from instar._stock.shorten import counterparts, departures, names_in, shortened
 
 _LEAST_YEARS = 5
+_RECRUITS = ("log_recruits", "recruit_dev")
 
 
 class Peel:
@@ -25,54 +27,114 @@ class Peel:
         self.estimate = estimate
 
     def __call__(self, key: str) -> Result:
-        inputs, values, peel = self.estimate.inputs, self.estimate.values, int(key)
-        fitted = results(prepare(shortened(inputs, values, peel), from_estimates=True))
+        inputs, peel = self.estimate.inputs, int(key)
+        fitted = _fit(self.estimate, peel)
         own, series = fitted.estimate, fitted.tables["timeseries"]
         # A peel that ends in a year without a survey may not know its last recruits, but still knows the rest.
         known = series.assign(estimate=series.estimate.where(series.se.notna()))
+        known["quantity"] = known.quantity.replace(_f_names(own.inputs.layout, inputs.layout))
         whole = fitted.verdict.converged
+        unaided = _unaided(own, inputs, peel) if whole else None
+        longer = shortened(inputs, inputs.parameters.start, peel - 1)
         return {
             "converged": fitted.verdict.max_gradient < GRADIENT_LIMIT and own.uncertainty.is_minimum,
             "objective": fitted.objective,
-            "advice": advice_at(own, own.x[None, :]).iloc[0].to_dict() if whole else {},
+            "advice": own_advice(own) if whole else {},
             "timeseries": known[["quantity", "year", "estimate"]].to_dict("list"),
-            "forecasts": forecasts(own, shortened(inputs, values, peel - 1)) if whole else [],
+            "forecasts": forecasts(unaided, longer) if unaided else None,
+            "notes": departures(own.inputs, inputs),
         }
+
+
+def _f_names(short: Layout, full: Layout) -> dict[str, str]:
+    """What the full stock calls each F of a peel, which may have fewer fisheries."""
+    kinds = [{"fleet": fleet, "sex": sex} for fleet in short.settings.fisheries for sex in short.calendar.sexes]
+    return {short.name("f", **kind): full.name("f", **kind) for kind in kinds}
+
+
+def _unseen(estimate: Estimate) -> np.ndarray:
+    """Marks the elements that have no effect on the objective, such as those of a block without data yet."""
+    p = estimate.inputs.parameters
+    return np.isin(p.source, p.free[~estimate.hessian.any(axis=0)])
+
+
+def _named(estimate: Estimate, stems: tuple[str, ...]) -> np.ndarray:
+    return np.array([element.name.startswith(stems) for element in estimate.inputs.parameters.elements])
+
+
+def _restarted(peeled: Estimate, marked: np.ndarray, inputs: Inputs, peel: int) -> Results:
+    """The peel fitted again, with the marked elements at the stock's own starts in place of the full fit's values."""
+    starts = shortened(inputs, inputs.parameters.start, peel).parameters.start
+    return results(prepare(peeled.inputs, np.where(marked, starts, peeled.values), from_estimates=True))
+
+
+def _fit(full: Estimate, peel: int) -> Results:
+    """Recruits that the peel has not seen would pass for known if the full fit had left them near 0."""
+    fitted = results(prepare(shortened(full.inputs, full.values, peel), from_estimates=True))
+    unseen = _unseen(fitted.estimate) & _named(fitted.estimate, _RECRUITS)
+    return (
+        _restarted(fitted.estimate, unseen, full.inputs, peel) if fitted.verdict.converged and unseen.any() else fitted
+    )
+
+
+def _unaided(peeled: Estimate, inputs: Inputs, peel: int) -> Estimate | None:
+    """The peel, refitted from the stock's own starts in the elements that it cannot tell apart. None if that fails.
+
+    They would otherwise stay where the full fit put them, and bring what it knows into the forecast. Log numbers are
+    left alone: in a peel that determines its numbers, they are flat only where there are next to no crab.
+    """
+    p, spread, unseen = peeled.inputs.parameters, peeled.uncertainty, _unseen(peeled)
+    loose = np.isin(p.source, p.free[np.isnan(spread.errors(spread.root))])
+    loose &= ~unseen & ~_named(peeled, ("log_n0", *_RECRUITS))
+    if not loose.any():
+        return peeled
+    fitted = _restarted(peeled, loose | unseen, inputs, peel)
+    return fitted.estimate if fitted.verdict.converged else None
 
 
 def _carried_forward(peeled: Estimate, longer: Inputs) -> tuple[np.ndarray, np.ndarray]:
     """The peel's estimates as values of the stock that is a year longer, and which of them are the new year's F.
 
-    Recruitment is at its mean, other deviations are 0, and a new block continues the one before it.
+    Recruitment is at its mean, other deviations are 0, and F or a new block continues the one before it. What has
+    nothing before it, such as a new fishery, keeps the start that `longer` gives it, which may be NaN.
     """
-    p, old = longer.parameters, peeled.inputs.parameters
-    same = counterparts(p, old)
-    values, fishing = np.where(same >= 0, peeled.values[same], p.start), np.zeros(len(same), bool)
+    p, short = longer.parameters, peeled.inputs
+    names = {name: own for own, name in names_in(longer.layout, short.layout, short.data).items()}
+    same = counterparts(p, short.parameters, names)
+    known = (same >= 0) & ~_unseen(peeled)[same]
+    values, fishing = np.where(known, peeled.values[same], p.start), np.zeros(len(same), bool)
+    heirs = known & ~known[p.source]
+    values[p.source[heirs]] = values[heirs]
+    unknown = ~(np.isin(p.source, p.source[known]) | p.fixed[p.source])
     for name, parameter in p.by_name.items():
-        for j in np.flatnonzero((same[parameter.index] < 0).any(axis=0)) if name in old.by_name else ():
-            new, past, periods = (
-                parameter.index[:, j],
-                peeled.values[old.by_name[name].index],
-                old.by_name[name].period_of_year,
-            )
+        index, periods = parameter.index, parameter.period_of_year
+        for j in np.flatnonzero(unknown[index].any(axis=0)):
+            rows = unknown[index[:, j]]
+            new = index[rows, j]
             if periods is None:
-                fishing[new] = True
-            elif name in ("log_recruits", "recruit_dev"):
-                values[new] = np.log(np.exp(past).mean())
+                fishing[new] = same[new] < 0
+                earlier = [k for k in index[0, :j] if known[k]]
+                alike = [k for k in earlier if p.elements[k].season == p.elements[new[0]].season] or earlier
+                values[new] = values[alike[-1]] if alike else values[new]
+            elif name in _RECRUITS:
+                values[new] = np.log(np.exp(peeled.values[short.parameters.by_name[name].index]).mean())
             elif name.startswith("m_dev") or name == "recruit_male_logit":
                 values[new] = 0.0
-            else:
-                values[new] = past[:, periods[-1]]
-    return np.where(p.fixed, p.start, values)[p.source], fishing
+            elif first := int(np.argmax(periods == j)):
+                values[new] = values[p.source[index[rows, periods[first - 1]]]]
+    return values[p.source], fishing
 
 
 def forecasts(peeled: Estimate, longer: Inputs) -> list[dict[str, Any]]:
-    """What a peel predicts for the index rows of the next year, given only that year's catches."""
+    """What a peel predicts for the index rows of the next year, given only that year's catches.
+
+    `longer` must start from the stock's own starts, and not from a fit that has seen that year.
+    """
     values, fishing = _carried_forward(peeled, longer)
     problem = prepare(longer, values)
     tape, catches = problem.tape, {series.name for series in longer.data.catches}
     tape.set_data({name: (own[0] * (name in catches), *own[1:]) for name, own in problem.data.items()})
-    region, x = tape.coordinates.region, tape.coordinates.of(values)
+    region, x = tape.coordinates.region, tape.coordinates.of(problem.start)
     region = replace(region, sums=region.sums[:0], totals=region.totals[:0]).holding(~fishing[tape.coordinates.free], x)
     state = state_at(longer, tape.coordinates.values(minimize(tape, region, x, exact=False).x))
     known, found = {series.name: series.rows for series in peeled.inputs.data.indices}, []
@@ -90,9 +152,13 @@ def forecasts(peeled: Estimate, longer: Inputs) -> list[dict[str, Any]]:
     return found
 
 
+def counted(peels: int) -> str:
+    return f"{peels} peel{'s' * (peels != 1)}"
+
+
 def fit_peels(estimate: Estimate, peels: int, workers: Workers) -> list[Result]:
     most = len(estimate.inputs.layout.years) - _LEAST_YEARS
     if peels > most:
-        cause = f"{peels} peels would leave under {_LEAST_YEARS} years"
+        cause = f"{counted(peels)} would leave under {_LEAST_YEARS} years"
         raise refuse("peels", None, cause, f"Ask for at most {most}" if most > 0 else "The stock is too short for this")
     return run_batch("peels", Peel, estimate, {}, [str(k + 1) for k in range(peels)], workers)
