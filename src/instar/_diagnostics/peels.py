@@ -62,19 +62,18 @@ def _named(estimate: Estimate, stems: tuple[str, ...]) -> np.ndarray:
     return np.array([element.name.startswith(stems) for element in estimate.inputs.parameters.elements])
 
 
-def _restarted(peeled: Estimate, marked: np.ndarray, inputs: Inputs, peel: int) -> Results:
-    """The peel fitted again, with the marked elements at the stock's own starts in place of the full fit's values."""
-    starts = shortened(inputs, inputs.parameters.start, peel).parameters.start
-    return results(prepare(peeled.inputs, np.where(marked, starts, peeled.values), from_estimates=True))
-
-
 def _fit(full: Estimate, peel: int) -> Results:
-    """Recruits that the peel has not seen would pass for known if the full fit had left them near 0."""
+    """Recruits that the peel has not seen go to the mean. Left near 0 by the full fit, they would pass for known."""
     fitted = results(prepare(shortened(full.inputs, full.values, peel), from_estimates=True))
-    unseen = _unseen(fitted.estimate) & _named(fitted.estimate, _RECRUITS)
-    return (
-        _restarted(fitted.estimate, unseen, full.inputs, peel) if fitted.verdict.converged and unseen.any() else fitted
-    )
+    own = fitted.estimate
+    values, unseen = own.values.copy(), _unseen(own)
+    for name in _RECRUITS:
+        recruits = _named(own, (name,)) & np.array([e.year is not None for e in own.inputs.parameters.elements])
+        if (recruits & unseen).any():
+            values[recruits & unseen] = np.log(np.exp(values[recruits & ~unseen]).mean())
+    if not fitted.verdict.converged or np.array_equal(values, own.values):
+        return fitted
+    return results(prepare(own.inputs, values, from_estimates=True))
 
 
 def _unaided(peeled: Estimate, inputs: Inputs, peel: int) -> Estimate | None:
@@ -88,7 +87,8 @@ def _unaided(peeled: Estimate, inputs: Inputs, peel: int) -> Estimate | None:
     loose &= ~unseen & ~_named(peeled, ("log_n0", *_RECRUITS))
     if not loose.any():
         return peeled
-    fitted = _restarted(peeled, loose | unseen, inputs, peel)
+    starts = shortened(inputs, inputs.parameters.start, peel).parameters.start
+    fitted = results(prepare(peeled.inputs, np.where(loose | unseen, starts, peeled.values), from_estimates=True))
     return fitted.estimate if fitted.verdict.converged else None
 
 
