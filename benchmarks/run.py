@@ -138,6 +138,21 @@ def gmacs_jitter(bench: Bench) -> None:
     bench.row("20 jitters of GMACS snow crab", cost, result, 20 * GMACS_FIT, 0.1)
 
 
+def climate(bench: Bench) -> None:
+    seconds = measure(ROOT / "benchmarks" / "gam_cases.py", repeats=3).result
+    ours, peer = seconds["instar"], seconds["mgcv"]
+    versus = f"{peer:.1f} | {2 * peer:.1f} s | {'yes' if ours <= 2 * peer else 'NO'}" if peer else " | | "
+    print(f"| 14 GAMs, fitting only | {ours:.1f} | | | {versus} | {'beside' if peer else 'without'} mgcv |")
+    bench.fit(SNOW, "climate")
+    run, settings = bench.folder / "climate", ("--settings", ROOT / "validation" / "ebs-snow-climate.toml")
+    cost = instar("drivers", run, *settings)
+    bench.row("`drivers` ebs-snow", cost, f"{len(cost.result['models'])} GAMs, each with every year left out")
+    for words, sources in (("GAM means", "none"), ("all uncertainty", "fit,coefficients,residuals")):
+        cost = instar("project", run, *settings, "--uncertainty", sources, repeats=3)
+        met = "yes" if cost.cpu < 10 and cost.peak < 1000 else "NO"
+        bench.row(f"`project` 8 scenarios by 1,000, {words}", cost, f"under 10 s and 1 GB: {met}")
+
+
 def scale(bench: Bench) -> None:
     for years, bins in ((42, 21), (420, 21), (42, 210)):
         stock = bench.folder / f"stock-{years}-{bins}"
@@ -151,7 +166,7 @@ def scale(bench: Bench) -> None:
 
 
 BENCHMARKS: dict[str, Callable[[Bench], None]] = {
-    benchmark.__name__: benchmark for benchmark in (fit, gmacs, maximin, refits, gmacs_jitter, scale)
+    benchmark.__name__: benchmark for benchmark in (fit, gmacs, maximin, refits, gmacs_jitter, climate, scale)
 }
 
 

@@ -35,6 +35,11 @@ def test_the_settings_examples_are_stocks(stock):
     assert instar.fit(stock).converged
 
 
+def test_the_climate_example_runs(example_run, stock):
+    (stock / "climate.toml").write_text(blocks("docs/climate.md", "toml")[0], encoding="utf-8")
+    assert len(instar.project(example_run, stock / "climate.toml", replicates=5).tables["scenarios"]) == 4
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))

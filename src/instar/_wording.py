@@ -140,6 +140,7 @@ _MAIN_TABLES: dict[str, tuple[str, dict[str, tuple[str, Callable[[Any], str]]]]]
             "count": ("Residuals", _fixed(0)),
             "mean": ("Mean", _fixed(2, "+")),
             "rms": ("Root mean square", _fixed(2)),
+            "mean_p": ("Mean, p", _fixed(3)),
             "runs_p": ("Runs test, p", _fixed(3)),
             "finding": ("Finding", str),
         },

@@ -108,6 +108,16 @@ def test_each_source_of_uncertainty_widens_the_projection(run):
     assert fit[2025] > 0
 
 
+def test_unlinked_processes_vary_unless_the_noise_is_turned_off(example_run):
+    recent = series(example_run, "recruits").estimate[-15:]
+    noisy = instar.project(example_run, uncertainty=["residuals"], last_year=2025)
+    assert [path_of(noisy, "recruits", end).item() for end in ("lower", "upper")] == pytest.approx(
+        [recent.min(), recent.max()]
+    )
+    quiet = instar.project(example_run, uncertainty=[], last_year=2025)
+    assert [path_of(quiet, "recruits", end).item() for end in ("lower", "upper")] == pytest.approx([recent.mean()] * 2)
+
+
 @pytest.mark.parametrize("links", [[], ["m_immature", "m_mature"]])
 def test_the_fits_uncertainty_spreads_the_status_without_moving_it(run, links):
     options = {"links": [links], "unlinked": "mean", "replicates": 500}

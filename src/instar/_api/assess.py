@@ -168,6 +168,7 @@ def assess(
     if not resumed:
         run._save(folder, files | {run_folder.REPORT: run_page(content)}, overwrite)
     if diagnostics:
+        run = read_run(folder)  # as a later call would find it, to the last bit
         skipped = run_usual(run, seed, workers=workers, scheduler=scheduler, progress=progress)
         content = replace(content, diagnostics=run.diagnostics, messages=(*content.messages, *skipped))
         for name, text in (files | {run_folder.REPORT: run_page(content)}).items():

@@ -161,7 +161,7 @@ class Scenario:
     def _unlinked(self, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """Rates, and the terminal molt by sex. A resampled year gives all of them together."""
         start, count = self.start, self.settings.replicates
-        if self.settings.unlinked == "mean":
+        if self.settings.unlinked_from == "mean":
             rates = {name: x.mean(axis=0, keepdims=True) for name, x in start.recent.items()}
             return rates, {sex: x.mean(axis=1, keepdims=True) for sex, x in start.recent_molt.items()}
         picks = rng.integers(len(start.recent["f"]), size=count)

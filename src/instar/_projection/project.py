@@ -169,7 +169,7 @@ def project(results: Results, climate: Climate, seed: int) -> Analysis:
     }
     summary |= {
         "uncertainty": settings.uncertainty,
-        "unlinked": settings.unlinked,
+        "unlinked": settings.unlinked_from,
         "recent_years": len(start.recent["f"]),
     }
     summary |= {

@@ -32,7 +32,7 @@ _COLUMNS = {
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "_", name.lower())
+    return re.sub(r"[\W_]+", "_", name.lower())
 
 
 def read_temperatures(path: Path) -> pd.DataFrame:

@@ -61,8 +61,9 @@ class Projection(Section):
     )
     f: NotNegative | None = key("That constant F. Default: the mean of the recent years", None)
     recent_years: Count = key("How many of the last years count as recent", 15)
-    unlinked: Literal["mean", "resample"] = key(
-        "Processes without a link take their recent mean, or a recent year", "mean"
+    unlinked: Literal["mean", "resample"] | None = key(
+        "Processes without a link take their recent mean, or a recent year. Default: a year if residuals are drawn",
+        None,
     )
     links: list[list[Name]] | None = key("Sets of linked processes. Default: all of them together", None)
     uncertainty: list[Literal["fit", "coefficients", "residuals"]] = key(
@@ -77,6 +78,10 @@ class Projection(Section):
     futures: dict[Name, dict[Name, Future]] = Field(
         {}, description="For each future, the course of each covariate. One that is not named is resampled"
     )
+
+    @property
+    def unlinked_from(self) -> str:
+        return self.unlinked or ("resample" if "residuals" in self.uncertainty else "mean")
 
 
 class ClimateSettings(Section):
