@@ -178,9 +178,7 @@ def _read_files(folder: Path, digests: Mapping[str, str]) -> dict[str, str]:
 
 def _parse(text: str) -> pd.DataFrame:
     kinds = dict.fromkeys(_TEXT_COLUMNS, str)
-    table = pd.read_csv(
-        io.StringIO(text), dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(io.StringIO(text), dtype=kinds, keep_default_na=False, na_values=[""])
     whole = [name for name in table.select_dtypes("integer") if name not in _INTEGER_COLUMNS]
     table = table.astype(dict.fromkeys(whole, float))  # sizes such as 45 were written without a decimal point
     return table.fillna({column: "" for column in _TEXT_COLUMNS if column in table})
