@@ -60,6 +60,8 @@ def test_a_missing_year_is_absent_and_zero_is_a_value(tmp_path):
         (ICE, "year,ise\n2000,1\n", "ice"),
         (ICE, "year,ice\n2000,\n", "no values"),
         (ICE, " 2000 1 0.5\n", "monthly"),
+        (ICE.replace("covariates.ice", "covariates.f") + "column = 'ice'", PAST, "cannot name a covariate"),
+        (ICE + "[processes.m]\nterms = ['ice']\nfamily = 'negative_binomial'", PAST, "not a count"),
         (ICE + "months = [1, 1]", PAST, "List each once"),
         (ICE + "colum = 'ice'", PAST, "line 3.*column"),
         (ICE.replace("covariates.ice", "covariates.mature"), PAST, "cannot name a covariate"),
@@ -111,5 +113,11 @@ def test_a_table_of_futures_gives_each_replicate_one_member(tmp_path):
     stored = climate_from_text(climate_files(read_climate(tmp_path / "climate.toml")))
     assert draw_covariates(stored, "x", {"ice": 2018}, 2030, 3, 1)["ice"].equals(drawn)
 
+    with pytest.raises(instar.InputError, match="cannot cover the 2 members"):
+        future(tmp_path, course, 1)
+    (tmp_path / "snow.csv").write_text("year,member,ice\n2020,b,1\n2020,c,1", encoding="utf-8")
+    both = f'x = {{ ice = {course}, snow = {{ kind = "table", file = "snow.csv", column = "ice" }} }}'
+    with pytest.raises(instar.InputError, match="different members"):
+        climate(tmp_path, f'{ICE}[covariates.snow]\nfile = "ice.csv"\ncolumn = "ice"\n[projection.futures]\n{both}')
     with pytest.raises(instar.InputError, match="needs ice in 2030"):
         future(tmp_path, course, 3, models="\n".join(["year,member,ice", *rows[:-1]]))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import two_sex_stock
-from helpers import command, series
+from helpers import command, replace_in, series
 
 import instar
 from instar._api.example import simulated_example
@@ -116,6 +116,36 @@ def test_unlinked_processes_vary_unless_the_noise_is_turned_off(example_run):
     )
     quiet = instar.project(example_run, uncertainty=[], last_year=2025)
     assert [path_of(quiet, "recruits", end).item() for end in ("lower", "upper")] == pytest.approx([recent.mean()] * 2)
+
+
+def test_options_change_only_what_they_name(run, stock):
+    replace_in(stock / "climate.toml", 'harvest = "constant"', "f = 0.1")
+    options = {"uncertainty": [], "replicates": 200, "harvest": "constant"}
+    short, usual, long = (
+        instar.project(run, stock / "climate.toml", last_year=year, **options) for year in (np.int64(2035), None, 2060)
+    )
+    assert usual.summary["f"] == 0.1
+    short, usual, long = (path_of(found, "temperature", future="warming") for found in (short, usual, long))
+    assert short.equals(usual.loc[:2035])
+    assert long.loc[:2050].equals(usual)
+    assert long[2060] == pytest.approx(usual[2050], abs=0.15)
+    unlinked = instar.project(run, links=[], replicates=2)
+    assert set(unlinked.tables["scenarios"].links) == {"none"}
+    assert "No projected link uses temperature" in unlinked.summary["notes"][0]
+
+
+@pytest.mark.parametrize("select", ["all", "aic"])
+def test_a_link_that_explains_nothing_does_not_silently_change_the_regime(shared, tmp_path, select):
+    """This stock's recent recruitment is a third of its long-term mean."""
+    noise = pd.Series([1, -1] * 30, range(1966, 2026), name="noise")
+    noise.to_csv(tmp_path / "noise.csv", index_label="year")
+    (tmp_path / "climate.toml").write_text(f"""
+        covariates.noise.file = "noise.csv"
+        processes.recruits = {{ terms = ["noise"], select = "{select}" }}
+    """)
+    found = instar.project(instar.fit(shared / "gmacs" / "smbkc-2024"), tmp_path / "climate.toml", replicates=5)
+    assert found.tables["scenarios"].links.item() == {"all": "recruits", "aic": "none"}[select]
+    assert ("changes its level" in found.verdict) == (not found.passed) == (select == "all")
 
 
 @pytest.mark.parametrize("links", [[], ["m_immature", "m_mature"]])

@@ -11,7 +11,7 @@ from instar._estimation.fit import Estimate
 from instar._stock.settings import AdviceSettings
 from instar._wording import number
 
-_HIGH_F = 5.0
+HIGH_F = 5.0
 _YOUNG_COHORTS = 3
 _SWAY = 0.1
 
@@ -61,7 +61,7 @@ def on_limits(estimate: Estimate, settings: AdviceSettings, found: Mapping[str, 
         )
     elif found["f_ref"] == 0:
         messages.append("Bycatch alone takes the stock to the target or under it, so F_ref is 0.")
-    elif found["f_ref"] > _HIGH_F:
+    elif found["f_ref"] > HIGH_F:
         messages.append(
             f"F_ref is {number(found['f_ref'])}, which would kill {found['large_males_removed_at_f_ref']:.1%} of the "
             f"males of {large:g} mm and more each year. Much of this currency is crab too small to be landed, so "

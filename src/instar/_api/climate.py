@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from instar._analysis import Analysis
@@ -55,10 +56,15 @@ def drivers(run: Run | StrPath, settings: StrPath | None = None, *, seed: int = 
         return run._keep(run_folder.CLIMATE, drivers(run._results, _climate(run, settings), int(seed)))
 
 
-def _with_options(climate: Climate, options: Mapping[str, Any]) -> Climate:
+def _with_options(climate: Climate, options: Mapping[str, Any], first_year: int) -> Climate:
     raw, source = climate.settings.model_dump(exclude_unset=True), Source("project", "", Faults())
-    given = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items() if x is not None}
-    kept = {key: x for key, x in raw.get("projection", {}).items() if key != "f" or "harvest" not in given}
+    given = {key: x.item() if isinstance(x, np.generic) else x for key, x in options.items() if x is not None}
+    kept = raw.get("projection", {})
+    if given.get("harvest", "constant") != "constant":
+        kept.pop("f", None)
+    for future in (own for courses in kept.get("futures", {}).values() for own in courses.values()):
+        if "last_year" in given and future.get("kind") == "trend":  # another horizon must not change the climate
+            future.setdefault("end_year", climate.settings.projection.horizon(first_year))
     implied = {"harvest": "constant"} if "f" in given else {}
     settings = validate(raw | {"projection": kept | implied | given}, source, ClimateSettings)
     if settings is not None:
@@ -97,10 +103,10 @@ def project(
         "unlinked": unlinked,
     }
     options |= {"links": links and [list(own) for own in links], "uncertainty": uncertainty}
+    options = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items()}
+    climate = _with_options(_climate(run, settings), options, int(run._results.estimate.inputs.layout.years[-1]))
     with one_thread():
-        return run._keep(
-            run_folder.CLIMATE, project(run._results, _with_options(_climate(run, settings), options), int(seed))
-        )
+        return run._keep(run_folder.CLIMATE, project(run._results, climate, int(seed)))
 
 
 def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> Analysis:

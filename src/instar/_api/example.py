@@ -52,7 +52,6 @@ _CLIMATE = {
     "projection": {
         "last_year": 2050,
         "harvest": "constant",
-        "unlinked": "resample",
         "futures": {
             "history": {"temperature": {"kind": "resample"}},
             "warming": {"temperature": {"kind": "trend", "start": "median", "end": "max", "sd": 0.5}},

@@ -21,11 +21,13 @@ def _past(climate: Climate, name: str, future: Future) -> pd.Series:
 def trend(past: pd.Series, future: Future, years: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """A line through `years`, which follow the observed ones, with standard normal `noise`, (year, replicate)."""
     slope, intercept = np.polyfit(past.index, past, 1)
-    ends = [
-        intercept + slope * year if end is None else past.agg(end) if isinstance(end, str) else end
-        for end, year in ((future.start, years[0]), (future.end, years[-1]))
-    ]
-    line = np.linspace(ends[0], ends[1], len(years))[:, None]
+    end_year = future.end_year or years[-1]
+    start, end = (
+        intercept + slope * year if value is None else past.agg(value) if isinstance(value, str) else value
+        for value, year in ((future.start, years[0]), (future.end, end_year))
+    )
+    line = np.interp(years, [years[0], end_year], [start, end]) if end_year > years[0] else np.full(len(years), end)
+    line = (line + slope * np.maximum(years - end_year, 0) * (future.end is None))[:, None]
     if future.cv is not None:
         return line * (1 + future.cv * noise)
     residual_sd = np.std(past - (intercept + slope * past.index), ddof=2)
@@ -66,10 +68,14 @@ def draw_covariates(
             drawn = trend(_past(climate, name, future), future, coming, noise)
         else:
             table = climate.futures[title, name].reindex(coming)
+            if replicates < table.shape[1]:
+                cause = f"{replicates} replicates cannot cover the {table.shape[1]} members of {name} in {title!r}"
+                raise refuse(climate.file, None, cause, "Ask for more replicates")
             drawn = table.to_numpy()[:, np.arange(replicates) % table.shape[1]]
         known = np.repeat(observed.to_numpy()[:, None], replicates, axis=1)
         found[name] = pd.DataFrame(np.vstack([known, drawn]), [*observed.index, *coming]).reindex(wanted)
         if len(gaps := wanted[found[name].isna().any(axis=1)]):
             cause = f"the projection needs {name} in {listing(gaps)}, and the future {title!r} has no value there"
-            raise refuse(climate.file, None, cause, "Add those years to its table, for every member")
+            where = "its table, for every member" if gaps[0] in coming else climate.settings.covariates[name].file
+            raise refuse(climate.file, None, cause, f"Add those years to {where}")
     return found

@@ -110,6 +110,9 @@ class Link:
             if len(missing := rows.year[rows[variable].isna()].unique()):
                 notes.append(f"{name} leaves out {listing(missing)}, for which {variable} is not known.")
                 rows = rows[rows[variable].notna()]
+            if rows.empty:
+                cause = f"{variable} is not known in any year of {name}"
+                raise refuse(self._file, None, cause, "Shorten the lag, or give the covariate's earlier years")
         self.rows = rows.assign(response=rows.response * self.settings.scale).reset_index(drop=True)
         self._fitted: dict[tuple[str, ...], Candidate] = {}
 
@@ -127,6 +130,7 @@ class Link:
         series, lag = split_lag(variable)
         if series not in known:
             fix = "Say which males are mature, and set large_size" if series in DENSITIES else suggest(series, known)
+            fix = "Leave size out: covariates move a whole curve, and not its shape" if series == "size" else fix
             raise refuse(self._file, None, f"the link of {self.name} uses {series!r}, which is not known", fix)
         return known[series].reindex(years - lag).to_numpy()
 
@@ -156,7 +160,12 @@ class Link:
         """The mean deviance of its predictions of left-out years, all measured by the full model's family."""
         return float(np.mean(self.full.gam._deviance(self.rows.response.to_numpy(), candidate.left_out)))
 
-    @property
+    def recent_level(self, years: int) -> float:
+        """The chosen model's mean over the last years, as a multiple of the estimates' mean."""
+        recent = (self.rows.year > self.rows.year.max() - years).to_numpy()
+        return float(self.chosen.gam.fitted[recent].mean() / self.rows.response[recent].mean())
+
+    @cached_property
     def chosen(self) -> Candidate:
         """The model that projections use."""
         if self.settings.select == "all":

@@ -8,9 +8,10 @@ import pandas as pd
 
 from instar._advice.average_year import currency_name, in_currency
 from instar._advice.basis import male_biomass
+from instar._advice.cautions import HIGH_F
 from instar._advice.reference_points import reference_points
 from instar._analysis import Analysis
-from instar._errors import refuse
+from instar._errors import listing, refuse
 from instar._estimation.results import Results
 from instar._model.quantities import unit_label
 from instar._projection.density import density_of
@@ -22,13 +23,13 @@ from instar._projection.rebuilding import generation_time, rebuilding_times, yea
 from instar._stock.climate import DENSITIES, Climate, climate_files, split_lag
 from instar._wording import number
 
-_YEARS_AHEAD = 30
 _FURTHEST = 300
 _OFTEN_OUTSIDE = 0.1
+_OTHER_LEVEL = 1.25
 
 
 def _last_year(climate: Climate, first: int) -> int:
-    last = climate.settings.projection.last_year or first + _YEARS_AHEAD
+    last = climate.settings.projection.horizon(first)
     if not first <= last <= first + _FURTHEST:
         raise refuse(
             climate.file, None, f"the projection ends in {last}", f"Give a year from {first} to {first + _FURTHEST}"
@@ -36,23 +37,44 @@ def _last_year(climate: Climate, first: int) -> int:
     return last
 
 
+def _predictors(
+    results: Results, climate: Climate, used: set[str], seed: int, notes: list[str], warnings: list[str]
+) -> dict[str, Predictor]:
+    settings, density, found = climate.settings.projection, density_of(results.estimate.state, climate), {}
+    for j, name in enumerate(climate.settings.processes):
+        if name not in used:
+            continue
+        link = Link(name, results, climate, density, notes)
+        if not link.chosen.terms:
+            notes.append(f"{name} is best left without a link, so it is projected as unlinked.")
+            continue
+        notes += [f"{name}: {message}" for message in link.chosen.gam.messages]
+        if not link.chosen.gam.converged:
+            warnings.append(f"The GAM of {name} did not converge.")
+        if abs(np.log(level := link.recent_level(settings.recent_years))) > np.log(_OTHER_LEVEL):
+            warnings.append(
+                f"Over the last {settings.recent_years} years the link of {name} gives {number(level, 2)} times the "
+                "fit's estimates, so linking it changes its level for reasons that its covariates do not explain."
+            )
+        found[name] = Predictor(link, settings, seed, j, results.estimate.inputs.layout.sizes)
+    return found
+
+
 def _scenarios(
-    results: Results, climate: Climate, start: Start, seed: int, notes: list[str]
+    results: Results, climate: Climate, start: Start, seed: int, notes: list[str], warnings: list[str]
 ) -> Iterator[tuple[str, str, Scenario]]:
     """The name of each scenario's future and of its links, and the scenario."""
     settings, layout = climate.settings.projection, start.layout
     first, density = int(layout.years[-1]), density_of(results.estimate.state, climate)
-    sets = [list(dict.fromkeys(links)) for links in settings.links or [list(climate.settings.processes)]]
-    predictors = {
-        name: Predictor(Link(name, results, climate, density, notes), settings, seed, j, layout.sizes)
-        for j, name in enumerate(climate.settings.processes)
-        if any(name in links for links in sets)
-    }
-    notes += [f"The GAM of {name} did not converge." for name, own in predictors.items() if not own.gam.converged]
+    asked = [list(climate.settings.processes)] if settings.links is None else settings.links or [[]]
+    predictors = _predictors(results, climate, {name for links in asked for name in links}, seed, notes, warnings)
+    sets = [[name for name in dict.fromkeys(links) if name in predictors] for links in asked]
     first_years: dict[str, int] = {}
     for name, lag in (split_lag(variable) for own in predictors.values() for variable in own.variables):
         if name not in DENSITIES:
             first_years[name] = min(first - lag, first_years.get(name, first))
+    if unused := sorted({name for courses in settings.futures.values() for name in courses} - set(first_years)):
+        notes.append(f"No projected link uses {listing(unused)}, whose futures therefore change nothing.")
     past = {name: pd.Series(x, layout.years) for name, x in density(results.estimate.state.numbers[0]).items()}
     for title in settings.futures or ["history"]:
         covariates = draw_covariates(climate, title, first_years, _last_year(climate, first), settings.replicates, seed)
@@ -123,7 +145,7 @@ def _history(results: Results, start: Start) -> pd.DataFrame:
 
 
 def project(results: Results, climate: Climate, seed: int) -> Analysis:
-    settings, notes = climate.settings.projection, list(climate.notes)
+    settings, notes, warnings = climate.settings.projection, list(climate.notes), list[str]()
     last = _last_year(climate, int(results.estimate.inputs.layout.years[-1]))
     start = Start(results.estimate, settings, seed)
     f = {"none": 0.0, "rule": None, "constant": start.mean_f if settings.f is None else settings.f}[settings.harvest]
@@ -133,11 +155,13 @@ def project(results: Results, climate: Climate, seed: int) -> Analysis:
                 climate.file, None, "no F reaches the stock's target, so it has no rule", "Choose another harvest"
             )
         notes.append(f"In {unreachable:.1%} of replicates no F reaches the target, and max_f stands for F_ref.")
+    if f is None and (f_ref := np.nanmedian(start.f_ref)) > HIGH_F:
+        warnings.append(f"The rule fishes at up to F = {number(f_ref)}, which does not protect the large males.")
     average = start.at_estimate.year
     generation = settings.recruit_age + generation_time(average, average.counted(start.advice.currency))
     frames: dict[str, list[pd.DataFrame]] = {"trajectories": [], "risks": [], "outside": []}
     rows = []
-    for future, links, scenario in _scenarios(results, climate, start, seed, notes):
+    for future, links, scenario in _scenarios(results, climate, start, seed, notes, warnings):
         steps, who = list(scenario.steps(last, f)), {"future": future, "links": links}
         own = {
             "trajectories": _trajectories(scenario, steps, climate),
@@ -179,8 +203,9 @@ def project(results: Results, climate: Climate, seed: int) -> Analysis:
     }
     summary |= {"biomass_unit": unit_label(start.layout, "biomass"), "seed": seed, "notes": list(dict.fromkeys(notes))}
     files = {f"settings/{name}": text for name, text in climate_files(climate).items()}
-    passed = bool(tables["scenarios"].share_outside_data.max() <= _OFTEN_OUTSIDE)
-    return Analysis("projection", passed, _in_words(tables["scenarios"], summary), summary, tables, files)
+    passed = bool(tables["scenarios"].share_outside_data.max() <= _OFTEN_OUTSIDE) and not warnings
+    verdict = " ".join([_in_words(tables["scenarios"], summary), *warnings])
+    return Analysis("projection", passed, verdict, summary, tables, files)
 
 
 def _span(values: pd.Series) -> str:

@@ -19,8 +19,13 @@ from instar._stock.write import settings_text
 CLIMATE_FILE = "climate.toml"
 DENSITIES = ("numbers", "mature", "small", "large")
 
+_TAKEN = (*DENSITIES, "year", "size", "response", "process", "f", "m", "mmb", "status", "recruits", "retained_biomass")
 _MISSING_CODE = re.compile(r"-9{2,}(\.9*0*)?")
-_FOR_KIND = {"resample": {"years"}, "trend": {"years", "start", "end", "sd", "cv"}, "table": {"file", "column"}}
+_FOR_KIND = {
+    "resample": {"years"},
+    "trend": {"years", "start", "end", "end_year", "sd", "cv"},
+    "table": {"file", "column"},
+}
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ def _future(file: str, text: str, name: str, future: Future, scale: float, fault
 
 def check_climate(settings: ClimateSettings, source: Source) -> None:
     for name, covariate in settings.covariates.items():
-        if name in (*DENSITIES, "year", "size", "response") or split_lag(name)[0] != name:
+        if name in _TAKEN or name.startswith("m_") or split_lag(name)[0] != name:
             source.fault(("covariates", name), f"{name!r} cannot name a covariate", "Choose another name")
         months = covariate.months or []
         if len(set(months)) < len(months) or sum(b < a for a, b in itertools.pairwise(months)) > 1:
@@ -108,6 +113,9 @@ def check_climate(settings: ClimateSettings, source: Source) -> None:
         if (process.family == "beta") != (name == "terminal_molt") and process.family:
             fix = "Use beta for terminal_molt, and another family for a rate"
             source.fault(("processes", name, "family"), f"{name} cannot have the family {process.family}", fix)
+        if process.family == "negative_binomial" and name != "recruits":
+            cause = f"{name} is not a count, and a negative binomial would give it far too much noise"
+            source.fault(("processes", name, "family"), cause, "Use gamma or tweedie")
         if name == "terminal_molt" and process.scale != 1:
             source.fault(("processes", name, "scale"), "a probability cannot be scaled", "Remove scale")
     projection = settings.projection
@@ -145,6 +153,11 @@ def _parse(source: Source, load: Callable[[str], tuple[str, str]]) -> Climate:
             if (future := courses.get(name)) and future.file:
                 with faults.collecting():
                     futures[title, name] = _future(*load(future.file), name, future, covariate.scale, faults)
+    for title in settings.projection.futures:
+        members = {tuple(table) for (own, _), table in futures.items() if own == title and table.shape[1] > 1}
+        if len(members) > 1:
+            fix = "Give each table the same members, so that a replicate takes all its covariates from one"
+            source.fault(("projection", "futures", title), f"the tables of {title!r} have different members", fix)
     faults.raise_any()
     return Climate(source.file, settings, observed, futures, tuple(notes))
 

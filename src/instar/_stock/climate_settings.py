@@ -6,6 +6,8 @@ from pydantic import Field
 
 from instar._stock.settings import Count, Name, NotNegative, Positive, Section, YearPair, key
 
+_YEARS_AHEAD = 30
+
 Month = Annotated[int, Field(ge=1, le=12)]
 
 
@@ -41,8 +43,9 @@ class Future(Section):
         "Trend: its value in the first unobserved year. Default: on the line fitted to the past", None
     )
     end: float | Literal["min", "median", "max"] | None = key(
-        "Trend: its value in the last year. The same default", None
+        "Trend: its value in end_year, which it then keeps. Default: it follows that line", None
     )
+    end_year: int | None = key("Default: last_year as this file has it", None)
     sd: NotNegative | None = key("Trend: sd of the noise added. Default: that around the fitted line", None)
     cv: NotNegative | None = key("Trend: in place of that, the sd of a normal factor about 1", None)
     file: str | None = key("Table: with the columns year, the covariate's, and optionally member", None)
@@ -78,6 +81,9 @@ class Projection(Section):
     futures: dict[Name, dict[Name, Future]] = Field(
         {}, description="For each future, the course of each covariate. One that is not named is resampled"
     )
+
+    def horizon(self, first_year: int) -> int:
+        return first_year + _YEARS_AHEAD if self.last_year is None else self.last_year
 
     @property
     def unlinked_from(self) -> str:
