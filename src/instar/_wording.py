@@ -141,6 +141,7 @@ _MAIN_TABLES: dict[str, tuple[str, dict[str, tuple[str, Callable[[Any], str]]]]]
             "mean": ("Mean", _fixed(2, "+")),
             "rms": ("Root mean square", _fixed(2)),
             "mean_p": ("Mean, p", _fixed(3)),
+            "sign_p": ("Signs, p", _fixed(3)),
             "runs_p": ("Runs test, p", _fixed(3)),
             "finding": ("Finding", str),
         },
