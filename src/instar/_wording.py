@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from instar._advice.advice import Advice
+    from instar._advice.maximin import Maximin
     from instar._analysis import Analysis
     from instar._estimation.results import Results
 
@@ -32,6 +33,11 @@ def number(x: float | None, digits: int = 3) -> str:
 
 def percent(x: float | None, decimals: int = 0) -> str:
     return ABSENT if x is None or not math.isfinite(x) else f"{x:z.{decimals}%}"
+
+
+def span(values: Any, form: Callable[[float], str] = number) -> str:
+    """The least and the greatest of an array or series, or one figure if they read alike."""
+    return " to ".join(dict.fromkeys((form(values.min()), form(values.max()))))
 
 
 def quantity_heading(quantity: str) -> str:
@@ -76,6 +82,12 @@ def advice_rows(advice: "Advice") -> list[tuple[str, str, str, str]]:
         for key, label, unit in rows
         if key not in absent_by_design and not (advice.tier == 5 and key == "ofl_killed")
     ]
+
+
+def maximin_table(found: "Maximin") -> tuple[tuple[str, ...], list[tuple[str, ...]], str]:
+    """The header, rows and alignment of the solutions."""
+    rows = [(group, number(f), *(percent(x, 1) for x in shares)) for group, f, *shares in found.solutions.to_numpy()]
+    return ("Hypotheses", "F", "Lowest relative yield", "Morphometric", "Functional", "Vulnerable"), rows, "<>>>>>"
 
 
 def verdict_line(results: "Results") -> str:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from instar._advice.average_year import AverageYear, Basis, Currency, currency_name, in_currency
-from instar._advice.basis import BasisFunction, average_year, basis, check_needs, male_biomass, windows
+from instar._advice.average_year import AverageYear, Basis, Currency, currency_name
+from instar._advice.basis import BasisFunction, average_year, basis, check_needs, past_biomass, windows
 from instar._advice.cautions import on_limits, on_precision
 from instar._advice.reference_points import catch_limits
 from instar._advice.removals import removals
@@ -19,6 +19,7 @@ from instar._errors import InputError, refuse, suggest
 from instar._estimation.fit import Estimate
 from instar._model.quantities import unit_label
 from instar._population import ops
+from instar._stock.biology import landed_from
 from instar._stock.inputs import Inputs
 from instar._stock.layout import advice_faults
 from instar._stock.settings import AdviceSettings
@@ -156,8 +157,7 @@ def large_size(year: AverageYear, settings: AdviceSettings) -> float:
     if settings.large_size is not None:
         return settings.large_size
     retention = sum(year.rates.fisheries[name].gear["male"].retention * share for name, share in year.directed.items())
-    kept = np.asarray(retention)[:, 0]
-    return float(year.edges[np.argmax(kept >= 0.5 * kept.max())])
+    return landed_from(year.edges, np.asarray(retention)[:, 0])
 
 
 def check_currency(file: str, year: AverageYear, currency: Currency) -> None:
@@ -223,7 +223,7 @@ def _years_used(inputs: Inputs, settings: AdviceSettings) -> dict[str, list[int]
 
 def _history(estimate: Estimate, own: Basis, settings: AdviceSettings, b_ref: float) -> pd.DataFrame:
     layout = estimate.inputs.layout
-    biomass = in_currency(male_biomass(estimate.state, own.year.mmb_season), own.year.counted(settings.currency))[0]
+    biomass = past_biomass(estimate.state, own.year, settings.currency)
     columns = {"year": layout.years[:-1], "currency": currency_name(settings.currency), "biomass": biomass}
     columns |= {"b_ref": b_ref, "msst": settings.msst_share * b_ref, "status": biomass / b_ref}
     return pd.DataFrame(columns | {"unit": unit_label(layout, "biomass")})

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from instar._advice.average_year import AverageYear, Basis, Schedule
+from instar._advice.average_year import AverageYear, Basis, Currency, Schedule, in_currency
 from instar._errors import refuse
 from instar._estimation.tape import Compiled, Recording
 from instar._model.quantities import mature_shares, mmb_season
@@ -142,6 +142,11 @@ def male_biomass(state: State, season: int) -> dict[Group, Array]:
     assert state.inputs.given.weight is not None
     weight = state.inputs.given.weight
     return {group: (state.numbers[season][group] * weight[group])[:, :-1] for group in state.layout.groups("male")}
+
+
+def past_biomass(state: State, year: AverageYear, currency: Currency) -> np.ndarray:
+    """Biomass in a currency, (year,), up to the last year with a fishery."""
+    return in_currency(male_biomass(state, year.mmb_season), year.counted(currency))[0]
 
 
 def _tier_4_m(state: State, settings: AdviceSettings) -> Array:

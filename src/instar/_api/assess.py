@@ -10,7 +10,7 @@ from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.advice import advice_files, advise, maximin, maximin_files
 from instar._api.climate import run_climate
-from instar._api.diagnostics import check_batch_options, run_usual
+from instar._api.diagnostics import check_seed, check_workers, run_usual
 from instar._api.run import Run, as_run, fit, read_run
 from instar._api.stock import Stock, StrPath, read_stock
 from instar._errors import InputError, refuse
@@ -154,7 +154,8 @@ def assess(
     self-test and Francis reweighting; the last four options are theirs, as for `jitter`. If `out` already
     holds the fit of these very inputs, it takes up those diagnostics where they stopped.
     """
-    check_batch_options(seed, workers)
+    check_seed(seed)
+    check_workers(workers)
     folder, stock = Path(out), stock if isinstance(stock, Stock) else read_stock(stock)
     run = _earlier_fit(stock, folder, parameters, estimate) if diagnostics and not overwrite else None
     resumed = run is not None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from instar._analysis import Analysis
 from instar._api import run_folder
-from instar._api.diagnostics import check_batch_options, fitted
+from instar._api.diagnostics import check_seed, fitted
 from instar._api.run import Run
 from instar._api.stock import StrPath
 from instar._errors import Faults, InputError, refuse
@@ -50,7 +50,7 @@ def drivers(run: Run | StrPath, settings: StrPath | None = None, *, seed: int = 
     """
     from instar._projection.drivers import drivers
 
-    check_batch_options(seed, None)
+    check_seed(seed)
     run = fitted(run)
     with one_thread():
         return run._keep(run_folder.CLIMATE, drivers(run._results, _climate(run, settings), int(seed)))
@@ -93,7 +93,7 @@ def project(
     """
     from instar._projection.project import project
 
-    check_batch_options(seed, None)
+    check_seed(seed)
     run = fitted(run)
     options: dict[str, Any] = {
         "last_year": last_year,

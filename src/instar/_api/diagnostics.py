@@ -24,8 +24,11 @@ def _check(name: str, value: Any, least: float, most: float = _MOST, *, whole: b
         raise refuse(name, None, f"it is {value}", f"Give {kind} from {least:g} to {most:g}")
 
 
-def check_batch_options(seed: int, workers: int | None) -> None:
+def check_seed(seed: int) -> None:
     _check("seed", seed, 0, 2**63)
+
+
+def check_workers(workers: int | None) -> None:
     _check("workers", 1 if workers is None else workers, 1, 1024)
 
 
@@ -39,7 +42,7 @@ def fitted(run: Run | StrPath) -> Run:
 
 @contextmanager
 def _workers(run: Run, count: int | None, scheduler: str | None, progress: bool) -> Iterator[Workers]:
-    check_batch_options(1, count)
+    check_workers(count)
     with progress_display(progress) as show:
         yield Workers(count, scheduler, run._home and run._home / run_folder.REPLICATES, show)
 
@@ -68,7 +71,7 @@ def jitter(
 
     _check("runs", runs, 1)
     _check("sd", sd, 1e-6, 10, whole=False)
-    _check("seed", seed, 0, 2**63)
+    check_seed(seed)
     run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, jitter(run._results.estimate, run.objective, int(runs), float(sd), int(seed), team))
@@ -154,7 +157,7 @@ def selftest(
 
     _check("replicates", replicates, 1)
     _check("intervals", intervals, 0)
-    _check("seed", seed, 0, 2**63)
+    check_seed(seed)
     if not levels or any(
         level is not None and (len(level) != 2 or not all(0 < cv < 10 for cv in level)) for level in levels
     ):
@@ -169,7 +172,7 @@ def residuals(run: Run | StrPath, *, seed: int = 1) -> Analysis:
     """Pearson and one-step-ahead residuals, tests of them, and each observation's part in the objective."""
     from instar._diagnostics.residuals import residuals
 
-    _check("seed", seed, 0, 2**63)
+    check_seed(seed)
     run = as_run(run)
     return _keep(run, residuals(run._results, int(seed)))
 
@@ -207,7 +210,7 @@ def sample(
     _check("warmup", warmup, 20)
     _check("target_accept", target_accept, 0.5, 0.999, whole=False)
     _check("p_star", p_star, 0.001, 0.999, whole=False)
-    _check("seed", seed, 0, 2**63)
+    check_seed(seed)
     run = fitted(run)
     options = {"draws": int(draws), "warmup": int(warmup), "target_accept": float(target_accept), "seed": int(seed)}
     with _workers(run, workers, scheduler, progress) as team:

@@ -1,6 +1,5 @@
 """A run as a folder of text files, and back."""
 
-import hashlib
 import io
 import json
 import platform
@@ -24,7 +23,7 @@ from instar._formats.plain_json import json_text
 from instar._formats.table import table_text
 from instar._formats.text import read_text
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, climate_from_text
-from instar._stock.inputs import inputs_from_text
+from instar._stock.inputs import inputs_from_text, text_hash
 from instar._stock.parameter_table import read_parameter_table
 from instar._stock.write import files_of
 from instar._version import __version__
@@ -112,13 +111,9 @@ def summary(results: Results) -> dict[str, Any]:
     }
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
 def fit_digest(input_hashes: Mapping[str, str], objective: float) -> str:
     """Tells one fit from another, so that neither takes on the other's analyses."""
-    return _digest(json_text([sorted(input_hashes.items()), objective]))
+    return text_hash(json_text([sorted(input_hashes.items()), objective]))
 
 
 def holds(folder: Path, fit: str) -> bool:
@@ -137,7 +132,7 @@ def run_files(results: Results, origin: Mapping[str, Any], climate: Climate | No
         _STOCK + name: text
         for name, text in (files_of(estimate.inputs) | (climate_files(climate) if climate else {})).items()
     }
-    digests = {name: _digest(text) for name, text in files.items()}
+    digests = {name: text_hash(text) for name, text in files.items()}
     return files | {MARKER: json_text({"format": FORMAT_VERSION, **summary(results), **origin, "files": digests})}
 
 
@@ -169,7 +164,7 @@ def _read_files(folder: Path, digests: Mapping[str, str]) -> dict[str, str]:
     for name, digest in digests.items():
         with faults.collecting():
             texts[name] = read_text(_inside(folder, name))
-            if _digest(texts[name]) != digest:
+            if text_hash(texts[name]) != digest:
                 fix = f"Restore it, or fit again; to change the model, copy {folder / _STOCK} and fit the copy"
                 faults.add(str(folder / name), None, "the file has changed since the fit", fix)
     faults.raise_any()

@@ -1,6 +1,5 @@
 """A stock: settings and tables that have passed every check."""
 
-import hashlib
 import os
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +15,7 @@ from instar._formats.atomic import write_folder
 from instar._formats.text import read_text
 from instar._model.quantities import unit_label
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
-from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs
+from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs, text_hash
 from instar._stock.write import files_of
 
 StrPath = str | os.PathLike[str]
@@ -44,9 +43,7 @@ class Stock:
     def _hashes(self) -> dict[str, str]:
         """Of each input file. The climate settings and their tables count as one."""
         climate = "".join(climate_files(self._climate).values()) if self._climate else ""
-        return dict(self._inputs.hashes) | (
-            {CLIMATE_FILE: hashlib.sha256(climate.encode()).hexdigest()} if climate else {}
-        )
+        return dict(self._inputs.hashes) | ({CLIMATE_FILE: text_hash(climate)} if climate else {})
 
     def __repr__(self) -> str:
         return f"<Stock {self.name!r}: {self.years[0]} to {self.years[-1]}, {len(self.sizes)} sizes>"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from instar._cli.terminal import table
-from instar._wording import advice_rows, main_table, number, percent, verdict_line
+from instar._wording import advice_rows, main_table, maximin_table, number, percent, span, verdict_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,9 +17,8 @@ def stock_lines(stock: "Stock", parameters: "pd.DataFrame") -> list[str]:
     rows = []
     for name, own in parameters.groupby("name", sort=False):
         free = own[own.note == ""]
-        starts = " to ".join(dict.fromkeys(number(x) for x in (own.start.min(), own.start.max())))
         bounds = f"{free.lower.min():.4g} to {free.upper.max():.4g}" if len(free) else own.note.iloc[0]
-        rows.append((name, len(own), len(free), starts, bounds))
+        rows.append((name, len(own), len(free), span(own.start), bounds))
     series = stock.series
     spans = [f"{first} to {last}" for first, last in zip(series.first_year, series.last_year, strict=True)]
     return [
@@ -94,8 +93,6 @@ def diagnostic_lines(diagnostic: "Analysis") -> list[str]:
 
 
 def maximin_lines(found: "Maximin") -> list[str]:
-    rows = [(group, number(f), *(percent(x, 1) for x in shares)) for group, f, *shares in found.solutions.to_numpy()]
-    header = ("Hypotheses", "F", "Lowest relative yield", "Morphometric", "Functional", "Vulnerable")
     varied = [axis for axis in found.hypotheses.columns[1:7] if found.hypotheses[axis].nunique() > 1]
     binding = [
         f"The joint F is {row.binds} for {', '.join(f'{axis} {row[axis]}' for axis in varied) or 'the hypothesis'}, "
@@ -106,6 +103,6 @@ def maximin_lines(found: "Maximin") -> list[str]:
         f"Maximin over {len(found.hypotheses)} hypotheses, with the share of unfished biomass per recruit that is "
         "left.",
         f"Functional males are mature and at least {found.functional_size:g} mm.",
-        *table(header, rows, "<>>>>>"),
+        *table(*maximin_table(found)),
         *binding,
     ]

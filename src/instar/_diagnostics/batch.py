@@ -3,7 +3,6 @@
 A replicate's result depends on the job and its key alone, never on which worker ran it or what ran before.
 """
 
-import hashlib
 import json
 import threading
 from collections import Counter, deque
@@ -19,7 +18,7 @@ import numpy as np
 from instar._errors import missing_extra, refuse
 from instar._estimation.fit import Estimate, one_thread
 from instar._formats.atomic import write_file
-from instar._stock.inputs import inputs_from_text
+from instar._stock.inputs import inputs_from_text, text_hash
 from instar._stock.write import files_of
 from instar._version import __version__
 
@@ -171,9 +170,7 @@ def run_batch(
     """
     files = files_of(estimate.inputs)
     identity = json.dumps([__version__, task.__name__, options, files, estimate.values.tolist()], sort_keys=True)
-    job = _Job(
-        task, options, files, estimate.values, estimate.hessian, hashlib.sha256(identity.encode()).hexdigest()[:12]
-    )
+    job = _Job(task, options, files, estimate.values, estimate.hessian, text_hash(identity)[:12])
     folder = None if workers.folder is None else workers.folder / f"{title}-{job.digest}"
     found = {key: result for key in keys if folder and (result := _saved(folder / f"{key}.json")) is not None}
     missing = [key for key in keys if key not in found]

@@ -73,7 +73,7 @@ def _spread(estimate: Estimate, starts: np.ndarray) -> pd.DataFrame:
     moved = np.array([coordinates.values(x) - estimate.values for x in starts])[:, coordinates.free]
     elements = pd.DataFrame(
         {
-            "parameter": [coordinates.parameters.elements[j].name for j in coordinates.free],
+            "parameter": coordinates.names.tolist(),
             "rms_move": np.mean(moved**2, axis=0),
             "rms_move_in_steps": np.mean(((starts - estimate.x) / coordinates.region.step) ** 2, axis=0),
         }

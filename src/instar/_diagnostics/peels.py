@@ -13,13 +13,13 @@ from instar._estimation.fit import Estimate, prepare
 from instar._estimation.optimizer import GRADIENT_LIMIT, minimize
 from instar._estimation.results import Results, results
 from instar._model.state import state_at
+from instar._stock.declarations import RECRUITS
 from instar._stock.inputs import Inputs
 from instar._stock.layout import Layout
 from instar._stock.observations import SAMPLE
 from instar._stock.shorten import counterparts, departures, names_in, shortened
 
 _LEAST_YEARS = 5
-_RECRUITS = ("log_recruits", "recruit_dev")
 
 
 class Peel:
@@ -67,7 +67,7 @@ def _fit(full: Estimate, peel: int) -> Results:
     fitted = results(prepare(shortened(full.inputs, full.values, peel), from_estimates=True))
     own = fitted.estimate
     values, unseen = own.values.copy(), _unseen(own)
-    for name in _RECRUITS:
+    for name in RECRUITS:
         recruits = _named(own, (name,)) & np.array([e.year is not None for e in own.inputs.parameters.elements])
         if (recruits & unseen).any():
             values[recruits & unseen] = np.log(np.exp(values[recruits & ~unseen]).mean())
@@ -84,7 +84,7 @@ def _unaided(peeled: Estimate, inputs: Inputs, peel: int) -> Estimate | None:
     """
     p, spread, unseen = peeled.inputs.parameters, peeled.uncertainty, _unseen(peeled)
     loose = np.isin(p.source, p.free[np.isnan(spread.errors(spread.root))])
-    loose &= ~unseen & ~_named(peeled, ("log_n0", *_RECRUITS))
+    loose &= ~unseen & ~_named(peeled, ("log_n0", *RECRUITS))
     if not loose.any():
         return peeled
     starts = shortened(inputs, inputs.parameters.start, peel).parameters.start
@@ -116,7 +116,7 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> tuple[np.ndarray, np.n
                 earlier = [k for k in index[0, :j] if known[k]]
                 alike = [k for k in earlier if p.elements[k].season == p.elements[new[0]].season] or earlier
                 values[new] = values[alike[-1]] if alike else values[new]
-            elif name in _RECRUITS:
+            elif name in RECRUITS:
                 values[new] = np.log(np.exp(peeled.values[short.parameters.by_name[name].index]).mean())
             elif name.startswith("m_dev") or name == "recruit_male_logit":
                 values[new] = 0.0

@@ -14,7 +14,7 @@ from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region, steepest
 from instar._estimation.search import settle
 from instar._model.quantities import unit_label
 from instar._stock.inputs import Inputs
-from instar._wording import number
+from instar._wording import number, span
 
 #: A change in the OFL, or else in numbers, above which a diagnostic does not pass.
 MATERIAL = 0.05
@@ -86,8 +86,7 @@ class Headline:
         return f"{number(value)} {self.unit}"
 
     def span(self, values: pd.Series) -> str:
-        low, high = number(values.min()), number(values.max())
-        return f"{low} {self.unit}" if low == high else f"{low} to {high} {self.unit}"
+        return f"{span(values)} {self.unit}"
 
     def differs(self, values: pd.Series) -> bool:
         """Whether any value is materially other than the base fit's. One that does not exist is."""

@@ -20,7 +20,7 @@ from instar._stock.declarations import sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition
 from instar._stock.write import files_of
-from instar._wording import number
+from instar._wording import number, span
 
 _LEAST_YEARS = 4
 _SETTLED = 0.01
@@ -90,9 +90,9 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
     advice = advice_at(estimate, np.array(points)).rename_axis("iteration").reset_index()
     history = pd.DataFrame(rows, columns=["iteration", "series", "factor", "further_factor"])
     last = advice[headline.column].iloc[-1:]
-    span = " to ".join(dict.fromkeys(number(end(factors.values()), 2) for end in (min, max)))
+    reach = span(pd.Series(factors), lambda x: number(x, 2))
     verdict = (
-        f"Francis reweighting multiplies the sample sizes by {span}. With those, {headline.name} is "
+        f"Francis reweighting multiplies the sample sizes by {reach}. With those, {headline.name} is "
         f"{headline.span(last)} in place of {headline.amount(headline.value)}."
     )
     verdict += "" if settled else f" The factors had not settled by refit {len(points) - 1}."

@@ -28,10 +28,10 @@ class Coordinates:
         self.parameters, self.free = parameters, parameters.free
         self.logged = parameters.on_log_scale[self.free]
         self.labels = [parameters.elements[j].label for j in self.free]
-        names = np.array([parameters.elements[j].name for j in self.free], dtype=object)
+        self.names = np.array([parameters.elements[j].name for j in self.free], dtype=object)
         random = [name for name, own in parameters.by_name.items() if own.settings.random]
-        self.random = np.isin(names, random)
-        self.variances = np.isin(names, [own for name in random for own in process_names(name)])
+        self.random = np.isin(self.names, random)
+        self.variances = np.isin(self.names, [own for name in random for own in process_names(name)])
         self._held = values.copy()
         rows, totals = [], []
         for parameter in parameters.by_name.values():

@@ -10,6 +10,7 @@ from instar._estimation.effects import weak_effects
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point
 from instar._estimation.tape import Coordinates
 from instar._estimation.uncertainty import Uncertainty
+from instar._stock.declarations import RECRUITS
 
 POORLY_DETERMINED = 5.0  # a standard error of this many steps
 _TOGETHER = 0.9  # correlation
@@ -75,15 +76,11 @@ def judge(coordinates: Coordinates, point: Point, spread: Uncertainty, undetermi
     )
 
 
-def _names(coordinates: Coordinates) -> np.ndarray:
-    return np.array([coordinates.parameters.elements[j].name for j in coordinates.free], dtype=object)
-
-
 def _near_zero_crab(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
     """The log numbers that lie far under the rest of their parameter."""
-    names, found = _names(coordinates), np.zeros(len(x), bool)
+    names, found = coordinates.names, np.zeros(len(x), bool)
     for name in set(names):
-        if name.startswith(("log_n0", "log_recruits", "recruit_dev")):
+        if name.startswith(("log_n0", *RECRUITS)):
             found |= (names == name) & (x < np.quantile(x[names == name], 0.75) - _NEAR_ZERO)
     return found
 
@@ -106,7 +103,7 @@ def _on_bound(coordinates: Coordinates, x: np.ndarray, spread: Uncertainty) -> l
 
 def _poorly_determined(coordinates: Coordinates, x: np.ndarray, spread: Uncertainty) -> list[tuple[np.ndarray, str]]:
     """Sets of poorly determined coordinates, each with its message."""
-    labels, names = np.array(coordinates.labels, dtype=object), _names(coordinates)
+    labels, names = np.array(coordinates.labels, dtype=object), coordinates.names
     errors = np.linalg.norm(spread.root, axis=1)
     poor = errors > POORLY_DETERMINED * coordinates.region.step
     found = []

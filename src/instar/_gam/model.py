@@ -170,7 +170,8 @@ class Gam:
     def _log_likelihoods(self, y: np.ndarray, w: np.ndarray, eta: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return -self._family.loss(y, w, eta, theta, 0)[0] - self._family.constant(y, w, theta)
 
-    # What follows serves projections and cross-validation. Responses have weight 1, and arguments broadcast.
+    # What follows serves projections, cross-validation and checks of the draws.
+    # Responses have weight 1, and arguments broadcast.
 
     def _design(self, columns: Columns) -> np.ndarray:
         """The model matrix (rows, coefficients) of new rows."""

@@ -11,7 +11,7 @@ from instar._population import curves, growth, ops
 from instar._population.ops import Array
 from instar._population.rates import Biology, Fishery, Gear, Group, Numbers, Rates
 from instar._stock import settings
-from instar._stock.declarations import Curve, fleet_curve, molt_curve
+from instar._stock.declarations import RECRUITS, Curve, fleet_curve, molt_curve
 from instar._stock.inputs import Inputs
 
 _ONE = np.ones((1, 1))
@@ -131,7 +131,7 @@ class RateBuilder:
 
     def _recruits(self, sex: str) -> Array:
         values = self.values
-        log_recruits = ops.add_up([values.by_year(name) for name in ("log_recruits", "recruit_dev") if name in values])
+        log_recruits = ops.add_up([values.by_year(name) for name in RECRUITS if name in values])
         if "recruit_male_logit" not in values:
             return ops.exp(log_recruits)
         sign = 1 if sex == "male" else -1

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from instar._errors import refuse
 from instar._model.quantities import mature_shares, unit_label
 from instar._model.state import State
 from instar._population import ops
 from instar._population.rates import Group, Numbers
-from instar._stock.biology import from_size
+from instar._stock.biology import from_size, landed_from
 from instar._stock.climate import Climate
 
 
@@ -35,20 +36,24 @@ class Density:
             for name, shares in self.counted.items()
         }
 
+    def past(self, state: State) -> dict[str, pd.Series]:
+        """Each measure by model year."""
+        return {name: pd.Series(x, state.layout.years) for name, x in self(state.numbers[0]).items()}
 
-def _landed_from(state: State) -> float | None:
+
+def _landed_lately(state: State) -> float | None:
     """The lower edge of the first bin in which half of the males caught in the last year were landed."""
     for name, fishery in state.rates.fisheries.items():
         kept = fishery.gear["male"].retention[:, -1]
         if state.layout.settings.fisheries[name].directed and kept.max() > 0:
-            return float(state.layout.edges[np.argmax(kept >= 0.5 * kept.max())])
+            return landed_from(state.layout.edges, kept)
     return None
 
 
 def density_of(state: State, climate: Climate) -> Density:
     layout, mature = state.layout, mature_shares(state.inputs)
     counted = {"numbers": dict.fromkeys(layout.groups("male"), np.ones((len(layout.sizes), 1)))}
-    size = climate.settings.large_size or _landed_from(state)
+    size = climate.settings.large_size or _landed_lately(state)
     if size is not None and not layout.edges[0] < size <= layout.edges[-2] and climate.settings.large_size:
         fix = f"Give a size above {layout.edges[0]:g} and at most {layout.edges[-2]:g}"
         raise refuse(climate.file, None, f"large_size is {size:g}, so all males are on one side of it", fix)

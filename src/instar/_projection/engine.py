@@ -79,6 +79,7 @@ class Start:
         self.counted = self.basis.year.counted(self.advice.currency)
         drawn, estimated = (reference_points(own, self.advice)[1:3] for own in (self.basis, self.at_estimate))
         self.b_ref, self.f_ref = (_centered(np.atleast_1d(x), own) for x, own in zip(drawn, estimated, strict=True))
+        self.fit_b_ref = estimated[0].item()
         self.status = in_currency(self.basis.last_biomass, self.counted) / self.b_ref
         count, rates = len(layout.years), estimate.recording.state.rates
         years = np.arange(count - 1)[-settings.recent_years :]
@@ -104,9 +105,8 @@ class Predictor:
     def __init__(self, link: Link, settings: Projection, seed: int, number: int, sizes: np.ndarray) -> None:
         self.link, self.gam, self.sizes = link, link.chosen.gam, sizes
         self.variables, self.noisy = link.variables(link.chosen.terms), "residuals" in settings.uncertainty
-        self.held = [
-            v for v in self.variables if settings.hold_in_range in ("all", "density" * (split_lag(v)[0] in DENSITIES))
-        ]
+        crowding = [v for v in self.variables if split_lag(v)[0] in DENSITIES]
+        self.held = {"all": self.variables, "density": crowding, "none": []}[settings.hold_in_range]
         self.coefficients = np.tile(self.gam._coefficients, (settings.replicates, 1))
         if "coefficients" in settings.uncertainty:
             rng = generator(seed, "coefficients", number)

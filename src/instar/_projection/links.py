@@ -15,6 +15,7 @@ from instar._model.quantities import main_quantities
 from instar._projection.density import Density
 from instar._stock.climate import DENSITIES, Climate, split_lag
 from instar._stock.climate_settings import Process
+from instar._stock.declarations import RECRUITS
 
 MOLT = "terminal_molt"
 
@@ -48,7 +49,7 @@ def _molt_rows(results: Results, notes: list[str]) -> pd.DataFrame:
 
 def fixed_years(results: Results, name: str) -> set[int]:
     """The years whose M, or recruitment, the settings fix. The fit says nothing of such a year."""
-    names = ("log_recruits", "recruit_dev") if name == "recruits" else ("m_dev" + name.removeprefix("m"),)
+    names = RECRUITS if name == "recruits" else ("m_dev" + name.removeprefix("m"),)
     table = results.tables["parameters"]
     own = table[table.name.isin(names) & table.year.notna()]
     fixed = (own.note == "fixed").groupby(own.year).all()
@@ -103,10 +104,9 @@ class Link:
             else _rate_rows(results, name, self.settings.keep_fixed_years, notes)
         )
         rows = rows[rows.year.between(*self.settings.years)] if self.settings.years else rows
-        years = results.estimate.inputs.layout.years
-        past = {key: pd.Series(x, years) for key, x in density(results.estimate.state.numbers[0]).items()}
+        series = density.past(results.estimate.state) | dict(climate.observed)
         for variable in self.variables(self.settings.terms):
-            rows = rows.assign(**{variable: self._lagged(variable, {**past, **climate.observed}, rows.year)})
+            rows = rows.assign(**{variable: self._lagged(variable, series, rows.year)})
             if len(missing := rows.year[rows[variable].isna()].unique()):
                 notes.append(f"{name} leaves out {listing(missing)}, for which {variable} is not known.")
                 rows = rows[rows[variable].notna()]

@@ -6,22 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from instar._advice.average_year import currency_name, in_currency
-from instar._advice.basis import male_biomass
+from instar._advice.average_year import currency_name
+from instar._advice.basis import past_biomass
 from instar._advice.cautions import HIGH_F
-from instar._advice.reference_points import reference_points
 from instar._analysis import Analysis
 from instar._errors import listing, refuse
 from instar._estimation.results import Results
 from instar._model.quantities import unit_label
-from instar._projection.density import density_of
+from instar._projection.density import Density, density_of
 from instar._projection.drivers import variable_unit
 from instar._projection.engine import Predictor, Scenario, Start, Step
 from instar._projection.futures import draw_covariates
 from instar._projection.links import Link
 from instar._projection.rebuilding import generation_time, rebuilding_times, years_to_rebuild
 from instar._stock.climate import DENSITIES, Climate, climate_files, split_lag
-from instar._wording import number
+from instar._wording import number, percent, span
 
 _FURTHEST = 300
 _OFTEN_OUTSIDE = 0.1
@@ -38,9 +37,15 @@ def _last_year(climate: Climate, first: int) -> int:
 
 
 def _predictors(
-    results: Results, climate: Climate, used: set[str], seed: int, notes: list[str], warnings: list[str]
+    results: Results,
+    climate: Climate,
+    density: Density,
+    used: set[str],
+    seed: int,
+    notes: list[str],
+    warnings: list[str],
 ) -> dict[str, Predictor]:
-    settings, density, found = climate.settings.projection, density_of(results.estimate.state, climate), {}
+    settings, found = climate.settings.projection, {}
     for j, name in enumerate(climate.settings.processes):
         if name not in used:
             continue
@@ -61,13 +66,15 @@ def _predictors(
 
 
 def _scenarios(
-    results: Results, climate: Climate, start: Start, seed: int, notes: list[str], warnings: list[str]
+    results: Results, climate: Climate, start: Start, last: int, seed: int, notes: list[str], warnings: list[str]
 ) -> Iterator[tuple[str, str, Scenario]]:
     """The name of each scenario's future and of its links, and the scenario."""
     settings, layout = climate.settings.projection, start.layout
     first, density = int(layout.years[-1]), density_of(results.estimate.state, climate)
     asked = [list(climate.settings.processes)] if settings.links is None else settings.links or [[]]
-    predictors = _predictors(results, climate, {name for links in asked for name in links}, seed, notes, warnings)
+    predictors = _predictors(
+        results, climate, density, {name for links in asked for name in links}, seed, notes, warnings
+    )
     sets = [[name for name in dict.fromkeys(links) if name in predictors] for links in asked]
     first_years: dict[str, int] = {}
     for name, lag in (split_lag(variable) for own in predictors.values() for variable in own.variables):
@@ -75,9 +82,9 @@ def _scenarios(
             first_years[name] = min(first - lag, first_years.get(name, first))
     if unused := sorted({name for courses in settings.futures.values() for name in courses} - set(first_years)):
         notes.append(f"No projected link uses {listing(unused)}, whose futures therefore change nothing.")
-    past = {name: pd.Series(x, layout.years) for name, x in density(results.estimate.state.numbers[0]).items()}
+    past = density.past(results.estimate.state)
     for title in settings.futures or ["history"]:
-        covariates = draw_covariates(climate, title, first_years, _last_year(climate, first), settings.replicates, seed)
+        covariates = draw_covariates(climate, title, first_years, last, settings.replicates, seed)
         for links in dict.fromkeys(map(tuple, sets)):
             own = [predictors[name] for name in links]
             yield title, " + ".join(links) or "none", Scenario(start, settings, own, covariates, density, past, seed)
@@ -136,9 +143,10 @@ def _outside(scenario: Scenario, steps: Sequence[Step]) -> pd.DataFrame:
 
 def _history(results: Results, start: Start) -> pd.DataFrame:
     """The fit's own biomass in the currency, for figures."""
-    year = start.at_estimate.year
-    biomass = in_currency(male_biomass(results.estimate.state, year.mmb_season), year.counted(start.advice.currency))[0]
-    b_ref = reference_points(start.at_estimate, start.advice)[1].item()
+    biomass, b_ref = (
+        past_biomass(results.estimate.state, start.at_estimate.year, start.advice.currency),
+        start.fit_b_ref,
+    )
     return pd.DataFrame(
         {"year": start.layout.years[:-1], "mmb": biomass, "b_ref": b_ref, "msst": start.advice.msst_share * b_ref}
     )
@@ -161,7 +169,7 @@ def project(results: Results, climate: Climate, seed: int) -> Analysis:
     generation = settings.recruit_age + generation_time(average, average.counted(start.advice.currency))
     frames: dict[str, list[pd.DataFrame]] = {"trajectories": [], "risks": [], "outside": []}
     rows = []
-    for future, links, scenario in _scenarios(results, climate, start, seed, notes, warnings):
+    for future, links, scenario in _scenarios(results, climate, start, last, seed, notes, warnings):
         steps, who = list(scenario.steps(last, f)), {"future": future, "links": links}
         own = {
             "trajectories": _trajectories(scenario, steps, climate),
@@ -208,10 +216,6 @@ def project(results: Results, climate: Climate, seed: int) -> Analysis:
     return Analysis("projection", passed, verdict, summary, tables, files)
 
 
-def _span(values: pd.Series) -> str:
-    return " to ".join(dict.fromkeys(f"{x:.0%}" for x in (values.min(), values.max())))
-
-
 def _in_words(scenarios: pd.DataFrame, summary: Mapping[str, Any]) -> str:
     harvest = {
         "none": "Without directed fishing",
@@ -220,12 +224,12 @@ def _in_words(scenarios: pd.DataFrame, summary: Mapping[str, Any]) -> str:
     }
     sentences = []
     for future, own in scenarios.groupby("future", sort=False):
-        status, risk = (_span(own[name]) for name in ("status_last", "p_overfished_last"))
+        status, risk = (span(own[name], percent) for name in ("status_last", "p_overfished_last"))
         sentences.append(
             f'in the future "{future}", median biomass in {summary["last_year"]} is {status} of B_ref '
             f"and the chance of being overfished is {risk}"
         )
     verdict = f"{harvest[summary['harvest']]}: {'; '.join(sentences)}."
     if (outside := scenarios.share_outside_data).max() > 0:
-        verdict += f" In {_span(outside)} of projected years a link is used beyond the range of its data."
+        verdict += f" In {span(outside, percent)} of projected years a link is used beyond the range of its data."
     return verdict

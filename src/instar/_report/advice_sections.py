@@ -19,7 +19,7 @@ from instar._report.content import (
     Text,
 )
 from instar._report.diagnostic_sections import overview
-from instar._wording import advice_rows, biomass_name, number, percent, reference_names, verdict_line
+from instar._wording import advice_rows, biomass_name, maximin_table, number, percent, reference_names, verdict_line
 
 _AVERAGES = {
     "recruitment": "recruitment",
@@ -232,9 +232,6 @@ def yield_analysis(found: Maximin) -> Section:
     hypotheses, joint = found.hypotheses, found.joint
     varied = [axis for axis in AXES if hypotheses[axis].nunique() > 1] or ["driver"]
     names = [axis.replace("_", " ") for axis in varied]
-    solutions = [
-        (group, number(f), *(percent(x, 1) for x in shares)) for group, f, *shares in found.solutions.to_numpy()
-    ]
     listed = [
         (
             *(row[axis] for axis in varied),
@@ -265,9 +262,7 @@ def yield_analysis(found: Maximin) -> Section:
             Grid(
                 "The maximin F of each group of hypotheses and of all together, with the share of unfished biomass per "
                 "recruit that it leaves.",
-                ("Hypotheses", "F", "Lowest relative yield", "Morphometric", "Functional", "Vulnerable"),
-                solutions,
-                "<>>>>>",
+                *maximin_table(found),
             ),
             Grid(
                 f"Each hypothesis, in {found.unit}. B_MSY is in the currency of the driver. A + marks yield that "

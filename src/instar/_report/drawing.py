@@ -72,10 +72,11 @@ def svg(figure: Figure) -> str:
 def in_multiples(largest: float, unit: str) -> tuple[float, str]:
     """A divisor that keeps tick labels short, and the axis label that goes with it."""
     for size, word in _MULTIPLES:
-        if largest >= 2 * size:
-            return size, f"{word} of crab" if unit == "crab" else f"{size:,.0f} {unit}" if len(
-                unit
-            ) < 3 else f"{unit} ({word})"
+        if largest < 2 * size:
+            continue
+        if unit == "crab":
+            return size, f"{word} of crab"
+        return size, f"{size:,.0f} {unit}" if len(unit) < 3 else f"{unit} ({word})"
     return 1.0, unit
 
 

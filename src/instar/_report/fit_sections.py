@@ -5,7 +5,7 @@ import numpy as np
 from instar._model.quantities import main_quantities
 from instar._report import estimate_figures, fit_figures
 from instar._report.content import Block, Content, Grid, Notes, Picture, Section, Text
-from instar._wording import number, quantity_heading
+from instar._wording import number, quantity_heading, span
 
 
 def fits(content: Content) -> Section:
@@ -110,7 +110,7 @@ def _year_in_words(content: Content) -> list[tuple[int, str, str]]:
         rows.append(
             (
                 j + 1,
-                " to ".join(dict.fromkeys(f"{x:.3g}" for x in (shares.min(), shares.max()))),
+                span(shares, "{:.3g}".format),
                 "; ".join(events),
             )
         )

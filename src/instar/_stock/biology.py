@@ -69,6 +69,11 @@ def from_size(edges: np.ndarray, size: float) -> np.ndarray:
     return (edges[:-1, None] >= size - 1e-9).astype(float)
 
 
+def landed_from(edges: np.ndarray, retention: np.ndarray) -> float:
+    """The lower edge of the first bin in which `retention`, (size,), reaches half of its highest."""
+    return float(edges[np.argmax(retention >= 0.5 * retention.max())])
+
+
 def _by_year(layout: Layout, table: Rows, rows: pd.DataFrame, whose: str, *, need_last: bool) -> list[pd.DataFrame]:
     """The rows of each model year, or one set of rows if the table has no years."""
     if rows.year.isna().all():

@@ -53,7 +53,7 @@ def no_climate() -> Climate:
 
 
 def _monthly_layout(text: str) -> str | None:
-    """NOAA's rows of year, month and value, without a header, as CSV with one above them."""
+    """NOAA's rows of year, month and value, without a header, as CSV; or None for any other text."""
     first = next((line for line in text.split("\n") if line.strip()), "")
     if not re.fullmatch(r"\s*\d{4}\s+\d{1,2}\s+\S+\s*", first):
         return None
@@ -173,7 +173,7 @@ def climate_from_text(files: Mapping[str, str], folder: str = "") -> Climate:
     return _parse(Source(str(Path(folder, CLIMATE_FILE)), files[CLIMATE_FILE], Faults()), lambda n: (n, files[n]))
 
 
-def climate_files(climate: Climate, heading: str = "") -> dict[str, str]:
+def climate_files(climate: Climate) -> dict[str, str]:
     """The settings with tables of their own, yearly and already scaled, so that they need nothing else."""
     raw, files = climate.settings.model_dump(exclude_unset=True), {}
     for name, covariate in climate.settings.covariates.items():
@@ -187,4 +187,4 @@ def climate_files(climate: Climate, heading: str = "") -> dict[str, str]:
         raw["projection"]["futures"][title][name] = {"kind": "table", "file": file}
         members = table.set_axis([f"m{j:06d}" for j in range(table.shape[1])], axis=1).rename_axis(columns="member")
         files[file] = table_text(members.stack().dropna().rename(name).reset_index())
-    return files | {CLIMATE_FILE: settings_text(ClimateSettings.model_validate(raw), heading)}
+    return files | {CLIMATE_FILE: settings_text(ClimateSettings.model_validate(raw))}

@@ -14,6 +14,8 @@ from instar._stock.settings import Fishery
 FROM_DATA = math.nan
 #: The stems of the parameters that can be random effects.
 DEVIATIONS = ("m_dev", "recruit_dev", "f_dev", "female_f_dev")
+#: The parameters whose sum is the log of a year's recruits.
+RECRUITS = ("log_recruits", "recruit_dev")
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,10 @@ def file_hash(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
+def text_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
 def read_inputs(path: Path, data: Path | None = None) -> Inputs:
     """Read a settings file, or a folder with a stock.toml. `data` replaces the folder of its tables."""
     if path.is_dir() and not (path / SETTINGS_FILE).exists():
@@ -79,7 +83,7 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
 def inputs_from_text(files: Mapping[str, str], folder: str = "") -> Inputs:
     """Check a stock that is held as the texts of its files, by name. Messages place them in `folder`."""
     source = Source(str(Path(folder, SETTINGS_FILE)), files[SETTINGS_FILE], Faults())
-    hashes = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in files.items()}
+    hashes = {name: text_hash(text) for name, text in files.items()}
     return _check(source, lambda _, name: (str(Path(folder, f"{name}.csv")), files.get(f"{name}.csv")), hashes)
 
 
