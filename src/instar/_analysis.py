@@ -24,6 +24,9 @@ class Analysis:
     tables: Mapping[str, pd.DataFrame] = field(repr=False)
     files: Mapping[str, str] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "passed", bool(self.passed))  # not NumPy's, which JSON refuses
+
     @property
     def kind(self) -> str:
         return self.name.split("-")[0]

@@ -305,7 +305,7 @@ def _errors(
     spread, moves = estimate.uncertainty, _DIFFERENCE * estimate.coordinates.region.step
     if not spread.is_minimum or not len(moves):
         return dict.fromkeys(WITH_ERRORS), {}
-    averaging = {key: x for key, x in settings if key.endswith("_years") or key in ("mmb_season", "m")}
+    averaging = {key: x for key, x in settings if key.endswith("_years") or key in ("mmb_season", "m", "female_f")}
     found = catch_limits(_nudged(estimate, AdviceSettings(**averaging).model_dump_json()), settings, large)
     up, down = np.split(np.array([np.broadcast_to(found[name], 2 * len(moves)) for name in WITH_ERRORS]), 2, axis=1)
     slopes = (up - down) / (2 * moves)

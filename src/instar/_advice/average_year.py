@@ -31,6 +31,8 @@ class AverageYear:
     rates: a bycatch fleet's F is its mean. A directed fleet's is its part of one unit of directed F.
     directed: each directed fleet's share of that unit.
     projected_f: the same schedules for the year of the OFL, in which fleets may fish in other seasons.
+    fitted_f: the same schedules with each season's own mean F, as the fit had them, whatever seasons the settings
+        name. The directed fleets' F of males sums to 1 over fleets and seasons.
     weight: biomass per unit of numbers. mature: the share of each male group that counts as mature,
         or None if that is not known. mmb_season: from 0. ogive: the stock's table of maturity at size.
     """
@@ -40,6 +42,7 @@ class AverageYear:
     rates: Rates
     directed: Mapping[str, Array]
     projected_f: Mapping[str, Schedule]
+    fitted_f: Mapping[str, Schedule]
     weight: Mapping[Group, Array]
     mature: Mapping[Group, Array] | None
     mmb_season: int

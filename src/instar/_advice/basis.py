@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from instar._advice.average_year import AverageYear, Basis, Currency, Schedule, in_currency
 from instar._errors import refuse
 from instar._estimation.tape import Compiled, Recording
-from instar._model.quantities import mature_shares, mmb_season
+from instar._model.quantities import directed_fleets, mature_shares, mmb_season
 from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
@@ -41,8 +41,7 @@ def directed_years(inputs: Inputs, settings: AdviceSettings) -> list[int]:
     They are those of mean F, unless the fishery was closed in all: then they are its last open years.
     """
     first, last = windows(inputs, settings)["f"]
-    directed = [name for name, fishery in inputs.settings.fisheries.items() if fishery.directed]
-    open_years = sorted({year for name in directed for year, _ in inputs.data.fishing[name]})
+    open_years = sorted({year for name in directed_fleets(inputs) for year, _ in inputs.data.fishing[name]})
     return list(range(first, last + 1)) if any(first <= year <= last for year in open_years) else open_years[-_RECENT:]
 
 
@@ -56,8 +55,9 @@ def check_needs(inputs: Inputs) -> None:
             cause,
             "Add weight.csv, with the columns size and kg, to its tables and fit again",
         )
-    if not any(fishery.directed for fishery in inputs.settings.fisheries.values()):
-        raise refuse(inputs.file, None, "advice needs a directed fishery, and the stock has none", "Add one")
+    if not directed_fleets(inputs):
+        fix = "Add a fishery that lands crab, with its retained catch"
+        raise refuse(inputs.file, None, "advice needs a directed fishery, and the stock has none", fix)
 
 
 class _Means:
@@ -84,30 +84,67 @@ class _Means:
         return Biology(molt, matrices, terminal, self(own.recruits, "recruitment"), own.recruit_sizes)
 
 
+def takes_female_ratio(inputs: Inputs, settings: AdviceSettings) -> bool:
+    """Whether advice fishes females at exp(log_f_female_ratio) times the F of males, and not at their own mean F."""
+    default = "ratio" if inputs.settings.objective.constants == "gmacs" else "mean"
+    return "female" in inputs.layout.calendar.sexes and (settings.female_f or default) == "ratio"
+
+
+def _yearly_f(state: State, fleet: str, settings: AdviceSettings) -> Schedule:
+    """A fleet's F by season and sex, each (1, year)."""
+    fitted = state.rates.fisheries[fleet].f
+    if not takes_female_ratio(state.inputs, settings):
+        return fitted
+    ratio = ops.exp(state.values.by_year(state.layout.name("log_f_female_ratio", fleet=fleet)))
+    return {season: {"male": f["male"], "female": f["male"] * ratio} for season, f in fitted.items()}
+
+
+def _scaled(schedule: Schedule, divisor: Array) -> Schedule:
+    return {season: {sex: f / divisor for sex, f in by_sex.items()} for season, by_sex in schedule.items()}
+
+
+class _MeanF(NamedTuple):
+    """A fleet's mean F, each (1, 1). by_season: each season's own mean. level: by sex, the mean of a year's F; or,
+    if the settings name the fleet's seasons, the mean F of its last season of each year.
+    """
+
+    by_season: Schedule
+    level: Mapping[str, Array]
+
+    def schedule(self, seasons: list[int] | None) -> Schedule:
+        """seasons: from 1, each of which gets the whole level; or None for each season's own mean."""
+        return self.by_season if seasons is None else {season - 1: self.level for season in seasons}
+
+
+def _mean_f(state: State, fleet: str, settings: AdviceSettings) -> _MeanF:
+    inputs, fishery, mean = state.inputs, state.layout.settings.fisheries[fleet], _Means(state, settings)
+    yearly, years = _yearly_f(state, fleet, settings), state.layout.years
+    window = directed_years(inputs, settings) if fishery.directed else "f"
+    counted = dict.fromkeys(yearly, np.ones((1, len(years))))
+    if fishery.equilibrium_seasons is not None or fishery.projection_seasons is not None:
+        last = dict(inputs.data.fishing[fleet])
+        counted = {season: np.array([[last.get(year) == season for year in years]], float) for season in yearly}
+    return _MeanF(
+        {season: {sex: mean(f, window) for sex, f in by_sex.items()} for season, by_sex in yearly.items()},
+        {
+            sex: mean(ops.add_up([by_sex[sex] * counted[season] for season, by_sex in yearly.items()]), window)
+            for sex in state.layout.calendar.sexes
+        },
+    )
+
+
 def average_year(state: State, settings: AdviceSettings) -> AverageYear:
+    """The fit's own rates, each averaged over its years, with directed F scaled to one unit."""
     inputs, layout, rates, mean = state.inputs, state.layout, state.rates, _Means(state, settings)
     assert inputs.given.weight is not None
-    fleets, open_years = layout.settings.fisheries, directed_years(inputs, settings)
-    directed = [name for name, fleet in fleets.items() if fleet.directed]
-    level, by_season = {}, {}
-    for name, fishery in rates.fisheries.items():
-        window = open_years if name in directed else "f"
-        by_season[name] = {season: mean(f["male"], window) for season, f in fishery.f.items()}
-        level[name] = ops.add_up(list(by_season[name].values()))
-        if fleets[name].equilibrium_seasons is not None or fleets[name].projection_seasons is not None:
-            last = dict(inputs.data.fishing[name])
-            is_last = {j: np.array([[last.get(year) == j for year in layout.years]], float) for j in fishery.f}
-            level[name] = mean(ops.add_up([f["male"] * is_last[j] for j, f in fishery.f.items()]), window)
-    unit = ops.add_up([level[name] for name in directed])
-    level |= {name: level[name] / unit for name in directed}
-    by_season |= {name: {j: f / unit for j, f in by_season[name].items()} for name in directed}
+    fleets, directed = layout.settings.fisheries, directed_fleets(inputs)
+    mean_f = {name: _mean_f(state, name, settings) for name in fleets}
+    unit = ops.add_up([mean_f[name].level["male"] for name in directed])
+    whole_year = ops.add_up([f["male"] for name in directed for f in mean_f[name].by_season.values()])
 
-    def schedule(name: str, seasons: list[int] | None) -> Schedule:
-        male = by_season[name] if seasons is None else {season - 1: level[name] for season in seasons}
-        if "female" not in layout.calendar.sexes:
-            return {season: {"male": f} for season, f in male.items()}
-        ratio = ops.exp(state.values.by_year(layout.name("log_f_female_ratio", fleet=name)))
-        return {season: {"male": f, "female": f * ratio} for season, f in male.items()}
+    def schedule(name: str, seasons: list[int] | None, directed_unit: Array = unit) -> Schedule:
+        found = mean_f[name].schedule(seasons)
+        return _scaled(found, directed_unit) if name in directed else found
 
     def gear(own: Gear) -> Gear:
         return Gear(*(mean(x, "selectivity") for x in (own.capture, own.retention, own.lethal)))
@@ -128,8 +165,9 @@ def average_year(state: State, settings: AdviceSettings) -> AverageYear:
         layout.calendar,
         layout.edges,
         averages,
-        directed={name: level[name] for name in directed},
+        directed={name: mean_f[name].level["male"] / unit for name in directed},
         projected_f={name: schedule(name, fleet.projection_seasons) for name, fleet in fleets.items()},
+        fitted_f={name: schedule(name, None, whole_year) for name in fleets},
         weight={group: mean(weight, "growth") for group, weight in inputs.given.weight.items()},
         mature=mature_shares(inputs),
         mmb_season=mmb_season(inputs, settings),

@@ -78,6 +78,7 @@ def read_life_history(folder: Path, fishery_time: float, discard_mortality: floa
         rates,
         directed={"fishery": one},
         projected_f={"fishery": fishery.f},
+        fitted_f={"fishery": fishery.f},
         weight=dict.fromkeys(m, at_size["weight_kg"]),
         mature={Group("male", "mature"): one},
         mmb_season=2,

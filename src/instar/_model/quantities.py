@@ -42,6 +42,11 @@ def unit_label(layout: Layout, unit: str) -> str:
     return f"{own} of crab" if own in ("thousands", "millions") else own
 
 
+def directed_fleets(inputs: Inputs) -> list[str]:
+    """The fisheries whose F the advice sets. The others are bycatch."""
+    return [name for name, fishery in inputs.settings.fisheries.items() if fishery.directed]
+
+
 def mmb_season(inputs: Inputs, advice: AdviceSettings) -> int:
     """The season, from 0, at whose start mature biomass is taken. One past the last is the end of the year.
 
@@ -49,8 +54,7 @@ def mmb_season(inputs: Inputs, advice: AdviceSettings) -> int:
     """
     if advice.mmb_season is not None:
         return advice.mmb_season - 1
-    directed = [name for name, fishery in inputs.settings.fisheries.items() if fishery.directed]
-    events = [event for name in directed for event in inputs.data.fishing[name]]
+    events = [event for name in directed_fleets(inputs) for event in inputs.data.fishing[name]]
     recent = sorted({year for year, _ in events})[-5:]
     return max((season + 1 for year, season in events if year in recent), default=0)
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from instar._estimation.results import Results
-from instar._model.quantities import mmb_season
+from instar._model.quantities import directed_fleets, mmb_season
 from instar._population.rates import Group
 from instar._stock.inputs import Inputs
 from instar._stock.layout import Layout
@@ -39,7 +39,6 @@ def adult_m(results: Results) -> pd.Series:
 
 def directed_f(results: Results) -> pd.Series:
     """The F on fully selected males, summed over the directed fleets and their seasons."""
-    layout = results.estimate.inputs.layout
-    fleets = [name for name, fishery in layout.settings.fisheries.items() if fishery.directed]
+    layout, fleets = results.estimate.inputs.layout, directed_fleets(results.estimate.inputs)
     parts = [yearly(results, layout.name("f", fleet=name, sex="male")) for name in fleets]
     return pd.concat(parts).groupby("year").sum() if parts else pd.Series(dtype=float)

@@ -13,6 +13,7 @@ from instar._stock.declarations import declare
 from instar._stock.layout import Layout, make_layout
 from instar._stock.observations import Observations, observations
 from instar._stock.parameters import Parameters, make_parameters
+from instar._stock.roles import resolve_roles
 from instar._stock.settings import Settings
 from instar._stock.source import Source, parse_toml, read_source, validate
 from instar._stock.tables import COLUMNS, OPTIONAL, required
@@ -79,19 +80,26 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
         hashes[file.name] = file_hash(file)
         return str(file), contents
 
-    return _check(source, load, hashes)
+    return _check(source, load, hashes, stored=False)
 
 
 def inputs_from_text(files: Mapping[str, str], folder: str = "") -> Inputs:
     """Check a stock that is held as the texts of its files, by name. Messages place them in `folder`."""
     source = Source(str(Path(folder, SETTINGS_FILE)), files[SETTINGS_FILE], Faults())
     hashes = {name: text_hash(text) for name, text in files.items()}
-    return _check(source, lambda _, name: (str(Path(folder, f"{name}.csv")), files.get(f"{name}.csv")), hashes)
+    return _check(
+        source, lambda _, name: (str(Path(folder, f"{name}.csv")), files.get(f"{name}.csv")), hashes, stored=True
+    )
 
 
 def _check(
-    source: Source, load: Callable[[str, str], tuple[str, str | Contents | None]], hashes: dict[str, str]
+    source: Source,
+    load: Callable[[str, str], tuple[str, str | Contents | None]],
+    hashes: dict[str, str],
+    *,
+    stored: bool,
 ) -> Inputs:
+    """stored: instar wrote these files, perhaps in an earlier release and beside a fit, and they must open as such."""
     faults = source.faults
     raw = parse_toml(source)
     if "mesh" in raw or Path(source.file).name == "spatial.toml":
@@ -118,6 +126,8 @@ def _check(
     given = given_rates(layout, tables, faults)
     data = observations(layout, tables, faults)
     sound = len(faults) == before
+    layout, decided = resolve_roles(layout, data, fitted=stored)
+    notes += decided
     _check_fisheries(layout, source)
     if sound:
         _check_series(layout, data, source)

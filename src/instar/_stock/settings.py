@@ -122,9 +122,13 @@ class Fleet(Section):
 class Fishery(Fleet):
     """A fleet that kills crab. It fishes in the years and seasons for which it has a catch."""
 
-    directed: bool = key("Whether advice sets its F. Bycatch fleets stay at their mean F", True)
+    directed: bool = key(
+        "Whether advice sets its F. Bycatch stays at its mean F. False by default if it lands nothing", True
+    )
     capture: CurveForm = key("Form of selectivity", "logistic")
-    retention: CurveForm = key("Form of the share of the catch that is landed", "logistic")
+    retention: CurveForm = key(
+        'Form of the share of the catch that is landed. "none" by default if all its rows are of discards', "logistic"
+    )
     female_capture: CurveForm | None = key("A curve of their own for females", None)
     female_retention: CurveForm | None = key("A curve of their own for females", None)
     capture_one_at: Positive | None = key("Divide selectivity by its value at this size", None)
@@ -243,6 +247,11 @@ class AdviceSettings(Section):
     growth_years: YearPair | None = key("Years of mean growth, molting and weight. Default: all", None)
     season_years: YearPair | None = key("Years of the seasons' mean shares of M. Default: the last 5", None)
     f_years: YearPair | None = key("Years of mean F. Default: the last 5", None)
+    female_f: Literal["mean", "ratio"] | None = key(
+        "F of females: its mean over f_years, or that of males times exp(log_f_female_ratio), as in GMACS. Default: "
+        "the mean, unless [objective] has GMACS's constants",
+        None,
+    )
     selectivity_years: YearPair | None = key("Years of mean selectivity. Default: the last 5", None)
     large_size: Positive | None = key("Males are large from this size. Default: where half are landed", None)
     compare_currencies: list[Literal["morphometric", "vulnerable", "ogive"] | Positive] | None = key(
