@@ -69,6 +69,7 @@ def gmacs_limits(shared, run, mmb_season=None, **options):
         Rates(by_group(d["M"]), [column(x) for x in d["season_share"]], biology, fisheries),
         directed={name: column(1) for name, directed in zip(fleets, d["directed"], strict=True) if directed},
         projected_f={name: schedule(k, "fishes_in_projection") for k, name in enumerate(fleets)},
+        fitted_f={},
         weight=weight,
         mature={adult: share},
         mmb_season=season,
