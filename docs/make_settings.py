@@ -22,6 +22,7 @@ SECTIONS = {
     "[recruitment]": schema.Recruitment,
     "[fisheries.NAME]": schema.Fishery,
     "[surveys.NAME]": schema.Survey,
+    "[compositions]": schema.CompositionSettings,
     "Each entry of [series]": schema.SeriesSettings,
     "Each entry of [parameters]": schema.ParameterSettings,
     "A prior, step_prior or sum_prior": schema.Prior,

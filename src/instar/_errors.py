@@ -26,7 +26,7 @@ class Fault:
     fix: str
 
     def __str__(self) -> str:
-        is_table = self.file.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+        is_table = self.file.lower().endswith((".csv", ".tsv", ".txt", ".xlsx")) or ", sheet " in self.file
         place = self.file if self.row is None else f"{self.file}, {'row' if is_table else 'line'} {self.row}"
         return f"{place}: {self.cause}. {self.fix}."
 

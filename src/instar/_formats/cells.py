@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,18 @@ class Unreadable:
 #: A float is a workbook's number. A number in a text file is still a str.
 Cell = str | float | Date | Percent | Merged | Unreadable
 Record = tuple[int, Sequence[Cell]]
+
+
+@dataclass
+class Sheet:
+    """rows: the cells that are not empty, by row from 1 and column from 0. merged: ranges such as "A2:A5"."""
+
+    name: str
+    hidden: bool = False
+    rows: dict[int, dict[int, Cell]] = field(default_factory=dict)
+    merged: list[str] = field(default_factory=list)
+    hidden_rows: list[int] = field(default_factory=list)
+    hidden_columns: list[range] = field(default_factory=list)
 
 
 def trimmed(text: str) -> str:

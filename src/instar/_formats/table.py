@@ -1,7 +1,7 @@
 """The one reader of tables. docs/files.md lists the forms that it takes."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from unicodedata import normalize
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from instar._errors import Faults, listing, refuse
 from instar._formats.alignment import aligned
-from instar._formats.cells import Coded, Grid, Merged, as_text
+from instar._formats.cells import Coded, Grid, Merged, Sheet, as_text
 from instar._formats.columns import Column, Table
 from instar._formats.delimited import delimited_grid
 from instar._formats.header import header_name, match_header
@@ -21,6 +21,7 @@ from instar._formats.values import is_year
 from instar._formats.writer import table_text
 
 __all__ = [
+    "OTHER_SPREADSHEETS",
     "SUFFIXES",
     "Column",
     "Contents",
@@ -31,17 +32,18 @@ __all__ = [
     "read_contents",
     "read_grid",
     "read_table",
+    "read_workbook",
     "table_text",
 ]
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".xlsm", ".ods", ".numbers")
+OTHER_SPREADSHEETS = (".xls", ".xlsb", ".xlsm", ".ods", ".numbers")
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LIKE_A_NUMBER = re.compile(r"(?=.*\d)[-−+\d.,eE\s'\u2019%:]+")
 _RANGE = re.compile(r"[\d.,]+\s*(?:-\s*[\d.,]+|\+)")
 
-#: The text of a table, or the bytes of a workbook.
-Contents = Text | bytes
+#: The text of a table, the bytes of a workbook, or one of its sheets.
+Contents = Text | bytes | Sheet
 
 
 def find_table(folder: Path, name: str) -> Path | None:
@@ -60,7 +62,7 @@ def find_table(folder: Path, name: str) -> Path | None:
         raise refuse(found[0], None, cause, "Keep the one to use, and move or rename the others")
     if found:
         return found[0]
-    for path in with_suffix(_OTHER_SPREADSHEETS):
+    for path in with_suffix(OTHER_SPREADSHEETS):
         _refuse_other_spreadsheet(path)
     for path in with_suffix([first + second for first in SUFFIXES for second in SUFFIXES]):
         raise refuse(path, None, "the name has two extensions", f"Rename the file {name}{path.suffix}")
@@ -68,7 +70,7 @@ def find_table(folder: Path, name: str) -> Path | None:
 
 
 def _refuse_other_spreadsheet(path: Path) -> None:
-    if path.suffix.lower() in _OTHER_SPREADSHEETS:
+    if path.suffix.lower() in OTHER_SPREADSHEETS:
         raise refuse(path, None, f"{path.suffix.lower()} files are not read", "Open it, and save it as .xlsx or CSV")
 
 
@@ -81,11 +83,21 @@ def read_contents(path: Path) -> Contents:
     return raw if raw.startswith(_ZIP) or path.suffix.lower() == ".xlsx" else decode(str(path), raw)
 
 
+def read_workbook(path: Path, only: Collection[str]) -> list[Sheet]:
+    """Every sheet, with its cells if its name is among `only`."""
+    from instar._formats.xlsx import read_sheets  # openpyxl is slow to import
+
+    contents = read_contents(path)
+    if not isinstance(contents, bytes):
+        raise refuse(path, None, "this is neither a folder nor an .xlsx workbook", "Name the place of all the tables")
+    return read_sheets(str(path), contents, only)
+
+
 def read_grid(
     file: str, contents: Contents, columns: Mapping[str, Column], faults: Faults, header: list[str] | None = None
 ) -> Grid:
     """The cells under the header that has most of `columns`, without a type."""
-    if isinstance(contents, bytes):
+    if not isinstance(contents, Text):
         from instar._formats.workbook import workbook_grid  # openpyxl is slow to import
 
         grid = workbook_grid(file, contents, columns)

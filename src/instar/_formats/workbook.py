@@ -7,9 +7,9 @@ from pathlib import Path
 from openpyxl.utils.cell import get_column_letter, range_boundaries
 
 from instar._errors import listing, refuse
-from instar._formats.cells import Cell, Grid, Merged, Unreadable, make_grid, too_many
+from instar._formats.cells import Cell, Grid, Merged, Sheet, Unreadable, make_grid, too_many
 from instar._formats.header import header_name, known_in, under_title
-from instar._formats.xlsx import Sheet, read_sheets
+from instar._formats.xlsx import read_sheets
 from instar._limits import MAX_ROWS, MAX_ROWS_ABOVE_HEADER
 
 _ACROSS = Unreadable("is merged with a cell to its left", "Unmerge the cells, and give each its own value")
@@ -22,9 +22,11 @@ def _find_header(sheet: Sheet, names: Collection[str]) -> tuple[int, int]:
 
 
 def _choose(file: str, sheets: list[Sheet], names: Collection[str]) -> Sheet:
-    """The one sheet with such a table; or of several, the one that has the name of the file."""
+    """The one sheet with such a table; or of several, the one in sight, or else the one with the name of the file."""
     scores = [_find_header(sheet, names)[0] for sheet in sheets]
     rivals = [sheet for sheet, score in zip(sheets, scores, strict=True) if 2 * score > max(scores)] or sheets[:1]
+    if any(score == max(scores) and not sheet.hidden for sheet, score in zip(sheets, scores, strict=True)):
+        rivals = [sheet for sheet in rivals if not sheet.hidden] or rivals
     stem = Path(file).stem
     named = [sheet for sheet in rivals if header_name(sheet.name) == header_name(stem)]
     if len(named or rivals) > 1:
@@ -58,9 +60,9 @@ def _line(cells: Mapping[int, Cell], width: int) -> list[Cell]:
     return [cells.get(j, "") for j in range(width)] + [cell for j, cell in cells.items() if j >= width]
 
 
-def workbook_grid(file: str, raw: bytes, names: Collection[str]) -> Grid:
-    """The table whose header has most of `names`."""
-    sheets = [sheet for sheet in read_sheets(file, raw) if sheet.rows]
+def workbook_grid(file: str, source: bytes | Sheet, names: Collection[str]) -> Grid:
+    """The table whose header has most of `names`, in a whole workbook or in one of its sheets."""
+    sheets = [sheet for sheet in (read_sheets(file, source) if isinstance(source, bytes) else [source]) if sheet.rows]
     if not sheets:
         return make_grid(file, 0, [], [], 0)
     sheet = _choose(file, sheets, names)
@@ -73,8 +75,10 @@ def workbook_grid(file: str, raw: bytes, names: Collection[str]) -> Grid:
     records = ((row, _line(sheet.rows[row], width)) for row in rows)
     grid = make_grid(file, top, _line(sheet.rows[top], width), records, len(rows))
     if len(sheets) > 1:
-        others = listing(repr(other.name) for other in sheets if other is not sheet)
+        others = listing(repr(other.name) + " (hidden)" * other.hidden for other in sheets if other is not sheet)
         grid = grid.noting(f"the sheet {sheet.name!r} is read, and not {others}.")
+    if sheet.hidden:
+        grid = grid.noting(f"the sheet {sheet.name!r} is hidden, and is read all the same. Unhide it to check it.")
     grid = under_title(grid, [(row, _line(sheet.rows[row], width)) for row in sorted(sheet.rows) if row < top], names)
     if hidden := sorted(set(sheet.hidden_rows).intersection(rows)):
         grid = grid.noting(f"hidden rows are read like the others: {listing(hidden)}.")

@@ -9,21 +9,21 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
 from xml.parsers import expat
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
-from openpyxl.utils.cell import column_index_from_string
+from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from instar._errors import InputError, refuse
-from instar._formats.cells import Cell, Date, Percent, Unreadable, too_many, trimmed
+from instar._formats.cells import Cell, Date, Percent, Sheet, Unreadable, too_many, trimmed
 from instar._limits import MAX_CELL_CHARACTERS, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES
 
 _CHUNK_BYTES = 8_000_000
 _DEEPEST = 100
+_MOST_ARRAYS = 100  # side by side; the first cell of a further one is still checked
 _TRUE = ("1", "true")
 _ASIAN_DATE_FORMATS = {*range(27, 37), *range(50, 59)}
 _ESCAPE = re.compile(r"_x(?!0000|[dD][89a-fA-F])([0-9a-fA-F]{4})_")
@@ -32,17 +32,6 @@ _NO_VALUE = Unreadable(
 )
 
 Attributes = Mapping[str, str]
-
-
-@dataclass
-class Sheet:
-    """rows: the cells that are not empty, by row from 1 and column from 0. merged: ranges such as "A2:A5"."""
-
-    name: str
-    rows: dict[int, dict[int, Cell]] = field(default_factory=dict)
-    merged: list[str] = field(default_factory=list)
-    hidden_rows: list[int] = field(default_factory=list)
-    hidden_columns: list[range] = field(default_factory=list)
 
 
 def _text(parts: list[str]) -> str:
@@ -133,26 +122,39 @@ class _Walker:
         self.uncalculated = settings.get("fullCalcOnLoad") in _TRUE
         self.strings, self.parts, self.phonetic, self.formula = list[str](), list[str](), False, False
         self.cell: Attributes = {}
+        self.has_value = False
         self.begin(Sheet(""))
 
     def begin(self, sheet: Sheet) -> None:
         self.sheet, self.row, self.column = sheet, 0, -1
+        #: The rows and columns that each array formula fills. Only its first cell holds the formula.
+        self.arrays: list[tuple[range, range]] = []
 
     def start(self, name: str, attributes: Attributes) -> None:
         if name == "c":
             letters = attributes.get("r", "").rstrip("0123456789")
             self.column = column_index_from_string(letters) - 1 if letters else self.column + 1
-            self.cell, self.parts, self.formula = attributes, [], False
+            self.cell, self.parts, self.has_value = attributes, [], False
+            self.formula = any(self.column in columns and self.row in rows for rows, columns in self.arrays)
             if self.column >= MAX_COLUMNS:
                 raise too_many(self.file, "columns", MAX_COLUMNS, self.row)
         elif name == "row":
             self.row, self.column = int(attributes.get("r", self.row + 1)), -1
+            self.arrays = [(rows, columns) for rows, columns in self.arrays if self.row < rows.stop]
             if self.row > MAX_ROWS + 1:
                 raise too_many(self.file, "rows", MAX_ROWS)
             if attributes.get("hidden") in _TRUE:
                 self.sheet.hidden_rows.append(self.row)
         elif name == "f":
             self.formula = True
+            if attributes.get("t") == "array" and ":" in attributes.get("ref", ""):
+                left, top, right, bottom = range_boundaries(attributes["ref"])
+                if len(self.arrays) < _MOST_ARRAYS:
+                    self.arrays.append(
+                        (range(top or 1, (bottom or MAX_ROWS) + 1), range((left or 1) - 1, right or MAX_COLUMNS))
+                    )
+        elif name in ("v", "is"):
+            self.has_value = True
         elif name == "si":
             self.parts = []
         elif name == "rPh":
@@ -184,7 +186,8 @@ class _Walker:
     def _value(self) -> Cell:
         kind = self.cell.get("t", "n")
         if not self.parts:
-            return _NO_VALUE if self.formula and (kind != "str" or self.uncalculated) else ""
+            gave_empty_text = kind == "str" and self.has_value and not self.uncalculated
+            return _NO_VALUE if self.formula and not gave_empty_text else ""
         if kind not in ("n", "s"):
             text = self._string()
             if kind == "e" and text != "#N/A":
@@ -219,7 +222,7 @@ def _shown_as(archive: _Archive, part: str | None) -> list[str]:
     return [kinds.get(number, "number") for number in styles] or ["number"]
 
 
-def _sheets(archive: _Archive) -> list[Sheet]:
+def _sheets(archive: _Archive, only: Collection[str] | None) -> list[Sheet]:
     book = dict(archive.links("").values())["officeDocument"]
     links, elements = archive.links(book), archive.children(book, "workbook", "sheets")
     parts = dict(links.values())
@@ -227,20 +230,22 @@ def _sheets(archive: _Archive) -> list[Sheet]:
         key: value for _, name, own in elements if name in ("workbookPr", "calcPr") for key, value in own.items()
     }
     walker, sheets = _Walker(archive.file, settings, _shown_as(archive, parts.get("styles"))), []
-    if "sharedStrings" in parts:
+    if "sharedStrings" in parts and (only is None or only):
         archive.walk(parts["sharedStrings"], walker.start, walker.end)
     for own in (own for _, name, own in elements if name == "sheet"):
         kind, part = links[{key.rpartition(":")[2]: value for key, value in own.items()}["id"]]
         if kind == "worksheet":
-            sheets.append(Sheet(own["name"]))
-            walker.begin(sheets[-1])
-            archive.walk(part, walker.start, walker.end)
+            sheets.append(Sheet(own["name"], hidden=own.get("state", "visible") != "visible"))
+            if only is None or own["name"] in only:
+                walker.begin(sheets[-1])
+                archive.walk(part, walker.start, walker.end)
     return sheets
 
 
-def read_sheets(file: str, raw: bytes) -> list[Sheet]:
+def read_sheets(file: str, raw: bytes, only: Collection[str] | None = None) -> list[Sheet]:
+    """Every sheet. Those whose names are not among `only` are left without their cells."""
     try:
-        return _sheets(_Archive(file, raw))
+        return _sheets(_Archive(file, raw), only)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, LookupError, RuntimeError, ValueError) as error:

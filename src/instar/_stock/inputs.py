@@ -7,16 +7,18 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from instar._errors import Faults, refuse, suggest
-from instar._formats.table import Contents, Table, find_table, parse_table, read_contents
+from instar._formats.table import Table, parse_table
+from instar._stock.absent_sizes import with_zeros
 from instar._stock.biology import GivenRates, given_rates
 from instar._stock.declarations import declare
 from instar._stock.layout import Layout, make_layout
-from instar._stock.observations import Observations, observations
-from instar._stock.parameters import Parameters, make_parameters
+from instar._stock.observations import Observations, check_some_index, observations
+from instar._stock.parameters import Parameters, check_fixed_values, make_parameters
 from instar._stock.roles import resolve_roles
 from instar._stock.settings import Settings
 from instar._stock.source import Source, parse_toml, read_source, validate
-from instar._stock.tables import COLUMNS, OPTIONAL, required
+from instar._stock.table_files import TableFiles, find_tables, tables_in_texts
+from instar._stock.tables import COLUMNS, required
 
 SETTINGS_FILE = "stock.toml"
 
@@ -56,7 +58,7 @@ def text_hash(text: str) -> str:
 
 
 def read_inputs(path: Path, data: Path | None = None) -> Inputs:
-    """Read a settings file, or a folder with a stock.toml. `data` replaces the folder of its tables."""
+    """Read a settings file, or a folder with a stock.toml. `data` replaces the place of its tables."""
     if path.is_dir() and not (path / SETTINGS_FILE).exists():
         fix = "Name the settings file, or start a stock with `instar new`"
         if (path / f"{SETTINGS_FILE}.txt").exists():
@@ -66,40 +68,36 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
         raise refuse(path, None, f"the folder has no {SETTINGS_FILE}, and no GMACS input files", fix)
     path = path / SETTINGS_FILE if path.is_dir() else path
     source = read_source(path)
-    hashes = {path.name: file_hash(path)}
 
-    def load(folder: str, name: str) -> tuple[str, Contents | None]:
+    def find(folder: str, needed: Mapping[str, str] | None) -> TableFiles:
         place = data or (path.parent / folder)
-        if not place.is_dir():
+        if not place.exists():
             row = None if data else source.line(("data",))
-            raise refuse(data or path, row, f"the folder of tables {str(place)!r} does not exist", "Check the path")
-        file = find_table(place, name)
-        if file is None:
-            return str(place / f"{name}.csv"), None
-        contents = read_contents(file)
-        hashes[file.name] = file_hash(file)
-        return str(file), contents
+            kind = "workbook" if place.suffix.lower() == ".xlsx" else "folder"
+            raise refuse(data or path, row, f"the {kind} of tables {str(place)!r} does not exist", "Check the path")
+        return find_tables(place, needed, source.faults)
 
-    return _check(source, load, hashes, stored=False)
+    return _check(source, find, {path.name: file_hash(path)}, stored=False)
 
 
 def inputs_from_text(files: Mapping[str, str], folder: str = "") -> Inputs:
     """Check a stock that is held as the texts of its files, by name. Messages place them in `folder`."""
     source = Source(str(Path(folder, SETTINGS_FILE)), files[SETTINGS_FILE], Faults())
     hashes = {name: text_hash(text) for name, text in files.items()}
-    return _check(
-        source, lambda _, name: (str(Path(folder, f"{name}.csv")), files.get(f"{name}.csv")), hashes, stored=True
-    )
+    return _check(source, lambda _, needed: tables_in_texts(files, folder, needed, source.faults), hashes, stored=True)
 
 
 def _check(
     source: Source,
-    load: Callable[[str, str], tuple[str, str | Contents | None]],
-    hashes: dict[str, str],
+    find: Callable[[str, Mapping[str, str] | None], TableFiles],
+    hashes: Mapping[str, str],
     *,
     stored: bool,
 ) -> Inputs:
-    """stored: instar wrote these files, perhaps in an earlier release and beside a fit, and they must open as such."""
+    """find: the tables, from the setting `data` and those that are needed. hashes: of all but the files that it reads.
+
+    stored: instar wrote these files, perhaps in an earlier release and beside a fit, and they must open as such.
+    """
     faults = source.faults
     raw = parse_toml(source)
     if "mesh" in raw or Path(source.file).name == "spatial.toml":
@@ -107,25 +105,22 @@ def _check(
     settings = validate(raw, source, Settings)
     layout = make_layout(settings, source) if settings else None
     needed = required(layout) if layout else {}
-    folder = folder if isinstance(folder := raw.get("data"), str) else "."
-    tables, notes, before = {}, source.notes(raw), len(faults)
-    for name, columns in COLUMNS.items():
-        with faults.collecting():
-            file, text = load(folder, name)
-            if text is None:
-                if name in needed:
-                    faults.add(file, None, f"there is no such file, but {needed[name]}", "Add it, or change that")
-            elif layout and name not in needed and name not in OPTIONAL:
-                notes.append(f"{file} is not used, since no setting calls for it.")
-            else:
-                tables[name] = parse_table(file, text, columns, faults)
-                notes += tables[name].notes
+    files, before = TableFiles(), len(faults)
+    with faults.collecting():
+        files = find(folder if isinstance(folder := raw.get("data"), str) else ".", needed if layout else None)
+    hashes = {**hashes, **{path.name: file_hash(path) for path in files.paths}}
+    tables = _parse_tables(files, layout, faults)
+    notes = [*source.notes(raw), *(note for table in tables.values() for note in table.notes), *files.notes]
     if layout is None:
         faults.raise_any()
     assert layout is not None
     given = given_rates(layout, tables, faults)
     data = observations(layout, tables, faults)
+    if not stored:
+        check_some_index(tables, faults)
     sound = len(faults) == before
+    if not stored:
+        check_fixed_values(layout.settings, source)
     layout, decided = resolve_roles(layout, data, fitted=stored)
     notes += decided
     _check_fisheries(layout, source)
@@ -142,6 +137,16 @@ def _check(
     return Inputs(
         source.file, layout, tables, given, data, parameters, hashes, (*notes, *map(str, given.doubts), *data.notes)
     )
+
+
+def _parse_tables(files: TableFiles, layout: Layout | None, faults: Faults) -> dict[str, Table]:
+    tables = {}
+    for name in (name for name in COLUMNS if name in files.found):
+        with faults.collecting():
+            tables[name] = parse_table(files.found[name].file, files.found[name].contents, COLUMNS[name], faults)
+    if layout and layout.settings.compositions.absent_sizes == "zero" and "compositions" in tables:
+        tables["compositions"] = with_zeros(layout, tables["compositions"])
+    return tables
 
 
 def _check_fisheries(layout: Layout, source: Source) -> None:

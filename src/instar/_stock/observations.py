@@ -24,6 +24,10 @@ class Sample(NamedTuple):
 
 
 SAMPLE = list(Sample._fields)
+_EVERY_SIZE = (
+    "Give every size a value, with 0 where no crab were seen. "
+    'If the table leaves out its zeros, add [compositions] with absent_sizes = "zero" to the settings'
+)
 
 
 @dataclass(frozen=True)
@@ -106,22 +110,49 @@ def observations(layout: Layout, tables: Mapping[str, Table], faults: Faults) ->
         found.fishing[fleet], found.female_fishing[fleet] = [], []
     catch_is_whole = False
     if "indices" in tables:
-        table = _common(layout, Rows(tables["indices"], faults), "index")
+        table = in_series(layout, Rows(tables["indices"], faults), "index")
         found.totals += _totals(table, "index", has_weights="weight" in tables)
     if "catch" in tables:
-        table = _common(layout, Rows(tables["catch"], faults), "catch")
+        table = in_series(layout, Rows(tables["catch"], faults), "catch")
         _fishing(layout, table, found)
         found.totals += _totals(table, "catch", has_weights="weight" in tables)
         catch_is_whole = table.whole
     if "compositions" in tables:
-        table = _common(layout, Rows(tables["compositions"], faults), "composition")
+        table = in_series(layout, Rows(tables["compositions"], faults), "composition")
         found.compositions = _compositions(layout, table, found.fishing if catch_is_whole else None)
     if "increments" in tables:
         found.increments = _increments(layout, Rows(tables["increments"], faults))
+    found.notes += _idle_data(layout, tables, found)
     return found
 
 
-def _common(layout: Layout, table: Rows, kind: str) -> Rows:
+def check_some_index(tables: Mapping[str, Table], faults: Faults) -> None:
+    """A table of indices with nothing to fit, as after a filter that matched nothing, leaves the scale to chance."""
+    table = tables.get("indices")
+    if table is None or not table.whole or table.rows.use.any():
+        return
+    if table.rows.empty:
+        fix = "Add the indices; or for a stock without any, remove the table and the surveys"
+        faults.add(table.file, None, "the table has no rows", fix)
+    else:
+        fix = "Set it to true in the rows to fit; or to fit no index on purpose, give each weight = 0 under [series]"
+        faults.add(table.file, None, "use is false in every row, so the stock has no index", fix)
+
+
+def _idle_data(layout: Layout, tables: Mapping[str, Table], found: Observations) -> list[str]:
+    """Notes on the tables and the surveys that give the fit nothing."""
+    notes = []
+    for name, table in tables.items():
+        if (name == "increments" and table.rows.empty) or ("use" in table.rows and not table.rows.use.any()):
+            reason = "it has no rows" if table.rows.empty else "use is false in every row"
+            notes.append(f"{table.file} is not used in the fit, since {reason}.")
+    fitted = {series.fleet for series in found.indices if series.rows.use.any()}
+    if fitted and (idle := [survey for survey in layout.settings.surveys if survey not in fitted]):
+        notes.append(f"{tables['indices'].file} has no fitted index of the survey {listing(idle)}.")
+    return notes
+
+
+def in_series(layout: Layout, table: Rows, kind: str) -> Rows:
     """Check who, when and what a row is about, and add its stage, season and series name."""
     settings = layout.settings
     fleets = list(settings.fisheries if kind == "catch" else layout.fleets)
@@ -317,7 +348,7 @@ def _composition(layout: Layout, table: Rows, name: str, rows: pd.DataFrame) -> 
         for j in np.flatnonzero(np.isnan(block).any(axis=0) & table.whole):
             missing = listing(layout.sizes[:bins][np.isnan(block[:, j])])
             cause = f"{name} has no row for size {missing} in {years[j]}{layout.name('', sex=f' ({sample.sex})')}"
-            table.fault(by_year.index[j], cause, "Give every size a value, with 0 where no crab were seen")
+            table.fault(by_year.index[j], cause, _EVERY_SIZE)
         parts.append(Part(sample, bins, seasons))
         blocks.append(np.nan_to_num(block))
     observed = np.vstack(blocks)

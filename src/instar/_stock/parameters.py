@@ -10,7 +10,7 @@ import numpy as np
 from instar._errors import listing, suggest
 from instar._stock.declarations import Declaration, process_names
 from instar._stock.layout import Layout
-from instar._stock.settings import ParameterSettings, Prior
+from instar._stock.settings import ParameterSettings, Prior, Settings
 from instar._stock.source import Source
 
 WHOLE_PARAMETER_ONLY = ("blocks", "random", "relative_to", "step_prior", "smoothing", "sum", "sum_prior")
@@ -116,6 +116,17 @@ def make_parameters(
             builder.apply_to_element(key, own)
     builder.finish()
     return parameters
+
+
+def check_fixed_values(settings: Settings, source: Source) -> None:
+    """Refuse a fixed value outside the bounds that the same entry gives. One of the two is then a slip."""
+    for key, entry in settings.parameters.items():
+        if entry.fixed is None or entry.bounds is None:
+            continue
+        lower, upper = entry.bounds
+        if lower < upper and (outside := [x for x in np.atleast_1d(entry.fixed).tolist() if not lower <= x <= upper]):
+            cause = f"{key} is fixed at {listing(outside)}, outside its bounds of {lower:g} to {upper:g}"
+            source.fault(("parameters", key), cause, "Change the value, or change or remove the bounds")
 
 
 def event_elements(name: str, events: Sequence[tuple[int, int]]) -> list[Element]:

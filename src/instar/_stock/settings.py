@@ -157,6 +157,12 @@ class Survey(Fleet):
     selectivity_prior: bool = key("A normal prior on q times selectivity, from survey_selectivity.csv", False)
 
 
+class CompositionSettings(Section):
+    """How the table of size compositions is read."""
+
+    absent_sizes: Literal["refuse", "zero"] = key("A size without a value, in a year that has other sizes", "refuse")
+
+
 class SeriesSettings(Section):
     """Options for one data series, under the name that `instar check` lists."""
 
@@ -269,7 +275,7 @@ class Settings(Section):
     name: str = key("The stock's name, for reports")
     description: str = key("Shown under the name: species, area, sources", "")
     simulated: bool = key("Whether the data are simulated, which every report then says", False)
-    data: str = key("Folder of the tables, relative to this file", ".")
+    data: str = key("Folder of the tables, or a workbook with a sheet for each, relative to this file", ".")
     population: Population
     units: Units = Field(default_factory=Units)
     year: YearSettings
@@ -278,6 +284,7 @@ class Settings(Section):
     recruitment: Recruitment = Field(default_factory=Recruitment)
     fisheries: dict[Name, Fishery] = {}
     surveys: dict[Name, Survey] = {}
+    compositions: CompositionSettings = Field(default_factory=CompositionSettings)
     series: dict[str, SeriesSettings] = {}
     parameters: dict[str, ParameterSettings] = {}
     objective: ObjectiveSettings = Field(default_factory=ObjectiveSettings)

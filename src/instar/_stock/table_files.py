@@ -1,0 +1,185 @@
+"""Finds a stock's tables: each in a file of its own, or as the sheets of a workbook that have their names."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from instar._errors import Faults, InputError, listing, refuse
+from instar._formats.header import header_name
+from instar._formats.table import OTHER_SPREADSHEETS, SUFFIXES, Contents, find_table, read_contents, read_workbook
+from instar._stock.tables import COLUMNS, OPTIONAL
+
+#: Words that a file's name gains as it is copied and revised.
+_ADDED_WORDS = {"copy", "of", "new", "old", "final", "v", "csv", "tsv", "txt", "xlsx", "data", "table"}
+_OTHER_FORMS = {"index": "indices", "indexes": "indices", "comps": "compositions"}
+_LIKE_A_TABLE = (*SUFFIXES, *OTHER_SPREADSHEETS, ".cvs", ".dat", "")
+
+
+class TableSource(NamedTuple):
+    """file: for messages, with any sheet's name. path: the file on disk, if there is one."""
+
+    file: str
+    contents: str | Contents
+    path: Path | None = None
+
+
+@dataclass
+class TableFiles:
+    """The tables that a stock uses, by name, and notes on the files and sheets that it does not."""
+
+    found: dict[str, TableSource] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(dict.fromkeys(table.path for table in self.found.values() if table.path))
+
+
+def unused_note(file: object) -> str:
+    return f"{file} is not used, since no setting calls for it."
+
+
+def missing_table(file: object, name: str, reason: str, like: Iterable[str] = ()) -> InputError:
+    """reason: why the stock needs the table. like: the files and sheets with nearly its name."""
+    fix = "Add it, or change that"
+    if others := listing(like):
+        fix = f"{others} is not used: if that is the table, name it {name!r}. Otherwise add one, or change that"
+    return refuse(file, None, f"there is no such {'sheet' if 'sheet ' in str(file) else 'file'}, but {reason}", fix)
+
+
+def _sheet_label(workbook: Path, sheet: str) -> str:
+    return f"{workbook}, sheet {sheet!r}"
+
+
+def _resembles(title: str, name: str, *, loosely: bool) -> bool:
+    """Whether a file's stem or a sheet's title is a table's name with a number or a word such as "copy" added.
+
+    loosely: also if it is misspelled, or has other words around it.
+    """
+    words = [_OTHER_FORMS.get(word, word) for word in re.findall(r"[a-z]+", title.lower()) if word not in _ADDED_WORDS]
+    bare = "_".join(words)
+    if bare in COLUMNS or not loosely:
+        return bare == name
+    return bool(difflib.get_close_matches(name, [word for word in (bare, *words) if word[:1] == name[0]], cutoff=0.8))
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Less those that Excel and macOS keep beside a user's files."""
+    return sorted(path for path in folder.iterdir() if not path.name.startswith(("~$", ".")) and path.is_file())
+
+
+def _sheet_titles(workbooks: Iterable[Path]) -> dict[Path, list[str]]:
+    """A workbook that cannot be opened has none: it may have nothing to do with the stock."""
+    titles = {}
+    for path in workbooks:
+        with Faults().collecting():
+            titles[path] = [sheet.name for sheet in read_workbook(path, only=())]
+    return titles
+
+
+def _read_sheets(path: Path, titles: Mapping[str, str]) -> dict[str, TableSource]:
+    """titles: the sheet of each table."""
+    sheets = {sheet.name: sheet for sheet in read_workbook(path, only=set(titles.values()))}
+    return {name: TableSource(_sheet_label(path, title), sheets[title], path) for name, title in titles.items()}
+
+
+class _Places(NamedTuple):
+    """Where tables may be. files: by table. sheets: the titles of each workbook. others: the remaining files."""
+
+    files: dict[str, Path]
+    sheets: dict[Path, list[str]]
+    others: list[Path]
+
+    def sheets_named(self, name: str) -> list[tuple[Path, str]]:
+        """Less a sheet of the table's own file, as in catch.xlsx."""
+        books = (path for path in self.sheets if path != self.files.get(name))
+        return [(path, title) for path in books for title in self.sheets[path] if header_name(title) == name]
+
+    def near_misses(self, name: str, workbooks: Collection[Path], *, loosely: bool) -> list[str]:
+        titles = [(str(path), path.stem) for path in self.others if path not in workbooks]
+        titles += [(_sheet_label(path, title), title) for path in workbooks for title in self.sheets[path]]
+        return [label for label, title in titles if _resembles(title, name, loosely=loosely)]
+
+
+def _places(place: Path, faults: Faults) -> tuple[_Places, set[str]]:
+    """The second result is the tables whose files are refused."""
+    if not place.is_dir():
+        return _Places({}, {place: [sheet.name for sheet in read_workbook(place, only=())]}, []), set()
+    files, refused = {}, set(COLUMNS)
+    for name in COLUMNS:
+        with faults.collecting():
+            if path := find_table(place, name):
+                files[name] = path
+            refused.remove(name)
+    paths = [path for path in _files_in(place) if path.suffix.lower() in _LIKE_A_TABLE]
+    sheets = _sheet_titles(path for path in paths if path.suffix.lower() == ".xlsx")
+    return _Places(files, sheets, [path for path in paths if path not in files.values()]), refused
+
+
+def find_tables(place: Path, needed: Mapping[str, str] | None, faults: Faults) -> TableFiles:
+    """The tables in a folder, or in one workbook.
+
+    needed: those that the settings call for, each with the reason; or None if the settings are faulty.
+    A workbook in the folder is the stock's if it has a needed table that has no file. Any other may be an old copy.
+    """
+    places, refused = _places(place, faults)
+    lacking = [name for name in needed or () if name not in places.files and name not in refused]
+    workbooks = sorted({path for name in lacking for path, _ in places.sheets_named(name)})
+    workbooks = workbooks if place.is_dir() else [place]
+    for name, path in list(places.files.items()):  # catch.xlsx may be the workbook of all the tables
+        if path in workbooks and name in map(header_name, places.sheets[path]):
+            del places.files[name]
+    tables, to_read = TableFiles(), dict[Path, dict[str, str]]()
+    for name in (name for name in COLUMNS if name not in refused):
+        wanted, file = needed is None or name in needed or name in OPTIONAL, places.files.get(name)
+        sheets = [(path, title) for path, title in places.sheets_named(name) if path in workbooks]
+        labels = ([str(file)] if file else []) + [_sheet_label(*sheet) for sheet in sheets]
+        spare = [_sheet_label(*sheet) for sheet in places.sheets_named(name) if sheet not in sheets]
+        with faults.collecting():
+            if not labels:
+                like = [*spare, *places.near_misses(name, workbooks, loosely=wanted)]
+                if needed and name in needed:
+                    where = place / f"{name}.csv" if place.is_dir() else _sheet_label(place, name)
+                    raise missing_table(where, name, needed[name], like)
+                fix = f"If it is that table, save it as {name}.csv" if not workbooks else f"If so, name it {name!r}"
+                tables.notes += [
+                    f"{label} is not used, though its name suggests the table of {name}. {fix}." for label in like
+                ]
+            elif not wanted:
+                tables.notes += map(unused_note, labels)
+            elif len(labels) > 1:
+                fix = (
+                    'Keep the one to use and move the others, or name one workbook in the settings: data = "NAME.xlsx"'
+                )
+                raise refuse(labels[0], None, f"the table is there more than once, also as {listing(labels[1:])}", fix)
+            else:
+                tables.notes += [f"{labels[0]} is read, and not {label}." for label in spare]
+                if file:
+                    tables.found[name] = TableSource(str(file), read_contents(file), file)
+                else:
+                    to_read.setdefault(sheets[0][0], {})[name] = sheets[0][1]
+    for path, titles in to_read.items():
+        with faults.collecting():
+            tables.found |= _read_sheets(path, titles)
+    return tables
+
+
+def tables_in_texts(
+    files: Mapping[str, str], folder: str, needed: Mapping[str, str] | None, faults: Faults
+) -> TableFiles:
+    """As `find_tables`, among the texts of CSV files by name. Messages place them in `folder`."""
+    tables = TableFiles()
+    for name in COLUMNS:
+        file, text = str(Path(folder, f"{name}.csv")), files.get(f"{name}.csv")
+        with faults.collecting():
+            if text is None:
+                if needed and name in needed:
+                    raise missing_table(file, name, needed[name])
+            elif needed is None or name in needed or name in OPTIONAL:
+                tables.found[name] = TableSource(file, text)
+            else:
+                tables.notes.append(unused_note(file))
+    return tables
