@@ -10,19 +10,18 @@ from instar._api.advice import advice_files, maximin_files
 from instar._api.checks import check_seed, check_workers
 from instar._api.climate import project, run_climate
 from instar._api.diagnostics import fitted, run_usual
+from instar._api.out_folder import ADVICE, add_missing, under, with_record
+from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.report import run_content
-from instar._api.run import Run, fit, read_run
-from instar._api.stock import Stock, StrPath, read_stock
+from instar._api.run import Run, check_run_folder, fit, input_hashes, read_run
+from instar._api.stock import Stock, as_stock
 from instar._errors import InputError
 from instar._estimation.fit import one_thread
-from instar._formats.atomic import check_target, write_file
 from instar._formats.table import table_text
 from instar._report.content import AdviceContent
-from instar._report.files import report_files, write_page
+from instar._report.files import check_page, report_files, write_page
 from instar._report.page import run_page
 from instar._stock.climate import no_climate
-from instar._stock.inputs import file_hash
-from instar._version import __version__
 
 _ADVICE_KEYS = ("mmb", "b_ref", "f_ref", "f_ofl", "ofl", "abc", "status")
 
@@ -54,8 +53,7 @@ def _advice_files(content: AdviceContent) -> dict[str, str]:
     files = advice_files([content.main])
     files |= {f"{name}.csv": table_text(as_table(rows)) for name, rows in comparisons.items() if rows}
     files["biomass_history.csv"] = advice_files([content.main, *content.currencies])["biomass_history.csv"]
-    files |= maximin_files(content.yields) if content.yields else {}
-    return {f"advice/{name}": text for name, text in files.items()}
+    return files | (maximin_files(content.yields) if content.yields else {})
 
 
 def _project(run: Run, seed: int) -> list[str]:
@@ -72,15 +70,18 @@ def _project(run: Run, seed: int) -> list[str]:
     return []
 
 
-def _earlier_fit(stock: Stock, folder: Path, parameters: StrPath | None, estimate: bool) -> Run | None:
-    """The run in `folder`, if this release made it from the same files."""
-    if not (folder / run_folder.MARKER).is_file():
+def _earlier_fit(stock: Stock, folder: Path, parameters: Path | None, estimate: bool) -> Run | None:
+    """The run in `folder`, if this release made it from the same files. Refused if to go on would lose a file."""
+    if not run_folder.repeats(folder, run_folder.provenance(None, input_hashes(stock, parameters))):
         return None
-    run, hashes = read_run(folder), stock._hashes
-    if parameters is not None and Path(parameters).is_file():
-        hashes[Path(parameters).name] = file_hash(Path(parameters))
-    same = run._origin["input_hashes"] == hashes and run._origin["versions"]["instar"] == __version__
-    return run if same and run._results.estimated == estimate else None
+    run = read_run(folder)
+    if run._results.estimated != estimate:
+        return None
+    check_page(folder / run_folder.REPORT)
+    for shelf in run_folder.SHELVES:
+        for subfolder in run_folder.analysis_folders(folder / shelf):
+            run._check_room(shelf, subfolder.name)
+    return run
 
 
 def assess(
@@ -106,27 +107,28 @@ def assess(
     """
     check_seed(seed)
     check_workers(workers)
-    folder, stock = Path(out), stock if isinstance(stock, Stock) else read_stock(stock)
-    run = _earlier_fit(stock, folder, parameters, estimate) if diagnostics and not overwrite else None
+    folder, stock, start = as_path(out, "out"), as_stock(stock), optional_path(parameters, "parameters")
+    run = _earlier_fit(stock, folder, start, estimate) if diagnostics and not overwrite else None
     resumed = run is not None
     if run is None:
-        check_target(folder, overwrite=overwrite, marker=run_folder.MARKER)
-        run = fit(stock, parameters=parameters, estimate=estimate)
+        check_run_folder(folder, stock, start, overwrite)
+        run = fit(stock, parameters=start, estimate=estimate)
     left_out = run_climate(run, seed) if run._climate else []
+    if overwrite:
+        run._inherit(folder)  # so that the report shows the analyses that stay
     content = run_content(run)
     content = replace(content, messages=(*content.messages, *left_out))
     files = _advice_files(content.advice) if content.advice else {}
     if not resumed:
-        run._save(folder, files | report_files(run_page(content), run_folder.REPORT), overwrite)
+        parts = under(run_folder.ADVICE, with_record(ADVICE, files)) if files else {}
+        run._save(folder, parts | report_files(run_page(content), run_folder.REPORT), overwrite)
     if diagnostics:
         run = read_run(folder)  # as a later call would find it, to the last bit
         skipped = run_usual(run, seed, workers=workers, scheduler=scheduler, progress=progress)
         skipped += _project(run, seed) if content.advice else []
         messages = (*content.messages, *skipped)
         content = replace(content, diagnostics=run.diagnostics, climate=run.climate, messages=messages)
-        for name, text in files.items():
-            if not (folder / name).exists():  # one that is there may have been edited
-                write_file(folder / name, text)
+        add_missing(folder / run_folder.ADVICE, ADVICE, files)
         write_page(folder / run_folder.REPORT, run_page(content))
     return Assessment(
         run, content.advice.main if content.advice else None, folder / run_folder.REPORT, content.messages

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,13 @@ import pandas as pd
 
 from instar._analysis import Analysis
 from instar._api import run_folder
-from instar._api.stock import Stock, StrPath, read_stock
-from instar._errors import refuse
+from instar._api.out_folder import ANALYSIS, RUN, OutFolder, under, with_record
+from instar._api.paths import StrPath, as_path, optional_path
+from instar._api.stock import Stock, as_stock
+from instar._errors import InputError, refuse
 from instar._estimation.fit import prepare
 from instar._estimation.results import Results, results
 from instar._estimation.verdict import Verdict
-from instar._formats.atomic import write_folder
 from instar._formats.table import read_contents
 from instar._formats.text import Text
 from instar._stock.climate import Climate
@@ -32,10 +34,12 @@ class Run:
         _origin: Mapping[str, Any],
         _climate: Climate | None = None,
         _folder: Path | None = None,
+        _sources: tuple[Path, ...] = (),
     ) -> None:
+        """_sources: the files that it was fitted from, which saving it must not replace."""
         self._results, self._origin, self._folder = _results, _origin, _folder
-        self._climate = _climate
-        self._kept: dict[str, dict[str, Analysis]] = {run_folder.DIAGNOSTICS: {}, run_folder.CLIMATE: {}}
+        self._climate, self._sources = _climate, _sources
+        self._kept: dict[str, dict[str, Analysis]] = {shelf: {} for shelf in run_folder.SHELVES}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -137,32 +141,66 @@ class Run:
         home = self._home
         return self._kept[shelf] | (run_folder.read_analyses(home / shelf, self._digest) if home else {})
 
+    def _check_room(self, shelf: str, name: str) -> None:
+        """Before the work of an analysis: refuse if to keep it would lose a file of the user's."""
+        if home := self._home:
+            OutFolder(home / shelf / name, ANALYSIS, overwrite=True).check()
+
     def _keep(self, shelf: str, analysis: Analysis) -> Analysis:
         """It replaces the last result of its name. Any replicates behind that one stay."""
-        self._kept[shelf][analysis.name] = analysis
         if home := self._home:
             files = run_folder.analysis_files(analysis, self._digest)
-            write_folder(home / shelf / analysis.name, files, overwrite=True, marker=run_folder.SUMMARY)
+            OutFolder(home / shelf / analysis.name, ANALYSIS, overwrite=True).write(files)
+        self._kept[shelf][analysis.name] = analysis
         return analysis
+
+    def _inherit(self, folder: Path) -> bool:
+        """Whether `folder` holds this very fit, by the same release. If so, take on the analyses missing here."""
+        if not run_folder.repeats(folder, self._origin) or not run_folder.holds(folder, self._digest):
+            return False
+        for shelf, kept in self._kept.items():
+            for subfolder in run_folder.analysis_folders(folder / shelf):
+                with suppress(InputError):  # one that is damaged is not kept
+                    kept.setdefault(subfolder.name, run_folder.read_analysis(subfolder, self._digest))
+        return True
 
     def to_dict(self) -> dict[str, Any]:
         """The objective, its components and the verdict."""
         return run_folder.summary(self._results)
 
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
-        """Write the run folder, all or nothing. `overwrite` lets it replace an earlier run, and nothing else."""
-        self._save(Path(folder), {}, overwrite)
+        """Write the run folder, all or nothing.
 
-    def _save(self, folder: Path, extra: Mapping[str, str], overwrite: bool) -> None:
-        files = run_folder.run_files(self._results, self._origin, self._climate) | dict(extra)
+        `overwrite` lets it replace an earlier run, whose analyses stay if it is the same fit. A folder that holds an
+        input of this fit, or any file that is not as instar wrote it, is refused.
+        """
+        self._save(as_path(folder, "folder"), {}, overwrite)
+
+    def _save(self, folder: Path, parts: Mapping[str, str], overwrite: bool) -> None:
+        """parts: the report and the advice, with their records."""
         if self._folder and not run_folder.holds(self._folder, self._digest):
             self._folder = None
+        is_same_fit, parts = overwrite and self._inherit(folder), dict(parts)
         for shelf in self._kept:
             for name, analysis in self._analyses(shelf).items():
-                own = run_folder.analysis_files(analysis, self._digest)
-                files |= {f"{shelf}/{name}/{file}": text for file, text in own.items()}
-        write_folder(folder, files, overwrite=overwrite, marker=run_folder.MARKER)
+                files = run_folder.analysis_files(analysis, self._digest)
+                parts |= under(f"{shelf}/{name}", with_record(ANALYSIS, files))
+        files = run_folder.run_files(self._results, self._origin, self._climate)
+        out = OutFolder(folder, RUN, overwrite, self._sources)
+        out.write(files, parts, keep=run_folder.REPLICATES if is_same_fit else None)
         self._folder = folder.resolve()
+
+
+def input_hashes(stock: Stock, parameters: Path | None) -> dict[str, str]:
+    """Of each file that a fit is made from, by name."""
+    return stock._hashes | ({parameters.name: file_hash(parameters)} if parameters and parameters.is_file() else {})
+
+
+def check_run_folder(folder: Path, stock: Stock, parameters: Path | None, overwrite: bool) -> None:
+    """Before a fit: refuse a folder that it could not be saved to."""
+    origin = run_folder.provenance(None, input_hashes(stock, parameters))
+    rounded = run_folder.rounded_tables(folder) if run_folder.repeats(folder, origin) else []
+    OutFolder(folder, RUN, overwrite, (*stock._sources, parameters)).check(undecided=rounded)
 
 
 def _read_values(stock: Stock, path: Path) -> tuple[np.ndarray, list[str]]:
@@ -191,24 +229,23 @@ def fit(stock: Stock | StrPath, *, parameters: StrPath | None = None, estimate: 
     `parameters` has values to start from: a run's parameters.csv, or a gmacs.par, gmacs.pin or Gmacsall.out.
     Without `estimate` the model is evaluated at the starting values.
     """
-    stock = stock if isinstance(stock, Stock) else read_stock(stock)
-    inputs, start, notes, hashes = stock._inputs, None, list[str](), {}
-    complete = False
-    if parameters is not None:
-        path = Path(parameters)
+    stock, path = as_stock(stock), optional_path(parameters, "parameters")
+    inputs, start, notes, complete = stock._inputs, None, list[str](), False
+    if path is not None:
         values, notes = _read_values(stock, path)
         start, more = merge_starts(inputs.parameters, values, str(path), complete=not estimate)
         notes, complete = notes + more, not np.isnan(values[inputs.parameters.free]).any()
-        hashes[path.name] = file_hash(path)
     notes += stock._climate.notes if stock._climate else ()
     found = results(prepare(inputs, start, from_estimates=complete), estimated=estimate, notes=notes)
-    return Run(found, run_folder.provenance(stock._seed, stock._hashes | hashes), stock._climate)
+    origin = run_folder.provenance(stock._seed, input_hashes(stock, path))
+    return Run(found, origin, stock._climate, _sources=(*stock._sources, *([path.resolve()] if path else [])))
 
 
 def read_run(folder: StrPath) -> Run:
     """Open a run folder. It needs nothing outside itself."""
-    return Run(*run_folder.read_folder(Path(folder)), Path(folder).resolve())
+    path = as_path(folder, "folder", "the path of a run folder")
+    return Run(*run_folder.read_folder(path), path.resolve())
 
 
 def as_run(run: Run | StrPath) -> Run:
-    return run if isinstance(run, Run) else read_run(run)
+    return run if isinstance(run, Run) else read_run(as_path(run, "run", "a Run, or the path of its folder"))

@@ -15,13 +15,16 @@ import numpy as np
 import pandas as pd
 
 from instar._analysis import Analysis
+from instar._api.unrecorded import json_record
 from instar._errors import Faults, InputError, refuse
 from instar._estimation.fit import Estimate
 from instar._estimation.results import Results
 from instar._estimation.tape import Coordinates
 from instar._estimation.verdict import Verdict
+from instar._formats.atomic import restore
+from instar._formats.ownership import plain_text, refusing_unreadable
 from instar._formats.plain_json import json_text
-from instar._formats.resaved import as_written, parse_written
+from instar._formats.resaved import as_written, may_be_rounded, parse_written
 from instar._formats.table import table_text
 from instar._formats.text import read_text
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, climate_from_text
@@ -35,6 +38,8 @@ MARKER = "run.json"
 REPORT = "report.html"
 DIAGNOSTICS = "diagnostics"
 CLIMATE = "climate"
+SHELVES = (DIAGNOSTICS, CLIMATE)
+ADVICE = "advice"
 SPATIAL = "spatial"
 ORIGIN = ("created", "versions", "input_hashes", "seed")
 REPLICATES = f"{DIAGNOSTICS}/replicates"
@@ -122,8 +127,25 @@ def fit_digest(input_hashes: Mapping[str, str], objective: float) -> str:
 
 
 def holds(folder: Path, fit: str) -> bool:
+    restore(folder)
     record = read_record(folder) if (folder / MARKER).is_file() else {}
     return fit_digest(record.get("input_hashes", {}), record.get("objective", 0.0)) == fit
+
+
+def repeats(folder: Path, origin: Mapping[str, Any]) -> bool:
+    """Whether `folder` holds a run that was made from the same files as `origin` says, and by the same release."""
+    restore(folder)
+    with refusing_unreadable(folder):
+        record = json_record(folder / MARKER, format=int, input_hashes=dict, versions=dict)
+    is_same_release = record.get("versions", {}).get("instar") == origin["versions"]["instar"]
+    return is_same_release and record["format"] == FORMAT_VERSION and record["input_hashes"] == origin["input_hashes"]
+
+
+def rounded_tables(folder: Path) -> list[str]:
+    """The tables of a run that a spreadsheet may have saved, as their short numbers suggest."""
+    names = [name for name in read_record(folder).get("files", ()) if name.endswith(".csv")]
+    with refusing_unreadable(folder):
+        return [name for name in names if may_be_rounded(plain_text(folder / name))]
 
 
 def run_files(results: Results, origin: Mapping[str, Any], climate: Climate | None) -> dict[str, str]:
@@ -142,6 +164,7 @@ def run_files(results: Results, origin: Mapping[str, Any], climate: Climate | No
 
 
 def read_record(folder: Path) -> dict[str, Any]:
+    restore(folder)
     path = folder / MARKER
     if not path.is_file():
         raise refuse(folder, None, f"this is not a run: it has no {MARKER}", "Name a folder that `instar fit` wrote")
@@ -252,24 +275,32 @@ def _analysis_table(folder: Path, name: str, digests: Mapping[str, str] | None) 
     return _parse(text)
 
 
-def read_analyses(folder: Path, fit: str) -> dict[str, Analysis]:
-    """Those in the subfolders of `folder`, by name."""
-    found = {}
-    for path in sorted(folder.glob(f"[!.]*/{SUMMARY}")):
-        try:
-            record = json.loads(read_text(path))
-            mine = record["fit"] == fit
-            tables = {
-                name: _analysis_table(path.parent, f"{name}.csv", record.get("digests")) for name in record["tables"]
-            }
-            files = {name: read_text(_inside(path.parent, name)) for name in record["files"]}
-            found[path.parent.name] = Analysis(
-                record["name"], record["passed"], record["verdict"], record["summary"], tables, files
-            )
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError):
-            raise refuse(path.parent, None, "this result is damaged", "Delete its folder, and run it again") from None
-        if not mine:
-            raise refuse(path.parent, None, "this result belongs to another fit", "Delete its folder, and run it again")
+def analysis_folders(shelf: Path) -> list[Path]:
+    """The subfolders of `shelf` that hold an analysis."""
+    with refusing_unreadable(shelf):
+        folders = sorted(shelf.glob("[!.]*"))
+        for folder in folders:
+            restore(folder)
+        return [folder for folder in folders if (folder / SUMMARY).exists()]
+
+
+def read_analysis(folder: Path, fit: str) -> Analysis:
+    """fit: the digest of the fit that it must belong to."""
+    try:
+        record = json.loads(read_text(folder / SUMMARY))
+        is_of_this_fit = record["fit"] == fit
+        tables = {name: _analysis_table(folder, f"{name}.csv", record.get("digests")) for name in record["tables"]}
+        files = {name: read_text(_inside(folder, name)) for name in record["files"]}
+        found = Analysis(record["name"], record["passed"], record["verdict"], record["summary"], tables, files)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise refuse(folder, None, "this result is damaged", "Delete its folder, and run it again") from None
+    if not is_of_this_fit:
+        raise refuse(folder, None, "this result belongs to another fit", "Delete its folder, and run it again")
     return found
+
+
+def read_analyses(shelf: Path, fit: str) -> dict[str, Analysis]:
+    """Those in the subfolders of `shelf`, by name."""
+    return {folder.name: read_analysis(folder, fit) for folder in analysis_folders(shelf)}

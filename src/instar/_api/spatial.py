@@ -11,12 +11,12 @@ import pandas as pd
 
 from instar._api import run_folder
 from instar._api.checks import check_seed
+from instar._api.out_folder import RUN, OutFolder
+from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.run import read_run
 from instar._api.spatial_run import INPUTS, SpatialRun
-from instar._api.stock import StrPath
 from instar._errors import refuse
 from instar._estimation.fit import one_thread
-from instar._formats.atomic import check_target, write_folder
 from instar._formats.plain_json import json_text
 from instar._formats.table import table_text
 from instar._spatial import verdict
@@ -35,7 +35,16 @@ from instar._version import __version__
 
 
 def read_spatial_inputs(settings: StrPath) -> SpatialInputs:
-    return read_inputs(Path(settings), lambda folder: read_run(folder)._results)
+    return read_inputs(as_path(settings, "settings"), lambda folder: read_run(folder)._results)
+
+
+def _sources(inputs: SpatialInputs, parameters: Path | None) -> tuple[Path, ...]:
+    """The files and folders that a fit reads."""
+    settings, file = inputs.settings, Path(inputs.file)
+    data, run = file.parent / settings.data, settings.population.run
+    tables = [data / name for name in settings.tables.values() if name]
+    paths = [file, data, *tables, file.parent / run if run else None, parameters]
+    return tuple(path.resolve() for path in paths if path)
 
 
 def model_summary(inputs: SpatialInputs) -> dict[str, Any]:
@@ -125,14 +134,15 @@ def fit_spatial(
     Without `estimate` the model is evaluated at the starting values. `seed` is that of the residuals.
     """
     check_seed(seed)
-    folder = None if out is None else Path(out)
-    if folder:
-        check_target(folder, overwrite=overwrite, marker=run_folder.MARKER)
+    folder, given = optional_path(out, "out"), optional_path(parameters, "parameters")
     inputs = read_spatial_inputs(settings)
+    sources = _sources(inputs, given)
+    if folder:
+        OutFolder(folder, RUN, overwrite, sources).check()
     model, theta, notes, hashes = inputs.model, inputs.start, list[str](), dict(inputs.hashes)
-    if parameters is not None:
-        model, theta, notes = read_estimates(Path(parameters), model, theta, inputs.free, complete=not estimate)
-        hashes["parameters"] = file_hash(Path(parameters))
+    if given is not None:
+        model, theta, notes = read_estimates(given, model, theta, inputs.free, complete=not estimate)
+        hashes["parameters"] = file_hash(given)
     free, checkpoint = np.append(inputs.free, np.ones(len(model.profiled), bool)), None
     if folder and estimate:
         place = folder.resolve().with_name(f"{folder.resolve().name}.checkpoint")
@@ -143,6 +153,7 @@ def fit_spatial(
         tables = result_tables(inputs, fit, theta, seed)
     own = {"notes": [*inputs.notes, *notes], "evaluations": evaluations} | run_folder.provenance(seed, hashes)
     run = _run_of(inputs, fit, tables, own)
+    run._sources = sources
     if folder:
         run.save(folder, overwrite=overwrite)
     if checkpoint:
@@ -153,4 +164,4 @@ def fit_spatial(
 def write_spatial_example(folder: StrPath, *, seed: int = 1) -> None:
     """Write a small simulated spatial model, commented, to a new or empty folder."""
     check_seed(seed)
-    write_folder(Path(folder), simulated_example(seed).files)
+    OutFolder(as_path(folder, "folder")).write(simulated_example(seed).files)

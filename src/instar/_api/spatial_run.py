@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from instar._api import run_folder
-from instar._api.stock import StrPath
+from instar._api.out_folder import RUN, OutFolder
+from instar._api.paths import StrPath, as_path
 from instar._errors import refuse
 from instar._estimation.verdict import Verdict
-from instar._formats.atomic import write_folder
 from instar._formats.plain_json import json_text
 from instar._formats.resaved import parse_written
 from instar._stock.inputs import text_hash
@@ -33,6 +33,7 @@ class SpatialRun:
 
     def __init__(self, _record: Mapping[str, Any], _files: Mapping[str, str], _folder: Path | None = None) -> None:
         self._record, self._files, self._folder = _record, _files, _folder
+        self._sources: tuple[Path, ...] = ()  # the files that it was fitted from, which saving it must not replace
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -99,18 +100,20 @@ class SpatialRun:
         from instar._report.files import report_files
 
         record = {**self._record, "files": {name: text_hash(text) for name, text in self._files.items()}}
-        own = {run_folder.MARKER: json_text(record | {"digest": _digest(record)})} | report_files(self._page())
-        write_folder(Path(folder), {**self._files, **own}, overwrite=overwrite, marker=run_folder.MARKER)
-        self._folder = Path(folder).resolve()
+        files = {**self._files, run_folder.MARKER: json_text(record | {"digest": _digest(record)})}
+        out = OutFolder(as_path(folder, "folder"), RUN, overwrite, self._sources)
+        out.write(files, report_files(self._page()))
+        self._folder = out.path.resolve()
 
 
 def read_spatial_run(folder: StrPath) -> SpatialRun:
     """Open the run folder of a spatial fit. It needs nothing outside itself."""
-    record = run_folder.read_record(Path(folder))
+    path = as_path(folder, "folder", "the path of a run folder")
+    record = run_folder.read_record(path)
     if record.get("kind") != run_folder.SPATIAL:
-        raise refuse(folder, None, "this is not a spatial run", "Open it with read_run")
+        raise refuse(path, None, "this is not a spatial run", "Open it with read_run")
     if record.pop("digest", None) != _digest(record):
         fix = "Restore it, or fit the model again"
-        raise refuse(Path(folder) / run_folder.MARKER, None, "the file has changed since the fit", fix)
-    with run_folder.undamaged(Path(folder)):
-        return SpatialRun(record, run_folder.read_files(Path(folder), record["files"]), Path(folder).resolve())
+        raise refuse(path / run_folder.MARKER, None, "the file has changed since the fit", fix)
+    with run_folder.undamaged(path):
+        return SpatialRun(record, run_folder.read_files(path, record["files"]), path.resolve())

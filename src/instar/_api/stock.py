@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from instar._api import example
+from instar._api.out_folder import OutFolder
+from instar._api.paths import StrPath as StrPath
+from instar._api.paths import as_path, optional_path
 from instar._errors import Faults, refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
-from instar._formats.atomic import write_folder
 from instar._formats.text import read_text
 from instar._model.quantities import unit_label
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
 from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs, text_hash
 from instar._stock.write import files_of
-
-StrPath = str | os.PathLike[str]
 
 _GMACS_ENDINGS = (".dat", ".ctl", ".prj")
 _GMACS_COPY = "gmacs"
@@ -34,10 +34,11 @@ class Stock:
         _seed: int | None = None,
         _gmacs: Path | None = None,
         _climate: Climate | None = None,
+        _sources: tuple[Path, ...] = (),
     ) -> None:
-        """_gmacs: a folder with the GMACS files that the stock came from."""
+        """_gmacs: a folder with the GMACS files that the stock came from. _sources: the files that it was read from."""
         self._inputs, self._heading, self._seed, self._gmacs = _inputs, _heading, _seed, _gmacs
-        self._climate = _climate
+        self._climate, self._sources = _climate, _sources
 
     @property
     def _hashes(self) -> dict[str, str]:
@@ -101,7 +102,17 @@ class Stock:
     def save(self, folder: StrPath) -> None:
         """Write a commented stock.toml and the tables to a new or empty folder."""
         climate = climate_files(self._climate) if self._climate else {}
-        write_folder(Path(folder), files_of(self._inputs, self._heading) | climate)
+        OutFolder(as_path(folder, "folder")).write(files_of(self._inputs, self._heading) | climate)
+
+
+def _files_read(inputs: Inputs, climate: Climate | None) -> tuple[Path, ...]:
+    paths = [Path(inputs.file), *(Path(table.file) for table in inputs.tables.values())]
+    if climate:
+        futures = climate.settings.projection.futures.values()
+        names = [covariate.file for covariate in climate.settings.covariates.values()]
+        names += [course.file for future in futures for course in future.values() if course.file]
+        paths += [Path(climate.file).parent / name for name in names]
+    return tuple(path.resolve() for path in paths)
 
 
 def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
@@ -110,7 +121,7 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
     `data` is a folder to take the tables from, in place of the one that the settings name.
     A climate.toml beside a stock.toml is read with it. Raises InputError with every fault found.
     """
-    place = Path(path)
+    place, tables = as_path(path, "stock", "the path of a stock.toml or of its folder"), optional_path(data, "data")
     folder = place if place.is_dir() else place.parent
     if (place.is_dir() and not (place / SETTINGS_FILE).exists()) or place.suffix.lower() in _GMACS_ENDINGS:
         from instar._formats.gmacs import is_gmacs_folder
@@ -126,12 +137,17 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
     source = folder / _GMACS_COPY
     faults, climate = Faults(), None
     with faults.collecting():
-        inputs = read_inputs(place, None if data is None else Path(data))
+        inputs = read_inputs(place, tables)
     if (place.is_dir() or place.name == SETTINGS_FILE) and (folder / CLIMATE_FILE).exists():
         with faults.collecting():
             climate = read_climate(folder / CLIMATE_FILE)
     faults.raise_any()
-    return Stock(inputs, _gmacs=source if source.is_dir() else None, _climate=climate)
+    gmacs = source if source.is_dir() else None
+    return Stock(inputs, _gmacs=gmacs, _climate=climate, _sources=_files_read(inputs, climate))
+
+
+def as_stock(stock: Stock | StrPath) -> Stock:
+    return stock if isinstance(stock, Stock) else read_stock(as_path(stock, "stock", "a Stock, or its path"))
 
 
 def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
@@ -141,12 +157,14 @@ def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
     """
     from instar._stock.gmacs import translation
 
-    found = translation.translate(Path(folder))
-    notes = [f"Note: {note.removeprefix(str(Path(folder)) + os.sep)}" for note in found.inputs.notes]
+    source, target = as_path(folder, "folder"), OutFolder(as_path(out, "out"))
+    target.check()
+    found = translation.translate(source)
+    notes = [f"Note: {note.removeprefix(str(source) + os.sep)}" for note in found.inputs.notes]
     files = files_of(found.inputs, " ".join([translation.HEADING, *notes]))
     files |= {f"{_GMACS_COPY}/{path.name}": read_text(path, only_ascii_matters=True) for path in found.paths}
-    write_folder(Path(out), files)
-    return Stock(found.inputs, translation.HEADING, _gmacs=Path(out) / _GMACS_COPY)
+    target.write(files)
+    return Stock(found.inputs, translation.HEADING, _gmacs=target.path / _GMACS_COPY)
 
 
 def example_stock(*, seed: int = 1) -> Stock:

@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 import instar
+from instar._api.paths import optional_path
 from instar._cli import summaries
 from instar._cli.options import Json, Overwrite, RunPath, Seed, listed, words
 from instar._cli.terminal import finish, table, working
 from instar._errors import refuse
-from instar._formats.atomic import write_folder
 from instar._wording import number
 
 Settings = Annotated[
@@ -71,6 +71,8 @@ def drivers(
 ) -> None:
     """Link mortality, recruitment and maturity to climate and density."""
     with working("Fitting the links", as_json):
+        from instar._api.out_folder import COMPARISON, OutFolder
+
         if temperature is None:
             if len(runs) > 1 or names or out:
                 raise refuse("drivers", None, "a comparison of stocks needs their temperatures", "Add --temperature")
@@ -80,18 +82,15 @@ def drivers(
             if len(set(labels)) != len(runs) or len(labels) != len(runs) or settings:
                 fix = "Give --names a different name for each run, and leave out --settings"
                 raise refuse("drivers", None, "a comparison takes one name for each run, and no settings", fix)
+            if out := optional_path(out, "--out"):
+                OutFolder(out, COMPARISON, overwrite, [*runs, temperature]).check()
             found = instar.compare_stocks(dict(zip(labels, runs, strict=True)), temperature)
             if out is not None:
-                from instar._api.run_folder import SUMMARY, analysis_files
+                from instar._api.run_folder import analysis_files
                 from instar._report.files import report_files
                 from instar._report.page import stocks_page
 
-                write_folder(
-                    out,
-                    analysis_files(found) | report_files(stocks_page(found)),
-                    overwrite=overwrite,
-                    marker=SUMMARY,
-                )
+                OutFolder(out, COMPARISON, overwrite).write(analysis_files(found), report_files(stocks_page(found)))
     if temperature is None:
         _show_kept(found, runs[0], as_json)
     else:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import instar
+from instar._api.paths import as_path, optional_path
 from instar._cli import climate_commands, diagnostic_commands, prepare_commands, spatial_commands, summaries
 from instar._cli.options import (
     Data,
@@ -27,11 +28,12 @@ from instar._cli.options import (
     words,
 )
 from instar._cli.terminal import finish, working
-from instar._errors import refuse
-from instar._formats.atomic import check_target, write_folder
+from instar._cli.usage import Commands
+from instar._errors import refuse, suggest
 from instar._wording import counted
 
 app = typer.Typer(
+    cls=Commands,
     help="Size-structured stock assessment for crab: fit, catch advice and report.",
     epilog="Exit status: 0 done, 2 bad input or usage, 3 finished and saved but not converged.",
     no_args_is_help=True,
@@ -116,8 +118,10 @@ def fit(
 ) -> None:
     """Fit a stock, with standard errors."""
     with working("Fitting", as_json):
+        from instar._api.run import check_run_folder
+
         found = instar.read_stock(stock, data=data)
-        check_target(out, overwrite=overwrite, marker="run.json")
+        check_run_folder(as_path(out, "--out"), found, optional_path(parameters, "--parameters"), overwrite)
         run = instar.fit(found, parameters=parameters, estimate=not no_estimate)
         run.save(out, overwrite=overwrite)
     lines, notes = [*summaries.fit_lines(run), f"Run: {out}"], (*run.verdict.messages, *run.notes)
@@ -156,6 +160,8 @@ def assess(
 
 
 def _assignments(pairs: list[str]) -> dict[str, Any]:
+    from instar._stock.settings import AdviceSettings
+
     settings = {}
     for pair in pairs:
         key, _, value = pair.partition("=")
@@ -164,6 +170,8 @@ def _assignments(pairs: list[str]) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             fix = "Write it as in stock.toml, such as gamma=0.8 or f_years=[2015,2020]"
             raise refuse("--set", None, f"{pair!r} is not a setting", fix) from None
+    for key in settings.keys() - AdviceSettings.model_fields.keys():
+        raise refuse("--set", None, f"[advice] has no setting {key!r}", suggest(key, AdviceSettings.model_fields))
     return settings
 
 
@@ -185,14 +193,17 @@ def advice(
     """Reference points and catch limits. Options replace the stock's own [advice] settings."""
     with working("Solving for the reference points", as_json):
         from instar._api.advice import advice_files, advise_each
+        from instar._api.out_folder import ADVICE, OutFolder
 
         given = {
             key: x for key, x in {"tier": tier, "mmb_season": mmb_season, "buffer": buffer}.items() if x is not None
         }
         fitted, options = instar.read_run(run), _assignments(setting or []) | given
+        if out := optional_path(out, "--out"):
+            OutFolder(out, ADVICE, overwrite).check()
         rows = advise_each(fitted, words(currency), numbers("--target", target), options)
         if out is not None:
-            write_folder(out, advice_files(rows), overwrite=overwrite, marker="advice.csv")
+            OutFolder(out, ADVICE, overwrite).write(advice_files(rows))
     if len(rows) == 1:
         result, lines, notes = rows[0].to_dict(), summaries.advice_lines(rows[0])[1:], list(rows[0].messages)
     else:
@@ -225,11 +236,18 @@ def maximin(
 ) -> None:
     """The F that gives up least yield under the worst of several hypotheses."""
     with working("Solving the equilibria", as_json):
+        from instar._api.out_folder import MAXIMIN, OutFolder
+        from instar._formats.atomic import restore
+
         lists = {"steepness": steepness, "natural_mortality": natural_mortality, "growth": growth}
         lists |= {"selectivity": selectivity, "discard_mortality": discard_mortality}
         axes: dict[str, Any] = {name: numbers(f"--{name.replace('_', '-')}", text) for name, text in lists.items()}
         axes["drivers"] = words(drivers)
+        source = as_path(source, "SOURCE")
+        restore(source)
         run = instar.read_run(source) if (source / "run.json").exists() else None
+        if out := optional_path(out, "--out"):
+            OutFolder(out, MAXIMIN, overwrite).check()
         found = instar.maximin(
             run or source,
             **{name: x for name, x in axes.items() if x is not None},
@@ -245,8 +263,7 @@ def maximin(
             from instar._report.files import report_files
             from instar._report.page import maximin_page
 
-            files = maximin_files(found) | report_files(maximin_page(found))
-            write_folder(out, files, overwrite=overwrite, marker="maximin.csv")
+            OutFolder(out, MAXIMIN, overwrite).write(maximin_files(found), report_files(maximin_page(found)))
     lines = summaries.maximin_lines(found)
     finish(as_json, found.to_dict(), lines, found.messages, converged=run is None or is_sound(run))
 
@@ -282,7 +299,7 @@ def report(
     """Write a run's report or compare several runs, with each table as a CSV and each figure as an SVG."""
     with working("Drawing the report", as_json):
         from instar._api.report import open_run
-        from instar._report.files import folder_of
+        from instar._formats.report_record import folder_of
 
         labels = words(names)
         if labels is not None and not len(set(labels)) == len(labels) == len(runs) > 1:

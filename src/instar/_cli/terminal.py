@@ -4,15 +4,26 @@ import json
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import typer
 
-from instar._errors import InputError
+from instar._errors import Fault, InputError, refuse
 from instar._formats.plain_json import json_text
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
+
+
+def print_errors(faults: Iterable[Fault]) -> None:
+    print(json.dumps({"errors": [asdict(fault) for fault in faults]}, indent=2))
+
+
+def _for_the_command_line(error: InputError | OSError) -> InputError:
+    if isinstance(error, OSError):
+        fix = "Check the path, its permissions and the space on its disk"
+        return refuse(error.filename or "instar", None, f"the system refused ({error.strerror or error})", fix)
+    return InputError(*(replace(one, fix=one.fix.replace("overwrite=True", "--overwrite")) for one in error.faults))
 
 
 @contextmanager
@@ -26,11 +37,12 @@ def working(doing: str, as_json: bool) -> Iterator[None]:
                 yield
         else:
             yield
-    except InputError as error:
+    except (InputError, OSError) as caught:
+        error = _for_the_command_line(caught)
         count = len(error.faults)
         print(error if count == 1 else f"Found {count} faults:\n{error}", file=sys.stderr)
         if as_json:
-            print(json.dumps({"errors": [asdict(fault) for fault in error.faults]}, indent=2))
+            print_errors(error.faults)
         raise typer.Exit(BAD_INPUT) from None
 
 

@@ -1,26 +1,34 @@
-"""Writes that are all or nothing."""
+"""Writes that are all or nothing, even if the command is killed. What may be replaced is for the caller to check."""
 
 import os
-import shutil
-import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from instar._errors import InputError, refuse
+from instar._formats import drafts
 
-
-def _beside(path: Path, purpose: str) -> Path:
-    return path.with_name(f".{path.name}.{purpose}-{uuid.uuid4().hex[:8]}")
+_CLOSE = "Close any program that has it open, or choose another place"
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    cause = f"it cannot be written ({error.strerror})"
-    return refuse(path, None, cause, "Close any program that has it open, or choose another place")
+    return refuse(path, None, f"it cannot be written ({error.strerror})", _CLOSE)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that is a file, or that cannot be made or written in."""
+    nearest = next((path for path in (folder, *folder.absolute().parents) if path.exists()), None)
+    if nearest is None:
+        raise refuse(folder, None, "there is no such drive", "Check the path")
+    if not nearest.is_dir():
+        raise refuse(nearest, None, "this is a file, and a folder is needed", "Rename it, or choose another name")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise refuse(nearest, None, "you may not write in this folder", "Choose another place")
 
 
 def write_file(path: Path, text: str) -> None:
     """Write UTF-8 text. A reader sees the old file or the new one, never a part."""
-    draft = _beside(path, "new")
+    draft = drafts.draft_for(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -32,51 +40,52 @@ def write_file(path: Path, text: str) -> None:
         raise _unwritable(path, error) from None
 
 
-def check_target(folder: Path, *, overwrite: bool, marker: str | None) -> None:
-    """Refuse a folder that holds anything, unless `overwrite` is set and it has the file `marker`.
-
-    The marker shows that the folder is an earlier result, and not someone's other files.
-    """
-    if folder.exists() and not folder.is_dir():
-        raise refuse(folder, None, "this is a file, and a folder is needed", "Choose another name")
-    if not folder.exists() or not any(folder.iterdir()):
-        return
-    if marker is None or not (folder / marker).is_file():
-        raise refuse(folder, None, "the folder already holds other files", "Choose a new or empty folder")
-    if not overwrite:
-        raise refuse(folder, None, "it holds an earlier run", "Choose another folder, or add --overwrite")
-    if Path.cwd().resolve().is_relative_to(folder.resolve()):
-        raise refuse(folder, None, "the working directory cannot be replaced", "Run the command from outside it")
-
-
-def write_folder(folder: Path, files: Mapping[str, str], *, overwrite: bool = False, marker: str | None = None) -> None:
-    """Write text files, named by relative path, to a draft folder, and then give it its name."""
-    check_target(folder, overwrite=overwrite, marker=marker)
-    target = folder.resolve()
-    draft, earlier = _beside(target, "new"), _beside(target, "old")
-    try:
+def clear_drafts(folder: Path, subject: str | None = None) -> None:
+    """Undo and delete what killed commands left in `folder`; if `subject` is given, only in writing that name."""
+    for draft in drafts.leftovers(folder, subject=subject):
         try:
-            for name, text in files.items():
-                (draft / name).parent.mkdir(parents=True, exist_ok=True)
-                (draft / name).write_text(text, encoding="utf-8", newline="\n")
-            check_target(folder, overwrite=overwrite, marker=marker)
-            _move_in(draft, target, earlier)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
-    except OSError as error:
-        raise _unwritable(folder, error) from None
-    shutil.rmtree(earlier, ignore_errors=True)
+            if drafts.is_in_use(draft):
+                place = folder / subject if subject else folder
+                raise refuse(place, None, "another command is writing there", "Wait until it has ended")
+            drafts.discard(draft)
+        except OSError as error:
+            raise _unwritable(draft, error) from None
 
 
-def _move_in(draft: Path, target: Path, earlier: Path) -> None:
-    if target.exists() and target.samefile(os.curdir):  # empty, and a shell may stand in it
-        for item in list(draft.iterdir()):
-            item.rename(target / item.name)
-        return
+def restore(folder: Path) -> None:
+    """Before reading a folder: put it back as it was, if a command was killed while replacing it."""
+    with suppress(OSError):
+        target = folder.resolve()
+        if not target.exists() and (set_aside := drafts.leftovers(target.parent, "old", target.name)):
+            max(set_aside, key=lambda path: path.stat().st_mtime).rename(target)
+        for draft in drafts.leftovers(target):
+            if drafts.is_half_done(draft) and not drafts.is_in_use(draft):
+                drafts.discard(draft)
+
+
+def _is_there(path: Path, text: str) -> bool:
+    raw = text.encode()
+    return path.is_file() and path.stat().st_size == len(raw) and path.read_bytes() == raw
+
+
+def write_files(folder: Path, files: Mapping[str, str], stale: Collection[str] = (), subject: str = "instar") -> None:
+    """Write text files, named by relative path, and delete the files `stale`. Nothing else in `folder` is touched.
+
+    A file that has not changed is left alone. The last of `files` is the first to make way and the last to arrive, so
+    it should be the one by which a reader knows the folder. subject: what the draft is named after.
+    """
+    target = folder.resolve()
     try:
-        if target.exists():
-            target.rename(earlier)
-        draft.rename(target)
-    finally:
-        if earlier.exists() and not target.exists():
-            earlier.rename(target)
+        if not target.exists():
+            with drafts.drafting(target, files) as draft:
+                (draft / drafts.NEW).rename(target)
+            return
+        changed = {name: text for name, text in files.items() if not _is_there(target / name, text)}
+        outgoing = [name for name in (*reversed(changed), *stale) if (target / name).is_file()]
+        if changed or outgoing:
+            with drafts.drafting(target / subject, changed) as draft:
+                drafts.exchange(draft, outgoing, list(changed))
+    except OSError as error:
+        blamed = [Path(name) for name in (error.filename, error.filename2) if name]
+        inside = [path.relative_to(target) for path in blamed if path.is_relative_to(target)]
+        raise _unwritable(folder / next((path for path in inside if str(path)[0] != "."), ""), error) from None

@@ -1,7 +1,10 @@
 """Reads back the tables that instar wrote, even if another program has saved them since."""
 
+import csv
 import io
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable, Collection, Iterator
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +18,8 @@ from instar._formats.text import Text
 from instar._formats.writer import csv_text, unguarded
 
 _SPELLINGS = {"NA": "", "True": "TRUE", "False": "FALSE"}
+_NUMBER = re.compile(r"-?\d*\.?\d+(e[-+]?\d{1,3})?", re.IGNORECASE)
+_SPREADSHEET_DIGITS = 15
 
 
 def _rewritten(column: Coded, mark: int | None) -> list[str]:
@@ -27,28 +32,56 @@ def _rewritten(column: Coded, mark: int | None) -> list[str]:
     return np.array(texts, object)[column.codes].tolist()
 
 
-def as_written(path: Path, is_original: Callable[[str], bool]) -> str | None:
-    """The text that was written to `path`, or None if its values have changed.
-
-    Another encoding, delimiter, decimal mark or quoting is undone. `is_original` checks a digest, so no guess can pass.
-    """
+def _possible_texts(path: Path) -> Iterator[str]:
+    """What instar may have written to `path`: its text, and a table's without each other way to save it."""
     contents = read_contents(path)
-    if isinstance(contents, Text) and is_original(contents.text):
-        return contents.text
+    if isinstance(contents, Text):
+        yield contents.text
     if path.suffix != ".csv":
-        return None
+        return
     try:
         faults = Faults()
         grid = read_grid(str(path), contents, {}, faults)
         faults.raise_any()
     except InputError:
-        return None
+        return
     first = int(not grid.header[0])  # R's row names
     for mark in (POINT, COMMA, None):
-        text = csv_text(grid.header[first:], (_rewritten(column, mark) for column in grid.columns[first:]))
-        if is_original(text):
-            return text
-    return None
+        yield csv_text(grid.header[first:], (_rewritten(column, mark) for column in grid.columns[first:]))
+
+
+def as_written(path: Path, is_original: Callable[[str], bool]) -> str | None:
+    """The text that was written to `path`, or None if its values have changed.
+
+    Another encoding, delimiter, decimal mark or quoting is undone. `is_original` checks a digest, so no guess can pass.
+    """
+    return next(filter(is_original, _possible_texts(path)), None)
+
+
+def _is_rounding(cell: str, exact: str) -> bool:
+    if cell == exact or not (_NUMBER.fullmatch(cell) and _NUMBER.fullmatch(exact)):
+        return cell == exact
+    last_place = 10.0 ** min(int(Decimal(cell).as_tuple().exponent), 0) if "e" not in cell.lower() else np.inf
+    return abs(float(cell) - float(exact)) <= min(last_place, 0.005 * abs(float(exact)) + 1e-9)
+
+
+def is_rounded_from(path: Path, text: str) -> bool:
+    """Whether the table at `path` is `text` with fewer digits, as a spreadsheet saves it."""
+
+    def matches(saved: str) -> bool:
+        rows, exact = (list(csv.reader(io.StringIO(table))) for table in (saved, text))
+        is_alike = list(map(len, rows)) == list(map(len, exact))
+        return is_alike and all(all(map(_is_rounding, *pair)) for pair in zip(rows, exact, strict=True))
+
+    try:
+        return path.suffix == ".csv" and not path.is_symlink() and as_written(path, matches) is not None
+    except (InputError, csv.Error):
+        return False
+
+
+def may_be_rounded(text: str) -> bool:
+    """Whether no number in a table has more digits than a spreadsheet keeps."""
+    return not re.search(rf"[1-9](\.?\d){{{_SPREADSHEET_DIGITS}}}", text)
 
 
 def parse_written(text: str, text_columns: Collection[str], integer_columns: Collection[str]) -> pd.DataFrame:

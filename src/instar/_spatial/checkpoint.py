@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from instar._errors import refuse
-from instar._formats.atomic import write_file
+from instar._formats.atomic import clear_drafts, write_file
 from instar._formats.text import read_text
 from instar._spatial.search import Progress
 from instar._stock.inputs import text_hash
@@ -27,7 +27,8 @@ class Checkpoint:
         return text_hash(json.dumps([self._digest, progress], default=np.ndarray.tolist))
 
     def load(self) -> Progress | None:
-        if not self.path.exists():
+        clear_drafts(self.path.parent, self.path.name)
+        if not self.path.exists() and not self.path.is_symlink():
             return None
         try:
             record = json.loads(read_text(self.path))
@@ -38,8 +39,8 @@ class Checkpoint:
             rows, profiled = list(map(np.array, own["hessian_rows"])), tuple(map(tuple, own["profiled"]))
             return Progress(**own | arrays | {"hessian_rows": rows, "profiled": profiled})
         except (KeyError, TypeError, ValueError):
-            cause = "this checkpoint is damaged, or is from other inputs or another release"
-            raise refuse(self.path, None, cause, "Delete it to start afresh") from None
+            cause = "this is no checkpoint, or it is damaged, or from other inputs or another release"
+            raise refuse(self.path, None, cause, "Move or delete it to start afresh") from None
 
     def save(self, progress: Progress) -> None:
         if time.monotonic() - self._saved > _EVERY:

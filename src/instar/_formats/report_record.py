@@ -1,0 +1,45 @@
+"""A report's record of itself: the page carries its own digest, and contents.csv those of the files beside it."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+from instar._formats.ownership import CHANGED, Digests, digest, plain_text, unless_newer
+
+CONTENTS = "contents.csv"
+COLUMNS = ["file", "shown_as", "caption", "sha256"]
+
+_GENERATOR = '<meta name="generator" content="instar">'
+_SEAL = re.compile(r'\n<meta name="sha256" content="([0-9a-f]{64})">')
+
+
+def folder_of(page: Path) -> Path:
+    return page.with_name(f"{page.stem}-files")
+
+
+def sealed(html: str) -> str:
+    """The page with the digest of all the rest of it."""
+    return html.replace(_GENERATOR, f'{_GENERATOR}\n<meta name="sha256" content="{digest(html)}">', 1)
+
+
+def _page_digest(page: Path, text: str) -> str:
+    if seal := _SEAL.search(text):
+        return digest(text) if digest(text.replace(seal[0], "", 1)) == seal[1] else CHANGED
+    if not text.rstrip().endswith("</html>"):
+        return CHANGED
+    contents = folder_of(page) / CONTENTS  # release 0.1.0 did not seal its pages, and wrote them with this file
+    return unless_newer(page, contents.stat().st_mtime) if contents.is_file() else digest(text)
+
+
+def report_digests(page: Path) -> Digests:
+    """Of the report at `page` and its files, from the page's folder. A page that is no report is left out."""
+    text, folder = plain_text(page), folder_of(page)
+    found = {page.name: _page_digest(page, text)} if _GENERATOR in text else {}
+    contents = plain_text(folder / CONTENTS)
+    if contents.startswith(",".join(COLUMNS)):
+        _, *rows = filter(None, csv.reader(io.StringIO(contents)))
+        listed = [row for row in rows if len(row) == len(COLUMNS) and re.fullmatch(r"[a-z0-9-]*\.(csv|svg)", row[0])]
+        found |= {f"{folder.name}/{row[0]}": row[-1] for row in listed}
+        found[f"{folder.name}/{CONTENTS}"] = digest(contents) if len(listed) == len(rows) else CHANGED
+    return found
