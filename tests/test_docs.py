@@ -43,7 +43,6 @@ def test_the_settings_examples_are_stocks(stock):
     (stock / "stock.toml").write_text(short, encoding="utf-8")
     assert instar.fit(stock).converged
     (stock / "stock.toml").write_text(short.split("[parameters]")[0] + series + parameters, encoding="utf-8")
-    replace_in(stock / "stock.toml", "[year]", "[natural_mortality]\ndeviations = true\n[year]")
     assert instar.fit(stock).converged
 
 

@@ -1,3 +1,5 @@
+import calendar
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,3 +123,99 @@ def test_a_table_of_futures_gives_each_replicate_one_member(tmp_path):
         climate(tmp_path, f'{ICE}[covariates.snow]\nfile = "ice.csv"\ncolumn = "ice"\n[projection.futures]\n{both}')
     with pytest.raises(instar.InputError, match="needs ice in 2030"):
         future(tmp_path, course, 3, models="\n".join(["year,member,ice", *rows[:-1]]))
+
+
+MONTHS = [calendar.month_abbr[month] for month in range(1, 13)]
+
+
+def across(header=("Year", *MONTHS), sep=",", last=()):
+    """2000 and 2001, with the value year - 2000 + month / 100; and the cells of a `last` row."""
+    rows = [[year, *(f"{year - 2000 + month / 100:.2f}" for month in range(1, 13))] for year in (2000, 2001)]
+    return "".join(sep.join(map(str, row)) + "\n" for row in (header, *rows, last))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        across(),
+        "Ice\n" + across(sep=";"),
+        across(["year", *calendar.month_name[1:]]),
+        across(["year", *(f"X{month}" for month in range(1, 13))]),
+        "An index, by month:\n" + across(sep="  "),
+        across(MONTHS, sep=" ", last=[2002, "NaN", 0.5]),
+        "year,month,ice\nyr,,10^6 km2\n2000,Dec,0.12\n2001,January,1.01\n",
+    ],
+)
+def test_monthly_layouts_give_the_same_winter_and_are_stored(tmp_path, table):
+    found = climate(tmp_path, ICE + "months = [12, 1]", ice=table)
+    for read in (found, climate_from_text(climate_files(found))):
+        assert read.observed["ice"].to_dict() == pytest.approx({2001: (0.12 + 1.01) / 2})
+
+
+@pytest.mark.parametrize(
+    ("settings", "table", "words"),
+    [
+        (ICE, across(), "monthly. Give the months"),
+        (ICE + "months = [1]", across(["Year", *MONTHS[9:], *MONTHS[:9]]), "from one year into the next"),
+        (ICE + "months = [1]", across(["Year", "Jan", *MONTHS[:11]]), "there twice"),
+        (ICE + "months = [1]", across(sep=" ").replace(" 0.03", ""), "row 2: the row has 12 cells"),
+        (ICE + "months = [2]", across(last=[2002, 0.5, *[99.99] * 11]), "row 4: 99.99 in month 2 of 2002"),
+        (ICE + "months = [1]", "2000 1 0.5\n2001 1 0.7\n2002 1 999\n", "row 3: 999 .* code"),
+        (ICE, "year,ice\n2000,km2\n2001,1\n", "row 2: ice is 'km2'"),
+        (ICE, "year,ice\nyr,5\n2001,1\n", "row 2: year is 'yr'"),
+        (ICE + "column = 'year'", PAST, "cannot hold a covariate"),
+    ],
+)
+def test_faults_of_layout(tmp_path, settings, table, words):
+    with pytest.raises(instar.InputError, match=words):
+        climate(tmp_path, settings, ice=table)
+
+
+def test_nan_and_a_row_of_units_are_read_with_notes(tmp_path):
+    found = climate(tmp_path, ICE, ice="year,ice,other\n,degC\n2000,1,x\n2001,NaN,x\n2002,3,x\n")
+    assert found.observed["ice"].to_dict() == {2000: 1, 2002: 3}
+    assert "row 2 is taken for a row of units (degC)" in found.notes[0]
+    assert "NaN is read as a missing value, on row 4" in found.notes[1]
+
+
+def yearly(values):
+    return "year,ice\n" + "".join(f"{2000 + j},{value}\n" for j, value in enumerate(values))
+
+
+SMALL = [0.4, -1.2, 2.1, 0.9, -0.3, 1.5, -1.9, 0.1]
+
+
+@pytest.mark.parametrize("codes", [[99.99], [999], [9999] * 12, [1e20], [9.96921e36], [-32768], [999.9, 9999]])
+def test_a_code_is_refused_in_the_past_and_in_a_future(tmp_path, codes):
+    with pytest.raises(instar.InputError, match=r"row 10: .* code for a missing value") as error:
+        climate(tmp_path, ICE, ice=yearly(SMALL + codes))
+    assert len(error.value.faults) == len(codes)
+    with pytest.raises(instar.InputError, match=r"models.csv, row 10: .* code for a missing value"):
+        future(tmp_path, '{ kind = "table", file = "models.csv" }', models=yearly(SMALL + codes))
+
+
+@pytest.mark.parametrize("stray", [9.99, -9.9, 274.2, -40])
+def test_another_value_far_from_the_rest_is_named(tmp_path, stray):
+    (note,) = climate(tmp_path, ICE, ice=yearly([*SMALL, stray])).notes
+    assert f"{stray} in 2008 (row 10) is far outside the rest of ice, which runs from -1.9 to 2.1" in note
+
+
+@pytest.mark.parametrize(
+    ("unit", "values"),
+    [
+        ("", [55, 80, 31, 72, 64, 47, 99.9]),
+        ("%", [1, 2, 3, 2.5, 4, 0.5, 99.9]),
+        ("", [1004, 1011, 1007, 1002, 1013, 1009, 999]),
+        ("", [0, 0, 0, 0, 0, 0, 0, 1]),
+        ("", [1, 2, 4, 8, 16, 32, 64, 128, 256]),
+    ],
+)
+def test_true_values_get_no_note(tmp_path, unit, values):
+    found = climate(tmp_path, f'{ICE}unit = "{unit}"', ice=yearly(values))
+    assert (found.observed["ice"].tolist(), found.notes) == (values, ())
+
+
+def test_a_stored_code_is_named_and_does_not_lock_the_run():
+    found = climate_from_text({"climate.toml": ICE, "ice.csv": yearly([*SMALL, 9999])})
+    assert found.observed["ice"][2008] == 9999
+    assert "9999 in 2008" in found.notes[0]

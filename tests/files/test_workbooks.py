@@ -1,6 +1,7 @@
 """What a workbook can hide."""
 
 import random
+import re
 from datetime import datetime
 
 import pytest
@@ -155,3 +156,46 @@ def test_a_damaged_workbook_is_refused_or_gives_the_same_rows(tmp_path):
         except InputError:
             refused += 1
     assert refused > 50
+
+
+def store_cells(path, cells, *, calculated):
+    """Put the XML of `cells` in place of the cells that they name."""
+
+    def store(parts):
+        for place, xml in cells.items():
+            parts[SHEET], count = re.subn(f'<c r="{place}".*?</c>', f'<c r="{place}"{xml}</c>', parts[SHEET])
+            assert count == 1
+        if calculated:
+            parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace('fullCalcOnLoad="1"', "")
+
+    edit_parts(path, store)
+    return path
+
+
+def test_a_formula_without_a_value_is_not_one_that_gave_an_empty_text(tmp_path):
+    path = write_workbook(tmp_path / "t", ROWS)
+    assert read(store_cells(path, {"C3": ' t="str"><f>T(1)</f><v></v>'}, calculated=True)).rows.x.isna()[3]
+    with pytest.raises(InputError, match="row 3: x is a formula that has not been calculated"):
+        read(store_cells(path, {"C3": ' t="str"><f>C2*2</f>'}, calculated=True))
+
+
+def test_the_later_cells_of_an_array_formula_hold_placeholders_too(tmp_path):
+    path = write_workbook(tmp_path / "t", [*ROWS, [2013, "pot", 0]])
+    cells = {"C2": '><f t="array" ref="C2:C4">A2:A4</f><v>7</v>', "C4": "><v>0</v>"}
+    with pytest.raises(InputError, match="not been calculated") as error:
+        read(store_cells(path, cells, calculated=False))
+    assert [fault.row for fault in error.value.faults] == [3, 4]
+    assert read(store_cells(path, {}, calculated=True)).rows.x.tolist() == [7, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("visible", "count", "note"), [(ROWS[:2], 1, "and not 'catch' (hidden)"), ([["Notes"]], 3, "'catch' is hidden")]
+)
+def test_a_hidden_sheet_gives_way_to_a_visible_one(tmp_path, visible, count, note):
+    def hide(sheet):
+        other_sheet(visible, "catch")(sheet)
+        sheet.sheet_state = "hidden"
+
+    table = read(write_workbook(tmp_path / "catch", ROWS, hide))
+    assert len(table.rows) == count
+    assert note in table.notes[-1]

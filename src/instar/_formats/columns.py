@@ -12,6 +12,7 @@ class Column:
     """What a column holds. An `optional` one may be left out, and a `blank` one may have empty cells.
 
     heads: the table may be laid out wide, with this column's sizes as headers over the values of the column named.
+    corner: in that layout this column has the sizes of a matrix's rows, and need not be named.
     """
 
     kind: Literal["integer", "number", "label", "flag", "text"]
@@ -22,6 +23,7 @@ class Column:
     positive: bool = False
     choices: tuple[str, ...] = ()
     heads: str = ""
+    corner: bool = False
 
     @property
     def empty(self) -> Any:

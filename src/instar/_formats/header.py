@@ -1,16 +1,17 @@
 """Finds a table's header, and matches its cells to the columns that are asked for."""
 
-import difflib
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from instar._errors import Faults, listing, refuse, suggest
+from instar._errors import Faults, listing, refuse
 from instar._formats.cells import Cell, Grid, Record, as_text, trimmed
 from instar._formats.columns import Column
+from instar._formats.spelling import meant_column, renaming
 from instar._formats.writer import unguarded
 from instar._limits import MAX_ROWS_ABOVE_HEADER
 
@@ -18,6 +19,7 @@ from instar._limits import MAX_ROWS_ABOVE_HEADER
 _SIZE = re.compile(r"x?(\d+)(?:[.,_](\d+))?(e[+-]?\d\d?)?(?:_?mm)?[+_]?", re.ASCII)
 #: What R, readr and pandas call a column of row names that they have read back: X.1, ...1 and Unnamed: 0.
 _ROW_NAMES = re.compile(r"x?_\d+|unnamed:_\d+(_\d+)?")
+_CORNER = re.compile(r"|x|size|(from|pre_?-?molt)(_?size)?([\W_]+(to|post_?-?molt)(_?size)?)?")
 _NUMERAL = re.compile(r"[-+−]?[.,]?\d[\d.,/\s'eE+-]*$")
 
 
@@ -79,6 +81,18 @@ def _sizes(names: list[str], columns: Mapping[str, Column]) -> dict[int, str]:
     return sizes if len(sizes) > 1 else {}
 
 
+def with_corner(grid: Grid, columns: Mapping[str, Column]) -> Grid:
+    """A matrix whose corner is empty, or says only "size" or "from", with the name of its rows' column there."""
+    name = next((name for name, column in columns.items() if column.corner), None)
+    names = list(map(header_name, grid.header))
+    sizes = _sizes(names, columns) if name and name not in names else {}
+    j = min(sizes, default=0) - 1
+    if name is None or j < 0 or not (_CORNER.fullmatch(names[j]) or _ROW_NAMES.fullmatch(names[j])):
+        return grid
+    note = f"the sizes down column {j + 1} are read as {name}."
+    return replace(grid, header=[*grid.header[:j], name, *grid.header[j + 1 :]]).noting(note)
+
+
 def match_header(grid: Grid, columns: Mapping[str, Column], faults: Faults, *, others_expected: bool) -> Header:
     """Report the faults of the header. others_expected: a column like an optional one is no misspelling."""
     known = {header_name(name): name for name in columns}
@@ -99,9 +113,12 @@ def match_header(grid: Grid, columns: Mapping[str, Column], faults: Faults, *, o
             faults.add(grid.file, grid.header_row, f"the column {name!r} is there twice", "Delete or rename one")
         elif name in columns or j in sizes:
             continue
-        elif near := difflib.get_close_matches(name, absent, n=1, cutoff=0.75):
-            absent.remove(near[0])
-            faults.add(grid.file, grid.header_row, f"the column {shown!r} is unknown", suggest(name, near))
+        elif meant := meant_column(name, absent):
+            absent.remove(meant)
+            fix = renaming(name, meant)
+            if columns[meant].optional:
+                fix += ". If it holds something else, give it a name less like that one"
+            faults.add(grid.file, grid.header_row, f"the column {shown!r} is unknown", fix)
         elif sizes and re.search(r"\d", name) and not _ROW_NAMES.fullmatch(name):
             fix = "Head it with one number, such as the midpoint of its bin; or with no digit, if it is of no size"
             faults.add(grid.file, grid.header_row, f"the column {shown!r} is not named by a size", fix)

@@ -13,7 +13,7 @@ from instar._formats.alignment import aligned
 from instar._formats.cells import Coded, Grid, Merged, Sheet, as_text
 from instar._formats.columns import Column, Table
 from instar._formats.delimited import delimited_grid
-from instar._formats.header import header_name, match_header
+from instar._formats.header import header_name, match_header, with_corner
 from instar._formats.numerals import MISSING
 from instar._formats.text import Text, decode, read_bytes
 from instar._formats.typed import typed_table
@@ -27,6 +27,7 @@ __all__ = [
     "Contents",
     "Table",
     "find_table",
+    "grid_table",
     "parse_table",
     "read_any_table",
     "read_contents",
@@ -34,6 +35,7 @@ __all__ = [
     "read_table",
     "read_workbook",
     "table_text",
+    "unaligned_grid",
 ]
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -93,22 +95,26 @@ def read_workbook(path: Path, only: Collection[str]) -> list[Sheet]:
     return read_sheets(str(path), contents, only)
 
 
-def read_grid(
-    file: str, contents: Contents, columns: Mapping[str, Column], faults: Faults, header: list[str] | None = None
-) -> Grid:
-    """The cells under the header that has most of `columns`, without a type."""
+def unaligned_grid(file: str, contents: Contents, names: Collection[str], header: list[str] | None = None) -> Grid:
+    """The cells under the header that has most of `names`. header: that of comma-separated text without one."""
     if not isinstance(contents, Text):
         from instar._formats.workbook import workbook_grid  # openpyxl is slow to import
 
-        grid = workbook_grid(file, contents, columns)
+        grid = workbook_grid(file, contents, names)
     else:
-        grid = delimited_grid(file, contents, columns, header)
+        grid = delimited_grid(file, contents, names, header)
     if not grid.header:
-        raise refuse(file, None, "the file is empty", f"Give it the columns {listing(columns, 12)}")
-    return aligned(grid, columns, faults)
+        raise refuse(file, None, "the file is empty", f"Give it the columns {listing(names, 12)}")
+    return grid
 
 
-def _table(grid: Grid, columns: Mapping[str, Column], faults: Faults, *, others_expected: bool) -> Table:
+def read_grid(file: str, contents: Contents, columns: Mapping[str, Column], faults: Faults) -> Grid:
+    """The cells under the header that has most of `columns`, each in its column, without a type."""
+    return aligned(with_corner(unaligned_grid(file, contents, columns), columns), columns, faults)
+
+
+def grid_table(grid: Grid, columns: Mapping[str, Column], faults: Faults, *, others_expected: bool) -> Table:
+    """The typed rows of an aligned grid. `faults` holds only those of this table."""
     before = len(faults)
     header = match_header(grid, columns, faults, others_expected=others_expected)
     return typed_table(grid, header, columns, faults, usable=len(faults) == before)
@@ -120,17 +126,15 @@ def parse_table(
     columns: Mapping[str, Column],
     faults: Faults,
     *,
-    header: list[str] | None = None,
     others_expected: bool = False,
 ) -> Table:
     """Parse text, or what `read_contents` gave, adding every fault of the header and of each cell to `faults`.
 
-    header: the columns of comma-separated text that names none. others_expected: the table serves other
-    purposes too, so a column that resembles an optional one is no misspelling.
+    others_expected: the table serves other purposes too, so a column that resembles an optional one is no misspelling.
     """
     own = Faults()
-    grid = read_grid(file, Text(text) if isinstance(text, str) else text, columns, own, header)
-    table = _table(grid, columns, own, others_expected=others_expected)
+    grid = read_grid(file, Text(text) if isinstance(text, str) else text, columns, own)
+    table = grid_table(grid, columns, own, others_expected=others_expected)
     with faults.collecting():
         own.raise_any()
     return table
@@ -179,7 +183,7 @@ def read_any_table(path: Path, names: Sequence[str]) -> pd.DataFrame:
             columns[key] = Column("number", blank=True)
         elif share:
             grid = grid.noting(f"{key} is read as levels and not as numbers, since only {share:.0%} of it is numbers.")
-    table = _table(grid, columns, faults, others_expected=True)
+    table = grid_table(grid, columns, faults, others_expected=True)
     faults.raise_any()
     notes, rows = list(table.reading), table.rows
     read = {

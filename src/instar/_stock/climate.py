@@ -5,15 +5,19 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, listing, refuse, suggest
-from instar._formats.table import Column, Contents, Table, parse_table, read_contents, table_text
+from instar._formats.covariates import MONTH, read_covariate
+from instar._formats.table import Column, Contents, Table, read_contents, table_text
 from instar._formats.text import Text
-from instar._limits import MAX_CELLS, MAX_ROWS, MAX_YEARS
-from instar._stock.climate_settings import ClimateSettings, Covariate, Future
+from instar._limits import MAX_CELLS, MAX_YEARS
+from instar._stock.climate_settings import ClimateSettings, Covariate
 from instar._stock.source import Source, parse_toml, read_source, validate
+from instar._stock.stray_values import find_strays
 from instar._stock.tables import Rows
 from instar._stock.write import settings_text
 
@@ -21,7 +25,7 @@ CLIMATE_FILE = "climate.toml"
 DENSITIES = ("numbers", "mature", "small", "large")
 
 _TAKEN = (*DENSITIES, "year", "size", "response", "process", "f", "m", "mmb", "status", "recruits", "retained_biomass")
-_MISSING_CODE = re.compile(r"-9{2,}(\.9*0*)?")
+_MEMBER = {"member": Column("label", optional=True)}
 _FOR_KIND = {
     "resample": {"years"},
     "trend": {"years", "start", "end", "end_year", "sd", "cv"},
@@ -53,67 +57,63 @@ def no_climate() -> Climate:
     return Climate(CLIMATE_FILE, ClimateSettings(), {}, {})
 
 
-def _monthly_layout(contents: Contents) -> str | None:
-    """NOAA's rows of year, month and value, without a header, as CSV; or None for any other text."""
-    text = contents.text if isinstance(contents, Text) else ""
-    if not re.match(r"\s*+\d{4}[ \t]+\d{1,2}[ \t]+\S+[ \t]*(\n|$)", text) or text.count("\n") > MAX_ROWS + 1:
-        return None
-    return "\n".join(",".join(f'"{cell}"' for cell in line.split(maxsplit=3)) for line in text.split("\n"))
+class _Series(NamedTuple):
+    """The values of a covariate's table, and notes on how they were read."""
+
+    values: pd.DataFrame
+    notes: list[str]
 
 
-def _values(
-    file: str, text: Contents, column: str, keys: Mapping[str, Column], faults: Faults, notes: list[str]
-) -> Rows:
-    """The rows that have a value, in a column named value."""
-    columns = {"year": Column("integer"), **keys, column: Column("number", blank=True)}
-    monthly = _monthly_layout(text) if "month" in keys else None
-    names = None if monthly is None else ["year", "month", column]
-    table = parse_table(file, text if monthly is None else monthly, columns, faults, header=names, others_expected=True)
-    notes += table.reading
+def _values(table: Table, column: str, covariate: Covariate, faults: Faults, *, stored: bool) -> _Series:
+    """The rows that have a value. stored: instar wrote the table, so it must open whatever values it has."""
     first, last = table.rows.year.min(), table.rows.year.max()
     if last - first >= MAX_YEARS:
         cause = f"the years run from {first:.0f} to {last:.0f}, which is more than {MAX_YEARS:,} years"
-        raise refuse(file, None, cause, "Correct a mistyped year, or delete the years that are not needed")
-    rows = Rows(Table(file, table.rows.rename(columns={column: "value"}), table.whole), faults)
-    coded = rows.rows.value.map(lambda x: bool(_MISSING_CODE.fullmatch(f"{x:g}"))).astype(bool)
-    rows.reject(coded, "{value:g} looks like a code for a missing value", "Leave the cell empty, or delete the row")
-    rows.reject_repeats(
-        ["year", *keys], "year {year:.0f}" if "month" not in keys else "month {month:.0f} of {year:.0f}"
-    )
+        raise refuse(table.file, None, cause, "Correct a mistyped year, or delete the years that are not needed")
+    rows, monthly = Rows(table, faults), "month" in table.rows
+    when = "month {month:.0f} of {year:.0f}" if monthly else "year {year:.0f}"
+    rows.reject_repeats(list(table.rows.columns.drop("value")), when)
     rows.rows = rows.rows[rows.rows.value.notna()]
+    in_percent = covariate.scale == 1 and bool(re.search("%|per ?cent", covariate.unit.lower()))
+    strays = find_strays(rows.rows.value.to_numpy(), in_percent=in_percent)
+    rest = "" if np.isnan(strays.low) else f"the rest of {column}, which runs from {strays.low:g} to {strays.high:g}"
+    if not stored:
+        coded = rows.rows.value.isin(strays.codes)
+        if monthly:  # a month that is not averaged does no harm
+            coded &= rows.rows.month.isin(covariate.months or ())
+        cause = f"{{value:g}} in {when} looks like a code for a missing value" + f", beside {rest}" * bool(rest)
+        rows.reject(coded, cause, "Leave the cell empty, or delete the row")
+    notes, far = list(table.reading), rows.rows[rows.rows.value.isin([*strays.codes, *strays.doubtful])]
+    if len(far) and rest:
+        places = dict.fromkeys(f"{row.value:g} in {row.year} (row {row.Index})" for row in far.itertuples())
+        notes.append(
+            f"{table.file}: {listing(places)} is far outside {rest}. If that is a slip or a code for a missing value, "
+            "correct it or leave the cell empty."
+        )
     if rows.rows.empty and rows.whole:
         rows.fault(None, f"there are no values of {column!r}", "Check the column")
-    return rows
+    return _Series(rows.rows, notes)
 
 
-def _observed(
-    file: str, text: Contents, name: str, covariate: Covariate, faults: Faults, notes: list[str]
-) -> pd.Series:
-    months = covariate.months
-    if not months and _monthly_layout(text):
-        faults.add(file, None, "the file is monthly", f"Give the months to average for {name!r}")
-        return pd.Series(dtype=float)
-    keys = {"month": Column("integer", least=1, most=12)} if months else {}
-    rows = _values(file, text, (covariate.column or name).lower(), keys, faults, notes).rows
+def _yearly(series: _Series, name: str, file: str, months: list[int] | None) -> _Series:
+    """A column of values by year: the mean over `months`, in the years that have them all."""
+    rows, notes = series
     if not months:
-        return rows.set_index("year").value.sort_index() * covariate.scale
+        return _Series(rows.set_index("year")[["value"]].sort_index(), notes)
     turn = next((j for j in range(1, len(months)) if months[j] < months[j - 1]), 0)
-    rows = rows[rows.month.isin(months)]
+    rows = rows[rows.month.isin(months)].reset_index(drop=True)
     grouped = rows.value.groupby(rows.year + rows.month.isin(months[:turn]))
     whole = grouped.size() == len(months)
     if not whole.all():
-        notes.append(f"{name} is missing in {listing(whole.index[~whole])}, since {file} lacks some of its months.")
-    return grouped.mean()[whole].rename_axis("year") * covariate.scale
+        lacking = listing(whole.index[~whole])
+        notes = [*notes, f"{name} is missing in {lacking}, since {file} lacks some of its months."]
+    return _Series(grouped.mean()[whole].rename_axis("year").to_frame("value"), notes)
 
 
-def _future(
-    file: str, text: Contents, name: str, future: Future, scale: float, faults: Faults, notes: list[str]
-) -> pd.DataFrame:
-    keys = {"member": Column("label", optional=True)}
-    rows = _values(file, text, (future.column or name).lower(), keys, faults, notes).rows
+def _by_member(rows: pd.DataFrame, file: str) -> pd.DataFrame:
     if rows.year.nunique() * rows.member.nunique() > MAX_CELLS:
         raise refuse(file, None, f"the years times the members come to over {MAX_CELLS:,}", "Use fewer members")
-    return rows.pivot(index="year", columns="member", values="value") * scale
+    return rows.pivot(index="year", columns="member", values="value")
 
 
 def check_climate(settings: ClimateSettings, source: Source) -> None:
@@ -152,7 +152,7 @@ def check_climate(settings: ClimateSettings, source: Source) -> None:
                 source.fault(keys, f"the trend of {name!r} has both sd and cv", "Keep one")
 
 
-def _parse(source: Source, load: Callable[[str], tuple[str, Contents]]) -> Climate:
+def _parse(source: Source, load: Callable[[str], tuple[str, Contents]], *, stored: bool = False) -> Climate:
     raw = parse_toml(source)
     faults, notes = source.faults, source.notes(raw)
     settings = validate(raw, source, ClimateSettings)
@@ -160,14 +160,25 @@ def _parse(source: Source, load: Callable[[str], tuple[str, Contents]]) -> Clima
         faults.raise_any()
     assert settings is not None
     check_climate(settings, source)
+
+    def read(file: str, column: str, keys: Mapping[str, Column], covariate: Covariate) -> tuple[str, _Series]:
+        table = read_covariate(*load(file), column.lower(), keys, faults)
+        return table.file, _values(table, column.lower(), covariate, faults, stored=stored)
+
     observed, futures = {}, {}
     for name, covariate in settings.covariates.items():
         with faults.collecting():
-            observed[name] = _observed(*load(covariate.file), name, covariate, faults, notes)
+            keys = {"month": MONTH} if covariate.months else {}
+            file, series = read(covariate.file, covariate.column or name, keys, covariate)
+            series = _yearly(series, name, file, covariate.months)
+            observed[name] = series.values.value * covariate.scale
+            notes += series.notes
         for title, courses in settings.projection.futures.items():
             if (future := courses.get(name)) and future.file:
                 with faults.collecting():
-                    futures[title, name] = _future(*load(future.file), name, future, covariate.scale, faults, notes)
+                    file, series = read(future.file, future.column or name, _MEMBER, covariate)
+                    futures[title, name] = _by_member(series.values, file) * covariate.scale
+                    notes += series.notes
     for title in settings.projection.futures:
         members = {tuple(table) for (own, _), table in futures.items() if own == title and table.shape[1] > 1}
         if len(members) > 1:
@@ -183,7 +194,8 @@ def read_climate(path: Path) -> Climate:
 
 def climate_from_text(files: Mapping[str, str], folder: str = "") -> Climate:
     """From the files that `climate_files` gives."""
-    return _parse(Source(str(Path(folder, CLIMATE_FILE)), files[CLIMATE_FILE], Faults()), lambda n: (n, Text(files[n])))
+    source = Source(str(Path(folder, CLIMATE_FILE)), files[CLIMATE_FILE], Faults())
+    return _parse(source, lambda name: (name, Text(files[name])), stored=True)
 
 
 def climate_files(climate: Climate) -> dict[str, str]:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations, Totals
-from instar._stock.settings import Fishery
+from instar._stock.settings import CurveForm, Fishery
 
 FROM_DATA = math.nan
 #: The stems of the parameters that can be random effects.
@@ -60,6 +60,11 @@ _CURVE_PARAMETERS = {
     "all": (),
     "none": (),
 }
+
+
+def forms_with(part: str) -> list[str]:
+    """The forms of curve that have a parameter such as "l95"."""
+    return [form for form, parts in _CURVE_PARAMETERS.items() if part in parts and form in get_args(CurveForm)]
 
 
 def fleet_curve(layout: Layout, fleet: str, role: str, sex: str) -> Curve:

@@ -1,13 +1,16 @@
 """Reads TOML as it is typed on Windows, and names the slips that are usual there."""
 
+import math
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"' + r"|'[^'\n]*+'"
 _PASSED_OVER = rf'''#[^\n]*+|"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|{_STRING}'''
 _ESCAPED = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*+")
+_NUMBER = r"-?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
+_LONGEST_LINE = 2000
 _SLIPS = (
     ("[\u201c\u201d\u201e\u2018\u2019«»]", "It has curly quotes, as a word processor makes: type straight ones"),
     ("[\u00a0\u202f\u200b\ufeff]", "It has an invisible character or a no-break space: type the line again"),
@@ -37,11 +40,57 @@ def with_forward_slashes(text: str, keys: Collection[str]) -> str:
     return re.sub(f"{setting}|{_PASSED_OVER}", mend, text) if "\\" in text else text
 
 
+def _function_value(found: re.Match[str]) -> str:
+    function = math.exp if found[1] == "exp" else math.log10 if found[1] == "log10" else math.log
+    try:
+        return f"Settings cannot calculate: write {function(float(found[2])):.6g} for {found[0]}"
+    except (OverflowError, ValueError):
+        return f"Settings cannot calculate: write the value of {found[0]}"
+
+
+def _quotient(found: re.Match[str]) -> str:
+    if re.fullmatch(r"\d{4}/\d\d(\d\d)?", found[0]):
+        return f"A crab year is written as the year in which it starts: write {found[1]} for {found[0]}"
+    value = f"{float(found[1]) / float(found[2]):.6g}" if float(found[2]) else "a number"
+    return f"Settings cannot calculate: write {value} for {found[0]}"
+
+
+#: Values as R, GMACS and people write them, each with the fix from its match.
+_VALUE_SLIPS: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
+    (rf"\b(log|ln|log10|exp)\(\s*({_NUMBER})\s*\)", _function_value),
+    (r"\bc\(([^()]*)\)", lambda found: f"A list has square brackets: write [{found[1]}] for {found[0]}"),
+    (
+        r"(?<![\w.])(\d+)\s*(?::|-|\.\.|to)\s*(\d+)(?![\w.])",
+        lambda found: f"Write a span as [{found[1]}, {found[2]}], or list every value if each is meant, for {found[0]}",
+    ),
+    (rf"({_NUMBER})\s*/\s*({_NUMBER})", _quotient),
+    (rf"({_NUMBER})\s*%", lambda found: f"Write a share: {float(found[1]) / 100:g} for {found[0]}"),
+    (r"[\d)]\s*[*^]|\b\w+\(", lambda _: "Settings cannot calculate: write the number itself"),
+    (r"(?<![\w.])(-?)(\.\d+)", lambda found: f"A number needs a digit before its point: write {found[1]}0{found[2]}"),
+    (r"(?<![\w.])(-?\d+\.)(?!\d)", lambda found: f"A number needs a digit after its point: write {found[1]}0"),
+    (r"(?<![\w.+-])0+(\d+)", lambda found: f"A number cannot start with 0: write {found[1]} for {found[0]}"),
+    (r"\b(NA|NULL|None|null)\b|^\s*$", lambda _: "Give the setting a value, or leave it out to have its default"),
+    (r"\d[ \t]+-?\d", lambda _: "Put commas between the values of a list, and square brackets around it"),
+    (r"^\s*(-?[\d.]+)\s*[a-zA-Z]+\s*$", lambda found: f"Write the number without its unit: {found[1]}"),
+    (r"^\s*(T|F|yes|no)\s*$", lambda _: "Write true or false"),
+    (r"^\s*([a-zA-Z][\w ]*?)\s*$", lambda found: f'Text needs quotes: write "{found[1]}"'),
+)
+
+
 def likely_fix(line: str, error: tomllib.TOMLDecodeError | RecursionError) -> str:
     """For a line that is not valid TOML."""
-    bare = line if re.search(r"\\|hex|escape", str(error), re.IGNORECASE) else re.sub(f"{_STRING}|#.*", "", line)
-    found = (fix for pattern, fix in _SLIPS if re.search(pattern, bare))
-    return next(found, "Check the quotes and brackets; write text in straight quotes")
+    line = line[:_LONGEST_LINE]
+    plain = re.sub(f"({_STRING})|#.*", lambda found: '""' if found[1] else "", line)
+    bare = line if re.search(r"\\|hex|escape", str(error), re.IGNORECASE) else plain
+    if fix := next((fix for pattern, fix in _SLIPS if re.search(pattern, bare)), None):
+        return fix
+    if re.search("overwrite|twice|duplicate", str(error), re.IGNORECASE):
+        return "This is already set above: keep one of the two"
+    if re.match(r"\s*[\w.]+\s*(<-|:)", plain):
+        return "Write = between a setting and its value"
+    value = plain.partition("=")[2] if "=" in plain else plain if re.match(r"\s*[-\d.]", plain) else '""'
+    fixes = (describe(found) for pattern, describe in _VALUE_SLIPS if (found := re.search(pattern, value)))
+    return next(fixes, "Check the quotes and brackets; write text in straight quotes")
 
 
 def strings_in(value: Any) -> Iterator[str]:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from instar._errors import Faults, listing, suggest
+from instar._errors import Faults, listing
 from instar._formats.table import Column, Contents, parse_table
+from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.parameters import Element, Parameters
 
 _COLUMNS = {
@@ -42,7 +43,11 @@ def parameter_values(file: str, contents: str | Contents, parameters: Parameters
         if j is None:
             own = parameters.by_name.get(name)
             labels = listing(parameters.elements[k].label for k in own.positions) if own else ""
-            fix = f"It has {labels}; correct or delete the row" if own else suggest(name, parameters.by_name)
+            fix = (
+                f"It has {labels}; correct or delete the row"
+                if own
+                else unknown_parameter_fix(name, parameters.by_name)
+            )
             faults.add(file, row, f"the stock has no parameter {element.label}", fix)
         elif j in first_row:
             faults.add(file, row, f"{element.label} is already on row {first_row[j]}", "Delete one of the two")

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from instar._errors import listing, suggest
+from instar._errors import listing
+from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.declarations import Declaration, process_names
 from instar._stock.layout import Layout
 from instar._stock.settings import ParameterSettings, Prior, Settings
@@ -103,7 +104,9 @@ def make_parameters(
     names = [declaration.name for declaration in declarations]
     for key in settings:
         if (name := key.split("[")[0]) not in names:
-            source.fault(("parameters", key), f"the stock has no parameter {name!r}", suggest(name, names))
+            source.fault(
+                ("parameters", key), f"the stock has no parameter {name!r}", unknown_parameter_fix(name, names)
+            )
     parameters = lay_out(layout, declarations, source)
     if not check_elements:
         return parameters
@@ -277,7 +280,9 @@ class _Builder:
         if target in self.position:
             return np.array([self.position[target]])
         known = [*self.parameters.by_name, *self.position]
-        self.fault(key, f"{key} refers to {target!r}, which the stock does not have", suggest(target, known))
+        self.fault(
+            key, f"{key} refers to {target!r}, which the stock does not have", unknown_parameter_fix(target, known)
+        )
         return None
 
     def _tie(self, key: str, positions: np.ndarray, target: str) -> None:

@@ -49,7 +49,8 @@ COLUMNS: dict[str, dict[str, Column]] = {
         | _SHELL
         | _SERIES,
         "increments": {"sex": _SEX, "size": _SIZE, "increment": _POSITIVE, "log_sd": _POSITIVE},
-        "growth": {**_RATE_KEYS, "from_size": _SIZE, "to_size": _SIZE, "probability": _SHARE},
+        "growth": {**_RATE_KEYS, "from_size": replace(_SIZE, corner=True)}
+        | {"to_size": replace(_SIZE, heads="probability"), "probability": _SHARE},
         "molt": {**_RATE_KEYS, "size": _SIZE, "probability": _SHARE},
         "terminal_molt": {**_RATE_KEYS, "size": _SIZE, "probability": _SHARE},
         "maturity": {"size": _SIZE, "proportion": _SHARE},

@@ -51,12 +51,17 @@ def _choices(annotation: Any) -> list[Any]:
     return list(inner) if get_origin(annotation) is Literal else [x for part in inner for x in _choices(part)]
 
 
+def _takes_a_number(annotation: Any) -> bool:
+    return annotation is float or any(map(_takes_a_number, get_args(annotation)))
+
+
 def describe(field: FieldInfo) -> str:
     """A setting's description, with its choices if it is one word of several."""
     choices = (
         [] if list in map(get_origin, (field.annotation, *get_args(field.annotation))) else _choices(field.annotation)
     )
-    listed = f" Choices: {', '.join(map(inline, choices))}." if len(choices) > 1 else ""
+    number = ", or a number" if _takes_a_number(field.annotation) else ""
+    listed = f" Choices: {', '.join(map(inline, choices))}{number}." if len(choices) > 1 else ""
     return f"{field.description}.{listed}"
 
 
