@@ -45,7 +45,7 @@ CRAB = pd.DataFrame(
         (5, 2, 55.0, 1, 3, 6),
     ],
     columns=["HAULJOIN", "SEX", "SIZE", "SAMPLING_FACTOR", "SHELL_CONDITION", "CLUTCH_SIZE"],
-).assign(SPECIES="SNOW", CALCULATED_WEIGHT_1MM=500.0)
+).assign(SPECIES="SNOW", CALCULATED_WEIGHT=500.0)
 #: Crab in the whole area for each row of CRAB: its factor / area swept / hauls in the stratum × stratum area.
 RAISED = np.array([10_000, 40_000 / 3, 20_000 / 3, 1000, 20_000, 10_000, 500])
 MANY = [{"HAULJOIN": 3, "SIZE": 40 + j} for j in range(20)]
@@ -113,7 +113,7 @@ def test_the_crabpack_sample_against_a_plain_calculation(shared, tmp_path):
     assert [(row["sex"], row["maturity"]) for row in done.json["estimates"]] == list(groups)
     for row, keep in zip(done.json["estimates"], groups.values(), strict=True):
         assert (row["numbers"], row["numbers_cv"]) == pytest.approx(estimate(keep), rel=1e-10)
-        tons = estimate(keep, lambda one: float(one["CALCULATED_WEIGHT_1MM"]) / 1e6)
+        tons = estimate(keep, lambda one: float(one["CALCULATED_WEIGHT"]) / 1e6)
         assert (row["biomass_t"], row["biomass_cv"]) == pytest.approx(tons, rel=1e-10)
     compositions = pd.read_csv(out / "compositions.csv")
     assert len(compositions) == 3 * 15
@@ -275,9 +275,9 @@ def test_a_region_without_specimens_is_warned_of(survey):
 
 
 def test_a_missing_weight_is_not_a_weight_of_zero(survey):
-    crab = plus(CRAB, {"CALCULATED_WEIGHT_1MM": None})
+    crab = plus(CRAB, {"CALCULATED_WEIGHT": None})
     assert survey(crab=crab).tables["estimates"].biomass_t.isna().tolist() == [True, False, False]
-    with pytest.raises(instar.InputError, match="has no CALCULATED_WEIGHT_1MM"):
+    with pytest.raises(instar.InputError, match="has no CALCULATED_WEIGHT"):
         survey(crab=crab, sex="male", unit="t")
 
 
@@ -387,9 +387,48 @@ def test_a_crab_of_two_overlapping_districts_counts_once(survey):
 
 
 def test_an_export_may_lack_a_column_that_resembles_another(survey):
-    crab = CRAB.rename(columns={"SHELL_CONDITION": "EGG_CONDITION", "CALCULATED_WEIGHT_1MM": "CALCULATED_WEIGHT"})
+    crab = CRAB.rename(columns={"SHELL_CONDITION": "EGG_CONDITION", "CALCULATED_WEIGHT": "WEIGHT"})
     assert totals(survey(crab=crab))["male", "all"] == pytest.approx(MALES)
 
 
 def test_the_old_code_of_an_overfull_clutch_is_mature(survey):
     assert totals(survey(crab=CRAB.replace({"CLUTCH_SIZE": {1: 7}}))) == totals(survey())
+
+
+def test_biomass_is_from_the_weight_at_a_crabs_own_size(survey):
+    crab = CRAB.assign(CALCULATED_WEIGHT_1MM=400.0)
+    found = survey(crab=crab, sex="male")
+    assert found.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 500e-6)
+    assert "Biomass is from CALCULATED_WEIGHT." in found.summary["notes"]
+
+    found = survey(crab=crab.assign(CALCULATED_WEIGHT=[None, *[500.0] * 6]), sex="male")
+    assert found.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 500e-6 - RAISED[0] * 100e-6)
+    assert any("CALCULATED_WEIGHT_1MM where" in note and "1 of 7 rows" in note for note in found.summary["notes"])
+
+    found = survey(crab=crab.drop(columns="CALCULATED_WEIGHT"), sex="male")
+    assert found.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 400e-6)
+
+
+@pytest.mark.parametrize("district", ["UNSTRAT", "X"])
+def test_an_area_of_zero_is_a_stratum_without_crab(survey, district):
+    empty = {"HAULJOIN": 6, "DISTRICT": district, "STRATUM": "z", "TOTAL_AREA": 0}
+    found = survey(plus(HAULS, empty, empty | {"HAULJOIN": 7, "YEAR": 2021}), sex="male")
+    assert found.tables["estimates"].numbers.tolist() == pytest.approx([MALES, 0])
+    assert found.tables["strata"].stratum.tolist() == ["a", "b"]
+    with pytest.raises(instar.InputError, match="row 7: TOTAL_AREA is 0, but haul 6 has crab"):
+        survey(plus(HAULS, empty), plus(CRAB, {"HAULJOIN": 6}))
+    with pytest.raises(instar.InputError, match="row 7: TOTAL_AREA is empty, or differs"):
+        survey(plus(HAULS, {"HAULJOIN": 6, "TOTAL_AREA": 0}))
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"hauls": HAULS.rename(columns={"YEAR": "SURVEY_YEAR"}).drop(columns=["STRATUM", "TOTAL_AREA"])},
+        {"crab": CRAB.rename(columns={"SIZE": "WIDTH"})},
+    ],
+)
+def test_an_older_export_is_named_in_one_fault(survey, tables):
+    with pytest.raises(instar.InputError, match=r"older export.*crabpack") as error:
+        survey(**tables)
+    assert len(error.value.faults) == 1

@@ -105,7 +105,8 @@ def prepare_survey(
     """
     if (specimens is None) == (strata is None):
         fix = "Give --specimens with crabpack's haul export, or --strata with a tidy haul table"
-        raise refuse("survey", None, "the hauls need one other table", fix)
+        with crabpack.naming_older_exports(hauls, specimens):
+            raise refuse("survey", None, "the hauls need one other table", fix)
     options.check_fleet(fleet)
     options.check_positive(immature_below=immature_below, mature_size=mature_size, sample_size=sample_size)
     units = [*CRAB_PER_UNIT, *(KG_PER_UNIT if strata is None else ())]
@@ -125,7 +126,8 @@ def prepare_survey(
         }
         others |= {"species": species, "region": region, "district": district, "sample_size": sample_size}
         options.check_unused("on a tidy haul table", **others, **of_males, **of_females)
-        tidy, areas = read_hauls(Path(hauls)), read_table(Path(strata), STRATUM_COLUMNS, faults)
+        with crabpack.naming_older_exports(hauls):
+            tidy, areas = read_hauls(Path(hauls)), read_table(Path(strata), STRATUM_COLUMNS, faults)
         faults.raise_any()
         ledger.notes += [*tidy.notes, *areas.notes]
         found = survey_of_hauls(tidy, areas, options.stated_sex(sex, tidy.file, ledger), output, ledger)
@@ -136,8 +138,10 @@ def prepare_survey(
         "male": _male_rule(cutline, immature_below, maturity_table, mature_size, ledger),
         "female": _female_rule(female_maturity),
     }
-    tows, crab = crabpack.read_haul_export(Path(hauls), faults), crabpack.read_specimen_export(Path(specimens), faults)
-    faults.raise_any()
+    with crabpack.naming_older_exports(hauls, specimens):
+        tows = crabpack.read_haul_export(Path(hauls), faults)
+        crab = crabpack.read_specimen_export(Path(specimens), faults)
+        faults.raise_any()
     ledger.notes += crabpack.unusual_notes(tows) + crabpack.unusual_notes(crab)
     region, district = options.as_labels(region), options.as_labels(district)
     tows, crab = survey_design.select(
@@ -191,7 +195,8 @@ def prepare_maturity(
     options.check_positive(immature_below=immature_below, least_crab=least_crab)
     line = options.as_cutline(cutline)
     check_folder(out, [chelae], overwrite)
-    crab, notes = samples.read_chelae(Path(chelae))
+    with crabpack.naming_older_exports(chelae):
+        crab, notes = samples.read_chelae(Path(chelae))
     ledger = Ledger(notes)
     crab = ledger.choose(crab, "species", options.as_labels(species))
     crab = ledger.choose(crab, "region", options.as_labels(region))

@@ -76,6 +76,15 @@ def _estimates(hauls: pd.DataFrame, strata: pd.DataFrame, crab: pd.DataFrame, ca
     return pd.DataFrame(found).reset_index()
 
 
+def _with_empty_years(estimates: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:
+    """With an estimate of 0 for each year of `hauls`, whose districts have no area since they caught no crab."""
+    if hauls.empty:
+        return estimates
+    empty = hauls.groupby("year").size().rename("hauls").reset_index()
+    empty = empty.assign(numbers=0.0, biomass_t=0.0, hauls_with_crab=0)
+    return pd.concat([estimates, empty]).sort_values("year", ignore_index=True)
+
+
 def _at_size(hauls: pd.DataFrame, crab: pd.DataFrame, caught: pd.Series, bins: Bins) -> pd.DataFrame:
     """Columns year, size and value: crab in the whole area, in every bin of each year that has any."""
     sampled = hauls.groupby(["year", "stratum"]).haul_id.transform("size") * hauls.area_swept_km2
@@ -105,7 +114,7 @@ def _indices(estimates: pd.DataFrame, output: Output, file: str, ledger: Ledger)
         kind, value = "biomass", estimates.biomass_t * KG_PER_UNIT["t"] / KG_PER_UNIT[output.unit]
     table = estimates.assign(fleet=output.fleet, value=value, cv=estimates[f"{kind}_cv"], unit=kind)
     gaps = {
-        "a crab has no CALCULATED_WEIGHT_1MM": table.value.isna(),
+        "a crab has no CALCULATED_WEIGHT": table.value.isna(),
         "no such crab were caught, and a lognormal index cannot be 0": table.value == 0,
         "the hauls do not vary, and a CV cannot be 0": table.cv < 1e-12,
     }
@@ -150,6 +159,7 @@ def survey_of_specimens(
         _remark_on_design(tows, strata, ledger)
         if not tables:
             tables = {"hauls": _haul_table(tows, own, classes, who, ledger), "strata": strata}
+        without_area = tows[(tows.area_km2 == 0).groupby(tows.year).transform("all")]
         tows = tows[tows.stratum != ""]
         own = ledger.without(own, ~own.rows.haul_id.isin(tows.haul_id), f"{who} in hauls without a stratum")
         caught = own.rows.sampling_factor.sum()
@@ -159,7 +169,8 @@ def survey_of_specimens(
         if (kept := own.rows.sampling_factor.sum() / caught) < _MUCH_OUTSIDE:
             ledger.warnings.append(f"Only {kept:.0%} of the {who} caught are in the size bins.")
         for stage, amounts in _stages(own, rule, who, own_bins, ledger).items():
-            estimates.append(_estimates(tows, strata, own.rows, amounts).assign(sex=sex, maturity=stage))
+            by_year = _with_empty_years(_estimates(tows, strata, own.rows, amounts), without_area)
+            estimates.append(by_year.assign(sex=sex, maturity=stage))
             compositions.append(_at_size(tows, own.rows, amounts, own_bins).assign(sex=sex, maturity=stage))
     found = pd.concat(estimates, ignore_index=True)
     found = found[[*_SERIES, *found.columns.drop(_SERIES)]]
@@ -170,7 +181,7 @@ def survey_of_specimens(
             "A composition's sample size is the number of hauls with such crab. --sample-size sets one."
         )
     if output.unit in CRAB_PER_UNIT and (weightless := sorted(set(found.year[found.biomass_t.isna()]))):
-        ledger.notes.append(f"Biomass is left empty where a crab has no CALCULATED_WEIGHT_1MM: {listing(weightless)}.")
+        ledger.notes.append(f"Biomass is left empty where a crab has no CALCULATED_WEIGHT: {listing(weightless)}.")
     tables = {
         "indices": _indices(found, output, crab.file, ledger),
         "compositions": at_size[["year", "fleet", "sex", "maturity", "fate", "size", "value", "sample_size"]],

@@ -71,6 +71,19 @@ def _remark_on_shared_strata(hauls: pd.DataFrame, chosen: pd.DataFrame, ledger: 
         )
 
 
+def _without_area(hauls: Table, crab: Table, ledger: Ledger) -> pd.Series:
+    """The hauls of strata with an area of 0, which crabpack gives to a district in a year when it caught no crab."""
+    rows, faults = hauls.rows, Faults()
+    for row in rows[(rows.area_km2 == 0) & (rows.stratum != "") & rows.haul_id.isin(crab.rows.haul_id)].itertuples():
+        cause = f"TOTAL_AREA is 0, but haul {row.haul_id} has crab in {crab.file}"
+        faults.add(hauls.file, row.Index, cause, "Give the area of its stratum")
+    faults.raise_any()
+    empty = (rows.area_km2 == 0).groupby([rows.year, rows.stratum]).transform("all") & (rows.stratum != "")
+    if places := dict.fromkeys(f"{row.stratum} in {row.year}" for row in rows[empty].itertuples()):
+        ledger.notes.append(f"A TOTAL_AREA of 0 is read as a stratum without crab: {listing(places)}.")
+    return empty
+
+
 def _check_hauls(hauls: Table) -> None:
     rows, faults = hauls.rows, Faults()
     for row in rows[rows.duplicated("haul_id")].itertuples():
@@ -158,6 +171,7 @@ def select(
             f"The area of district {listing(sorted(set(rows.district[outside])))} is that of the stations with crab, "
             f"so its empty hauls have no stratum: {counted(outside.sum(), 'haul')}."
         )
+    outside |= _without_area(hauls, crab, ledger)
     hauls = replace(hauls, rows=rows.assign(stratum=rows.stratum.mask(outside, "")))
     if not female_retows:
         hauls = ledger.without(hauls, rows.retow, f"re-tows (HAUL_TYPE {RETOW}), which --female-retows would use")

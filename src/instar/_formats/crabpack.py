@@ -1,13 +1,17 @@
 """The haul and specimen tables that NOAA's R package crabpack exports, with its codes and units translated."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from instar._errors import Faults, refuse
-from instar._formats.table import Column, Table, read_table
+from instar._errors import Faults, InputError, listing, refuse
+from instar._formats.header import header_name
+from instar._formats.table import Column, Table, read_contents, read_table, unaligned_grid
 
 KM2_PER_NM2 = 1.852**2
 STANDARD_HAUL, RETOW = 3, 17
@@ -28,7 +32,7 @@ _HAUL_COLUMNS = {
     "mid_latitude": Column("number", least=-90, most=90),
     "mid_longitude": Column("number"),
     "stratum": Column("label", blank=True),
-    "total_area": Column("number", blank=True, positive=True),
+    "total_area": Column("number", blank=True, least=0),
     "region": LABEL,
     "district": LABEL,
     "station_id": _TEXT,
@@ -54,11 +58,14 @@ _SPECIMEN_COLUMNS = {
     "shell_condition": SHELL,
     "clutch_size": Column("integer", optional=True, blank=True, least=0),
     "chela_height": Column("number", optional=True, blank=True, least=0),
+    "calculated_weight": _MEASURE,
     "calculated_weight_1mm": _MEASURE,
 }
 _OTHER_COLUMNS = """vessel cruise haul duration net_measured net_height gear_depth surface_temperature wire_length gear
 accessories subsample design_id bottom_type latitude longitude size_1mm egg_condition merus_length
-disease_code calculated_weight weight"""
+disease_code weight"""
+_OLDER_HAUL_COLUMNS = {"survey_year", "akfin_survey_year", "gis_station"}
+_OLDER_SIZES = {"length", "width", "length_1mm", "width_1mm"}
 _KNOWN = {*_OTHER_COLUMNS.split(), *_HAUL_COLUMNS, *_SPECIMEN_COLUMNS}
 
 
@@ -96,5 +103,47 @@ def read_specimen_export(path: Path, faults: Faults) -> Table:
         faults.add(table.file, number, "sampling_factor is empty", "Give it: 1 if the whole catch was measured")
     rows["sex"] = pd.Series(np.where(rows.sex.isna(), "", rows.sex.map(SEXES).fillna("other")), rows.index, object)
     rows["species"] = species_of(rows)
-    rows["kg"] = rows.pop("calculated_weight_1mm") / 1000
-    return replace(table, rows=rows)
+    exact, rounded = rows.pop("calculated_weight"), rows.pop("calculated_weight_1mm")
+    rows["kg"] = exact.fillna(rounded) / 1000
+    return replace(table, rows=rows, reading=(*table.reading, *_weight_notes(exact, rounded)))
+
+
+def _weight_notes(exact: pd.Series, rounded: pd.Series) -> list[str]:
+    """Which column gives biomass: the weight at a crab's size, or that at its size rounded down."""
+    notes = ["Biomass is from CALCULATED_WEIGHT."] if exact.notna().any() else []
+    if count := int((exact.isna() & rounded.notna()).sum()):
+        notes.append(
+            f"Biomass is from CALCULATED_WEIGHT_1MM where CALCULATED_WEIGHT is missing: {count:,} of {len(exact):,} "
+            "rows. That is the weight at the size rounded down, so it is lower."
+        )
+    return notes
+
+
+def _older_layout(path: Path) -> str | None:
+    """What shows a table to be one of NOAA's exports from before crabpack, if it is one."""
+    names = set[str]()
+    with Faults().collecting():
+        names = set(map(header_name, unaligned_grid(str(path), read_contents(path), _KNOWN).header))
+    if "hauljoin" not in names:
+        return None
+    if (signs := names & _OLDER_HAUL_COLUMNS) and not names >= {"year", "area_swept", "total_area"}:
+        return listing(sorted(map(str.upper, signs)))
+    if (signs := names & _OLDER_SIZES) and not names & {"size", "carapace_width"}:
+        return f"{listing(sorted(map(str.upper, signs)))} in place of SIZE"
+    if names >= {"distance_fished", "net_width"} and not names & {"area_swept", "total_area", "area_swept_km2"}:
+        return "DISTANCE_FISHED and NET_WIDTH, but no areas"
+    return None
+
+
+@contextmanager
+def naming_older_exports(*paths: str | PathLike[str] | None) -> Iterator[None]:
+    """If reading fails and one of `paths` is an older export, say that in place of its many faults."""
+    try:
+        yield
+    except InputError:
+        for path in filter(None, paths):
+            if signs := _older_layout(Path(path)):
+                cause = f"this looks like NOAA's older export from AKFIN, which instar does not read (it has {signs})"
+                fix = "Give the haul and specimen tables from get_specimen_data() of the R package crabpack instead"
+                raise refuse(path, None, cause, fix) from None
+        raise
