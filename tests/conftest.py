@@ -1,6 +1,5 @@
 import gc
 import os
-import re
 import shutil
 from pathlib import Path
 
@@ -59,8 +58,6 @@ def saved_run(example_fit, tmp_path_factory):
 @pytest.fixture
 def tutorial(tmp_path):
     """The folder of the tutorial's small stock."""
-    (folder := tmp_path / "mystock").mkdir()
-    page = (Path(__file__).resolve().parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    for name, text in re.findall(r"\*\*`([\w.]+)`\*\*.*?```\w+\n(.*?)```", page, re.DOTALL):
-        (folder / name).write_text(text, encoding="utf-8")
-    return folder
+    from helpers import write_tutorial
+
+    return write_tutorial(tmp_path / "mystock")

@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import json
+import re
 import traceback
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +29,19 @@ def command(*arguments):
     if result.exception and not isinstance(result.exception, SystemExit):
         raise AssertionError("".join(traceback.format_exception(result.exception)))
     return Outcome(result.exit_code, result.stdout, result.stderr)
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def write_tutorial(folder):
+    """Write the tutorial's small stock to a new folder."""
+    folder.mkdir()
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    for name, text in re.findall(r"\*\*`([\w.]+)`\*\*.*?```\w+\n(.*?)```", page, re.DOTALL):
+        (folder / name).write_text(text, encoding="utf-8")
+    return folder
 
 
 def replace_in(path, old, new):

@@ -85,7 +85,8 @@ def test_an_ascii_locale_and_a_path_with_spaces(stock, tmp_path):
         [*python, "assess", stock, "--out", tmp_path / "my run"], capture_output=True, env=os.environ | locale
     )
     assert done.returncode == 0
-    assert not re.search(rb"instar[/\\]\S+: EncodingWarning", done.stderr)
+    warned = re.findall(r"(?m)^(.+):\d+: EncodingWarning", done.stderr.decode("ascii", "replace"))
+    assert [file for file in warned if Path(file).is_relative_to(Path(instar.__file__).parent)] == []
     assert "ズワイ" in (tmp_path / "my run" / "report.html").read_text(encoding="utf-8")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import two_sex_stock
-from helpers import command, edit_table, replace_in, set_cell
+from helpers import command, contents, edit_table, replace_in, set_cell
 
 import instar
 from instar._formats.table import table_text
@@ -20,10 +20,6 @@ from instar._report.drawing import broken
 
 FIT_KEYS = {"objective", "components", "converged", "max_gradient"}
 ADVICE_KEYS = {"mmb", "b_ref", "f_ref", "f_ofl", "ofl", "abc", "status"}
-
-
-def contents(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_the_demo_runs_as_a_process_and_reports_in_order(tmp_path):
@@ -138,26 +134,6 @@ def test_nothing_is_replaced_unless_asked_and_then_only_a_run(stock, saved_run, 
     assert command("fit", stock, "--out", run, "--overwrite", "--no-estimate").status == 0
     assert not instar.read_run(run).converged
     assert sorted(path.name for path in tmp_path.iterdir()) == ["run", "stock"]
-
-
-@pytest.mark.parametrize(("method", "calls"), [("write_text", 3), ("rename", 0), ("rename", 1)])
-@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "No space left on device")])
-def test_an_interrupted_write_leaves_the_earlier_run_whole(
-    example_run, saved_run, tmp_path, monkeypatch, method, calls, failure
-):
-    run = Path(shutil.copytree(saved_run, tmp_path / "run"))
-    (run / "my notes.txt").write_text("kept")
-    before, real, count = contents(tmp_path), getattr(Path, method), iter(range(100))
-
-    def failing(self, *arguments, **options):
-        if next(count) == calls:
-            raise failure
-        return real(self, *arguments, **options)
-
-    monkeypatch.setattr(Path, method, failing)
-    with pytest.raises((KeyboardInterrupt, instar.InputError)):
-        example_run.save(run, overwrite=True)
-    assert contents(tmp_path) == before
 
 
 def test_a_changed_or_newer_run_is_refused_but_new_line_endings_are_not(saved_run, tmp_path):

@@ -13,6 +13,7 @@ from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.out_folder import ANALYSIS, RUN, OutFolder, under, with_record
 from instar._api.paths import StrPath, as_path, optional_path
+from instar._api.read_only import ReadOnly
 from instar._api.stock import Stock, as_stock
 from instar._errors import InputError, refuse
 from instar._estimation.fit import prepare
@@ -139,7 +140,8 @@ class Run:
 
     def _analyses(self, shelf: str) -> dict[str, Analysis]:
         home = self._home
-        return self._kept[shelf] | (run_folder.read_analyses(home / shelf, self._digest) if home else {})
+        found = self._kept[shelf] | (run_folder.read_analyses(home / shelf, self._digest) if home else {})
+        return ReadOnly(found, "An analysis is kept with a run by running it, and removed by deleting its folder")
 
     def _check_room(self, shelf: str, name: str) -> None:
         """Before the work of an analysis: refuse if to keep it would lose a file of the user's."""

@@ -3,8 +3,9 @@
 import json
 import platform
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib import metadata
@@ -15,6 +16,8 @@ import numpy as np
 import pandas as pd
 
 from instar._analysis import Analysis
+from instar._api.input_warning import InputWarning
+from instar._api.rebuilt import DERIVED, rebuilt
 from instar._api.unrecorded import json_record
 from instar._errors import Faults, InputError, refuse
 from instar._estimation.fit import Estimate
@@ -148,13 +151,17 @@ def rounded_tables(folder: Path) -> list[str]:
         return [name for name in names if may_be_rounded(plain_text(folder / name))]
 
 
-def run_files(results: Results, origin: Mapping[str, Any], climate: Climate | None) -> dict[str, str]:
+def _result_files(results: Results) -> dict[str, str]:
     estimate = results.estimate
     slopes, labels = estimate.coordinates.slopes(estimate.x), estimate.coordinates.labels
     hessian = pd.DataFrame(estimate.hessian / np.outer(slopes, slopes), columns=labels)
     hessian.insert(0, "parameter", labels)
     files = {f"{name}.csv": table_text(table) for name, table in results.tables.items()}
-    files[_HESSIAN] = table_text(hessian)
+    return files | {_HESSIAN: table_text(hessian)}
+
+
+def run_files(results: Results, origin: Mapping[str, Any], climate: Climate | None) -> dict[str, str]:
+    estimate, files = results.estimate, _result_files(results)
     files |= {
         _STOCK + name: text
         for name, text in (files_of(estimate.inputs) | (climate_files(climate) if climate else {})).items()
@@ -190,21 +197,30 @@ def _as_written(folder: Path, name: str, digest: str) -> str | None:
     return as_written(_inside(folder, name), lambda text: text_hash(text) == digest)
 
 
-def read_files(folder: Path, digests: Mapping[str, str]) -> dict[str, str]:
-    """The files of a run, whose values must be as they were written: results rest on all of them together."""
+def _what_became_of(path: Path) -> str:
+    if not path.exists():
+        return "the file is missing"
+    return f"the file has changed since the fit{_ROUNDING * (path.suffix == '.csv')}"
+
+
+def _changed(folder: Path, name: str) -> InputError:
+    fix = "Restore it, or delete it and repeat the fit with overwrite=True, which keeps the analyses of the same fit"
+    if "/" in name:
+        fix = f"Restore it; to change the model, copy {(folder / name).parent} and fit the copy"
+    return refuse(folder / name, None, _what_became_of(folder / name), fix)
+
+
+def read_files(folder: Path, digests: Mapping[str, str], spare: Collection[str] = ()) -> dict[str, str]:
+    """The files of a run, whose values must be as they were written: results rest on all of them together.
+
+    spare: files that are left out, and not refused, if they have changed or cannot be read.
+    """
     faults, texts = Faults(), {}
     for name, digest in digests.items():
-        with faults.collecting():
-            if (text := _as_written(folder, name, digest)) is not None:
-                texts[name] = text
-            else:
-                fix = f"Restore it, or fit again; to change the model, copy {folder / _STOCK} and fit the copy"
-                faults.add(
-                    str(folder / name),
-                    None,
-                    f"the file has changed since the fit{_ROUNDING * name.endswith('.csv')}",
-                    fix,
-                )
+        with suppress(InputError) if name in spare else faults.collecting():
+            if (text := _as_written(folder, name, digest)) is None:
+                raise _changed(folder, name)
+            texts[name] = text
     faults.raise_any()
     return texts
 
@@ -231,21 +247,36 @@ def is_spatial(folder: Path) -> bool:
     return read_record(folder).get("kind") == SPATIAL
 
 
+def _rebuilt_note(path: Path) -> str:
+    return f"{path}: {_what_became_of(path)}, so the table was worked out again from the estimates."
+
+
+def _rebuilt_files(folder: Path, names: Collection[str], results: Results | None) -> dict[str, str]:
+    """The texts of the tables `names` from `results`, with a warning of each. Their files stay as they are."""
+    if results is None:
+        raise InputError(*(fault for name in names for fault in _changed(folder, name).faults))
+    for name in names:
+        warnings.warn(_rebuilt_note(folder / name), InputWarning, stacklevel=1)
+    return {name: text for name, text in _result_files(results).items() if name in names}
+
+
 def read_folder(folder: Path) -> tuple[Results, dict[str, Any], Climate | None]:
     """The results in a run folder, their provenance, and the stock's climate settings."""
     record = read_record(folder)
     if record.get("kind") == SPATIAL:
         raise refuse(folder, None, "this is a spatial run", "Name the run of a stock; in Python, use read_spatial_run")
     with undamaged(folder):
-        texts = read_files(folder, record["files"])
+        texts = read_files(folder, record["files"], spare=DERIVED)
+        lost = [name for name in record["files"] if name not in texts]
         stock = {name.removeprefix(_STOCK): texts.pop(name) for name in list(texts) if name.startswith(_STOCK)}
+        inputs = inputs_from_text(stock, str(folder / _STOCK))
+        values = parameter_values(str(folder / "parameters.csv"), texts["parameters.csv"], inputs.parameters)[0]
+        texts |= _rebuilt_files(folder, lost, rebuilt(inputs, values, record, lost)) if lost else {}
         hessian = _parse(texts.pop(_HESSIAN)).set_index("parameter")
-        tables = {name.removesuffix(".csv"): _parse(text) for name, text in texts.items()}
+        tables = {name.removesuffix(".csv"): _parse(texts[name]) for name in record["files"] if name in texts}
         tables["parameters"] = tables["parameters"].astype({"year": "Int64", "season": "Int64"})
         verdict, origin = verdict_from(record["verdict"]), {key: record[key] for key in ORIGIN}
-        notes, estimated = tuple(record["notes"]), record["estimated"]
-    inputs = inputs_from_text(stock, str(folder / _STOCK))
-    values = parameter_values(str(folder / "parameters.csv"), texts["parameters.csv"], inputs.parameters)[0]
+        notes, estimated = (*record["notes"], *(_rebuilt_note(folder / name) for name in lost)), record["estimated"]
     coordinates = Coordinates(inputs.parameters, values)
     slopes = coordinates.slopes(coordinates.of(values))
     curvature = hessian.loc[coordinates.labels, coordinates.labels].to_numpy(dtype=float) * np.outer(slopes, slopes)

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from instar._spatial.checkpoint import Checkpoint
 from instar._spatial.example import simulated_example
 from instar._spatial.fit import Fit
 from instar._spatial.inputs.reading import SpatialInputs, read_inputs
+from instar._spatial.inputs.settings import SETTINGS_FILE
 from instar._spatial.inputs.values import read_estimates
 from instar._spatial.inputs.writing import resolved_files
 from instar._spatial.model import Model
@@ -31,11 +32,16 @@ from instar._spatial.results import result_tables
 from instar._spatial.search import NoMode, Progress, Search
 from instar._spatial.starts import latent_start
 from instar._stock.inputs import file_hash, text_hash
+from instar._stock.misnamed import check_name, unread_twins
 from instar._version import __version__
 
 
 def read_spatial_inputs(settings: StrPath) -> SpatialInputs:
-    return read_inputs(as_path(settings, "settings"), lambda folder: read_run(folder)._results)
+    path = as_path(settings, "settings")
+    file = path / SETTINGS_FILE if path.is_dir() else path
+    check_name(file)
+    inputs = read_inputs(path, lambda folder: read_run(folder)._results)
+    return replace(inputs, notes=(*inputs.notes, *unread_twins(file)))
 
 
 def _sources(inputs: SpatialInputs, parameters: Path | None) -> tuple[Path, ...]:

@@ -10,6 +10,7 @@ import pandas as pd
 from instar._api import run_folder
 from instar._api.out_folder import RUN, OutFolder
 from instar._api.paths import StrPath, as_path
+from instar._api.read_only import ReadOnly
 from instar._errors import refuse
 from instar._estimation.verdict import Verdict
 from instar._formats.plain_json import json_text
@@ -83,7 +84,8 @@ class SpatialRun:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Copies of the results, by name. docs/spatial.md lists them."""
-        return {name: table.copy() for name, table in self._tables.items() if not name.startswith(INPUTS)}
+        copies = {name: table.copy() for name, table in self._tables.items() if not name.startswith(INPUTS)}
+        return ReadOnly(copies, "For a dictionary of your own, call its copy()")
 
     def to_dict(self) -> dict[str, Any]:
         """The objective, its components, the verdict, and the model's size."""

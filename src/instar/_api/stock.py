@@ -1,6 +1,7 @@
 """A stock: settings and tables that have passed every check."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -8,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from instar._api import example
+from instar._api.checks import check_seed
 from instar._api.out_folder import OutFolder
 from instar._api.paths import StrPath as StrPath
 from instar._api.paths import as_path, optional_path
+from instar._api.read_only import ReadOnly
 from instar._errors import Faults, refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
@@ -18,6 +21,7 @@ from instar._formats.text import read_text
 from instar._model.quantities import unit_label
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
 from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs, text_hash
+from instar._stock.misnamed import check_name, near_misses, unread_climate, unread_twins
 from instar._stock.write import files_of
 
 _GMACS_ENDINGS = (".dat", ".ctl", ".prj")
@@ -74,7 +78,8 @@ class Stock:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Copies of the tables as they were read, by name."""
-        return {name: table.rows.reset_index(drop=True) for name, table in self._inputs.tables.items()}
+        copies = {name: table.rows.reset_index(drop=True) for name, table in self._inputs.tables.items()}
+        return ReadOnly(copies, "Save the stock to a folder, write the new table there, and read the stock again")
 
     @property
     def series(self) -> pd.DataFrame:
@@ -115,6 +120,10 @@ def _files_read(inputs: Inputs, climate: Climate | None) -> tuple[Path, ...]:
     return tuple(path.resolve() for path in paths)
 
 
+def _with_notes(inputs: Inputs, notes: list[str]) -> Inputs:
+    return replace(inputs, notes=(*inputs.notes, *notes))
+
+
 def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
     """Read and check a stock.toml, a folder that holds one, or a folder of GMACS input files.
 
@@ -133,15 +142,22 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
             found = translation.translate(folder)
             if place.is_file() and not any(place.samefile(file) for file in found.paths):
                 raise refuse(place, None, "gmacs.dat names other files than this one", "Edit it, or name the folder")
-            return Stock(found.inputs, translation.HEADING, _gmacs=folder)
-    source = folder / _GMACS_COPY
+            misnamed_stock = near_misses(folder / SETTINGS_FILE)
+            unread = [f"{file} is not read. The stock is that of the GMACS files." for file in misnamed_stock]
+            inputs = _with_notes(found.inputs, [*unread, *unread_climate(folder / CLIMATE_FILE)])
+            return Stock(inputs, translation.HEADING, _gmacs=folder)
+    source, settings = folder / _GMACS_COPY, place / SETTINGS_FILE if place.is_dir() else place
+    check_name(settings)
     faults, climate = Faults(), None
     with faults.collecting():
         inputs = read_inputs(place, tables)
-    if (place.is_dir() or place.name == SETTINGS_FILE) and (folder / CLIMATE_FILE).exists():
+    if settings.name.lower() == SETTINGS_FILE:
         with faults.collecting():
-            climate = read_climate(folder / CLIMATE_FILE)
+            check_name(folder / CLIMATE_FILE)
+            climate = read_climate(folder / CLIMATE_FILE) if os.path.lexists(folder / CLIMATE_FILE) else None
     faults.raise_any()
+    unread = (unread_twins if climate else unread_climate)(folder / CLIMATE_FILE)
+    inputs = _with_notes(inputs, [*unread_twins(settings), *unread])
     gmacs = source if source.is_dir() else None
     return Stock(inputs, _gmacs=gmacs, _climate=climate, _sources=_files_read(inputs, climate))
 
@@ -169,5 +185,6 @@ def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
 
 def example_stock(*, seed: int = 1) -> Stock:
     """A stock simulated from invented rates like those of snow crab."""
+    check_seed(seed)
     inputs, truth = example.simulated_example(seed)
     return Stock(inputs, example.HEADING, seed, _climate=example.simulated_climate(inputs, truth, seed))

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -9,6 +10,7 @@ from typing import Any
 
 import typer
 
+from instar._api.input_warning import InputWarning
 from instar._errors import Fault, InputError, refuse
 from instar._formats.plain_json import json_text
 
@@ -27,16 +29,31 @@ def _for_the_command_line(error: InputError | OSError) -> InputError:
 
 
 @contextmanager
+def _warnings_as_notes() -> Iterator[None]:
+    def show(message: Warning | str, *details: Any) -> None:
+        if isinstance(message, InputWarning):
+            print(f"Note: {message}", file=sys.stderr)
+        else:
+            usual(message, *details)
+
+    usual = warnings.showwarning
+    with warnings.catch_warnings(action="default", category=InputWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+@contextmanager
 def working(doing: str, as_json: bool) -> Iterator[None]:
     """Show that work is under way, unless `doing` is empty; and turn bad input into its message and exit status."""
     try:
         if doing and sys.stderr.isatty():
             from rich.console import Console
 
-            with Console(stderr=True).status(doing):
+            with Console(stderr=True).status(doing), _warnings_as_notes():
                 yield
         else:
-            yield
+            with _warnings_as_notes():
+                yield
     except (InputError, OSError) as caught:
         error = _for_the_command_line(caught)
         count = len(error.faults)

@@ -1,7 +1,7 @@
 """Fits a stock: from starting values to the minimum and its curvature."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache, cached_property
 from typing import Any
 
@@ -31,6 +31,11 @@ def one_thread() -> Any:
     return _libraries("scipy.linalg" in sys.modules).limit(limits=1)
 
 
+def _without_caches(record: Any) -> dict[str, Any]:
+    """The fields of a dataclass, to pickle or copy. CasADi's expressions cannot be, and are recorded again on use."""
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A stock at its estimates. values: every element. hessian: by the coordinates of the search."""
@@ -38,6 +43,8 @@ class Estimate:
     inputs: Inputs
     values: np.ndarray
     hessian: np.ndarray
+
+    __getstate__ = _without_caches
 
     @cached_property
     def state(self) -> State:
@@ -72,6 +79,8 @@ class Problem:
     impossible: dict[str, np.ndarray]
     data: dict[str, tuple[np.ndarray, ...]]
     from_estimates: bool = False
+
+    __getstate__ = _without_caches
 
     @cached_property
     def tape(self) -> Tape:
