@@ -53,11 +53,13 @@ class Advice:
     year: the year for which the limits hold. mmb, status: in the year before it.
     ofl: total dead catch by the official equation. ofl_killed: the biomass that F_OFL kills in the
         model, which is more where discards survive a continuous fishery.
-    projected_mmb, projected_status: in `year`, after fishing at F_OFL.
+    projected_mmb, projected_status: in `year`, under fishing at F_OFL.
+    mmb_timing: whether biomass is taken "before", "during" or "after" the directed fishery.
     closed: no directed fishing. overfished: mmb is at or under the MSST.
     lowest_share: Tier 3, the share of unfished biomass left at the highest F.
     large_males_removed: the share of males from `large_size` up that directed fishing at F_OFL kills.
     se: standard errors by quantity. years: the first and last year of each average.
+    concerns: what stands against this advice, worst first; empty if nothing was found. messages: what else to know.
     by_fleet: F and the OFL for each fleet. history: biomass by year against B_ref and the MSST.
     """
 
@@ -68,6 +70,7 @@ class Advice:
     unit: str
     buffer: float
     mmb_season: int
+    mmb_timing: str = "after"
     mmb: float | None = None
     b0: float | None = None
     b_ref: float | None = None
@@ -91,6 +94,7 @@ class Advice:
     se: Mapping[str, float | None] = field(default_factory=dict)
     years: Mapping[str, list[int]] = field(default_factory=dict)
     messages: tuple[str, ...] = ()
+    concerns: tuple[str, ...] = ()
     by_fleet: pd.DataFrame = field(repr=False, compare=False)
     history: pd.DataFrame = field(repr=False, compare=False)
 
@@ -99,18 +103,18 @@ class Advice:
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("by_fleet", "history")}
         fleets = self.by_fleet.set_index("fleet")
         by_fleet = {name: {key: _number(x) for key, x in row.items()} for name, row in fleets.iterrows()}
-        return plain | {"messages": list(self.messages), "by_fleet": by_fleet}
+        return plain | {"messages": list(self.messages), "concerns": list(self.concerns), "by_fleet": by_fleet}
 
 
 def as_table(rows: Sequence[Advice]) -> pd.DataFrame:
     """A row for each advice. Standard errors are in columns that end in _se."""
     records = []
     for advice in rows:
-        record = {k: x for k, x in advice.to_dict().items() if k not in ("se", "years", "by_fleet", "messages")}
+        record = {k: x for k, x in advice.to_dict().items() if not isinstance(x, Mapping | list)}
         errors = {f"{name}_se": se for name, se in advice.se.items()}
         records.append(
             {k: math.nan if x is None else x for k, x in (record | errors).items()}
-            | {"note": " ".join(advice.messages)}
+            | {"note": " ".join(advice.messages), "concerns": " ".join(advice.concerns)}
         )
     return pd.DataFrame(records)
 
@@ -184,6 +188,7 @@ def advise(estimate: Estimate, settings: AdviceSettings, *, errors: bool = True)
         "unit": unit_label(inputs.layout, "biomass"),
         "buffer": settings.buffer,
         "mmb_season": own.year.mmb_season + 1,
+        "mmb_timing": own.year.mmb_timing,
         "years": _years_used(inputs, settings),
     }
     if settings.tier != 5 or settings.currency != "morphometric":
@@ -207,7 +212,10 @@ def advise(estimate: Estimate, settings: AdviceSettings, *, errors: bool = True)
         **common,
         **numbers,
         se=se,
-        messages=(*on_precision(estimate, found, se, slopes), *on_limits(estimate, settings, found, large)),
+        messages=(
+            *on_precision(estimate, found, se, slopes),
+            *on_limits(estimate, settings, found, large, own.year.mmb_timing),
+        ),
         by_fleet=by_fleet,
         history=_history(estimate, own, settings, found["b_ref"]),
     )
@@ -290,24 +298,52 @@ def own_advice(estimate: Estimate) -> dict[str, float]:
     return row | {name: math.nan if x is None else x for name, x in (("mmb", advice.mmb), ("ofl", advice.ofl))}
 
 
+def _averaging(settings: AdviceSettings) -> str:
+    """The settings on which the basis depends, as a key for a cache."""
+    kept = {key: x for key, x in settings if key.endswith("_years") or key in ("mmb_season", "m", "female_f")}
+    return AdviceSettings(**kept).model_dump_json()
+
+
+@lru_cache(maxsize=1)
+def _basis_function(estimate: Estimate, averaging: str) -> BasisFunction:
+    return BasisFunction(estimate.recording, AdviceSettings.model_validate_json(averaging))
+
+
 @lru_cache(maxsize=1)
 def _nudged(estimate: Estimate, averaging: str) -> Basis:
     """The basis with each coordinate moved up in turn, and then down. A table's rows all share it."""
     moves = np.diag(_DIFFERENCE * estimate.coordinates.region.step)
-    function = BasisFunction(estimate.recording, AdviceSettings.model_validate_json(averaging))
-    return function(estimate.x + np.vstack([moves, -moves]))
+    return _basis_function(estimate, averaging)(estimate.x + np.vstack([moves, -moves]))
+
+
+def limits_at(estimate: Estimate, settings: AdviceSettings, points: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    """Tier 3 or 4 advice at each row of coordinates, or else at the estimate. Each quantity is (point,)."""
+    at_estimate = basis(estimate.state, settings)
+    at_points = at_estimate if points is None else _basis_function(estimate, _averaging(settings))(points)
+    found = catch_limits(at_points, settings, large_size(at_estimate.year, settings))
+    return {name: np.broadcast_to(x, 1 if points is None else len(points)) for name, x in found.items()}
+
+
+def _gradients(estimate: Estimate, settings: AdviceSettings, large: float) -> dict[str, np.ndarray]:
+    """Of each quantity that has a standard error, (coordinate,), by central differences through the root finding."""
+    moves = _DIFFERENCE * estimate.coordinates.region.step
+    found = catch_limits(_nudged(estimate, _averaging(settings)), settings, large)
+    up, down = np.split(np.array([np.broadcast_to(found[name], 2 * len(moves)) for name in WITH_ERRORS]), 2, axis=1)
+    return dict(zip(WITH_ERRORS, (up - down) / (2 * moves), strict=True))
+
+
+def ofl_gradient(estimate: Estimate, settings: AdviceSettings) -> np.ndarray:
+    """Of the Tier 3 or 4 OFL, (coordinate,)."""
+    return _gradients(estimate, settings, large_size(average_year(estimate.state, settings), settings))["ofl"]
 
 
 def _errors(
     estimate: Estimate, settings: AdviceSettings, large: float
 ) -> tuple[dict[str, float | None], dict[str, np.ndarray]]:
-    """Standard errors by the delta method; and the gradients, by central differences through the root finding."""
-    spread, moves = estimate.uncertainty, _DIFFERENCE * estimate.coordinates.region.step
-    if not spread.is_minimum or not len(moves):
+    """Standard errors by the delta method, and the gradients behind them."""
+    spread = estimate.uncertainty
+    if not spread.is_minimum or not len(estimate.x):
         return dict.fromkeys(WITH_ERRORS), {}
-    averaging = {key: x for key, x in settings if key.endswith("_years") or key in ("mmb_season", "m", "female_f")}
-    found = catch_limits(_nudged(estimate, AdviceSettings(**averaging).model_dump_json()), settings, large)
-    up, down = np.split(np.array([np.broadcast_to(found[name], 2 * len(moves)) for name in WITH_ERRORS]), 2, axis=1)
-    slopes = (up - down) / (2 * moves)
-    errors = map(_number, spread.errors(slopes @ spread.root))
-    return dict(zip(WITH_ERRORS, errors, strict=True)), dict(zip(WITH_ERRORS, slopes, strict=True))
+    slopes = _gradients(estimate, settings, large)
+    errors = map(_number, spread.errors(np.array(list(slopes.values())) @ spread.root))
+    return dict(zip(WITH_ERRORS, errors, strict=True)), slopes

@@ -52,6 +52,13 @@ class AverageYear:
     def males(self) -> list[Group]:
         return [group for group in self.calendar.groups if group.sex == "male"]
 
+    @property
+    def mmb_timing(self) -> str:
+        """Whether biomass is taken "before", "during" or "after" the directed fishing of the OFL's year."""
+        seasons = [j for name in self.directed for j, f in self.projected_f[name].items() if np.any(f["male"] > 0)]
+        earlier = [season < self.mmb_season for season in seasons]
+        return "after" if all(earlier) else "during" if any(earlier) else "before"
+
     def fished(self, f: np.ndarray, *, projected: bool = False) -> Year:
         """The year with directed fishing at `f`, (1, n), and bycatch at its mean."""
         fisheries = {}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +17,22 @@ _YOUNG_COHORTS = 3
 _SWAY = 0.1
 
 
+def variance_shares(estimate: Estimate, gradient: np.ndarray) -> np.ndarray:
+    """The size of each coordinate's part in the variance of a quantity with this gradient, (coordinate,)."""
+    root = estimate.uncertainty.root
+    return np.abs(gradient * (root @ (root.T @ gradient)))
+
+
 def on_precision(
     estimate: Estimate, found: Mapping[str, float], se: Mapping[str, float | None], slopes: Mapping[str, np.ndarray]
 ) -> list[str]:
     """Whether the data leave the limit or the status arbitrary, and through which parameters."""
-    spread, labels = estimate.uncertainty, estimate.coordinates.labels
+    labels = estimate.coordinates.labels
     for name, words in (("ofl", "the OFL"), ("status", "the status")):
         error = se.get(name)
         if name not in slopes or not np.isfinite(slopes[name]).all() or (error is not None and error <= found[name]):
             continue
-        shares = np.abs(slopes[name] * (spread.root @ (spread.root.T @ slopes[name])))
+        shares = variance_shares(estimate, slopes[name])
         culprits = listing((labels[j] for j in np.argsort(-shares) if shares[j] > 0.2 * shares.max()), 4)
         if error is None:
             return [
@@ -36,22 +43,32 @@ def on_precision(
     return []
 
 
-def _on_recruitment(estimate: Estimate, settings: AdviceSettings) -> list[str]:
+class Sway(NamedTuple):
+    """rise: the share by which one year's recruitment raises the mean."""
+
+    rise: float
+    message: str
+
+
+def young_cohort_sway(estimate: Estimate, settings: AdviceSettings) -> Sway | None:
     """The last cohorts have hardly been seen, and one of them can carry the mean."""
     years, (first, last) = estimate.inputs.layout.years, windows(estimate.inputs, settings)["recruitment"]
     recruits = np.broadcast_to(estimate.state.rates.biology["male"].recruits[0], years.shape)
     inside = (years >= first) & (years <= last)
-    for year in years[inside & (years >= years[-1] - _YOUNG_COHORTS)] if inside.sum() > 1 else ():
-        rise = recruits[inside].mean() / recruits[inside & (years != year)].mean() - 1
-        if rise > _SWAY:
-            return [
-                f"The recruitment of {year}, which few surveys have seen, raises mean recruitment and so B_ref by "
-                f"{rise:.0%}. Consider ending recruitment_years before it."
-            ]
-    return []
+    young = years[inside & (years >= years[-1] - _YOUNG_COHORTS)] if inside.sum() > 1 else ()
+    rises = {year: recruits[inside].mean() / recruits[inside & (years != year)].mean() - 1 for year in young}
+    if not rises or rises[year := max(rises, key=rises.__getitem__)] <= _SWAY:
+        return None
+    return Sway(
+        rises[year],
+        f"The recruitment of {year}, which few surveys have seen, raises mean recruitment and so B_ref by "
+        f"{rises[year]:.0%}. Consider ending recruitment_years before it.",
+    )
 
 
-def on_limits(estimate: Estimate, settings: AdviceSettings, found: Mapping[str, float], large: float) -> list[str]:
+def on_limits(
+    estimate: Estimate, settings: AdviceSettings, found: Mapping[str, float], large: float, mmb_timing: str
+) -> list[str]:
     inputs, messages = estimate.inputs, []
     if math.isnan(found["f_ref"]):
         messages.append(
@@ -75,7 +92,7 @@ def on_limits(estimate: Estimate, settings: AdviceSettings, found: Mapping[str, 
     elif found["projected_mmb"] <= found["msst"] < found["mmb"]:
         messages.append(
             f"The stock was above the overfished threshold in {inputs.layout.years[-2]}, but is projected to be under "
-            f"it in {inputs.layout.years[-1]} if the OFL is taken."
+            f"it in {inputs.layout.years[-1]}{' if the OFL is taken' * (mmb_timing != 'before')}."
         )
     years, (first, last) = directed_years(inputs, settings), windows(inputs, settings)["f"]
     if years != list(range(first, last + 1)):
@@ -83,4 +100,6 @@ def on_limits(estimate: Estimate, settings: AdviceSettings, found: Mapping[str, 
             f"There was no directed fishing in {first} to {last}, so it is shared among fleets and seasons as in "
             f"{listing(years)}."
         )
-    return messages + (_on_recruitment(estimate, settings) if settings.tier == 3 else [])
+    if settings.tier == 3 and (sway := young_cohort_sway(estimate, settings)):
+        messages.append(sway.message)
+    return messages

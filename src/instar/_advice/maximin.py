@@ -47,6 +47,7 @@ class Maximin:
     curves: equilibrium yield and biomass for each hypothesis and F.
     per_recruit: yield and biomass per recruit against F, under the life history as given.
     unit, per_recruit_unit: of biomass and yield. With a life-history table, unfished recruitment is 1.
+    concerns: what stands against the fit behind it, worst first.
     """
 
     solutions: pd.DataFrame = field(repr=False)
@@ -57,6 +58,7 @@ class Maximin:
     unit: str
     per_recruit_unit: str
     messages: tuple[str, ...]
+    concerns: tuple[str, ...] = ()
 
     @property
     def joint(self) -> dict[str, float]:
@@ -75,6 +77,7 @@ class Maximin:
             "functional_size": self.functional_size,
             "unit": self.unit,
             "messages": list(self.messages),
+            "concerns": list(self.concerns),
         }
 
 

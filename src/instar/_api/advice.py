@@ -14,9 +14,10 @@ from instar._advice.advice import Advice, advice_settings, check_currency, large
 from instar._advice.average_year import AverageYear
 from instar._advice.basis import average_year, check_needs
 from instar._advice.maximin import Maximin, Units, check_axes, solve_maximin
+from instar._api.concerns import advice_concerns, fit_concerns
+from instar._api.paths import StrPath, as_path
 from instar._api.run import Run, as_run
 from instar._api.run_folder import MARKER
-from instar._api.stock import StrPath
 from instar._errors import refuse
 from instar._formats.table import find_table, table_text
 from instar._model.quantities import unit_label
@@ -32,6 +33,18 @@ def _caution(run: Run) -> tuple[str, ...]:
     return ("The fit did not converge, so these figures cannot be trusted.",)
 
 
+def unjudged_advice(run: Run, options: Mapping[str, Any]) -> Advice:
+    """Without its concerns, for a row that is shown beside advice that has them."""
+    estimate = run._results.estimate
+    found = advice.advise(estimate, advice_settings(estimate.inputs, options))
+    return replace(found, messages=(*_caution(run), *found.messages))
+
+
+def _judged_advice(run: Run, options: Mapping[str, Any]) -> Advice:
+    found, settings = unjudged_advice(run, options), advice_settings(run._results.estimate.inputs, options)
+    return replace(found, concerns=advice_concerns(run, found, settings))
+
+
 def advise(
     run: Run | StrPath,
     *,
@@ -41,17 +54,15 @@ def advise(
     mmb_season: int | None = None,
     **settings: Any,
 ) -> Advice:
-    """Reference points and catch limits, with standard errors.
+    """Reference points and catch limits, with standard errors. Read the result's `concerns` before using it.
 
     Each option, and any other setting of [advice] given by keyword, replaces the stock's own.
     `currency` is "morphometric", "vulnerable" or a size in mm. Raises InputError if the stock lacks
     what advice needs.
     """
     run = as_run(run)
-    estimate = run._results.estimate
     options = {"tier": tier, "currency": currency, "target": target, "mmb_season": mmb_season, **settings}
-    found = advice.advise(estimate, advice_settings(estimate.inputs, options))
-    return replace(found, messages=(*_caution(run), *found.messages))
+    return _judged_advice(run, options)
 
 
 def advise_each(
@@ -62,7 +73,7 @@ def advise_each(
 ) -> list[Advice]:
     by_currency: list[dict[str, Any]] = [{"currency": currency} for currency in _axis(currencies)] or [{}]
     by_target = [{"target": target} for target in _axis(targets)] or [{}]
-    return [advise(run, **{**settings, **a, **b}) for a, b in itertools.product(by_currency, by_target)]
+    return [_judged_advice(run, {**settings, **a, **b}) for a, b in itertools.product(by_currency, by_target)]
 
 
 def advice_table(
@@ -77,11 +88,11 @@ def advice_table(
 
 
 def _source_year(
-    source: Run | StrPath, fishery_time: float | None, discard_mortality: Sequence[float]
+    source: Run | Path, fishery_time: float | None, discard_mortality: Sequence[float]
 ) -> tuple[str, AverageYear, AdviceSettings, Units, tuple[str, ...]]:
     """The file to blame, the average year, its settings, its units, and what to say about it."""
-    if not isinstance(source, Run) and not (Path(source) / MARKER).exists():
-        path, notes = Path(source), list[str]()
+    if not isinstance(source, Run):
+        path, notes = source, list[str]()
         folder = path.parent if path.is_file() and path.stem.lower() == life_history.NAME else path
         file = find_table(folder, life_history.NAME)
         if file is None:
@@ -103,8 +114,7 @@ def _source_year(
         )
     if fishery_time is not None:
         raise refuse("maximin", None, "a run has its own time for the fishery", "Leave that option out")
-    run = as_run(source)
-    estimate = run._results.estimate
+    estimate = source._results.estimate
     inputs = estimate.inputs
     check_needs(inputs)
     biomass, own = unit_label(inputs.layout, "biomass"), inputs.settings.units
@@ -113,7 +123,7 @@ def _source_year(
     else:
         units = Units(biomass, "kg", KG_PER_UNIT[own.biomass] / CRAB_PER_UNIT[own.numbers])
     year = average_year(estimate.state, inputs.settings.advice)
-    return inputs.file, year, inputs.settings.advice, units, _caution(run)
+    return inputs.file, year, inputs.settings.advice, units, _caution(source)
 
 
 def _axis(values: Any) -> list[Any]:
@@ -157,13 +167,17 @@ def maximin(
         k: _axis(x) for k, x in (given | {"selectivity": selectivity, "discard_mortality": discard_mortality}).items()
     }
     check_axes(axes, group_by, f_step, f_max)
+    if not isinstance(source, Run):
+        source = as_path(source, "source", "a Run, or the path of a run or of a life history")
+        source = as_run(source) if (source / MARKER).exists() else source
     file, year, settings, units, notes = _source_year(source, fishery_time, axes["discard_mortality"])
     size = large_size(year, settings) if functional_size is None else float(functional_size)
     for currency in ("morphometric", size):
         check_currency(file, year, currency)
     f = np.round(f_step * np.arange(int(f_max / f_step + 1e-9) + 1), 12)
     found = solve_maximin(year, axes, size, f, group_by=group_by, refine=refine, units=units)
-    return replace(found, messages=(*notes, *found.messages))
+    concerns = fit_concerns(source) if isinstance(source, Run) else ()
+    return replace(found, messages=(*notes, *found.messages), concerns=concerns)
 
 
 def advice_files(rows: Sequence[Advice]) -> dict[str, str]:

@@ -1,18 +1,19 @@
 """The report of a run, or of several compared."""
 
-import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from instar._advice.advice import Advice
 from instar._advice.maximin import Maximin
 from instar._analysis import Analysis
 from instar._api import run_folder
-from instar._api.advice import advise, maximin
+from instar._api.advice import advise, maximin, unjudged_advice
+from instar._api.concerns import fit_concerns
+from instar._api.paths import StrPath, as_path
 from instar._api.run import Run, read_run
 from instar._api.spatial_run import SpatialRun, read_spatial_run
-from instar._api.stock import StrPath
 from instar._errors import InputError, refuse
 from instar._report.comparison_sections import comparison_page
 from instar._report.content import AdviceContent, Compared, Content
@@ -22,13 +23,22 @@ from instar._report.page import Page, maximin_page, run_page, stocks_page
 AnyRun = Run | SpatialRun | StrPath
 
 
-def _own_advice(run: Run) -> tuple[Advice | None, tuple[str, ...]]:
-    """The advice by the stock's settings and its messages, or why there is none."""
+class _Judged(NamedTuple):
+    """messages: those of the advice, or why there is none. concerns: of the advice, or else of the fit."""
+
+    advice: Advice | None
+    messages: tuple[str, ...]
+    concerns: tuple[str, ...]
+
+
+def _stated_advice(run: Run) -> _Judged:
+    """The advice by the stock's settings."""
     try:
         main = advise(run)
     except InputError as error:
-        return None, tuple(f"There is no catch advice: {fault.cause}. {fault.fix}." for fault in error.faults)
-    return main, main.messages
+        reasons = tuple(f"There is no catch advice: {fault.cause}. {fault.fix}." for fault in error.faults)
+        return _Judged(None, reasons, fit_concerns(run))
+    return _Judged(main, main.messages, main.concerns)
 
 
 def _currencies(run: Run, large: float) -> list[str | float]:
@@ -44,16 +54,16 @@ def _currencies(run: Run, large: float) -> list[str | float]:
 
 def _attempt(rows: list[Advice], skipped: list[str], run: Run, **options: Any) -> None:
     try:
-        rows.append(advise(run, **options))
+        rows.append(unjudged_advice(run, options))
     except InputError as error:
         skipped += [f"Left out, since {fault.cause}." for fault in error.faults]
 
 
 def run_content(run: Run) -> Content:
     results = run._results
-    main, messages = _own_advice(run)
+    main, messages, concerns = _stated_advice(run)
     if main is None:
-        return Content(results, run._origin, None, messages, run.diagnostics, run.climate)
+        return Content(results, run._origin, None, messages, run.diagnostics, run.climate, concerns)
     settings = results.estimate.inputs.settings.advice
     tiers: list[Advice] = []
     currencies: list[Advice] = []
@@ -73,13 +83,21 @@ def run_content(run: Run) -> Content:
         yields = None
         skipped += [f"There is no yield analysis, since {fault.cause}." for fault in error.faults]
     content = AdviceContent(main, tiers, currencies, targets, yields, tuple(dict.fromkeys(skipped)))
-    return Content(results, run._origin, content, messages, run.diagnostics, run.climate)
+    return Content(results, run._origin, content, messages, run.diagnostics, run.climate, concerns)
+
+
+def with_new_analyses(content: Content, run: Run) -> Content:
+    """The content of the same fit, with the diagnostics and projections that the run has now, and their concerns."""
+    main, _, concerns = _stated_advice(run)
+    advice = replace(content.advice, main=main) if content.advice and main else None
+    return replace(content, advice=advice, diagnostics=run.diagnostics, climate=run.climate, concerns=concerns)
 
 
 def open_run(run: AnyRun) -> Run | SpatialRun:
     if isinstance(run, Run | SpatialRun):
         return run
-    return read_spatial_run(run) if run_folder.is_spatial(Path(run)) else read_run(run)
+    folder = as_path(run, "source", "a run, or the path of its folder")
+    return read_spatial_run(folder) if run_folder.is_spatial(folder) else read_run(folder)
 
 
 def _labels(runs: Sequence[Run]) -> list[str]:
@@ -106,7 +124,7 @@ def _comparison(opened: Sequence[Run | SpatialRun], names: Sequence[str] | None)
     if not all(labels) or len(set(labels)) < len(labels):
         raise refuse("report", None, f"the runs are named {labels}", "Give each a name of its own")
     return comparison_page(
-        [Compared(label, run._results, *_own_advice(run)) for label, run in zip(labels, runs, strict=True)]
+        [Compared(label, run._results, *_stated_advice(run)) for label, run in zip(labels, runs, strict=True)]
     )
 
 
@@ -133,13 +151,14 @@ def write_report(
     Beside NAME.html, the folder NAME-files gets each table as a CSV and each figure as an SVG. An earlier
     page and its files are replaced, and other files in that folder stay. Any other page at `path` is refused.
     """
-    if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):
+    path = None if path is None else as_path(path, "path")
+    if path is not None and path.suffix.lower() not in (".html", ".htm"):
         raise refuse(path, None, "a report is an HTML file", "Give a name that ends in .html")
     subject: Run | SpatialRun | Maximin | Analysis | None
     if isinstance(source, Maximin | Analysis):
         subject, runs = source, []
     else:
-        given = [source] if isinstance(source, Run | SpatialRun | str | os.PathLike) else source
+        given = [source] if isinstance(source, str) or not isinstance(source, Sequence | Mapping) else source
         runs = [open_run(run) for run in (given.values() if isinstance(given, Mapping) else given)]
         if not runs:
             raise refuse("report", None, "there are no runs to report on", "Give one or more")

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from instar._cli.terminal import table
-from instar._report.wording import advice_rows, main_table, maximin_table, verdict_line
-from instar._wording import exact_percent, number, percent, span
+from instar._report.wording import advice_rows, main_table, maximin_table, status_in_words, verdict_line
+from instar._wording import counted, exact_percent, number, percent, span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from instar import Advice, Analysis, Maximin, Run, Stock
 
 
-def stock_lines(stock: "Stock", parameters: "pd.DataFrame") -> list[str]:
+def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[str] = ()) -> list[str]:
     calendar = stock._inputs.layout.calendar
     rows = []
     for name, own in parameters.groupby("name", sort=False):
@@ -23,7 +23,8 @@ def stock_lines(stock: "Stock", parameters: "pd.DataFrame") -> list[str]:
     series = stock.series
     spans = [f"{first} to {last}" for first, last in zip(series.first_year, series.last_year, strict=True)]
     return [
-        f"{stock.name}: no faults found.",
+        f"{stock.name}: "
+        + (f"it can be fitted, but has {counted(len(concerns), 'concern')}." if concerns else "no faults found."),
         f"{stock.years[0]} to {stock.years[-1]}; {len(stock.sizes)} sizes from {stock.sizes[0]:g} to "
         f"{stock.sizes[-1]:g} mm; sexes: {', '.join(calendar.sexes)}; stages: {', '.join(calendar.stages)}; "
         f"{len(calendar.seasons)} seasons.",
@@ -48,8 +49,9 @@ def fit_lines(run: "Run") -> list[str]:
 def advice_lines(advice: "Advice") -> list[str]:
     lines = ["", *table((f"Tier {advice.tier}", "Estimate", "SE", ""), advice_rows(advice), "<>><"), ""]
     if advice.overfished is not None:
+        status = status_in_words(advice, advice.concerns)
         lines.append(
-            f"The stock is {'OVERFISHED' if advice.overfished else 'not overfished'}, and the rule "
+            f"{status.replace('overfished', 'OVERFISHED') if advice.overfished else status}, and the rule "
             f"{'CLOSES' if advice.closed else 'does not close'} the directed fishery."
         )
     return lines

@@ -10,7 +10,7 @@ from instar._estimation import objective
 from instar._estimation.fit import Estimate, Problem, solve
 from instar._estimation.optimizer import Point
 from instar._estimation.uncertainty import interval
-from instar._estimation.verdict import Verdict, judge
+from instar._estimation.verdict import Verdict, check_convergence
 from instar._model.quantities import size_curves, unit_label, yearly
 from instar._model.state import State
 from instar._population import ops
@@ -20,7 +20,7 @@ from instar._stock.observations import SAMPLE
 from instar._stock.parameters import Parameters
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Results:
     """tables: by the name of their file, without its ending. estimated: false if the values were given."""
 
@@ -45,7 +45,8 @@ def results(problem: Problem, *, estimated: bool = True, notes: Sequence[str] = 
     estimate, point, remarks = solve(problem, estimate=estimated)
     derived = _derived(problem, estimate)
     totals = derived["timeseries"][derived["timeseries"].quantity == "numbers"]
-    verdict = judge(estimate.coordinates, point, estimate.uncertainty, totals.year[totals.se.isna()].tolist())
+    undetermined = totals.year[totals.se.isna()].tolist()
+    verdict = check_convergence(estimate.coordinates, point, estimate.uncertainty, undetermined, given=not estimated)
     verdict = replace(verdict, messages=(*remarks, *verdict.messages))
     tables = {
         "parameters": _parameters(problem, estimate, point, verdict),

@@ -131,8 +131,6 @@ def unreported_landings(state: State) -> Iterator[str]:
 
     for fleet in state.rates.fisheries:
         rows = pd.concat(own.rows for own in state.inputs.data.catches if own.fleet == fleet)
-        if not (rows.fate == "retained").any():
-            continue
         least = _NEGLIGIBLE * predicted(fleet, "all", "total")
         for sex in layout.calendar.sexes:
             reported = rows.year[rows.sex.isin([sex, "all"]) & (rows.fate != "discarded")]

@@ -9,10 +9,11 @@ from instar._errors import listing
 from instar._estimation.effects import weak_effects
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region
 from instar._estimation.tape import Coordinates
-from instar._estimation.uncertainty import Uncertainty
+from instar._estimation.uncertainty import FLAT, Uncertainty
 from instar._stock.declarations import RECRUITS
 
 POORLY_DETERMINED = 5.0  # a standard error of this many steps
+_NEGLIGIBLE_FALL = 1e-3
 _TOGETHER = 0.9  # correlation
 _NEAR_ZERO = 3.0  # log units below the parameter's median
 
@@ -22,7 +23,8 @@ class Verdict:
     """What the checks of a fit found.
 
     converged: the largest gradient is under 1e-4, no direction curves down, and the data determine
-        the size of the population.
+        the size of the population. Given values may have a larger gradient, if a search from them would
+        lower the objective by under 0.001.
     hessian: "positive definite", "nearly singular" or "not positive definite".
     poorly_determined: sets of parameters that the data say little about, each moving together.
     messages: each finding in words, with what to try.
@@ -47,12 +49,27 @@ def is_poorly_determined(spread: Uncertainty, region: Region) -> np.ndarray:
     return np.linalg.norm(spread.root, axis=1) > POORLY_DETERMINED * region.step
 
 
-def judge(coordinates: Coordinates, point: Point, spread: Uncertainty, undetermined_years: Sequence[int]) -> Verdict:
-    """undetermined_years: those whose total numbers move along a flat direction."""
+def _promised_fall(region: Region, point: Point, spread: Uncertainty) -> float:
+    """By how much a Newton step would lower the objective, if it moved at most one step along each direction."""
+    along = np.abs(spread.root.T @ region.slope(point.x, point.gradient))
+    one_step = np.sqrt(np.maximum(np.abs(spread.curvature), FLAT))
+    leaving_bounds = np.abs(region.slope(point.x, point.gradient) * region.step)[spread.on_bound]
+    return float(np.minimum(along**2 / 2, along * one_step).sum() + leaving_bounds.sum())
+
+
+def check_convergence(
+    coordinates: Coordinates, point: Point, spread: Uncertainty, undetermined_years: Sequence[int], *, given: bool
+) -> Verdict:
+    """undetermined_years: those whose total numbers move along a flat direction.
+
+    given: the values were read and not searched for. Their rounding alone leaves a gradient, so they are at an
+    optimum if a search from them promises next to nothing.
+    """
     labels = np.array(coordinates.labels, dtype=object)
     largest, steepest = largest_gradient(coordinates.region, point, labels)
     messages = []
-    if not largest < GRADIENT_LIMIT:
+    is_rounded = given and largest < 0.1 and _promised_fall(coordinates.region, point, spread) < _NEGLIGIBLE_FALL
+    if not (largest < GRADIENT_LIMIT or is_rounded):
         messages.append(
             f"The gradient is {largest:.2g} for {steepest}, and should be under {GRADIENT_LIMIT:g}, so this is "
             "not the best fit. Fit again from these estimates, or give that parameter a better start or a prior."
@@ -85,7 +102,7 @@ def judge(coordinates: Coordinates, point: Point, spread: Uncertainty, undetermi
     )
 
 
-def _near_zero_crab(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
+def near_zero_crab(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
     """The log numbers that lie far under the rest of their parameter."""
     names, found = coordinates.names, np.zeros(len(x), bool)
     for name in set(names):
@@ -96,17 +113,21 @@ def _near_zero_crab(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
 
 def _on_bound(coordinates: Coordinates, x: np.ndarray, spread: Uncertainty) -> list[str]:
     region, labels = coordinates.region, np.array(coordinates.labels, dtype=object)
-    upper, empty = region.upper - x < x - region.lower, _near_zero_crab(coordinates, x)
+    upper, empty = region.upper - x < x - region.lower, near_zero_crab(coordinates, x)
     messages = []
     if (own := spread.on_bound & empty & ~upper).any():
-        messages.append(f"On the lower bound, at next to no crab: {listing(labels[own])}. This does no harm.")
-    for side, own in (("lower", spread.on_bound & ~upper & ~empty), ("upper", spread.on_bound & upper)):
-        if own.any():
-            messages.append(
-                f"On the {side} bound: {listing(labels[own])}. The data pull further, and the standard errors "
-                "take the value as known. Widen the bound if such a value is possible; if not, look for a "
-                "conflict in the data."
-            )
+        messages.append(f"On the lower bound, at next to no crab: {listing(labels[own])}.")
+    of_m = np.array([name.startswith(("log_m", "m_dev")) for name in coordinates.names], bool)
+    for side, held in (("lower", spread.on_bound & ~upper & ~empty), ("upper", spread.on_bound & upper)):
+        for members, fix in (
+            (held & of_m, "Give it a prior, and look for a conflict in the data"),
+            (held & ~of_m, "Widen the bound if such a value is possible; if not, look for a conflict in the data"),
+        ):
+            if members.any():
+                messages.append(
+                    f"On the {side} bound: {listing(labels[members])}. The data pull further, and the standard errors "
+                    f"take the value as known. {fix}."
+                )
     return messages
 
 
@@ -118,10 +139,10 @@ def _poorly_determined(coordinates: Coordinates, x: np.ndarray, spread: Uncertai
     for effect in weak_effects(coordinates, x):
         found.append((np.flatnonzero(effect.log_sd | effect.rho), effect.message))
         poor &= ~(effect.log_sd | effect.rho)
-    if (empty := poor & _near_zero_crab(coordinates, x)).any():
+    if (empty := poor & near_zero_crab(coordinates, x)).any():
         message = (
-            f"Poorly determined, since the estimate tends to zero crab: {listing(labels[empty])}. This has "
-            "little effect on other results; a smoothing or a prior on the parameter would settle it."
+            f"Poorly determined, since the estimate tends to zero crab: {listing(labels[empty])}. A smoothing or "
+            "a prior on the parameter would settle it, and would show whether other results depend on it."
         )
         found.append((np.flatnonzero(empty), message))
     rest = np.flatnonzero(poor & ~empty)

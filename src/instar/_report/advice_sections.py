@@ -68,7 +68,7 @@ def _comparison(name: str, caption: str, first: str, label: Callable[[Advice], s
         )
         for a in rows
     ]
-    return Grid(name, f"{caption} Biomass and catch are in {unit}.", header, cells, "<" + ">" * 10)
+    return Grid(name, f"{caption} Biomass and catch are in {unit}.", header, cells, "<" + ">" * 10, unit=unit)
 
 
 def catch_advice(content: Content) -> Section:
@@ -108,6 +108,7 @@ def catch_advice(content: Content) -> Section:
                 header,
                 rows,
                 "<>>>>>",
+                unit=advice.unit,
             )
         )
     large = (
@@ -213,6 +214,7 @@ def yield_analysis(found: Maximin) -> Section:
                 listed,
                 "<" * len(varied) + ">>>><",
                 folded=len(listed) > 24,
+                unit=found.unit,
             ),
             Picture(
                 "yield-curves",

@@ -8,15 +8,15 @@ import pandas as pd
 from instar._errors import listing
 from instar._model.quantities import unit_label
 from instar._report import comparison_figures, drawing, histories
-from instar._report.content import Block, Compared, Grid, Notes, Picture, Section, Terms, Text
+from instar._report.content import Block, Compared, Concerns, Grid, Notes, Picture, Section, Terms, Text
 from instar._report.differences import changed_tables, differing_settings, why_not_comparable
 from instar._report.page import Page
 from instar._report.summary import MEANINGS
-from instar._report.wording import fit_state, free_parameters
+from instar._report.wording import fit_state, free_parameters, projected_timing
 from instar._stock.biology import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.inputs import Inputs
 from instar._stock.write import inline
-from instar._wording import exact_percent, formatted, number, percent, shown, span
+from instar._wording import counted, exact_percent, formatted, number, percent, shown, span
 
 Runs = Sequence[Compared]
 
@@ -90,7 +90,8 @@ def _in_words(runs: Runs, run: Compared) -> str:
         parts.append(f"in {advice.year - 1} the stock is {state}, at {percent(advice.status)} of its reference level")
     limit = "cannot be set" if advice.ofl is None else f"is {number(factor * advice.ofl)} {unit}"
     parts.append(f"the overfishing level for {advice.year} {limit}" + ", for bycatch only" * bool(advice.closed))
-    return f"{run.label}: {', and '.join(parts)}."
+    doubt = f" This run has {counted(len(run.concerns), 'concern')}." * bool(run.concerns)
+    return f"{run.label}: {', and '.join(parts)}.{doubt}"
 
 
 def _summary(runs: Runs) -> Section:
@@ -109,6 +110,7 @@ def _summary(runs: Runs) -> Section:
     return Section(
         "Summary",
         [
+            Concerns([f"{run.name}: {concern}" for run in runs for concern in run.concerns]),
             Text(f"This page sets {len(runs)} model runs side by side. Each gives its own view of the stock."),
             Notes([_in_words(runs, run) for run in runs]),
             Notes(list(_cautions(runs)), warning=True),
@@ -120,6 +122,7 @@ def _summary(runs: Runs) -> Section:
 
 def _management(runs: Runs) -> Section:
     bases, limits = [], []
+    timings = " or ".join(dict.fromkeys(projected_timing(run.advice) for run in runs if run.advice))
     for run in runs:
         if (a := run.advice) is None:
             continue
@@ -155,7 +158,7 @@ def _management(runs: Runs) -> Section:
             ),
             Grid(
                 "catch-limits",
-                "Catch limits. Projected status is after fishing at F_OFL.",
+                f"Catch limits. Projected status is {timings}.",
                 ("Run", "Year", "Projected status", "F_ref", "F_OFL", "OFL", "SE of OFL", "Buffer", "ABC", "Unit"),
                 limits,
                 "<>>>>>>>><",

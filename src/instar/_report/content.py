@@ -26,7 +26,7 @@ class AdviceContent:
 
 @dataclass(frozen=True)
 class Content:
-    """messages: those of the advice, or why there is none."""
+    """messages: those of the advice, or why there is none. concerns: of the advice, or else of the fit."""
 
     results: Results
     origin: Mapping[str, Any]
@@ -34,16 +34,18 @@ class Content:
     messages: tuple[str, ...]
     diagnostics: Mapping[str, Analysis]
     climate: Mapping[str, Analysis]
+    concerns: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Compared:
-    """One run of a comparison. messages: those of the advice, or why there is none."""
+    """One run of a comparison. messages: those of the advice, or why there is none. concerns: the judge's."""
 
     name: str
     results: Results
     advice: Advice | None
     messages: tuple[str, ...]
+    concerns: tuple[str, ...] = ()
 
     @property
     def inputs(self) -> Inputs:
@@ -70,8 +72,16 @@ class Notes:
 
 
 @dataclass(frozen=True)
+class Concerns:
+    """The judge's list, word for word and in its order."""
+
+    kind: ClassVar[str] = "concerns"
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Card:
-    """tone: "good", "bad" or "plain"."""
+    """tone: "good", "doubtful", "bad" or "plain"."""
 
     label: str
     value: str
@@ -101,6 +111,7 @@ class Grid:
     """A table. Give each number as a number or as `_wording.Shown`, so that its CSV holds it in full.
 
     name: that of its file. align: "<" or ">" for each column. folded: shown on request, because it is long.
+    unit: that of its amounts, if the header does not give it. The CSV states it in a last column.
     """
 
     kind: ClassVar[str] = "grid"
@@ -110,6 +121,7 @@ class Grid:
     rows: Sequence[Sequence[object]]
     align: str
     folded: bool = False
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -130,7 +142,7 @@ class Terms:
     meanings: Mapping[str, str]
 
 
-Block = Terms | Finding | Text | Notes | Cards | Picture | Grid
+Block = Concerns | Terms | Finding | Text | Notes | Cards | Picture | Grid
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from instar._errors import listing
 from instar._model.quantities import main_quantities
 from instar._report import estimate_figures, fit_figures
 from instar._report.content import Block, Content, Grid, Notes, Picture, Section, Text
@@ -115,6 +116,13 @@ def _stock_and_recruits(content: Content) -> list[Block]:
     return [Picture("stock-and-recruits", caption, estimate_figures.stock_and_recruits(biomass, recruits, lags))]
 
 
+def _curves_caption(curves: pd.DataFrame) -> str:
+    lacking = curves[curves.se.isna() & (curves.estimate > 0)]
+    names = (lacking.curve + " of " + lacking.fleet.fillna("")).str.removesuffix(" of ").unique()
+    gaps = f" No band is drawn where the data do not determine a curve: {listing(names)}." * bool(len(names))
+    return f"Curves over size, with 95% intervals.{gaps}"
+
+
 def estimates(content: Content) -> Section:
     tables, layout = content.results.tables, content.results.estimate.inputs.layout
     series = tables["timeseries"]
@@ -139,7 +147,7 @@ def estimates(content: Content) -> Section:
             estimate_figures.timeseries(series, headings, layout.years),
         ),
         *_stock_and_recruits(content),
-        Picture("curves", "Curves over size, with 95% intervals.", estimate_figures.curves(tables["curves"])),
+        Picture("curves", _curves_caption(tables["curves"]), estimate_figures.curves(tables["curves"])),
         Picture(
             "numbers-at-size",
             "Numbers at size at the start of each year.",

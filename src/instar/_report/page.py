@@ -22,7 +22,7 @@ from instar._report import (
     status_sections,
     summary,
 )
-from instar._report.content import Content, Grid, Section
+from instar._report.content import Concerns, Content, Grid, Section
 
 _LONG_WORD = 17
 _SUBSCRIPT = re.compile(r"\b([BF])(?:_(ref|OFL|MSY)\b|(\d+(?:\.\d+)?%))")
@@ -105,7 +105,9 @@ def prepared_files(found: Analysis) -> dict[str, str]:
 
 def maximin_page(found: Maximin) -> Page:
     with drawing.style():
-        return Page("Reference points under several uncertainties", "", [advice_sections.yield_analysis(found)])
+        section = advice_sections.yield_analysis(found)
+    section = Section(section.title, [Concerns(found.concerns), *section.blocks])
+    return Page("Reference points under several uncertainties", "", [section])
 
 
 def stocks_page(found: Analysis) -> Page:

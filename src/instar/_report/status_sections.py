@@ -11,7 +11,7 @@ from instar._advice.removals import removals
 from instar._report import advice_figures, histories
 from instar._report.content import Block, Content, Grid, Notes, Picture, Section, Text
 from instar._report.units import chapter_factors
-from instar._report.wording import biomass_name
+from instar._report.wording import biomass_name, projected_timing
 from instar._wording import number, shown
 
 _RECENT = 5
@@ -32,10 +32,11 @@ def _status(advice: Advice, taken: pd.DataFrame, unit: str, factor: float) -> Gr
     return Grid(
         f"status-{_ENDINGS.get(unit, unit)}",
         f"Status and catch limits, in {unit}. Biomass is {biomass_name(advice)} as this run estimates it; that of "
-        f"{advice.year} is after fishing at F_OFL. Total catch counts the discards and bycatch that die.",
+        f"{advice.year} is {projected_timing(advice)}. Total catch counts the discards and bycatch that die.",
         ("Year", "MSST", "Biomass", "Retained catch", "Total catch", "OFL", "ABC"),
         [(year, *_times(factor, *amounts)) for year, *amounts in (*past, ahead)],
         "<>>>>>>",
+        unit=unit,
     )
 
 
@@ -63,12 +64,13 @@ def _basis(content: Content, rows: list[Advice], year: AverageYear, unit: str, f
         )
     return Grid(
         f"ofl-basis-{_ENDINGS.get(unit, unit)}",
-        f"The basis of the OFL, in {unit}. B_ref stands for B_MSY, and biomass is after fishing at F_OFL. The years "
-        "are those of mean recruitment in Tier 3, of mean biomass in Tier 4, and of mean catch in Tier 5. M is that of "
-        "mature males: its mean in Tier 3, and the value that sets F_ref in Tier 4.",
+        f"The basis of the OFL, in {unit}. B_ref stands for B_MSY, and biomass is {projected_timing(rows[0])}. The "
+        "years are those of mean recruitment in Tier 3, of mean biomass in Tier 4, and of mean catch in Tier 5. M is "
+        "that of mature males: its mean in Tier 3, and the value that sets F_ref in Tier 4.",
         ("Year", "Tier", "B_ref", "Biomass", "Biomass / B_ref", "F_OFL", "Years", "M", "Gamma", "OFL", "ABC"),
         cells,
         "<<" + ">" * 9,
+        unit=unit,
     )
 
 
@@ -100,7 +102,7 @@ def _catch(taken: pd.DataFrame, unit: str) -> Grid:
     rows = [(year, *map(number, amounts)) for year, *amounts in table.itertuples()]
     caption = f"Catch and bycatch by fleet, in {unit}."
     caption += " The last column is the part of the total that the model supplies." * bool(totals.unobserved.any())
-    return Grid("catch", caption, ("Year", *table), rows, "<" + ">" * table.shape[1], folded=True)
+    return Grid("catch", caption, ("Year", *table), rows, "<" + ">" * table.shape[1], folded=True, unit=unit)
 
 
 def sections(content: Content) -> list[Section]:

@@ -1,12 +1,27 @@
 """The opening of a stock's report, for readers who are not scientists."""
 
+from collections.abc import Sequence
+
 from instar._advice.advice import Advice
+from instar._judge.concern import bar_use, not_among
 from instar._report import advice_figures, histories
-from instar._report.content import AdviceContent, Block, Card, Cards, Content, Notes, Picture, Section, Terms, Text
+from instar._report.content import (
+    AdviceContent,
+    Block,
+    Card,
+    Cards,
+    Concerns,
+    Content,
+    Notes,
+    Picture,
+    Section,
+    Terms,
+    Text,
+)
 from instar._report.diagnostic_sections import overview
 from instar._report.units import chapter_factors
-from instar._report.wording import biomass_name, fit_state, reference_names, verdict_line
-from instar._wording import exact_percent, number, percent
+from instar._report.wording import biomass_name, fit_state, reference_names, status_in_words, verdict_line
+from instar._wording import counted, exact_percent, number, percent
 
 _TREND_YEARS = 5
 MEANINGS = {
@@ -29,13 +44,34 @@ def _amount(x: float | None, unit: str) -> str:
     return f"{number(x)} {unit}" + (f" ({pounds})" if (pounds := _pounds(x, unit)) else "")
 
 
-def _cards(advice: Advice, sound: bool) -> list[Card]:
-    cards = []
-    if advice.status is not None:
-        state, tone = ("Overfished", "bad") if advice.overfished else ("Not overfished", "good" if sound else "plain")
-        cards.append(
-            Card(f"Status in {advice.year - 1}", state, f"{percent(advice.status)} of the reference level", tone)
-        )
+def _status_card(advice: Advice, concerns: Sequence[str]) -> Card:
+    """It is green only if nothing is held against the advice, and the stock stays above the MSST next year."""
+    label, detail = f"Status in {advice.year - 1}", f"{percent(advice.status)} of the reference level"
+    state = "Overfished" if advice.overfished else "Not overfished"
+    if bar_use(concerns):
+        return Card(label, "Not known", f"By this fit {detail}, but see the concerns", "bad")
+    if advice.overfished:
+        return Card(label, state, detail, "bad")
+    if concerns:
+        return Card(label, state, f"{detail}, but see the concerns", "doubtful")
+    if advice.projected_mmb is not None and advice.msst is not None and advice.projected_mmb <= advice.msst:
+        return Card(label, state, f"{detail}, and projected to be overfished in {advice.year}", "doubtful")
+    return Card(label, state, detail, "good")
+
+
+def _fit_card(content: Content) -> Card:
+    results, concerns = content.results, content.concerns
+    if not concerns:
+        given = "" if results.estimated else "The parameters were given. "
+        return Card("Fit", fit_state(results), f"{given}The checks raised no concern", "good")
+    detail = f"{counted(len(concerns), 'concern')}, listed above"
+    if bar_use(concerns):
+        return Card("Fit", fit_state(results), f"Do not rely on these figures: {detail}", "bad")
+    return Card("Fit", fit_state(results), f"With {detail}", "doubtful")
+
+
+def _cards(advice: Advice, concerns: Sequence[str]) -> list[Card]:
+    cards = [] if advice.status is None else [_status_card(advice, concerns)]
     if advice.ofl is None:
         return [*cards, Card(f"Overfishing level, {advice.year}", "None", "The target cannot be reached", "bad")]
     for label, x, detail, tone in (
@@ -47,16 +83,17 @@ def _cards(advice: Advice, sound: bool) -> list[Card]:
         ),
         ("Acceptable catch", advice.abc, f"{exact_percent(advice.buffer)} buffer", "plain"),
     ):
-        details = "; ".join(filter(None, (_pounds(x, advice.unit), detail)))
+        details = "; ".join(filter(None, (_pounds(x, advice.unit), detail, "not to be used" * bar_use(concerns))))
+        tone = "bad" if bar_use(concerns) else tone
         cards.append(Card(f"{label}, {advice.year}", number(x), details, tone, advice.unit))
     return cards
 
 
-def _stock_in_words(advice: Advice) -> str:
+def _stock_in_words(advice: Advice, concerns: Sequence[str]) -> str:
     if advice.status is None:
         return ""
     text = (
-        f"The stock is {'' if advice.overfished else 'not '}overfished. Its {biomass_name(advice)} in "
+        f"{status_in_words(advice, concerns)}. Its {biomass_name(advice)} in "
         f"{advice.year - 1} is estimated at {_amount(advice.mmb, advice.unit)}, which is {percent(advice.status)} of "
         f"the reference level of {number(advice.b_ref)} {advice.unit}. It counts as overfished at "
         f"{number(advice.msst)} {advice.unit} or less."
@@ -79,9 +116,12 @@ def _catch_in_words(advice: Advice) -> str:
         f"{_amount(advice.abc, advice.unit)}. Managers set the quota, which may be lower."
     )
     if advice.projected_status is not None:
-        text += (
-            f" Fishing at the overfishing level would leave {percent(advice.projected_status)} of the reference level."
-        )
+        share = f"{percent(advice.projected_status)} of the reference level"
+        text += {
+            "before": f" Before the fishery of {advice.year}, biomass is projected at {share}.",
+            "during": f" Part way through fishing at the overfishing level, biomass would be {share}.",
+            "after": f" Fishing at the overfishing level would leave {share}.",
+        }[advice.mmb_timing]
     return text
 
 
@@ -128,19 +168,22 @@ def _biomass(content: Content) -> list[Block]:
 
 def summary(content: Content) -> Section:
     results, verdict, own = content.results, content.results.verdict, content.advice
-    detail = "The model settled on an answer" if verdict.converged else "Do not rely on these figures"
-    detail = detail if results.estimated else "The parameters were given"
-    card = Card("Fit", fit_state(results), detail, "good" if verdict.converged else "bad")
-    blocks: list[Block] = [Cards([*(_cards(own.main, verdict.converged) if own else ()), card])]
+    cards = [*(_cards(own.main, content.concerns) if own else ()), _fit_card(content)]
+    blocks: list[Block] = [Concerns(content.concerns), Cards(cards)]
     if not verdict.converged:
         blocks.append(Notes([verdict_line(results)], warning=True))
     if own and not chapter_factors(own.main.unit):
         blocks.append(Text("The stock's files do not state a unit of weight, so amounts are in the model's own units."))
     if own:
-        blocks += map(Text, filter(None, (_stock_in_words(own.main), _catch_in_words(own.main), _doubt_in_words(own))))
+        paragraphs = (_stock_in_words(own.main, content.concerns), _catch_in_words(own.main), _doubt_in_words(own))
+        blocks += map(Text, filter(None, paragraphs))
     blocks += [Text(content.climate["harvests"].verdict)] if "harvests" in content.climate else []
     blocks += overview(content.diagnostics)
-    blocks += [Notes(content.messages, warning=True), *_biomass(content), *([Terms(MEANINGS)] if own else [])]
+    blocks += [
+        Notes(not_among(content.concerns, content.messages), warning=True),
+        *_biomass(content),
+        *([Terms(MEANINGS)] if own else []),
+    ]
     blocks += [Text(verdict_line(results))] * verdict.converged + [Notes(verdict.messages, not verdict.converged)]
     projection = content.climate.get("projection")
     if projection and (len(projection.tables["outside"]) or "harvests" not in content.climate):

@@ -1,6 +1,6 @@
 """Results in words, for the terminal and the report alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from instar._wording import exact_percent, formatted, number, percent
@@ -35,9 +35,21 @@ def biomass_name(advice: "Advice") -> str:
     return names.get(advice.currency, f"biomass of mature males from {advice.currency}")
 
 
+def status_in_words(advice: "Advice", concerns: Sequence[str]) -> str:
+    """A sentence without its period, which claims no more than the concerns allow."""
+    state = "overfished" if advice.overfished else "not overfished"
+    return f"By this fit, which is in doubt, the stock is {state}" if concerns else f"The stock is {state}"
+
+
 def reference_names(advice: "Advice") -> tuple[str, str]:
     """What B_ref and F_ref are called."""
     return ("B_ref", "F_ref") if advice.target is None else (f"B{advice.target * 100:g}%", f"F{advice.target * 100:g}%")
+
+
+def projected_timing(advice: "Advice") -> str:
+    """When the projected biomass is taken."""
+    phrases = {"before": "before the fishery", "during": "part way through fishing at F_OFL"}
+    return phrases.get(advice.mmb_timing, "after fishing at F_OFL")
 
 
 def advice_rows(advice: "Advice") -> list[tuple[str, str, str, str]]:
@@ -48,7 +60,7 @@ def advice_rows(advice: "Advice") -> list[tuple[str, str, str, str]]:
         ("b_ref", f"Reference biomass, {b_ref}", advice.unit),
         ("msst", "Overfished threshold, MSST", advice.unit),
         ("status", f"Status in {advice.year - 1}, biomass / {b_ref}", ""),
-        ("projected_status", f"Status in {advice.year}, after fishing at F_OFL", ""),
+        ("projected_status", f"Status in {advice.year}, {projected_timing(advice)}", ""),
         ("f_ref", f"Reference fishing mortality, {f_ref}", "per year"),
         ("f_ofl", "F_OFL", "per year"),
         ("ofl", f"Overfishing level for {advice.year}, OFL", advice.unit),

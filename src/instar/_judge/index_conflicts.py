@@ -1,0 +1,189 @@
+"""Indices that conflict with the rest of the data and settings, above all in the last years.
+
+A flexible model bends towards an index that is wrong, so its residuals understate the conflict. Each index therefore
+gets a score test (Rao) for another level, a step or a trend in its catchability, which allows for that bending. The
+clearest pattern is then tried in a refit, and the likelihood ratio decides.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from instar._judge.concern import Concern, Rank
+from instar._judge.misfit import LEAST_SHIFT, RECENT_YEARS, against, fitted_totals
+from instar._judge.trials import Trials
+from instar._model.quantities import mature_shares
+from instar._model.state import State, state_at
+from instar._population import ops
+from instar._wording import span
+
+#: Standard deviations. The patterns of a survey overlap, so one of them passes this by chance in about 1 stock in 70.
+_CLEAR_SDS = 3.5
+_STEPS, _TRENDS = (1, 2, 3, 4, 6, 9), (6, 10, 15)  # surveys from the end
+#: A pattern that the model can absorb almost wholly is beyond the quadratic approximation behind the score test.
+_LEAST_UNABSORBED = 0.05
+_LARGEST_TRIAL_SHIFT = 1.0
+#: The median size of a standard normal residual is 0.67. Up to this it may be larger by chance.
+_USUAL_RESIDUAL = 0.85
+
+
+class _Pattern(NamedTuple):
+    """A way in which ln q of an index might differ from what the model has.
+
+    kind: "level", "step" or "trend". shape: (row of the table of totals,), each row's share of the change.
+    score, information: the first and second derivative of the log likelihood by the change, with all else held.
+    unabsorbed: the share of that information which is left when the other parameters follow.
+    scatter: how many times noisier than its CVs the index is apart from this pattern, and at least 1.
+    """
+
+    name: str
+    kind: str
+    shape: np.ndarray
+    score: float
+    information: float
+    unabsorbed: float
+    scatter: float
+
+    @property
+    def residual_sds(self) -> float:
+        """The evidence of the residuals alone."""
+        return abs(self.score) / math.sqrt(self.information)
+
+    @property
+    def sds(self) -> float:
+        """The score test's evidence."""
+        return self.residual_sds / math.sqrt(self.unabsorbed) / self.scatter
+
+    @property
+    def shift(self) -> float:
+        """The change in ln q that the score test points to."""
+        return self.score / self.information / self.unabsorbed
+
+
+def _shapes(years: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    distinct = np.unique(years)
+    yield "level", np.ones(len(years))
+    for count in _STEPS:
+        if count < len(distinct) - 2:
+            yield "step", (years >= distinct[-count]) * 1.0
+    for count in dict.fromkeys((*_TRENDS, len(distinct) - 1)):
+        if 2 < count < len(distinct):
+            start = distinct[-count - 1]
+            yield "trend", np.clip((years - start) / (distinct[-1] - start), 0, 1)
+
+
+def _patterns(name: str, rows: pd.DataFrame, leverage: np.ndarray) -> Iterator[_Pattern]:
+    """rows: some of the table of totals. leverage: for all of it, as `_leverage` gives it."""
+    precision, miss = rows.precision.to_numpy(), rows.miss.to_numpy()
+    for kind, shape in _shapes(rows.year.to_numpy()):
+        score, information = (precision * shape) @ miss, precision @ shape**2
+        unabsorbed = 1 - np.sum(((precision * shape) @ leverage[rows.index]) ** 2) / information
+        unabsorbed = max(unabsorbed, _LEAST_UNABSORBED) if unabsorbed > _LEAST_UNABSORBED / 5 else 1.0
+        rest = np.sqrt(precision) * np.abs(miss - shape * score / information)
+        whole = np.zeros(len(leverage))
+        whole[rows.index] = shape
+        yield _Pattern(name, kind, whole, score, information, unabsorbed, max(1.0, np.median(rest) / _USUAL_RESIDUAL))
+
+
+def _leverage(trials: Trials, count: int) -> np.ndarray:
+    """(row, direction): the derivative of ln(predicted) of each index row along each column of the covariance's root.
+
+    The indices are the first of the `count` rows. It is 0 away from an optimum, where the root means nothing.
+    """
+    if not trials.are_possible:
+        return np.zeros((count, 1))
+    estimate = trials.estimate
+    predictions = [ops.log(estimate.recording.state.total(series)) for series in estimate.inputs.data.indices]
+    found = estimate.recording.outputs(predictions).derivatives(estimate.x, estimate.uncertainty.root)
+    return np.pad(found, ((0, count - len(found)), (0, 0)))
+
+
+class _Trial(NamedTuple):
+    """A refit with ln q changed by `shift` in some pattern. fall: of the objective. x: its coordinates."""
+
+    fall: float
+    shift: float
+    x: np.ndarray
+
+
+def _tried(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> _Trial:
+    """The better of two refits: at the score test's shift, and at the top of the parabola through that."""
+
+    def at(shift: float, start: np.ndarray) -> _Trial:
+        data = dict(trials.problem.data)
+        for name in rows.series[pattern.shape > 0].unique():
+            weight, log_value, variance = data[name]
+            data[name] = (weight, log_value - shift * pattern.shape[rows.series == name], variance)
+        point = trials.refit(start, data=data)
+        return _Trial(float(np.nan_to_num(trials.results.objective - point.value, nan=-np.inf)), shift, point.x)
+
+    first = at(float(np.clip(pattern.shift, -_LARGEST_TRIAL_SHIFT, _LARGEST_TRIAL_SHIFT)), trials.estimate.x)
+    promised = pattern.score * first.shift
+    factor = min(2.0, max(0.2, promised / max(2 * (promised - first.fall), 1e-9)))
+    if abs(factor - 1) < 0.25:
+        return first
+    return max(first, at(factor * first.shift, first.x if factor > 0.5 else trials.estimate.x), key=lambda t: t.fall)
+
+
+def _last_stock(state: State) -> tuple[str, float]:
+    """The name and amount of the adult stock at the start of the last year, as nearly as the inputs define it."""
+    weight, mature = state.inputs.given.weight, mature_shares(state.inputs)
+    counted = mature or dict.fromkeys(state.layout.groups("male"), np.ones(1))
+    parts = (state.numbers[0][g] * share * (weight[g] if weight else 1.0) for g, share in counted.items())
+    name = f"the {'biomass' if weight else 'number'} of {'mature ' * bool(mature)}males"
+    return name, float(sum(part[:, -1].sum() for part in parts))
+
+
+def _concern(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> Concern | None:
+    """None if a refit does not bear the pattern out."""
+    estimate, inside = trials.estimate, pattern.shape > 0
+    years, last_year = span(rows.year[inside], str), estimate.inputs.layout.years[-1]
+    miss = against(np.average(rows.miss[inside], weights=rows.precision[inside]), "the fit")
+    if pattern.residual_sds / pattern.scatter > _CLEAR_SDS:
+        finding = (
+            f"The fit misses {pattern.name} in {years}: the observations are {miss} on average, and their pattern is "
+            f"{pattern.residual_sds:.1f} standard errors from what chance would give."
+        )
+    else:
+        trial = _tried(trials, rows, pattern)
+        if 2 * trial.fall < (_CLEAR_SDS * pattern.scatter) ** 2 or abs(trial.shift) < LEAST_SHIFT:
+            return None
+        name, fitted = _last_stock(estimate.state)
+        refitted = _last_stock(state_at(estimate.inputs, estimate.coordinates.values(trial.x)))[1]
+        change = {"level": "in all years", "step": f"in {years}", "trend": f"by a steady drift over {years}"}
+        finding = (
+            f"The other data and settings conflict with {pattern.name}. A refit "
+            f"with its catchability {against(trial.shift, 'what the model has')}, {change[pattern.kind]}, lowers the "
+            f"objective by {trial.fall:.0f}, and puts {name} in {last_year} "
+            f"{against(math.log(refitted / fitted), 'this estimate')}."
+        )
+    is_recent = rows.year[inside].max() > last_year - RECENT_YEARS
+    if pattern.kind == "level" or not is_recent:
+        fix = "Check the units of the indices and catches, the survey's q and selectivity, and M."
+    else:
+        fix = (
+            "Check the unit of those rows. Then let M vary in those years if crab may have died, or q if the survey "
+            "has changed, and compare the advice."
+        )
+    return Concern(Rank.SERIOUS if is_recent else Rank.DOUBTFUL, f"{finding} {fix}")
+
+
+def index_conflicts(trials: Trials) -> Iterator[Concern]:
+    """For each fleet, the clearest pattern in any one of its indices, or in all of them together."""
+    if not trials.estimate.inputs.data.indices:
+        return
+    rows = fitted_totals(trials.results)
+    leverage, clearest = _leverage(trials, len(rows)), []
+    for fleet, of_fleet in rows[(rows.kind == "index") & (rows.precision > 0)].groupby("fleet"):
+        groups = dict(list(of_fleet.groupby("series")))
+        groups |= {f"the indices of {fleet}": of_fleet} if len(groups) > 1 else {}
+        found = [pattern for name, group in groups.items() for pattern in _patterns(name, group, leverage)]
+        if clear := [pattern for pattern in found if pattern.sds > _CLEAR_SDS and abs(pattern.shift) > LEAST_SHIFT]:
+            plain = [pattern for pattern in clear if pattern.residual_sds / pattern.scatter > _CLEAR_SDS]
+            clearest.append(max(plain or clear, key=lambda pattern: pattern.sds))
+    for pattern in sorted(clearest, key=lambda pattern: -pattern.sds):
+        if concern := _concern(trials, rows, pattern):
+            yield concern

@@ -1,0 +1,131 @@
+"""Catch limits and reference points that are beyond belief beside the stock that they are for."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from instar._advice.advice import Advice, limits_at
+from instar._advice.basis import takes_female_ratio
+from instar._advice.cautions import young_cohort_sway
+from instar._estimation.results import Results
+from instar._judge.concern import Concern, Rank
+from instar._judge.estimates import HIGHEST_F
+from instar._judge.settings import HIGHEST_M, LOWEST_M, is_not_in_mm
+from instar._model.quantities import mature_shares
+from instar._stock.declarations import adult_log_m
+from instar._stock.settings import AdviceSettings
+from instar._wording import exact_percent, number, percent
+
+_HIGHEST_SHARE_OF_STOCK = 0.7
+_TIMES_THE_LARGEST_CATCH = 30.0
+_HIGHEST_STATUS = 6.0  # twice the unfished level, under a target of 35%
+_LOWEST_TARGET = 0.1
+_MATERIAL_SWAY = 0.25
+_MATERIAL_CHANGE = 0.1
+_OTHER_M = 1.5
+
+
+def _amount(x: float, advice: Advice) -> str:
+    return f"{number(x)} {advice.unit}"
+
+
+def beside_the_stock(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
+    """The OFL against the biomass at the start of its year and against past catches; and status against B_ref."""
+    state, inputs = results.estimate.state, results.estimate.inputs
+    assert inputs.given.weight is not None
+    if advice.status is not None and advice.status > _HIGHEST_STATUS:
+        yield Concern(
+            Rank.SERIOUS,
+            f"Biomass is {number(advice.status, 2)} times B_ref, far more than an unfished stock would have. Check the "
+            "last surveys, and the years over which recruitment and M are averaged.",
+        )
+    if not advice.ofl:
+        return
+    biomass = {group: (crab * inputs.given.weight[group])[:, -1:] for group, crab in state.numbers[0].items()}
+    whole = float(sum(at_size.sum() for at_size in biomass.values()))
+    mature = sum(float((biomass[group] * share).sum()) for group, share in (mature_shares(inputs) or {}).items())
+    series = results.tables["timeseries"]
+    largest_catch = series[series.quantity.str.startswith("dead_biomass")].groupby("year").estimate.sum().max()
+    limit = f"The OFL of {_amount(advice.ofl, advice)}"
+    check = "the years of mean catch" if advice.tier == 5 else "M, the currency and the selectivity of the fishery"
+    if advice.ofl > _HIGHEST_SHARE_OF_STOCK * whole:
+        finding = f"{limit} is {percent(advice.ofl / whole)} of the biomass of all crab at the start of {advice.year}"
+        yield Concern(Rank.UNUSABLE, f"{finding}, which is {_amount(whole, advice)}. Check {check}.")
+    elif mature and advice.ofl > mature:
+        finding = f"{limit} exceeds the biomass of mature males at the start of {advice.year}"
+        yield Concern(Rank.SERIOUS, f"{finding}, which is {_amount(mature, advice)}. Check {check}.")
+    elif advice.mmb and settings.currency == "morphometric" and advice.ofl > 2 * advice.mmb:
+        finding = f"{limit} is {number(advice.ofl / advice.mmb, 2)} times the mature male biomass of {advice.year - 1}"
+        yield Concern(Rank.SERIOUS, f"{finding}, which was {_amount(advice.mmb, advice)}. Check {check}.")
+    if advice.ofl > _TIMES_THE_LARGEST_CATCH * largest_catch:
+        yield Concern(
+            Rank.SERIOUS,
+            f"{limit} is {number(advice.ofl / largest_catch, 2)} times the most that was ever killed in a year, so the "
+            "catches say nothing of the stock's size. Check that the catches and the indices are in one unit, and the "
+            "survey's q.",
+        )
+
+
+def reference_points(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
+    if advice.tier == 5:
+        return
+    if advice.ofl is None:
+        yield Concern(
+            Rank.SERIOUS,
+            f"There is no OFL, since no F brings this biomass down to {exact_percent(advice.target)} of its unfished "
+            f"level: the least left is {percent(advice.lowest_share)}. Try a currency of larger males, or Tier 4.",
+        )
+    elif advice.f_ofl is not None and advice.f_ofl > HIGHEST_F:
+        yield Concern(
+            Rank.SERIOUS,
+            f"F_OFL is {number(advice.f_ofl)} a year, and would kill {percent(advice.large_males_removed)} of the "
+            f"males of {advice.large_size:g} mm and more. So high an F catches every crab that the gear selects well, "
+            "and the OFL then rests on the tail of its curve. Compare a currency of larger males, and Tier 4.",
+        )
+    if advice.target is not None and advice.target < _LOWEST_TARGET:
+        yield Concern(
+            Rank.SERIOUS,
+            f"The target keeps only {exact_percent(advice.target)} of unfished biomass. Write 35% as 0.35.",
+        )
+    edges = results.estimate.inputs.layout.edges
+    if not isinstance(settings.currency, str) and is_not_in_mm(settings.currency, edges):
+        yield Concern(
+            Rank.SERIOUS,
+            f"The currency is {advice.currency}, but the smallest crab are {edges[0]:g} mm, so it counts every mature "
+            "male. Give it in mm.",
+        )
+    if advice.tier == 3 and (sway := young_cohort_sway(results.estimate, settings)) and sway.rise > _MATERIAL_SWAY:
+        yield Concern(Rank.SERIOUS, sway.message)
+
+
+def tier_4_mortality(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
+    """F_ref takes the base M, whose level the deviations may carry in its place."""
+    if advice.tier != 4 or advice.m is None:
+        return
+    layout = results.estimate.inputs.layout
+    usual = float(np.median(results.estimate.state.rates.m[layout.groups("male")[-1]]))
+    if settings.m is not None and not LOWEST_M <= settings.m <= HIGHEST_M:
+        yield Concern(Rank.UNUSABLE, f"advice.m is {settings.m:g} a year, which is implausible as M. Correct it.")
+    elif settings.m is None and abs(math.log(advice.m / usual)) > math.log(_OTHER_M):
+        yield Concern(
+            Rank.SERIOUS,
+            f"F_ref rests on the base M of {number(advice.m)}, from {adult_log_m(layout)}, but the fit's M of mature "
+            f"males is {number(usual)} in the median year. Say which is meant, with advice.m.",
+        )
+
+
+def female_ratio(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
+    """GMACS's advice leaves out the deviations of female F, which matters if they carry its level."""
+    estimate = results.estimate
+    deviations = any(name.startswith("female_f_dev") for name in estimate.inputs.parameters.by_name)
+    if advice.tier == 5 or not advice.ofl or not deviations or not takes_female_ratio(estimate.inputs, settings):
+        return
+    as_fitted = limits_at(estimate, settings.model_copy(update={"female_f": "mean"}))["ofl"].item()
+    if abs(as_fitted / advice.ofl - 1) > _MATERIAL_CHANGE:
+        yield Concern(
+            Rank.SERIOUS,
+            "The advice fishes females at exp(log_f_female_ratio) times the F of males, as GMACS does, and not at the "
+            f"F that was fitted. At that F the OFL is {_amount(as_fitted, advice)}, in place of {number(advice.ofl)}. "
+            'Set advice.female_f = "mean" to use it.',
+        )

@@ -1,0 +1,91 @@
+"""Observations that the fit misses by far."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from instar._errors import listing
+from instar._estimation.results import Results
+from instar._judge.concern import Concern, Rank
+from instar._wording import number, span
+
+RECENT_YEARS = 3
+_OUTLIER_SDS = 4.5
+_NOISY = 2.0  # root mean square of standardized residuals
+#: However small its CV, an observation this near the fit is no concern: as a single row, and as a series.
+_LEAST_MISS, LEAST_SHIFT = math.log(1.5), math.log(1.2)
+_OVERDISPERSED = 4.0  # mean squared Pearson residual
+_LARGEST_PEARSON = 6.0
+
+
+def fitted_totals(results: Results) -> pd.DataFrame:
+    """The table of indices and catches, with `miss`, which is ln(observed / predicted), and its `precision`.
+
+    Both are 0 in rows that are not fitted.
+    """
+    rows, options = results.tables["fits"], results.estimate.inputs.settings.series_options
+    weight = rows.series.map({name: options(name).weight for name in rows.series.unique()}) * rows.fitted
+    miss = (rows.residual * rows.log_sd).where(rows.fitted).fillna(0)
+    return rows.assign(precision=(weight / rows.log_sd**2).fillna(0), miss=miss)
+
+
+def against(log_ratio: float, what: str) -> str:
+    """Such as "40% under the fit" or "3.1 times the fit"."""
+    ratio = math.exp(min(max(log_ratio, -700), 700))
+    if ratio >= 2:
+        return f"{number(ratio, 2)} times {what}"
+    if ratio <= 0.1:
+        return f"1/{number(1 / ratio, 2)} of {what}"
+    return f"{abs(ratio - 1):.0%} {'over' if ratio > 1 else 'under'} {what}"
+
+
+def far_misses(results: Results) -> Iterator[Concern]:
+    """Indices and catches that are far off in the last years; and together, the series that are so in earlier ones,
+    or that scatter far more than their CVs allow.
+    """
+    rows = fitted_totals(results)[lambda rows: rows.precision > 0]
+    rows = rows.assign(sds=rows.miss.abs() * np.sqrt(rows.precision))
+    is_far = (rows.sds > _OUTLIER_SDS) & (rows.miss.abs() > _LEAST_MISS)
+    is_recent = rows.year > results.estimate.inputs.layout.years[-1] - RECENT_YEARS
+    if len(recent := rows[is_far & is_recent].nlargest(4, "sds")):
+        misses = (
+            f"{r.series} in {r.year} is {against(r.miss, 'the fit')} ({r.sds:.1f} sds)" for r in recent.itertuples()
+        )
+        yield Concern(
+            Rank.SERIOUS,
+            f"The fit misses the last years' data by far: {'; '.join(misses)}. Check those rows, their units and their "
+            "CVs. If they are right, the model does not follow the stock, and the advice rests on the model.",
+        )
+    found = []
+    for name, series in rows.groupby("series"):
+        scatter, earlier = math.sqrt((series.sds**2).mean()), series[(is_far & ~is_recent)[series.index]]
+        if scatter > _NOISY * (1 + 1 / len(series)) and math.sqrt((series.miss**2).mean()) > LEAST_SHIFT:
+            found.append(f"{name} scatters {scatter:.1f} times as widely as its CVs allow")
+        elif len(earlier):
+            worst = earlier.loc[earlier.sds.idxmax()]
+            found.append(f"{name} in {worst.year} is {against(worst.miss, 'the fit')} ({worst.sds:.1f} sds)")
+    if found:
+        yield Concern(
+            Rank.DOUBTFUL,
+            f"Some data lie far from the fit: {'; '.join(found)}. Check those rows and their CVs. For an index, "
+            "extra_cv = true lets the fit estimate the scatter.",
+        )
+
+
+def size_misfits(results: Results) -> Iterator[Concern]:
+    """Compositions that the fit misses by far, in cells where a crab or more is expected."""
+    cells = results.tables["composition_fits"]
+    cells = cells[cells.fitted & (cells.predicted * cells.sample_size >= 1)]
+    squares = (
+        (cells.residual.clip(-_LARGEST_PEARSON, _LARGEST_PEARSON) ** 2).groupby(cells.series).agg(["mean", "size"])
+    )
+    far = squares[(squares["mean"] > _OVERDISPERSED) & (squares["size"] >= 20)]["mean"].sort_values(ascending=False)
+    if len(far):
+        yield Concern(
+            Rank.DOUBTFUL,
+            f"The fit misses the sizes in {listing(far.index, 4)}: the residuals have "
+            f"{span(far, lambda x: f'{x:.1f}')} times the variance that the sample sizes allow. Look at growth and "
+            "selectivity in the report's residuals, and run `instar reweight`.",
+        )

@@ -1,0 +1,43 @@
+"""Refits by which the judge tries a suspicion before it states it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from instar._estimation.fit import Problem, one_thread, prepare
+from instar._estimation.objective import Observed
+from instar._estimation.optimizer import Point, descend, inverse_at
+from instar._estimation.results import Results
+from instar._estimation.search import settle
+
+_ITERATIONS = 150
+_ENOUGH = 0.002  # a step that promises less than this fall in the objective is not taken
+
+
+class Trials:
+    """Refits from the estimate. They stop early, so the objective at the true optimum of each may be lower still."""
+
+    def __init__(self, results: Results) -> None:
+        self.results, self.estimate = results, results.estimate
+
+    @property
+    def are_possible(self) -> bool:
+        """Whether the fit is at an optimum, with which a refit can be compared."""
+        is_minimum = self.estimate.uncertainty.is_minimum
+        return bool(len(self.estimate.x)) and is_minimum and self.results.verdict.max_gradient < 0.1
+
+    @cached_property
+    def problem(self) -> Problem:
+        return prepare(self.estimate.inputs, self.estimate.values)
+
+    def refit(self, x: np.ndarray, *, held: np.ndarray | None = None, data: Observed | None = None) -> Point:
+        """From `x`, with the coordinates marked `held` kept there, and with other `data` in place of the stock's."""
+        tape, coordinates, hessian = self.problem.tape, self.estimate.coordinates, self.estimate.hessian
+        region = coordinates.region if held is None else coordinates.region.holding(held, x)
+        tape.set_data(data or self.problem.data)
+        with one_thread(), np.errstate(all="ignore"):
+            if coordinates.random.any():
+                return settle(tape, region, x, hessian, exact=False)
+            x = region.nearest(x)
+            start = Point(x, *tape(x))
+            return descend(tape, region, start, inverse_at(region, start, hessian), _ITERATIONS, enough=_ENOUGH)
