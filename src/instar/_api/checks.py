@@ -1,5 +1,7 @@
-"""Checks of the options that several functions take."""
+"""Checks of the options that several functions take. Each returns the value as a plain int or float."""
 
+import math
+from numbers import Integral, Real
 from typing import Any
 
 from instar._errors import refuse
@@ -7,16 +9,24 @@ from instar._errors import refuse
 _MOST = 100_000
 
 
-def check_range(name: str, value: Any, least: float, most: float = _MOST, *, whole: bool = True) -> None:
-    is_number = isinstance(value, int) or (not whole and isinstance(value, float)) or hasattr(value, "__index__")
-    if not is_number or not least <= value <= most:
-        kind = "a whole number" if whole else "a number"
-        raise refuse(name, None, f"it is {value}", f"Give {kind} from {least:g} to {most:g}")
+def is_number(value: Any) -> bool:
+    """Whether `value` is a finite number of Python or NumPy. True, False and text are not."""
+    if isinstance(value, bool):
+        return False
+    return isinstance(value, Integral) or (isinstance(value, Real) and math.isfinite(value))
 
 
-def check_seed(seed: int) -> None:
-    check_range("seed", seed, 0, 2**63)
+def check_range(name: str, value: Any, least: float, most: float = _MOST, *, whole: bool = True) -> Any:
+    """An int if `whole`, and otherwise a float. 3.0 is whole, since R passes every number in that way."""
+    if not is_number(value) or not least <= value <= most or (whole and value != int(value)):
+        kind, given = "a whole number" if whole else "a number", repr(value) if isinstance(value, str) else value
+        raise refuse(name, None, f"it is {given}", f"Give {kind} from {least:g} to {most:g}")
+    return int(value) if whole else float(value)
 
 
-def check_workers(workers: int | None) -> None:
-    check_range("workers", 1 if workers is None else workers, 1, 1024)
+def check_seed(seed: Any) -> int:
+    return check_range("seed", seed, 0, 2**63)
+
+
+def check_workers(workers: Any) -> int | None:
+    return None if workers is None else check_range("workers", workers, 1, 1024)

@@ -1,18 +1,21 @@
 """Diagnostics of a run. Each is kept with the run, and shown in its report."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from instar._analysis import Analysis
 from instar._api import run_folder
-from instar._api.checks import check_range, check_seed, check_workers
+from instar._api.checks import check_range, check_seed, check_workers, is_number
 from instar._api.progress import progress_display
 from instar._api.run import Run, as_run
 from instar._api.stock import StrPath
 from instar._diagnostics.batch import Workers
-from instar._errors import InputError, refuse
+from instar._diagnostics.refit import NotApplicableError, not_applicable
+from instar._errors import refuse
+from instar._formats.plain_json import json_text
 
 _LEVELS = ((0.05, 0.03), (0.10, 0.05), (0.30, 0.10))
 
@@ -21,19 +24,43 @@ def fitted(run: Run | StrPath) -> Run:
     run = as_run(run)
     if not run._results.estimate.uncertainty.is_minimum or not run.max_gradient < 0.1:
         cause = "the run is not at an optimum, so there is no fit to test"
-        raise refuse(run._folder or "run", None, cause, "Fit it until it converges, without --no-estimate")
+        raise not_applicable(run._folder or "run", cause, "Fit it until it converges, without --no-estimate")
     return run
 
 
 @contextmanager
 def _workers(run: Run, count: int | None, scheduler: str | None, progress: bool) -> Iterator[Workers]:
-    check_workers(count)
+    count = check_workers(count)
     with progress_display(progress) as show:
         yield Workers(count, scheduler, run._home and run._home / run_folder.REPLICATES, show)
 
 
 def _keep(run: Run, diagnostic: Analysis) -> Analysis:
-    return run._keep(run_folder.DIAGNOSTICS, diagnostic)
+    """The summary is as a saved run would give it back: plain values, and None for a number that does not exist."""
+    return run._keep(run_folder.DIAGNOSTICS, replace(diagnostic, summary=json.loads(json_text(diagnostic.summary))))
+
+
+def _items(given: Any) -> list[Any]:
+    """The items of a list, array or series. Anything else is one item, as R passes a vector of one."""
+    is_list = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) > 0
+    return list(given) if is_list else [given]
+
+
+def _checked_values(values: Any) -> list[float]:
+    items = _items(values)
+    if not (items and all(map(is_number, items))):
+        raise refuse("values", None, f"they are {items}", "Give one or more finite numbers")
+    return [float(x) for x in items]
+
+
+def _checked_levels(levels: Any) -> list[tuple[float, float] | None]:
+    """The distinct pairs of index CV and catch CV."""
+    pairs = [None if level is None else _items(level) for level in _items(levels)]
+    given = [pair for pair in pairs if pair is not None]
+    if not pairs or not all(len(pair) == 2 and all(is_number(cv) and 0 < cv < 10 for cv in pair) for pair in given):
+        fix = "Give pairs of index CV and catch CV, each above 0 and under 10"
+        raise refuse("levels", None, f"they are {_items(levels)}", fix)
+    return list(dict.fromkeys(None if pair is None else (float(pair[0]), float(pair[1])) for pair in pairs))
 
 
 def jitter(
@@ -54,12 +81,11 @@ def jitter(
     """
     from instar._diagnostics.jitter import jitter
 
-    check_range("runs", runs, 1)
-    check_range("sd", sd, 1e-6, 10, whole=False)
-    check_seed(seed)
+    runs, seed = check_range("runs", runs, 1), check_seed(seed)
+    sd = check_range("sd", sd, 1e-6, 10, whole=False)
     run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, jitter(run._results.estimate, run.objective, int(runs), float(sd), int(seed), team))
+        return _keep(run, jitter(run._results.estimate, run.objective, runs, sd, seed, team))
 
 
 def retrospective(
@@ -73,10 +99,10 @@ def retrospective(
     """Refit without the last 1 to `peels` years, and give Mohn's rho. Other options are as for `jitter`."""
     from instar._diagnostics.retrospective import retrospective
 
-    check_range("peels", peels, 1)
+    peels = check_range("peels", peels, 1)
     run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, retrospective(run._results.estimate, run.timeseries, int(peels), team))
+        return _keep(run, retrospective(run._results.estimate, run.timeseries, peels, team))
 
 
 def hindcast(
@@ -90,10 +116,10 @@ def hindcast(
     """Forecast each index a year ahead from each peel, and give the MASE. Other options are as for `jitter`."""
     from instar._diagnostics.retrospective import hindcast
 
-    check_range("peels", peels, 1)
+    peels = check_range("peels", peels, 1)
     run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, hindcast(run._results.estimate, int(peels), team))
+        return _keep(run, hindcast(run._results.estimate, peels, team))
 
 
 def profile(
@@ -113,13 +139,13 @@ def profile(
     """
     from instar._diagnostics.profile import default_parameter, profile
 
-    check_range("points", points, 3, 1000)
-    if values is not None and not (len(values) and all(map(math.isfinite, values))):
-        raise refuse("values", None, f"they are {list(values)}", "Give one or more finite numbers")
+    points, values = check_range("points", points, 3, 1000), None if values is None else _checked_values(values)
+    if parameter is not None and not isinstance(parameter, str):
+        raise refuse("parameter", None, f"it is {parameter!r}", "Give one name, and call again for each other")
     run = fitted(run)
     estimate = run._results.estimate
     with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, profile(estimate, parameter or default_parameter(estimate), values, int(points), team))
+        return _keep(run, profile(estimate, parameter or default_parameter(estimate), values, points, team))
 
 
 def selftest(
@@ -140,35 +166,28 @@ def selftest(
     """
     from instar._diagnostics.selftest import selftest
 
-    check_range("replicates", replicates, 1)
-    check_range("intervals", intervals, 0)
-    check_seed(seed)
-    if not levels or any(
-        level is not None and (len(level) != 2 or not all(0 < cv < 10 for cv in level)) for level in levels
-    ):
-        raise refuse("levels", None, f"they are {list(levels)}", "Give pairs of index CV and catch CV, each above 0")
-    pairs = list(dict.fromkeys(level and (float(level[0]), float(level[1])) for level in levels))
+    replicates, intervals = check_range("replicates", replicates, 1), check_range("intervals", intervals, 0)
+    seed, pairs = check_seed(seed), _checked_levels(levels)
     run = fitted(run)
     with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, selftest(run._results.estimate, pairs, int(replicates), int(intervals), int(seed), team))
+        return _keep(run, selftest(run._results.estimate, pairs, replicates, intervals, seed, team))
 
 
 def residuals(run: Run | StrPath, *, seed: int = 1) -> Analysis:
     """Pearson and one-step-ahead residuals, tests of them, and each observation's part in the objective."""
     from instar._diagnostics.residuals import residuals
 
-    check_seed(seed)
-    run = as_run(run)
-    return _keep(run, residuals(run._results, int(seed)))
+    seed, run = check_seed(seed), as_run(run)
+    return _keep(run, residuals(run._results, seed))
 
 
 def reweight(run: Run | StrPath, *, iterations: int = 20) -> Analysis:
     """Refit with Francis weights on the compositions until they settle. The run itself is left as it is."""
     from instar._diagnostics.reweight import reweight
 
-    check_range("iterations", iterations, 1, 100)
+    iterations = check_range("iterations", iterations, 1, 100)
     run = fitted(run)
-    return _keep(run, reweight(run._results.estimate, int(iterations)))
+    return _keep(run, reweight(run._results.estimate, iterations))
 
 
 def sample(
@@ -190,20 +209,20 @@ def sample(
     """
     from instar._diagnostics.mcmc import sample
 
-    check_range("chains", chains, 2, 100)
-    check_range("draws", draws, 10)
-    check_range("warmup", warmup, 20)
-    check_range("target_accept", target_accept, 0.5, 0.999, whole=False)
-    check_range("p_star", p_star, 0.001, 0.999, whole=False)
-    check_seed(seed)
+    chains, p_star = check_range("chains", chains, 2, 100), check_range("p_star", p_star, 0.001, 0.999, whole=False)
+    options = {
+        "draws": check_range("draws", draws, 10),
+        "warmup": check_range("warmup", warmup, 20),
+        "target_accept": check_range("target_accept", target_accept, 0.5, 0.999, whole=False),
+        "seed": check_seed(seed),
+    }
     run = fitted(run)
-    options = {"draws": int(draws), "warmup": int(warmup), "target_accept": float(target_accept), "seed": int(seed)}
     with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, sample(run._results.estimate, int(chains), float(p_star), options, team))
+        return _keep(run, sample(run._results.estimate, chains, p_star, options, team))
 
 
 def run_usual(run: Run, seed: int, **team: Any) -> list[str]:
-    """Run the usual diagnostics, and say why any could not be run on this stock."""
+    """Run the usual diagnostics, and say why any does not apply to this stock. Any other error is raised."""
     steps: dict[str, Callable[[], Analysis]] = {
         "residuals": lambda: residuals(run, seed=seed),
         "jitter": lambda: jitter(run, seed=seed, **team),
@@ -217,8 +236,6 @@ def run_usual(run: Run, seed: int, **team: Any) -> list[str]:
     for name, step in steps.items():
         try:
             step()
-        except InputError as error:
-            if error.faults[0].file in (team["scheduler"], "--scheduler"):
-                raise
+        except NotApplicableError as error:
             skipped.append(f"There is no {name}, since {error.faults[0].cause}.")
     return skipped

@@ -10,7 +10,7 @@ import instar
 from instar._cli import summaries
 from instar._cli.options import Json, Processes, RunPath, Scheduler, Seed, listed, numbers
 from instar._cli.terminal import finish, working
-from instar._errors import refuse
+from instar._errors import listing, refuse
 
 Peels = Annotated[int, typer.Option(metavar="N", help="How many years to take off, one at a time.")]
 
@@ -59,7 +59,9 @@ def hindcast(
 
 def profile(
     run: RunPath,
-    parameter: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the log M of mature males.")] = None,
+    parameter: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="One at a time. Default: the log M of mature males.")
+    ] = None,
     values: Annotated[str | None, listed("Default: three standard errors each way.")] = None,
     points: Annotated[int, _count("How many values, if they are not given.")] = 11,
     workers: Processes = None,
@@ -69,8 +71,17 @@ def profile(
     """The objective and the OFL along one parameter."""
     team: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
     _show(
-        run, as_json, lambda: instar.profile(run, parameter, values=numbers("--values", values), points=points, **team)
+        run,
+        as_json,
+        lambda: instar.profile(run, _only(parameter), values=numbers("--values", values), points=points, **team),
     )
+
+
+def _only(parameters: list[str] | None) -> str | None:
+    if parameters and len(parameters) > 1:
+        cause = f"it is given {len(parameters)} times ({listing(parameters)}), and a profile is of one parameter"
+        raise refuse("--parameter", None, cause, "Run the command once for each; every profile is kept")
+    return parameters[0] if parameters else None
 
 
 def _levels(text: str | None) -> dict[str, Any]:

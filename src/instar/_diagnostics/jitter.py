@@ -8,7 +8,8 @@ import pandas as pd
 
 from instar._advice.advice import advice_at
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Result, Workers, run_batch
+from instar._diagnostics.batch import Workers, run_batch
+from instar._diagnostics.job import Result
 from instar._diagnostics.refit import Headline, Refitter, failures, outcome, units, with_advice
 from instar._errors import listing
 from instar._estimation.fit import Estimate

@@ -10,7 +10,8 @@ import pandas as pd
 
 from instar._advice.advice import advice_at
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Result, Workers, run_batch
+from instar._diagnostics.batch import Workers, run_batch
+from instar._diagnostics.job import Result
 from instar._diagnostics.posterior import Unbounded, improper, tilt_of
 from instar._diagnostics.refit import Refitter, failures, units
 from instar._errors import listing, missing_extra

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from instar._advice.advice import own_advice
-from instar._diagnostics.batch import Result, Workers, run_batch
-from instar._errors import refuse
+from instar._diagnostics.batch import Workers, run_batch
+from instar._diagnostics.job import Result
+from instar._diagnostics.refit import not_applicable
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.optimizer import GRADIENT_LIMIT, minimize
 from instar._estimation.results import Results, results
@@ -157,5 +158,6 @@ def fit_peels(estimate: Estimate, peels: int, workers: Workers) -> list[Result]:
     most = len(estimate.inputs.layout.years) - _LEAST_YEARS
     if peels > most:
         cause = f"{counted(peels, 'peel')} would leave under {_LEAST_YEARS} years"
-        raise refuse("peels", None, cause, f"Ask for at most {most}" if most > 0 else "The stock is too short for this")
+        fix = f"Ask for at most {most}" if most > 0 else "The stock is too short for this"
+        raise not_applicable("peels", cause, fix)
     return run_batch("peels", Peel, estimate, {}, [str(k + 1) for k in range(peels)], workers)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Result, Workers, run_batch
-from instar._diagnostics.refit import Headline, Refitter, failures, outcome, units, with_advice
+from instar._diagnostics.batch import Workers, run_batch
+from instar._diagnostics.job import Result
+from instar._diagnostics.refit import Headline, Refitter, failures, not_applicable, outcome, units, with_advice
 from instar._errors import listing, refuse, suggest
 from instar._estimation.fit import Estimate
 from instar._estimation.results import terms_at
@@ -42,7 +43,7 @@ def find_element(estimate: Estimate, label: str) -> int:
     if p.tied[j]:
         raise refuse("profile", None, f"{label} is tied to {labels[p.source[j]]}", "Profile that one")
     if p.by_name[p.elements[j].name].settings.random:
-        raise refuse("profile", None, f"{label} is a random effect", "Profile the sd of its distribution")
+        raise not_applicable("profile", f"{label} is a random effect", "Profile the sd of its distribution")
     return j
 
 

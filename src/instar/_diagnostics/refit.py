@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from instar._advice.advice import advice_at
-from instar._diagnostics.batch import Result
-from instar._errors import listing
+from instar._diagnostics.job import Result
+from instar._errors import Fault, InputError, listing
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.near_zero import NearZero, log_scales
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region, steepest
@@ -18,6 +18,14 @@ from instar._wording import number, span
 
 #: A change in the OFL, or else in numbers, above which a diagnostic does not pass.
 MATERIAL = 0.05
+
+
+class NotApplicableError(InputError):
+    """A diagnostic cannot be made of this stock or fit. Only for this may a set of diagnostics go on without it."""
+
+
+def not_applicable(place: object, cause: str, fix: str) -> NotApplicableError:
+    return NotApplicableError(Fault(str(place), None, cause, fix))
 
 
 class Refitter:

@@ -5,7 +5,8 @@ import pandas as pd
 
 from instar._advice.advice import own_advice
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Result, Workers
+from instar._diagnostics.batch import Workers
+from instar._diagnostics.job import Result
 from instar._diagnostics.peels import fit_peels
 from instar._diagnostics.refit import Headline, failures, units
 from instar._errors import listing

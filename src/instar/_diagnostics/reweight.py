@@ -8,8 +8,8 @@ import pandas as pd
 
 from instar._advice.advice import advice_at
 from instar._analysis import Analysis
-from instar._diagnostics.refit import Headline, Refitter, units
-from instar._errors import listing, refuse
+from instar._diagnostics.refit import Headline, Refitter, not_applicable, units
+from instar._errors import listing
 from instar._estimation import objective
 from instar._estimation.fit import Estimate, one_thread
 from instar._estimation.optimizer import GRADIENT_LIMIT, steepest
@@ -68,7 +68,7 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
     chosen, skipped = _reweighted_series(estimate)
     if not chosen:
         cause = f"no composition can be reweighted: each has under {_LEAST_YEARS} years, or estimates its own weight"
-        raise refuse(estimate.inputs.file, None, cause, "There is nothing to do")
+        raise not_applicable(estimate.inputs.file, cause, "There is nothing to do")
     refitter, headline = Refitter(estimate), Headline(estimate)
     guide = refitter.guide()
     tape, inputs, state, x = refitter.tape, estimate.inputs, estimate.state, estimate.x

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Result, Workers, run_batch
+from instar._diagnostics.batch import Workers, run_batch
+from instar._diagnostics.job import Result
 from instar._diagnostics.refit import Headline, Refitter, failures, outcome, units, with_advice
 from instar._estimation.fit import Estimate
 from instar._estimation.objective import observed
