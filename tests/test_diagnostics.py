@@ -1,5 +1,6 @@
 """Each diagnostic against a calculation by hand, a stock made on disk, or a known truth."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -13,10 +14,11 @@ from report_checks import check_files
 from scipy import stats
 
 import instar
+from instar._diagnostics.hindcast import mase
 from instar._diagnostics.jitter import group_optima
 from instar._diagnostics.profile import limits
 from instar._diagnostics.residuals import one_step_ahead, runs_test
-from instar._diagnostics.retrospective import mase, mohn_terms
+from instar._diagnostics.retrospective import mohn_terms
 from instar._diagnostics.reweight import francis_factor
 from instar._diagnostics.selftest import recovery
 from instar._estimation.fit import prepare
@@ -285,6 +287,10 @@ def test_a_stock_without_advice_is_judged_by_its_numbers(stock, tmp_path):
         ("profile", "--parameter", "log_mm"),
         ("profile", "--parameter", "log_f"),
         ("profile", "--values", "nan"),
+        ("profile", "--values", -1000),
+        ("profile", "--values", "1e300"),
+        ("profile", "--parameter", "survey_q", "--values", "0.5,0"),
+        ("profile", "--parameter", "log_m_mature", "--parameter", "survey_q"),
         ("selftest", "--levels", "0.1"),
         ("selftest", "--levels", "x:y"),
         ("sample", "--p-star", 49),
@@ -293,6 +299,51 @@ def test_a_stock_without_advice_is_judged_by_its_numbers(stock, tmp_path):
 def test_bad_options_are_refused(run, arguments):
     assert command(arguments[0], run, *arguments[1:]).status == 2
     assert not (run / "diagnostics").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("jitter", {"runs": True}),
+        ("jitter", {"runs": 2.5}),
+        ("jitter", {"sd": "0.5"}),
+        ("jitter", {"seed": np.True_}),
+        ("jitter", {"seed": None}),
+        ("jitter", {"workers": float("nan")}),
+        ("retrospective", {"peels": "3"}),
+        ("profile", {"values": "-1.2"}),
+        ("profile", {"values": [True]}),
+        ("profile", {"parameter": ["log_m_mature", "survey_q"]}),
+        ("selftest", {"levels": (0.1, 0.05)}),
+        ("selftest", {"levels": [("0.1", "0.05")]}),
+    ],
+)
+def test_what_is_no_number_is_refused_in_python(example_run, name, options):
+    with pytest.raises(instar.InputError, match=next(iter(options))):
+        getattr(instar, name)(example_run, **options)
+
+
+def test_whole_floats_are_taken_and_every_result_is_strict_json(tutorial):
+    run, team = instar.fit(tutorial), {"workers": 1.0, "progress": False}
+    found = [
+        instar.jitter(run, runs=2.0, seed=1.0, **team),
+        instar.retrospective(run, peels=1.0, **team),
+        instar.hindcast(run, peels=np.float64(1), **team),
+        instar.profile(run, values=-1.5, points=3.0, **team),
+        instar.selftest(run, replicates=2.0, intervals=0.0, levels=np.array([[0.1, 0.1]]), seed=1.0, **team),
+        instar.residuals(run, seed=1.0),
+        instar.reweight(run, iterations=2.0),
+    ]
+    for analysis in found:
+        result = analysis.to_dict()
+        assert repr(json.loads(json.dumps(result, allow_nan=False))) == repr(result)
+    assert found[0].to_dict() == instar.jitter(run, runs=2, seed=1, **ALONE).to_dict()
+
+
+def test_a_profile_to_where_no_crab_dies_has_no_advice_there(tutorial):
+    replace_in(tutorial / "stock.toml", "fixed = -1.61", "fixed = -1.61, bounds = [-1000, 3]")
+    table = instar.profile(instar.fit(tutorial), values=[-1000], **ALONE).tables["profile"]
+    assert table.ofl.isna().tolist() == [True, False]
 
 
 def test_a_run_that_was_never_fitted_is_refused(stock):

@@ -9,6 +9,7 @@ from helpers import edit_table, replace_in, series
 
 import instar
 from instar._diagnostics import peels
+from instar._diagnostics.forecast import _carried_forward, _taking_the_catch
 from instar._diagnostics.retrospective import _on_rho
 from instar._stock.shorten import departures, shortened
 
@@ -162,6 +163,62 @@ def test_a_forecast_does_not_depend_on_the_survey_that_it_predicts(stock, change
     np.testing.assert_allclose(forecast(), before, rtol=1e-5)
 
 
+def peel_and_longer(stock):
+    """The fit of the stock to 2024, and the stock that it is to forecast."""
+    longer = instar.read_stock(stock)._inputs
+    truncate(stock, 2024)
+    return instar.fit(stock)._results.estimate, longer
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "m_dev_mature = { prior = { mean = 0, sd = 0.3 }, sum = 0 }",
+        "m_dev_mature = { step_prior = { mean = 0, sd = 0.2 }, sum_prior = { mean = 2, sd = 0.1 } }",
+        "m_dev_mature = { prior = { mean = 0, sd = 0.3 }, smoothing = 2 }",
+    ],
+)
+def test_a_forecast_takes_no_deviation_of_m_that_only_a_penalty_or_a_sum_has_set(stock, settings):
+    replace_in(stock / "stock.toml", "m_dev_mature = { prior = { mean = 0, sd = 0.3 } }", settings)
+    peel, longer = peel_and_longer(stock)
+    fitted = dict(zip(peel.inputs.parameters.labels, peel.values, strict=True))
+    assert abs(fitted["m_dev_mature[2024]"]) > 1e-3
+    used = dict(zip(longer.parameters.labels, _carried_forward(peel, longer).values, strict=True))
+    changed = {label for label, value in fitted.items() if abs(used[label] - value) > 1e-6}
+    assert (changed, used["m_dev_mature[2024]"]) == ({"m_dev_mature[2024]"}, 0)
+
+
+def test_a_yearly_block_that_only_a_smoothing_has_set_continues_the_one_before(stock):
+    add_parameters(stock, 'capture_l50 = { blocks = "yearly", smoothing = 1 }')
+    peel, longer = peel_and_longer(stock)
+    fitted = dict(zip(peel.inputs.parameters.labels, peel.values, strict=True))
+    used = dict(zip(longer.parameters.labels, _carried_forward(peel, longer).values, strict=True))
+    assert used["capture_l50[2024]"] == fitted["capture_l50[2023]"] != pytest.approx(fitted["capture_l50[2024]"])
+
+
+def test_a_forecast_takes_the_catch_whatever_the_penalties_on_f(stock):
+    replace_in(stock / "stock.toml", "[fisheries.pot]", "[fisheries.pot]\nf_deviations = true")
+    add_parameters(stock, "f_dev = { sum_prior = { mean = 0, sd = 0.01 } }")
+    edit_table(stock / "catch.csv", lambda t: t[(t.year < 2024) | (t.fate == "retained")])
+    peel, longer = peel_and_longer(stock)
+    landings = next(series for series in longer.data.catches if series.name == "catch_retained")
+    state = _taking_the_catch(longer, _carried_forward(peel, longer))
+    assert state.total(landings)[0, -1] == pytest.approx(landings.rows.value.iloc[-1], rel=1e-6)
+
+
+def test_recruits_that_only_a_penalty_has_set_give_no_term_of_rho_and_are_forecast_at_the_mean(stock):
+    replace_in(stock / "stock.toml", "bins = 3", "bins = 3\ndeviations = true")
+    add_parameters(stock, "recruit_dev = { sum = 0 }")
+    drop_survey(stock, 2024)
+    terms = instar.retrospective(instar.fit(stock), peels=1, **ALONE).tables["terms"].set_index("quantity").difference
+    assert np.isnan(terms["recruits"])
+    assert np.isfinite(terms[["mmb", "f"]]).all()
+    peel, longer = peel_and_longer(stock)
+    seen = peel.state.rates.biology["male"].recruits[0, :-2]
+    state = _taking_the_catch(longer, _carried_forward(peel, longer))
+    np.testing.assert_allclose(state.rates.biology["male"].recruits[0, -3:-1], seen.mean())
+
+
 def test_the_hindcast_names_the_years_that_it_did_not_score(stock):
     drop_survey(stock, 2023)
     found = instar.hindcast(instar.fit(stock), peels=3, **ALONE)
@@ -209,7 +266,7 @@ def test_tier_5_peels_give_the_advice_of_the_truncated_stock(stock):
 def test_the_verdict_counts_only_the_peels_that_have_a_term():
     def verdict(*differences):
         years = 2024 - np.arange(len(differences))
-        return _on_rho(pd.DataFrame({"year": years, "difference": differences}), "biomass", "the OFL is")
+        return _on_rho(pd.DataFrame({"year": years, "difference": differences}), "biomass", "the OFL is").verdict
 
     assert "+0.15 over 2 peels:" in verdict(0.1, np.nan, 0.2)
     assert "no term for 2023" in verdict(0.1, np.nan, 0.2)

@@ -5,14 +5,15 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import edit_table
+from helpers import edit_table, replace_in
 from scipy import stats
 
 import instar
-from instar._diagnostics import jitter, selftest
+from instar._diagnostics import hindcast, jitter, selftest
 from instar._diagnostics.profile import falling_edge
 from instar._diagnostics.refit import Headline
 from instar._diagnostics.residuals import mean_test, sign_test
+from instar._diagnostics.verdicts import FALSE_ALARMS
 from instar._estimation.simulate import Simulator
 
 ALONE = {"workers": 1, "progress": False}
@@ -133,12 +134,96 @@ def test_a_profile_to_one_side_of_an_estimate_keeps_that_limit(example_run):
     assert "the part of it that was profiled" in found.verdict
 
 
-def test_verdicts_read_well_with_one_optimum_and_a_negative_error(example_run):
+def jittered(example_run, *runs):
+    """The verdict on runs, each given as its objective above the fit's, its OFL over the fit's, and its optimum."""
     headline = Headline(example_run._results.estimate)
-    optima = pd.DataFrame({"objective": [5.0], "count": 3, "ofl": headline.value})
-    for base, better in ((9.0, True), (1.0, False)):
-        assert "1 optima" not in jitter._judge(optima, base, 3, headline, better)[1]
-    advice = pd.DataFrame({"level": ["a", "b"], "quantity": "ofl", "bias": [0.02, -0.11], "lower": -0.2, "upper": 0.1})
-    passed, verdict = selftest._judge(pd.DataFrame({"coverage": [np.nan]}), advice, headline)
-    assert not passed
-    assert "a median error of -11% at the worst level" in verdict
+    table = pd.DataFrame(runs, columns=["objective", "ofl", "optimum"]).assign(converged=True)
+    return jitter._on_optima(table.assign(ofl=table.ofl * headline.value), 0.0, headline), headline
+
+
+def test_the_jitter_s_range_holds_every_run_even_within_one_optimum(example_run):
+    said, headline = jittered(example_run, (0, 1, 1), (0.001, 1.5, 1), (0.002, 0.5, 1))
+    assert not said.passed
+    assert f"is {0.5 * headline.value:,.0f} to {1.5 * headline.value:,.0f} t" in said.verdict.split(". ")[0]
+    said, _ = jittered(example_run, (0, 1, 1), (30, 2, 2), (30.001, 3, 2))
+    assert said.passed
+    assert f"to {3 * headline.value:,.0f} t" in said.verdict
+
+
+@pytest.mark.parametrize(("objective", "opening"), [(-4, "4.00 lower"), (4, "4.00 higher")])
+def test_a_jitter_that_never_returns_to_the_fit_says_so_first(example_run, objective, opening):
+    said, _ = jittered(example_run, (objective, 1, 1))
+    assert not said.passed
+    assert opening in said.verdict.split(". ")[0]
+    assert "1 optima" not in said.verdict
+
+
+def test_a_fixed_value_needs_attention_only_if_the_data_reject_it(tutorial):
+    run = instar.fit(tutorial)
+    near = instar.profile(run, "log_m", values=[-1.62, -1.6], **ALONE)
+    assert (near.passed, near.summary["interval"]) == (True, [None, None])
+    replace_in(tutorial / "stock.toml", "fixed = -1.61", "fixed = -0.5")
+    far = instar.profile(instar.fit(tutorial), "log_m", values=[-3, -1.61], **ALONE)
+    assert not far.passed
+    assert f"{far.tables['profile'].rise.iloc[-1]:.2f} lower" in far.verdict.split(". ")[0]
+
+
+def test_few_sound_forecasts_are_called_worse_than_naive_and_most_bad_ones_are():
+    """The stock is a random walk, so that not even the true model forecasts much better than the last index."""
+    rng, count = np.random.default_rng(0), 1000
+    before, now, change = rng.normal(0, [[[0.15]], [[0.15]], [[0.2]]], (3, count, 5))
+
+    def scores(error):
+        logs = {"observed": change + now, "naive": before, "predicted": np.full((count, 5), error)}
+        table = pd.DataFrame({name: np.exp(values.ravel()) for name, values in logs.items()})
+        return hindcast.mase(table.assign(series=np.repeat(np.arange(count), 5)))
+
+    assert (scores(0).mase >= 1).mean() > 0.15
+    assert (scores(0).worse_p < FALSE_ALARMS).mean() < 0.01
+    assert (scores(1).worse_p < FALSE_ALARMS).mean() > 0.9
+
+
+def test_the_test_of_coverage_counts_years_that_miss_together_once():
+    together = np.repeat(np.arange(15)[:, None] >= 3, 30, axis=1)
+    every = np.ones_like(together)
+    assert selftest.coverage_chance(together, every) == pytest.approx(stats.binom.cdf(12, 15, 0.95))
+    apart = np.random.default_rng(0).random(together.shape) < 0.8
+    assert selftest.coverage_chance(apart, every) < 1e-10
+    assert selftest.coverage_chance(every, every) == 1
+
+
+def test_a_self_test_lays_a_bias_to_the_prior_that_causes_it(tutorial):
+    """Without a prior, data that have no noise give back the truth."""
+    options = {"replicates": 5, "intervals": 0, "levels": [(0.05, 0.03)], **ALONE}
+    plain = instar.selftest(instar.fit(tutorial), **options)
+    assert plain.tables["advice"].without_noise.abs().max() < 1e-4
+    assert plain.tables["pulls"].empty
+    with (tutorial / "stock.toml").open("a", encoding="utf-8") as file:
+        file.write('\n"log_recruits[2023]" = { prior = { mean = 11, sd = 0.4 } }\n')
+    pulled = instar.selftest(instar.fit(tutorial), **options | {"levels": [None]})
+    assert not pulled.passed
+    assert "the cause is in the model" in pulled.verdict
+    assert "gain most are prior_log_recruits." in pulled.verdict
+
+
+@pytest.mark.parametrize(
+    ("cv", "judged"), [(0.15, [True, True, False]), (0.25, [True] * 3), (0.02, [True, False, False])]
+)
+def test_a_self_test_judges_no_level_far_noisier_than_the_stock(stock, cv, judged):
+    edit_table(stock / "indices.csv", lambda t: t.assign(cv=cv))
+    inputs = instar.read_stock(stock)._inputs
+    assert selftest._judged(inputs, [(0.05, 0.03), (0.1, 0.05), (0.3, 0.1)]) == judged
+    assert selftest._judged(inputs, [(0.6, 0.1), None]) == [True, True]
+
+
+def test_reweighting_says_why_it_skips_a_series_and_what_a_large_factor_claims(stock):
+    def change(table):
+        table = table[(table.fate != "discarded") | (table.year > 2021)]
+        return table.assign(sample_size=table.sample_size / np.where(table.fate == "retained", 10, 1))
+
+    edit_table(stock / "compositions.csv", change)
+    found = instar.reweight(instar.fit(stock))
+    assert not found.passed
+    assert "composition_retained (" in found.verdict.split(". ")[0]
+    assert "claims more than was sampled" in found.verdict
+    assert "composition_discarded is left as it was, since it has 3 years" in found.verdict

@@ -114,7 +114,7 @@ def hindcast(
     progress: bool = True,
 ) -> Analysis:
     """Forecast each index a year ahead from each peel, and give the MASE. Other options are as for `jitter`."""
-    from instar._diagnostics.retrospective import hindcast
+    from instar._diagnostics.hindcast import hindcast
 
     peels = check_range("peels", peels, 1)
     run = fitted(run)

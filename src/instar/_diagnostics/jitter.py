@@ -10,17 +10,20 @@ from instar._advice.advice import advice_at
 from instar._analysis import Analysis
 from instar._diagnostics.batch import Workers, run_batch
 from instar._diagnostics.job import Result
-from instar._diagnostics.refit import Headline, Refitter, failures, outcome, units, with_advice
+from instar._diagnostics.refit import Headline, Refitter, outcome, units, with_advice
+from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing
 from instar._estimation.fit import Estimate
 from instar._estimation.results import element_table
 from instar._estimation.search import DISTINCT, is_rugged, smoothed_start
 from instar._formats.table import table_text
+from instar._wording import counted
 
 BEST = "best_parameters.csv"
 
 _SAME_NUMBERS = 0.01
 _SEPARATING = 5
+_ALMOST_AS_GOOD = 2.0  # a rise in the objective that the data cannot tell from none
 
 
 class Jitter:
@@ -63,7 +66,8 @@ def _separating(estimate: Estimate, points: Sequence[np.ndarray]) -> pd.DataFram
         best, own = (coordinates.values(point)[coordinates.free] for point in (points[0], x))
         distance = np.abs(x - points[0]) / scale
         rows += [
-            (number, coordinates.labels[j], best[j], own[j], distance[j]) for j in np.argsort(-distance)[:_SEPARATING]
+            (number, coordinates.labels[j], best[j], own[j], distance[j])
+            for j in np.argsort(-distance, kind="stable")[:_SEPARATING]
         ]
     return pd.DataFrame(rows, columns=["optimum", "parameter", "at_best", "at_this", "standard_errors_apart"])
 
@@ -111,7 +115,8 @@ def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed
         files[BEST] = table_text(
             element_table(estimate.inputs.parameters, values).rename(columns={"start": "estimate"})
         )
-    passed, verdict = _judge(optima, base_objective, runs, headline, bool(better))
+    failures = on_failures(results, "runs", 0.5, "Try a smaller sd.")
+    said = joined([_on_optima(table, base_objective, headline), failures])
     summary = {
         "optima": optima.to_dict("records"),
         "failed": int((~table.converged).sum()),
@@ -120,27 +125,39 @@ def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed
         "seed": seed,
     }
     summary |= {"base_objective": base_objective, "found_better": bool(better), **units(estimate.inputs)}
-    return Analysis("jitter", passed, verdict + failures(results, "runs"), summary, tables, files)
+    return Analysis("jitter", said.passed, said.verdict, summary, tables, files)
 
 
-def _judge(optima: pd.DataFrame, base: float, runs: int, headline: Headline, better: bool) -> tuple[bool, str]:
-    if optima.empty:
-        return False, "No run converged, so the jitter shows nothing. Try a smaller sd."
-    best, values = optima.iloc[0], optima[headline.column]
-    if better:
-        others = f" Over the {len(optima)} optima found, it is {headline.span(values)}." if len(optima) > 1 else ""
-        return False, (
-            f"The fit is not the best optimum. {best['count']} of {runs} runs reached one that is "
-            f"{base - best.objective:.2f} lower, where {headline.name} is {headline.amount(values[0])} in place of "
-            f"{headline.amount(headline.value)}.{others} To make the best one the base, fit again with --parameters "
-            f"and the jitter's {BEST}."
+def _on_optima(runs: pd.DataFrame, base: float, headline: Headline) -> Sentences:
+    """runs: a row for each. base: the fit's objective. Ranges are over runs, which may differ within one optimum."""
+    done = runs[runs.converged].sort_values("objective", kind="stable")
+    if done.empty:
+        return Sentences(["No run converged, so the jitter shows nothing."])
+    values, optima, gain = done[headline.column], done.optimum.nunique(), base - done.objective.iloc[0]
+    reached = "one optimum" if optima == 1 else f"{optima} optima"
+    converged = counted(len(done), "run")
+    overall = f"Over the {converged} that converged, to {reached}, {headline.name} is {headline.span(values)}."
+    if gain > DISTINCT:
+        best = values[done.optimum == 1]
+        finding = (
+            f"The fit is not the best optimum: {len(best)} of {len(runs)} runs reached one that is {gain:.2f} lower, "
+            f"where {headline.name} is {headline.span(best)} in place of {headline.amount(headline.value)}. To make "
+            f"the best one the base, fit again with --parameters and the jitter's {BEST}."
         )
-    same = int(optima["count"][optima.objective < base + DISTINCT].sum())
-    near = values[optima.objective < base + 2]
-    verdict = f"No run found a better optimum, and {same} of {runs} came back to the fit's objective."
-    if len(optima) > 1 or not same:
-        where = f"Over the {len(optima)} optima" if len(optima) > 1 else "At the one optimum"
-        verdict += f" {where} found, {headline.name} is {headline.span(values)}."
+        return Sentences([finding], [overall] * (optima > 1))
+    same, near = int((done.objective < base + DISTINCT).sum()), values[done.objective < base + _ALMOST_AS_GOOD]
+    findings, remarks = [], [overall]
     if headline.differs(near):
-        verdict += " Some that fit almost as well give another answer."
-    return same > 0 and not headline.differs(near) and 2 * optima["count"].sum() >= runs, verdict
+        findings.append(
+            f"Runs that fit almost as well give another answer: within {_ALMOST_AS_GOOD:g} of the fit's objective, "
+            f"{headline.name} is {headline.span(near)}, against the fit's {headline.amount(headline.value)}. Fix, or "
+            "give a prior to, what the fit calls poorly determined or the jitter's separating.csv names."
+        )
+    if same:
+        remarks.insert(0, f"No run found a better optimum, and {same} of {len(runs)} came back to the fit's objective.")
+    else:
+        findings.append(
+            f"None of {counted(len(runs), 'run')} came back to the fit's objective, and the best ended {-gain:.2f} "
+            "higher, so the jitter does not confirm the fit. Try more runs, or a smaller sd."
+        )
+    return Sentences(findings, remarks)

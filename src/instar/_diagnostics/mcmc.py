@@ -2,7 +2,7 @@
 
 import importlib.util
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from instar._analysis import Analysis
 from instar._diagnostics.batch import Workers, run_batch
 from instar._diagnostics.job import Result
 from instar._diagnostics.posterior import Unbounded, improper, tilt_of
-from instar._diagnostics.refit import Refitter, failures, units
+from instar._diagnostics.refit import Refitter, units
+from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing, missing_extra
 from instar._estimation.fit import Estimate
 from instar._wording import number
@@ -119,10 +120,9 @@ def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str,
     results = run_batch("sample", Chain, estimate, options, [str(k + 1) for k in range(chains)], workers)
     done = {k: result for k, result in enumerate(results, start=1) if "draws" in result}
     summary: dict[str, Any] = {**options, "chains": len(done), "p_star": p_star, **units(estimate.inputs)}
+    failures = on_failures(results, "chains", 0, "Try another seed, or firmer priors.")
     if not done:
-        return Analysis(
-            "sample", False, "There are no draws." + failures(results, "chains"), summary | {"converged": False}, {}
-        )
+        return Analysis("sample", False, f"{failures.verdict} There are no draws.", summary | {"converged": False}, {})
     coordinates, points = estimate.coordinates, np.concatenate([result["draws"] for result in done.values()])
     values = pd.DataFrame(np.where(coordinates.logged, np.exp(points), points), columns=coordinates.labels)
     advice = advice_at(estimate, points)
@@ -141,8 +141,8 @@ def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str,
         {"chain": np.repeat(list(done), options["draws"]), "draw": np.tile(np.arange(options["draws"]) + 1, len(done))}
     )
     tables = {"advice": limits, "parameters": parameters, "draws": pd.concat([index, advice[known], values], axis=1)}
-    verdict = _in_words(summary, mixing, len(points)) + failures(results, "chains")
-    return Analysis("sample", converged and not divergences and not unbounded, verdict, summary, tables)
+    said = joined([failures, _in_words(summary, mixing, len(points))])
+    return Analysis("sample", said.passed, said.verdict, summary, tables)
 
 
 def _risks(estimate: Estimate, advice: pd.DataFrame, p_star: float) -> dict[str, float | None]:
@@ -159,13 +159,31 @@ def _risks(estimate: Estimate, advice: pd.DataFrame, p_star: float) -> dict[str,
     return {**risks, "abc": abc if np.isfinite(abc) else None}
 
 
-def _in_words(summary: Mapping[str, Any], mixing: pd.DataFrame, draws: int) -> str:
+def _findings(summary: Mapping[str, Any], mixing: pd.DataFrame, draws: int) -> Iterator[str]:
+    if not _has_mixed(mixing):
+        if mixing.rhat.max() > RHAT_LIMIT:
+            worst = f"R-hat is {mixing.rhat.max():.3f} for {mixing.name[mixing.rhat.idxmax()]}"
+        elif mixing.rhat.notna().any() and mixing.ess.notna().any():
+            worst = f"the effective sample size is {mixing.ess.min():.0f} for {mixing.name[mixing.ess.idxmin()]}"
+        else:
+            worst = "there is no R-hat"
+        agree = _has_mixed(mixing[mixing.name.isin(_ADVICE)])
+        doubt = "although they agree on the advice" if agree else "so do not rely on their figures"
+        yield f"The chains have NOT converged: {worst}, {doubt}. Try more draws and a longer warmup."
+    if summary["improper"]:
+        yield (
+            f"The posterior is improper but for the bounds of {listing(summary['improper'])}. Give these a prior or a "
+            "smoothing."
+        )
+    if summary["divergences"]:
+        yield (
+            f"{summary['divergences']} of {draws} draws diverged, which can bias the posterior. Try a higher target "
+            "acceptance, or firmer priors."
+        )
+
+
+def _in_words(summary: Mapping[str, Any], mixing: pd.DataFrame, draws: int) -> Sentences:
     sentences = []
-    if not summary["converged"]:
-        worst = mixing.name[mixing.ess.idxmin()]
-        own = mixing[mixing.name.isin(_ADVICE)]
-        doubt = "although they agree on the advice" if _has_mixed(own) else "so do not rely on these figures"
-        sentences.append(f"The chains have NOT converged, least of all for {worst}, {doubt}.")
     if summary["p_overfished"] is not None:
         sentences.append(f"The chance that the stock is overfished is {summary['p_overfished']:.0%}.")
     if "ofl" in summary:
@@ -177,16 +195,7 @@ def _in_words(summary: Mapping[str, Any], mixing: pd.DataFrame, draws: int) -> s
     if summary["p_no_ofl"]:
         sentences.append(f"In {summary['p_no_ofl']:.1%} of draws the target cannot be reached, and there is no OFL.")
     sentences.append(
-        f"R-hat is at most {summary['max_rhat']:.3f}, the least effective sample size is {summary['min_ess']:.0f}, and "
-        f"{summary['divergences']} of {draws} draws diverged."
+        f"R-hat is at most {summary['max_rhat']:.3f}, and the least effective sample size is {summary['min_ess']:.0f}."
     )
-    if summary["divergences"]:
-        sentences.append(
-            "Divergences can bias the results; a higher target acceptance or firmer priors may remove them."
-        )
-    if summary["improper"]:
-        sentences.append(
-            f"The posterior is improper but for the bounds of {listing(summary['improper'])}. Give these a prior or a "
-            "smoothing."
-        )
-    return " ".join(sentences)
+    sentences += [f"None of {draws} draws diverged."] * (not summary["divergences"])
+    return Sentences(list(_findings(summary, mixing, draws)), sentences)

@@ -48,7 +48,8 @@ class Unbounded:
         self, objective: Function, region: Region, tilt: Callable[[np.ndarray], tuple[float, np.ndarray]], x: np.ndarray
     ) -> None:
         self.objective, self.region, self.tilt = objective, region, tilt
-        room = np.minimum(x - region.lower, region.upper - x) / region.step + 1e-6
+        # Rounded, so that a tie for the most room is not settled by the last bits of one computer's estimates.
+        room = np.round(np.minimum(x - region.lower, region.upper - x) / region.step, 3) + 1e-6
         order = linalg.qr(region.sums * room, pivoting=True, mode="r")[1] if len(region.sums) else np.arange(len(x))
         rank = np.linalg.matrix_rank(region.sums) if len(region.sums) else 0
         self.dependent, self.own = order[:rank], np.sort(order[rank:])

@@ -12,21 +12,20 @@ import pandas as pd
 from instar._analysis import Analysis
 from instar._diagnostics.batch import Workers, run_batch
 from instar._diagnostics.job import Result
-from instar._diagnostics.refit import Headline, Refitter, failures, not_applicable, outcome, units, with_advice
+from instar._diagnostics.profile_verdict import RISE_95, Shape, on_pulls
+from instar._diagnostics.refit import Headline, Refitter, not_applicable, outcome, units, with_advice
+from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing, refuse, suggest
 from instar._estimation.fit import Estimate
 from instar._estimation.results import terms_at
 from instar._estimation.search import DISTINCT
 from instar._model.state import state_at
-from instar._stock.declarations import adult_log_m
+from instar._stock.declarations import adult_log_m, declare
 from instar._stock.inputs import component_of
 from instar._wording import number
 
-RISE_95 = 1.920729410347062  # half the 95% point of chi-squared with one degree of freedom
-
 _REACH = 3.0  # standard errors
 _FLAT = 1e-6  # a rise within the accuracy of the refits
-_PULL = 2.0  # the fall in a component, away from the estimate, that counts as a conflict
 
 
 def find_element(estimate: Estimate, label: str) -> int:
@@ -51,6 +50,23 @@ def default_parameter(estimate: Estimate) -> str:
     """The base log M of mature males."""
     p = estimate.inputs.parameters
     return p.labels[p.source[p.by_name[adult_log_m(estimate.inputs.layout)].positions[0]]]
+
+
+def check_values(estimate: Estimate, j: int, values: Sequence[float]) -> None:
+    """Refuse values that element `j` cannot have. They may pass its bounds, by as much as those lie apart."""
+    inputs, p = estimate.inputs, estimate.inputs.parameters
+    name, lower, upper = p.elements[j].name, min(p.lower[j], estimate.values[j]), max(p.upper[j], estimate.values[j])
+    usual = next(one for one in declare(inputs.layout, inputs.data) if one.name == name)
+    is_offset = p.by_name[name].relative_to is not None
+    if not is_offset:
+        lower, upper = min(lower, usual.lower), max(upper, usual.upper)
+    least, most = 2 * lower - upper, 2 * upper - lower
+    if lower >= 0 and not is_offset:
+        least = lower / 100 if usual.on_log_scale else max(least, 0)
+    if outside := [x for x in values if not least <= x <= most]:
+        cause = f"{p.labels[j]} cannot be {listing(outside)}: its bounds are {p.lower[j]:g} to {p.upper[j]:g}"
+        fix = f"Give values on the scale of parameters.csv, where it is {number(estimate.values[j])}"
+        raise refuse("values", None, cause, fix)
 
 
 def _freed(estimate: Estimate, j: int, values: Sequence[float]) -> Estimate:
@@ -131,6 +147,7 @@ def falling_edge(values: np.ndarray, rise: np.ndarray, optimum: float | None) ->
 def profile(estimate: Estimate, label: str, values: Sequence[float] | None, points: int, workers: Workers) -> Analysis:
     j = find_element(estimate, label)
     label, fitted = estimate.inputs.parameters.labels[j], float(estimate.values[j])
+    check_values(estimate, j, values or ())
     wanted = default_values(estimate, j, points) if values is None else values
     grid = sorted({fitted, *(float(x) for x in wanted if abs(x - fitted) > 1e-9 * max(abs(fitted), 1e-9))})
     keys = [str(k + 1) for k in range(len(grid))]
@@ -147,65 +164,14 @@ def profile(estimate: Estimate, label: str, values: Sequence[float] | None, poin
     edge = falling_edge(*curve, None if fixed or estimate.uncertainty.on_bound[p.free == j].any() else fitted)
     interval = limits(*curve) if len(done) and edge is None else [None, None]
     if fitted not in parts.index:
-        passed, verdict = False, f"The profile of {label} has no point at the fit's own value."
-    elif edge is not None:
-        passed, verdict = False, _still_falling(label, fitted, fixed, done, edge) + _pulls(fitted, parts)
+        parts_said = [Sentences([f"The profile of {label} has no point at the fit's own value."])]
     else:
-        passed, verdict = _judge(label, fitted, fixed, done, interval, Headline(estimate))
-        verdict += _pulls(fitted, parts)
+        shape = Shape(label, fitted, done, interval, edge, Headline(estimate))
+        parts_said = [shape.on_fixed() if fixed else shape.on_estimate(), on_pulls(fitted, parts)]
+    said = joined([*parts_said, on_failures(results, "points", 0, "Profile again with values nearer the fit's.")])
     summary = {"parameter": label, "estimate": fitted, "interval": interval, "falling_at": edge}
     summary |= {"failed": len(table) - len(done)}
     summary |= {"points": table.drop(columns="error").to_dict("records"), **units(estimate.inputs)}
     name = "profile-" + re.sub(r"[^\w.]+", "_", label).strip("_")
     tables = {"profile": table, "components": components}
-    return Analysis(name, passed and len(done) == len(table), verdict + failures(results, "points"), summary, tables)
-
-
-def _still_falling(label: str, fitted: float, fixed: bool, done: pd.DataFrame, edge: float) -> str:
-    rise = float(done.rise[done.value == fitted].iloc[0])
-    verdict = f"The objective is still falling at the edge of the profile, where {label} is {number(edge)}."
-    if rise > DISTINCT:
-        verdict += (
-            f" It is {rise:.2f} lower there than at the {'fixed' if fixed else 'fitted'} value, {number(fitted)}."
-        )
-    side = "below" if edge == done.value.iloc[0] else "above"
-    return verdict + f" With no minimum there is no interval. Profile again with --values that reach {side} that edge."
-
-
-def _judge(
-    label: str,
-    fitted: float,
-    fixed: bool,
-    done: pd.DataFrame,
-    interval: Sequence[float | None],
-    headline: Headline,
-) -> tuple[bool, str]:
-    ends = [done.value.iloc[k] if end is None else end for k, end in zip((0, -1), interval, strict=True)]
-    shown = [("at most " if k == 0 else "at least ") * (interval[k] is None) + number(ends[k]) for k in (0, 1)]
-    along = pd.Series(
-        [*np.interp(ends, done.value, done[headline.column]), *done[headline.column][done.rise <= RISE_95]]
-    )
-    over = "the part of it that was profiled" if None in interval else "it"
-    verdict = (
-        f"The 95% interval of {label} runs from {shown[0]} to {shown[1]}. Over {over}, {headline.name} is "
-        f"{headline.span(along)}."
-    )
-    rise = float(done.rise[done.value == fitted].iloc[0])
-    off = rise > (RISE_95 if fixed else DISTINCT)
-    if off and fixed:
-        verdict += f" The fixed value, {number(fitted)}, lies outside it."
-    elif off:
-        verdict += f" The profile found an optimum that is {rise:.2f} lower than the fit's."
-    return not off and None not in interval, verdict
-
-
-def _pulls(fitted: float, parts: pd.DataFrame) -> str:
-    """A sentence on the components that pull opposite ways, or nothing."""
-    falls = parts.loc[fitted] - parts.min()
-    lower, higher = (
-        [name for name in parts if falls[name] > _PULL and side * (parts[name].idxmin() - fitted) > 0]
-        for side in (-1, 1)
-    )
-    if not (lower and higher):
-        return ""
-    return f" The parameter is pulled down by {listing(lower, 3)}, and up by {listing(higher, 3)}."
+    return Analysis(name, said.passed, said.verdict, summary, tables)

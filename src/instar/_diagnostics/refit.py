@@ -7,7 +7,7 @@ import pandas as pd
 
 from instar._advice.advice import advice_at
 from instar._diagnostics.job import Result
-from instar._errors import Fault, InputError, listing
+from instar._errors import Fault, InputError
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.near_zero import NearZero, log_scales
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region, steepest
@@ -59,6 +59,16 @@ def outcome(point: Point, region: Region) -> Result:
     return {"objective": point.value, "max_gradient": gradient, "converged": converged, "x": point.x}
 
 
+def _advice_where_defined(estimate: Estimate, points: np.ndarray) -> pd.DataFrame:
+    """As `advice_at`, with only the numbers at a point that has no equilibrium, as where no crab ever dies."""
+    try:
+        return advice_at(estimate, points)
+    except np.linalg.LinAlgError:
+        if len(points) == 1:
+            return advice_at(estimate, points, with_limits=False)
+        return pd.concat([_advice_where_defined(estimate, half) for half in np.array_split(points, 2)])
+
+
 def with_advice(estimate: Estimate, results: Sequence[Result]) -> pd.DataFrame:
     """A row for each refit, with the advice of those that converged."""
     converged = [j for j, result in enumerate(results) if result.get("converged")]
@@ -70,7 +80,7 @@ def with_advice(estimate: Estimate, results: Sequence[Result]) -> pd.DataFrame:
         }
     )
     points = np.reshape([results[j]["x"] for j in converged], (len(converged), len(estimate.x)))
-    advice = advice_at(estimate, points).set_axis(converged).reindex(table.index)
+    advice = _advice_where_defined(estimate, points).set_axis(converged).reindex(table.index)
     return pd.concat([table, advice], axis=1).assign(error=[result.get("error", "") for result in results])
 
 
@@ -94,22 +104,15 @@ class Headline:
         return f"{number(value)} {self.unit}"
 
     def span(self, values: pd.Series) -> str:
-        return f"{span(values)} {self.unit}"
+        """The range of `values` with its unit, and how many of them do not exist."""
+        missing = int(values.isna().sum())
+        if missing == len(values):
+            return "undefined"
+        return f"{span(values)} {self.unit}" + f" (and undefined in {missing} of {len(values)})" * bool(missing)
 
     def differs(self, values: pd.Series) -> bool:
         """Whether any value is materially other than the base fit's. One that does not exist is."""
         return not bool(((values - self.value).abs() <= MATERIAL * self.value).all())
-
-
-def failures(results: Sequence[Result], what: str) -> str:
-    """A sentence on the replicates that failed, or nothing."""
-    failed = [result for result in results if not result.get("converged")]
-    errors = listing(dict.fromkeys(result["error"][:200] for result in failed if "error" in result), 2)
-    return (
-        f" {len(failed)} of {len(results)} {what} failed{f' ({errors})' if errors else ' to converge'}."
-        if failed
-        else ""
-    )
 
 
 def units(inputs: Inputs) -> dict[str, str]:

@@ -1,10 +1,13 @@
 """Residuals that are standard normal if the model is right, and what each observation costs the fit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from instar._analysis import Analysis
+from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences
 from instar._errors import listing
 from instar._estimation import objective
 from instar._estimation.fit import Estimate
@@ -15,7 +18,7 @@ from instar._stock.observations import SAMPLE, Composition
 
 _MIXTURE_POINTS = 200
 _TAIL = 1e-9
-_SIGNIFICANCE = 0.01
+_SIGNIFICANCE = 0.01  # at most, for each test
 _TOO_WIDE = 1.25  # a residual sd above this, if also significant, is a misfit
 _LISTED = 15
 
@@ -111,26 +114,54 @@ def _excess(estimate: Estimate, fits: pd.DataFrame, compositions: pd.DataFrame) 
         perfect = options.weight * likelihood.evaluate(*prepared, series.observed, factor)[0]
         yearly = rows.drop_duplicates("year")[["series", "year", "objective"]]
         frames.append(yearly.assign(sex="", excess=yearly.objective - perfect)[counted.any(axis=0)])
-    return pd.concat(frames).sort_values("excess", ascending=False, ignore_index=True)
+    return pd.concat(frames).sort_values("excess", ascending=False, kind="stable", ignore_index=True)
 
 
 def _scores(name: str, kind: str, residuals: pd.Series, chances: dict[str, float]) -> dict[str, object]:
     values = residuals.dropna()
     squares = float(np.sum(values**2))
-    rms = np.sqrt(squares / len(values)) if len(values) else np.nan
-    wide = rms > _TOO_WIDE and stats.chi2.sf(squares, len(values)) < _SIGNIFICANCE
-    p = dict.fromkeys(_TESTS["index"], np.nan) | chances
-    runs, mean, sign = (p[column] < _SIGNIFICANCE for column in ("runs_p", "mean_p", "sign_p"))
-    flags = [word for word, found in (("too wide", wide), ("runs", runs), ("off center", mean or sign)) if found]
     return {
         "series": name,
         "kind": kind,
         "count": len(values),
         "mean": values.mean(),
-        "rms": rms,
-        **p,
-        "finding": ", ".join(flags),
+        "rms": np.sqrt(squares / len(values)) if len(values) else np.nan,
+        **dict.fromkeys(_TESTS["index"], np.nan),
+        **chances,
+        "wide_p": stats.chi2.sf(squares, len(values)),
     }
+
+
+def _with_findings(scores: pd.DataFrame) -> pd.DataFrame:
+    """The more tests there are, the smaller each one's p must be, so that many series raise no more false alarms."""
+    chances = scores[[*_TESTS["index"], "wide_p"]]
+    low = chances < min(_SIGNIFICANCE, FALSE_ALARMS / max(1, chances.notna().to_numpy().sum()))
+    flags = pd.DataFrame(
+        {"too wide": low.wide_p & (scores.rms > _TOO_WIDE), "runs": low.runs_p, "off center": low.mean_p | low.sign_p}
+    )
+    return scores.assign(finding=[", ".join(flags.columns[row]) for row in flags.to_numpy()])
+
+
+def _findings(scores: pd.DataFrame) -> Iterator[str]:
+    def flagged(flag: str, evidence: str) -> str:
+        rows = scores[scores.finding.str.contains(flag)].assign(p=lambda t: t[["mean_p", "sign_p"]].min(axis=1))
+        return listing(f"{row['series']} ({evidence.format_map(row)})" for row in rows.to_dict("records"))
+
+    if wide := flagged("too wide", "root mean square {rms:.2f}"):
+        yield (
+            f"The residuals of {wide} are wider than their assumed errors, which give 1. Find what the model misses in "
+            "these data, or give them less weight, by an extra CV or by reweighting."
+        )
+    if off := flagged("off center", "mean {mean:+.2f}, p = {p:.1g}"):
+        yield (
+            f"The residuals of {off} do not center on zero, so the model misses the level of these data. Check their "
+            "units, and any catchability or selectivity that is fixed."
+        )
+    if patterned := flagged("runs", "p = {runs_p:.1g}"):
+        yield (
+            f"The residuals of {patterned} run on one side for years, which the standard errors do not allow for. Look "
+            "for a change in catchability or M in those years."
+        )
 
 
 def residuals(results: Results, seed: int) -> Analysis:
@@ -147,29 +178,17 @@ def residuals(results: Results, seed: int) -> Analysis:
         "series", sort=False
     ):
         rows.append(_scores(name, "composition", own.one_step_ahead, {}))
-    scores, costs = pd.DataFrame(rows), _excess(estimate, fits, compositions)
-    wide, patterned, off = (scores.series[scores.finding.str.contains(word)] for word in ("wide", "runs", "off center"))
-    sentences = [
-        f"The residuals of {listing(wide)} are wider than their assumed errors, so these data have too much weight in "
-        "the advice."
-    ] * (len(wide) > 0)
-    sentences += [
-        f"The residuals of {listing(patterned)} run on one side for years, which the standard errors do not allow for."
-    ] * (len(patterned) > 0)
-    sentences += [
-        f"The residuals of {listing(off)} do not center on zero, so the model misses the level of these data."
-    ] * (len(off) > 0)
-    verdict = " ".join(sentences) or (
-        "No series has residuals wider than its assumed errors, no index or catch is off center, and no index has "
-        "long runs on one side."
-    )
-    verdict += f" The observation that fits worst is {costs.series[0]} in {costs.year[0]}."
-    summary = {"series": rows, "worst": costs[:_LISTED].to_dict("records"), "seed": seed}
+    scores, costs = _with_findings(pd.DataFrame(rows)), _excess(estimate, fits, compositions)
+    findings = list(_findings(scores))
+    clear = "The tests find no series wider than its assumed errors, no index or catch off center, and no long runs."
+    worst = f"The observation that fits worst is {costs.series[0]} in {costs.year[0]}."
+    said = Sentences(findings, [worst] if findings else [clear, worst])
+    summary = {"series": scores.to_dict("records"), "worst": costs[:_LISTED].to_dict("records"), "seed": seed}
     columns = ["series", "year", "sex", "stage", "fate", "size", "pearson", "one_step_ahead"]
     return Analysis(
         "residuals",
-        not sentences,
-        verdict,
+        said.passed,
+        said.verdict,
         summary,
         {"series": scores, "compositions": cells[columns], "contributions": costs},
     )

@@ -1,14 +1,16 @@
 """Francis reweighting: sample sizes under which the mean sizes fit as well as they should."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from instar._advice.advice import advice_at
 from instar._analysis import Analysis
 from instar._diagnostics.refit import Headline, Refitter, not_applicable, units
+from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
 from instar._errors import listing
 from instar._estimation import objective
 from instar._estimation.fit import Estimate, one_thread
@@ -20,10 +22,11 @@ from instar._stock.declarations import sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition
 from instar._stock.write import files_of
-from instar._wording import number, span
+from instar._wording import counted, number, span
 
 _LEAST_YEARS = 4
 _SETTLED = 0.01
+_LARGE = 1.05  # a factor that reads as more than 1.0
 
 
 def francis_factor(sizes: np.ndarray, observed: np.ndarray, predicted: np.ndarray, sample_size: np.ndarray) -> float:
@@ -51,23 +54,67 @@ def _weighted(inputs: Inputs, factors: Mapping[str, float]) -> Inputs:
     return replace(inputs, layout=replace(inputs.layout, settings=settings.model_copy(update={"series": series})))
 
 
-def _reweighted_series(estimate: Estimate) -> tuple[list[Composition], list[str]]:
-    """The series to reweight, and the names of those that are short, switched off, or weight themselves."""
-    inputs, values, chosen, skipped = estimate.inputs, estimate.state.values, [], []
-    for series in inputs.data.compositions:
-        options, factor = inputs.settings.series_options(series.name), sample_size_name(series.name)
-        own = options.likelihood == "dirichlet-multinomial" or (factor in values and values.varies(factor))
-        if own or not options.weight or series.use.sum() < _LEAST_YEARS:
-            skipped.append(series.name)
-        else:
-            chosen.append(series)
-    return chosen, skipped
+def _left_out(estimate: Estimate, series: Composition) -> str | None:
+    """Why a series cannot be reweighted, if it cannot."""
+    options, factor = estimate.inputs.settings.series_options(series.name), sample_size_name(series.name)
+    state, years = estimate.state, int(series.use.sum())
+    if not options.weight:
+        return "its weight is 0"
+    if options.likelihood == "dirichlet-multinomial":
+        return "it is Dirichlet-multinomial, which has a parameter for its weight"
+    if factor in state.values and state.values.varies(factor):
+        return f"it estimates its own weight, as {factor}"
+    if years < _LEAST_YEARS:
+        return f"it has {counted(years, 'year')}, and a variance of mean size needs {_LEAST_YEARS}"
+    with np.errstate(all="ignore"):
+        return None if 0 < _factor(state, series) < np.inf else "its mean size does not vary about the fit"
+
+
+def _on_advice(factors: Mapping[str, float], reweighted: pd.Series, headline: Headline) -> Sentences:
+    """reweighted: the one value of the headline under `factors`."""
+    reach = span(pd.Series(factors), lambda x: number(x, 2))
+    change = f"{headline.name} is {headline.span(reweighted)} in place of {headline.amount(headline.value)}"
+    if not headline.differs(reweighted):
+        return Sentences(remarks=[f"Francis reweighting multiplies the sample sizes by {reach}. With those, {change}."])
+    finding = (
+        f"The advice depends on the weights of the compositions: with their sample sizes times {reach}, as Francis "
+        f"reweighting gives, {change}. Fit diagnostics/reweight/stock, and compare the two runs."
+    )
+    return Sentences([finding])
+
+
+def _on_large_factors(inputs: Inputs, chosen: Sequence[Composition], factors: Mapping[str, float]) -> Sentences:
+    """On the factors that raise sample sizes above those in the table. One that chance cannot explain is a finding.
+
+    With the right sample sizes, (years - 1) / factor is chi-squared with years - 1 degrees of freedom.
+    """
+    findings, remarks = [], []
+    for series in chosen:
+        options, freedom = inputs.settings.series_options(series.name), series.use.sum() - 1
+        overall = options.precision * options.weight  # `inputs` has the factors in its precisions
+        if min(factors[series.name], overall) > _LARGE:
+            is_chance = special.chdtr(freedom, freedom / min(factors[series.name], overall)) > FALSE_ALARMS / len(
+                chosen
+            )
+            (remarks if is_chance else findings).append(f"{series.name} ({number(factors[series.name], 2)})")
+    claim = "A factor over 1 claims more than was sampled, if the sample sizes count independent crab"
+    if findings:
+        finding = (
+            f"The mean sizes fit more closely than their sample sizes allow, by the Francis factor of "
+            f"{listing(findings)}. {claim}. Keep these sample sizes unless they were set low on purpose, and check "
+            "whether the model has more freedom than the data can test."
+        )
+        return Sentences([finding])
+    return Sentences(remarks=[f"{claim}; chance can explain that of {listing(remarks)}."] * bool(remarks))
 
 
 def reweight(estimate: Estimate, iterations: int) -> Analysis:
-    chosen, skipped = _reweighted_series(estimate)
+    compositions = estimate.inputs.data.compositions
+    skipped = {series.name: reason for series in compositions if (reason := _left_out(estimate, series))}
+    chosen = [series for series in compositions if series.name not in skipped]
     if not chosen:
-        cause = f"no composition can be reweighted: each has under {_LEAST_YEARS} years, or estimates its own weight"
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in skipped.items()) or "the stock has none"
+        cause = f"no composition can be reweighted ({reasons})"
         raise not_applicable(estimate.inputs.file, cause, "There is nothing to do")
     refitter, headline = Refitter(estimate), Headline(estimate)
     guide = refitter.guide()
@@ -89,15 +136,19 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
         points.append(x)
     advice = advice_at(estimate, np.array(points)).rename_axis("iteration").reset_index()
     history = pd.DataFrame(rows, columns=["iteration", "series", "factor", "further_factor"])
-    last = advice[headline.column].iloc[-1:]
-    reach = span(pd.Series(factors), lambda x: number(x, 2))
-    verdict = (
-        f"Francis reweighting multiplies the sample sizes by {reach}. With those, {headline.name} is "
-        f"{headline.span(last)} in place of {headline.amount(headline.value)}."
+    unfinished = []
+    if not converged:
+        unfinished.append(f"Refit {len(points) - 1} of the reweighting did not converge. Try fewer iterations.")
+    elif not settled:
+        unfinished.append(f"The Francis factors had not settled by refit {len(points) - 1}. Try more iterations.")
+    said = joined(
+        [
+            Sentences(unfinished),
+            _on_advice(factors, advice[headline.column].iloc[-1:], headline),
+            _on_large_factors(inputs, chosen, factors),
+            Sentences(remarks=[f"{name} is left as it was, since {reason}." for name, reason in skipped.items()]),
+        ]
     )
-    verdict += "" if settled else f" The factors had not settled by refit {len(points) - 1}."
-    verdict += "" if converged else " The last refit did not converge."
-    verdict += f" Left as they were: {listing(skipped)}." if skipped else ""
     files = {
         f"stock/{name}": text
         for name, text in files_of(inputs, "The stock with Francis weights, as [series] precision.").items()
@@ -105,12 +156,12 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
     estimates = element_table(inputs.parameters, tape.coordinates.values(x)).rename(columns={"start": "estimate"})
     summary = {"factors": factors, "settled": settled, "converged": bool(converged), "refits": len(points) - 1}
     summary |= {"before": advice.iloc[0].to_dict(), "after": advice.iloc[-1].to_dict(), **units(inputs)}
-    passed = settled and bool(converged) and not headline.differs(last)
+    summary["skipped"] = skipped
     tables = {
         "factors": history.groupby("series", sort=False).tail(1).drop(columns="iteration"),
         "iterations": history,
         "advice": advice,
     }
     return Analysis(
-        "reweight", passed, verdict, summary, tables, files | {"stock/parameters.csv": table_text(estimates)}
+        "reweight", said.passed, said.verdict, summary, tables, files | {"stock/parameters.csv": table_text(estimates)}
     )

@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from instar._analysis import Analysis
 from instar._diagnostics.batch import Workers, run_batch
 from instar._diagnostics.job import Result
-from instar._diagnostics.refit import Headline, Refitter, failures, outcome, units, with_advice
+from instar._diagnostics.refit import Headline, Refitter, outcome, units, with_advice
+from instar._diagnostics.residuals import sign_test
+from instar._diagnostics.selftest_verdict import on_recovery
+from instar._diagnostics.verdicts import joined, on_failures
 from instar._estimation.fit import Estimate
-from instar._estimation.objective import observed
+from instar._estimation.objective import observed, terms
 from instar._estimation.search import evaluate
 from instar._estimation.simulate import Simulator
 from instar._estimation.uncertainty import interval, uncertainty
@@ -25,8 +29,7 @@ from instar._stock.observations import log_sd_of
 #: The CV of the indices and of the catches. None keeps each observation's own.
 Level = tuple[float, float] | None
 
-_BIAS_LIMIT = 0.1
-_COVERAGE_LIMIT = 0.85
+_PULL = 0.1  # the least fall in a prior or penalty for it to be named
 
 
 def _tested(state: State) -> list[Quantity]:
@@ -44,7 +47,7 @@ def _at_level(inputs: Inputs, level: Level) -> Inputs:
 
 
 class SelfTest:
-    """A key is a level's number and a replicate's. Refits start at the truth."""
+    """A key is a level's number and a replicate's; replicate 0 has no noise. Refits start at the truth."""
 
     def __init__(self, estimate: Estimate, options: Mapping[str, Any]) -> None:
         self.refitter, self.options = Refitter(estimate), options
@@ -63,16 +66,37 @@ class SelfTest:
     def __call__(self, key: str) -> Result:
         number, replicate = map(int, key.split("-"))
         refitter, (simulator, guide) = self.refitter, self._level(number - 1)
-        data = simulator.draw(np.random.default_rng([self.options["seed"], number, replicate]))
-        refitter.tape.set_data(observed(replace(simulator.inputs, data=data), refitter.problem.impossible))
+        rng = np.random.default_rng([self.options["seed"], number, replicate])
+        drawn = simulator.draw(rng) if replicate else simulator.expected()
+        data = observed(replace(simulator.inputs, data=drawn), refitter.problem.impossible)
+        refitter.tape.set_data(data)
         point = refitter.fit(refitter.x, guide)
         result = outcome(point, refitter.region) | {"series": self.series.values(point.x)}
-        if result["converged"] and replicate <= self.options["intervals"]:
+        if not replicate:
+            inputs, values = simulator.inputs, (refitter.estimate.values, refitter.tape.coordinates.values(point.x))
+            at_truth, at_refit = (terms(state_at(inputs, at), data) for at in values)
+            result["falls"] = {name: (at_truth[name] - at_refit[name]).item() for name in at_truth if name not in data}
+        elif result["converged"] and replicate <= self.options["intervals"]:
             own = evaluate(refitter.tape, point.x).hessian
             assert own is not None
             spread = uncertainty(own, refitter.region, point.x)
             result["se"] = spread.errors(self.series.derivatives(point.x, spread.root))
         return result
+
+
+def coverage_chance(covered: np.ndarray, exists: np.ndarray) -> float:
+    """The chance that 95% intervals hold the truth so seldom. Both are (replicate, year) and mark intervals.
+
+    The years of one replicate tend to miss together. So the binomial test takes as its number of trials that of
+    independent intervals whose coverage would vary as much as it does between the replicates.
+    """
+    hits, counts = (marks.sum(axis=1)[exists.any(axis=1)] for marks in (covered & exists, exists))
+    if not len(counts):
+        return np.nan
+    share = hits.sum() / counts.sum()
+    variance = np.sum((hits - share * counts) ** 2) / counts.sum() ** 2
+    trials = np.clip(share * (1 - share) / variance, len(counts), counts.sum()) if variance > 0 else len(counts)
+    return float(special.betainc(trials * (1 - share), trials * share + 1, 0.05)) if share < 1 else 1.0
 
 
 def recovery(truth: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> dict[str, float]:
@@ -86,7 +110,8 @@ def recovery(truth: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> di
     correlations = [np.corrcoef(truth, own)[0, 1] for own in varying]
     low, middle, high = np.quantile(correlations, [0.05, 0.5, 0.95]) if correlations else [np.nan] * 3
     lower, upper = interval(estimates, errors)
-    covered = ((lower <= truth) & (truth <= upper))[errors > 0]
+    holds = (lower <= truth) & (truth <= upper)
+    covered = holds[errors > 0]
     return {
         "correlation": middle,
         "correlation_5": low,
@@ -94,17 +119,43 @@ def recovery(truth: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> di
         "bias": np.median(estimates / truth - 1),
         "coverage": covered.mean() if len(covered) else np.nan,
         "intervals": len(covered),
+        "coverage_p": coverage_chance(holds, errors > 0),
     }
+
+
+def _judged(inputs: Inputs, levels: Sequence[Level]) -> list[bool]:
+    """Marks the levels that bear on the stock: all but those with noisier indices than the one nearest its own."""
+    cvs = [level[0] for level in levels if level is not None]
+    fitted = [series.rows.log_sd[series.rows.use] for series in inputs.data.indices]
+    if not cvs or not sum(map(len, fitted)):
+        return [True] * len(levels)
+    nearest = cvs[np.argmin(np.abs(np.log(log_sd_of(np.array(cvs)) / np.median(np.concatenate(fitted)))))]
+    return [level is None or level[0] <= nearest for level in levels]
+
+
+def _pulls(names: Sequence[str], noise_free: Sequence[Result]) -> pd.DataFrame:
+    """For each level, how far each prior and penalty falls from the truth to the refit without noise, largest first."""
+    rows = [
+        (name, term, fall)
+        for name, result in zip(names, noise_free, strict=True)
+        if result.get("converged")
+        for term, fall in sorted(result["falls"].items(), key=lambda item: -item[1])
+        if fall > _PULL
+    ]
+    return pd.DataFrame(rows, columns=["level", "term", "fall"])
 
 
 def selftest(
     estimate: Estimate, levels: Sequence[Level], replicates: int, intervals: int, seed: int, workers: Workers
 ) -> Analysis:
-    keys = [f"{level + 1}-{k + 1}" for level in range(len(levels)) for k in range(replicates)]
+    keys = [f"{level + 1}-{k}" for level in range(len(levels)) for k in range(replicates + 1)]
     options = {"levels": [level and list(level) for level in levels], "intervals": intervals, "seed": seed}
     results, headline = run_batch("selftest", SelfTest, estimate, options, keys, workers), Headline(estimate)
+    noise_free = results[:: replicates + 1]
+    del results[:: replicates + 1]
     names = ["as fitted" if level is None else f"{level[0]:g} and {level[1]:g}" for level in levels]
-    runs = with_advice(estimate, results)
+    runs, exact = with_advice(estimate, results), with_advice(estimate, noise_free).set_axis(names)
+    judged = dict(zip(names, _judged(estimate.inputs, levels), strict=True))
     runs.insert(0, "level", np.repeat(names, replicates))
     runs.insert(1, "replicate", np.tile(np.arange(replicates) + 1, len(levels)))
     truths, years = _tested(estimate.state), estimate.inputs.layout.years
@@ -115,7 +166,7 @@ def selftest(
         errors = np.array([results[j].get("se", values[0] * np.nan) for j in own.index], dtype=float)
         for quantity, fitted, se in zip(truths, np.hsplit(values, ends), np.hsplit(errors, ends), strict=True):
             who, truth = {"level": level, "quantity": quantity.name}, quantity.value[0]
-            scores.append(who | recovery(truth, fitted, se))
+            scores.append(who | recovery(truth, fitted, se) | {"judged": judged[level]})
             quantiles = dict(
                 zip(("lower", "median", "upper"), np.quantile(fitted, [0.025, 0.5, 0.975], axis=0), strict=True)
             )
@@ -124,41 +175,22 @@ def selftest(
             )
         for column in ("numbers", "mmb", "status", "ofl"):
             if headline.base[column] > 0:
-                low, middle, high = (own[column] / headline.base[column] - 1).quantile([0.025, 0.5, 0.975])
-                advice.append({"level": level, "quantity": column, "bias": middle, "lower": low, "upper": high})
+                error = own[column] / headline.base[column] - 1
+                low, middle, high = error.quantile([0.025, 0.5, 0.975])
+                row = {"level": level, "quantity": column, "bias": middle, "lower": low, "upper": high}
+                row |= {"without_noise": exact[column][level] / headline.base[column] - 1}
+                advice.append(row | {"bias_p": sign_test(error.to_numpy()), "judged": judged[level]})
     summary = {"replicates": replicates, "seed": seed, "failed": int((~runs.converged).sum()), **units(estimate.inputs)}
+    failures = on_failures(results, "refits", 0.1, "Fix, or give a prior to, what the fit calls poorly determined.")
     if not scores:
-        return Analysis(
-            "selftest", False, "The self-test shows nothing." + failures(results, "refits"), summary, {"runs": runs}
-        )
+        return Analysis("selftest", False, f"{failures.verdict} The self-test shows nothing.", summary, {"runs": runs})
     tables = {
         "recovery": pd.DataFrame(scores),
         "advice": pd.DataFrame(advice),
         "timeseries": pd.concat(bands),
         "runs": runs,
+        "pulls": _pulls(names, noise_free),
     }
-    passed, verdict = _judge(tables["recovery"], tables["advice"], headline)
-    passed &= bool(runs.converged.mean() >= 0.9)
+    said = joined([on_recovery(tables["recovery"], tables["advice"], tables["pulls"], headline), failures])
     summary |= {"recovery": scores, "advice": advice}
-    return Analysis("selftest", passed, verdict + failures(results, "refits"), summary, tables)
-
-
-def _judge(scores: pd.DataFrame, advice: pd.DataFrame, headline: Headline) -> tuple[bool, str]:
-    own = advice[advice.quantity == (headline.column if headline.value > 0 else "numbers")]
-    worst, widest = own.loc[own.bias.abs().fillna(np.inf).idxmax()], own.loc[(own.upper - own.lower).fillna(0).idxmax()]
-    name = headline.name if headline.value > 0 else "the latest number of crab"
-    which = " at the worst level" if len(own) > 1 else ""
-    verdict = (
-        f"In data simulated from the fit, {name} is recovered with a median error of {worst.bias:+.0%}{which}. With "
-        f"CVs {'as fitted' if widest.level == 'as fitted' else f'of {widest.level}'}, 95% of its errors lie from "
-        f"{widest.lower:+.0%} to {widest.upper:+.0%}."
-    )
-    short = scores[scores.coverage < _COVERAGE_LIMIT]
-    if scores.coverage.notna().any():
-        verdict += (
-            f" The 95% intervals hold the truth {scores.coverage.min():.0%} to {scores.coverage.max():.0%} of the time"
-        )
-        verdict += (
-            f"; they are too narrow or off center for {', '.join(short.quantity.unique())}." if len(short) else "."
-        )
-    return bool(abs(worst.bias) <= _BIAS_LIMIT) and short.empty, verdict
+    return Analysis("selftest", said.passed, said.verdict, summary, tables)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from instar._analysis import Analysis
-from instar._diagnostics.profile import RISE_95
+from instar._diagnostics.profile_verdict import RISE_95
 from instar._report import drawing as d
 from instar._report.wording import quantity_heading
 

@@ -1,0 +1,105 @@
+"""What a peel predicts for the year after its last, knowing only that year's catches."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from instar._diagnostics.unseen import unseen
+from instar._estimation import objective
+from instar._estimation.fit import Estimate
+from instar._estimation.starts import starting_values
+from instar._model.state import State, state_at
+from instar._stock.declarations import RECRUITS
+from instar._stock.inputs import Inputs
+from instar._stock.observations import SAMPLE
+from instar._stock.shorten import counterparts, names_in
+
+
+class _Carried(NamedTuple):
+    """values: one for each element of the longer stock. new_f: marks the elements that set the new year's F."""
+
+    values: np.ndarray
+    new_f: np.ndarray
+
+
+def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
+    """The peel's estimates as values of the stock that is a year longer.
+
+    Where the peel's data saw nothing, recruitment and its sex ratio are at the mean of the years that they saw, a
+    deviation of M is 0, and F or a block continues the one before it. What has nothing before it, such as a new
+    fishery, keeps the start that `longer` gives it, which may be NaN.
+    """
+    p, short = longer.parameters, peeled.inputs
+    names = {name: in_peel for in_peel, name in names_in(longer.layout, short.layout, short.data).items()}
+    same = counterparts(p, short.parameters, names)
+    known = (same >= 0) & ~unseen(peeled)[same]
+    values, new_f = np.where(known, peeled.values[same], p.start), np.zeros(len(same), bool)
+    heirs = known & ~known[p.source]
+    values[p.source[heirs]] = values[heirs]
+    unknown = ~(np.isin(p.source, p.source[known]) | p.fixed[p.source])
+    for name, parameter in p.by_name.items():
+        index, periods = parameter.index, parameter.period_of_year
+        seen = values[index[known[index]]]
+        for j in np.flatnonzero(unknown[index].any(axis=0)):
+            rows = unknown[index[:, j]]
+            new = index[rows, j]
+            if periods is None:
+                new_f[new] = same[new] < 0
+                earlier = [k for k in index[0, :j] if known[k]]
+                alike = [k for k in earlier if p.elements[k].season == p.elements[new[0]].season] or earlier
+                values[new] = values[alike[-1]] if alike else values[new]
+            elif name in RECRUITS and len(seen):
+                values[new] = np.log(np.exp(seen).mean())
+            elif name == "recruit_male_logit" and len(seen):
+                values[new] = seen.mean()
+            elif name.startswith("m_dev"):
+                values[new] = 0.0
+            elif first := int(np.argmax(periods == j)):
+                values[new] = values[p.source[index[rows, periods[first - 1]]]]
+    return _Carried(values[p.source], new_f)
+
+
+def _taking_the_catch(longer: Inputs, carried: _Carried) -> State:
+    """The state in which the new year's F fits that year's catches. No prior, penalty or sum has a say in it."""
+    from scipy.optimize import least_squares
+
+    p, values = longer.parameters, starting_values(longer, carried.values)
+    free, data = p.free[carried.new_f[p.free]], objective.observed(longer, {})
+
+    def state_with(log_f: np.ndarray) -> State:
+        values[free] = log_f
+        return state_at(longer, values[p.source])
+
+    def residuals(log_f: np.ndarray) -> np.ndarray:
+        state, found = state_with(log_f), []
+        for series in longer.data.catches:
+            weight, log_value, variance = data[series.name]
+            rows = (weight > 0) & (series.rows.year.to_numpy() == longer.layout.years[-2])
+            found.append((objective.log_residual(state, series, log_value) * np.sqrt(weight / variance))[rows])
+        return np.concatenate(found)
+
+    start, bounds = np.clip(values[free], p.lower[free], p.upper[free]), (p.lower[free], p.upper[free])
+    if not len(free) or not len(residuals(start)):
+        return state_with(start)
+    return state_with(least_squares(residuals, start, bounds=bounds, ftol=1e-12).x)
+
+
+def forecasts(peeled: Estimate, longer: Inputs) -> list[dict[str, Any]]:
+    """What a peel predicts for the index rows of the next year, given only that year's catches.
+
+    `longer` must start from the stock's own starts, and not from a fit that has seen that year.
+    """
+    state = _taking_the_catch(longer, _carried_forward(peeled, longer))
+    known, found = {series.name: series.rows for series in peeled.inputs.data.indices}, []
+    for series in longer.data.indices:
+        rows = series.rows.assign(predicted=state.total(series)[0])
+        for kind, alike in rows[rows.use].groupby([*SAMPLE, "unit"]) if series.name in known else ():
+            seen = known[series.name].set_index([*SAMPLE, "unit"]).sort_index().loc[kind:kind]
+            seen = seen[seen.use].sort_values(["year", "season"])
+            for row in alike.itertuples() if len(seen) else ():
+                if (row.year, row.season) > (seen.year.iloc[-1], seen.season.iloc[-1]):
+                    who = {"series": series.name, "sex": row.sex, "stage": row.stage, "year": row.year}
+                    found.append(
+                        who | {"observed": row.value, "predicted": row.predicted, "naive": seen.value.iloc[-1]}
+                    )
+    return found

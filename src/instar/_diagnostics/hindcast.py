@@ -1,0 +1,82 @@
+"""Whether the model forecasts each index a year ahead as well as repeating its last value does."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from instar._analysis import Analysis
+from instar._diagnostics.batch import Workers
+from instar._diagnostics.job import Result
+from instar._diagnostics.peels import fit_peels, on_peels, peel_notes
+from instar._diagnostics.refit import Headline
+from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
+from instar._errors import listing
+from instar._estimation.fit import Estimate
+from instar._wording import counted
+
+
+def mase(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """For each series, the mean absolute log error of the forecasts over that of repeating the last observation.
+
+    worse_p: the chance of so large a ratio of their squared errors if the two were equally good, by the F test. It errs
+    on the high side, since both errors share the noise of the observation.
+    """
+    errors = pd.DataFrame({key: np.log(forecasts.observed / forecasts[key]).abs() for key in ("predicted", "naive")})
+    grouped, squares = (table.groupby(forecasts.series, sort=False) for table in (errors, errors**2))
+    table = grouped.mean().set_axis(["error", "naive_error"], axis=1).assign(forecasts=grouped.size())
+    chance = special.fdtrc(table.forecasts, table.forecasts, squares.predicted.sum() / squares.naive.sum())
+    return table.assign(mase=table.error / table.naive_error, worse_p=chance).reset_index()
+
+
+def _unscored(found: list[Result], last: int) -> dict[str, list[int]]:
+    """The years that a peel should have forecast but that have no score, by the reason."""
+    years: dict[str, list[int]] = {}
+    for year, result in enumerate(reversed(found), start=last - len(found) + 1):
+        if not result.get("converged"):
+            years.setdefault("the peel before it failed", []).append(year)
+        elif result["forecasts"] is None:
+            years.setdefault("the peel before it leaves the stock undetermined", []).append(year)
+        elif not result["forecasts"]:
+            years.setdefault("no index that the peel knows was observed", []).append(year)
+    return years
+
+
+def _on_scores(scores: pd.DataFrame, has_ofl: bool) -> Sentences:
+    if scores.empty:
+        return Sentences(["No forecast could be scored, so the hindcast shows nothing. Try more peels."])
+    described = "MASE: " + listing(f"{row.series} {row.mase:.2f}" for row in scores.itertuples())
+    poor = scores[~(scores.mase < 1)]
+    if poor.empty:
+        better = (
+            f"A year ahead, the model forecasts every index better than repeating its last value does ({described})."
+        )
+        return Sentences(remarks=[better])
+    worse = poor[poor.worse_p < FALSE_ALARMS]
+    if worse.empty:
+        level = (
+            f"A year ahead, no index is forecast significantly worse than by repeating its last value ({described}). "
+            f"With {counted(poor.forecasts.max(), 'forecast')}, chance can explain the MASE of {listing(poor.series)}."
+        )
+        return Sentences(remarks=[level])
+    stake = " The OFL rests on a forecast of the same kind." * has_ofl
+    finding = (
+        f"A year ahead, the model forecasts {listing(worse.series)} no better than repeating the last value does, and "
+        f"worse by more than chance explains ({described}).{stake} Look for a recent change in M, recruitment or "
+        "catchability that the forecasts leave out."
+    )
+    return Sentences([finding])
+
+
+def hindcast(estimate: Estimate, peels: int, workers: Workers) -> Analysis:
+    found = fit_peels(estimate, peels, workers)
+    made = {k: r["forecasts"] for k, r in enumerate(found, start=1) if r.get("converged") and r["forecasts"]}
+    rows = [row | {"peel": k} for k, of_peel in made.items() for row in of_peel]
+    forecasts = pd.DataFrame(rows, columns=["series", "sex", "stage", "peel", "year", "observed", "predicted", "naive"])
+    forecasts = forecasts.astype(dict.fromkeys(("observed", "predicted", "naive"), float))
+    scores, unscored = mase(forecasts), _unscored(found, int(estimate.inputs.layout.years[-1]))
+    gaps = Sentences(remarks=[f"Not scored, since {reason}: {listing(years)}." for reason, years in unscored.items()])
+    said = joined([_on_scores(scores, Headline(estimate).column == "ofl"), gaps, on_peels(found)])
+    failed = sum(not result.get("converged") for result in found)
+    summary = {"mase": scores.set_index("series").mase.to_dict(), "peels": peels, "failed": failed}
+    summary |= {"unscored": sorted(year for years in unscored.values() for year in years), "notes": peel_notes(found)}
+    return Analysis("hindcast", said.passed, said.verdict, summary, {"mase": scores, "forecasts": forecasts})

@@ -1,0 +1,115 @@
+"""What a likelihood profile shows, in words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from instar._diagnostics.refit import Headline
+from instar._diagnostics.verdicts import Sentences
+from instar._errors import listing
+from instar._estimation.search import DISTINCT
+from instar._wording import number, span
+
+RISE_95 = 1.920729410347062  # half the 95% point of chi-squared with one degree of freedom
+
+_PULL = 2.0  # the fall in a component, away from the estimate, that counts as a conflict
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A profile in words. points: those that converged, by rising value. edge: see `falling_edge`."""
+
+    label: str
+    fitted: float
+    points: pd.DataFrame
+    interval: Sequence[float | None]
+    edge: float | None
+    headline: Headline
+
+    @property
+    def _gain(self) -> float:
+        """How much lower the objective gets than at the fit's value."""
+        return float(self.points.rise[self.points.value == self.fitted].iloc[0])
+
+    def _still_falling(self, kind: str) -> str:
+        side = "below" if self.edge == self.points.value.iloc[0] else "above"
+        return (
+            f"The objective is still falling at the edge of the profile, where {self.label} is {number(self.edge)}: it "
+            f"is {self._gain:.2f} lower there than at the {kind} value, {number(self.fitted)}. With no minimum there "
+            f"is no interval. Profile again with --values that reach {side} that edge."
+        )
+
+    def _on_interval(self) -> list[str]:
+        points, interval, headline = self.points, self.interval, self.headline
+        ends = [points.value.iloc[k] if end is None else end for k, end in zip((0, -1), interval, strict=True)]
+        shown = [("at most " if k == 0 else "at least ") * (interval[k] is None) + number(ends[k]) for k in (0, 1)]
+        inside, advice = points.value.between(*ends), points[headline.column]
+        along = pd.Series([*np.interp(ends, points.value, advice), *advice[inside]])
+        over = "the part of it that was profiled" if None in interval else "it"
+        sentences = [
+            f"The 95% interval of {self.label} runs from {shown[0]} to {shown[1]}. Over {over}, {headline.name} is "
+            f"{headline.span(along)}."
+        ]
+        if (apart := ~inside & (points.rise <= RISE_95)).any():
+            sentences.append(
+                f"Apart from it, {span(points.value[apart])} fits as well, and there {headline.name} is "
+                f"{headline.span(advice[apart])}."
+            )
+        return sentences
+
+    def _at_best(self) -> str:
+        best, headline = self.points.nsmallest(1, "rise"), self.headline
+        return (
+            f"the objective is {self._gain:.2f} lower at {number(best.value.iloc[0])}, where {headline.name} is "
+            f"{headline.span(best[headline.column])} in place of {headline.amount(headline.value)}"
+        )
+
+    def on_fixed(self) -> Sentences:
+        """A value is often fixed because the data say little of it, so only their rejecting it is a finding."""
+        if self._gain <= RISE_95:
+            accepted = (
+                f"Of the values of {self.label} that were profiled, {span(self.points.value)}, none fits significantly "
+                f"better than the fixed one, {number(self.fitted)}."
+            )
+            if self.edge is None:
+                return Sentences(remarks=[accepted, *self._on_interval()])
+            return Sentences(
+                remarks=[accepted, f"The lowest is at an edge, so there is no interval: {self._at_best()}."]
+            )
+        if self.edge is not None:
+            return Sentences([self._still_falling("fixed")])
+        finding = (
+            f"The fixed value of {self.label}, {number(self.fitted)}, lies outside its 95% interval: "
+            f"{self._at_best()}. Check the source of that value, or estimate it with a prior."
+        )
+        return Sentences([finding], self._on_interval())
+
+    def on_estimate(self) -> Sentences:
+        if self.edge is not None:
+            return Sentences([self._still_falling("fitted")])
+        findings = []
+        if self._gain > DISTINCT:
+            findings.append(
+                f"The profile of {self.label} found a better optimum than the fit's: {self._at_best()}. Fit again "
+                "with that value as its start, and run the jitter."
+            )
+        if sides := [side for side, end in zip(("lower", "upper"), self.interval, strict=True) if end is None]:
+            findings.append(
+                f"The values profiled, {span(self.points.value)}, put no {' or '.join(sides)} limit on {self.label}. "
+                "Profile again with --values that reach further; if it stays open, give the parameter a prior."
+            )
+        return Sentences(findings, self._on_interval())
+
+
+def on_pulls(fitted: float, parts: pd.DataFrame) -> Sentences:
+    """A sentence on the components that pull opposite ways, or nothing."""
+    falls = parts.loc[fitted] - parts.min()
+    lower, higher = (
+        [name for name in parts if falls[name] > _PULL and side * (parts[name].idxmin() - fitted) > 0]
+        for side in (-1, 1)
+    )
+    if not (lower and higher):
+        return Sentences()
+    return Sentences(remarks=[f"The parameter is pulled down by {listing(lower, 3)}, and up by {listing(higher, 3)}."])
