@@ -136,7 +136,9 @@ def on_cluster(
         except InputError:
             raise
         except Exception as error:
-            is_lost = isinstance(error, CancelledError | TimeoutError | ConnectionError) or client.status != "running"
+            from distributed.comm import CommClosedError
+
+            is_lost = isinstance(error, CancelledError | CommClosedError | TimeoutError) or client.status != "running"
             what = "the connection to the scheduler was lost" if is_lost else "the cluster failed"
             fix = "See the logs of the scheduler and its workers, and start them again"
             raise machine_failure(address, f"{what} ({described(error)})", fix) from None
