@@ -163,6 +163,7 @@ def test_monthly_layouts_give_the_same_winter_and_are_stored(tmp_path, table):
         (ICE + "months = [1]", "2000 1 0.5\n2001 1 0.7\n2002 1 999\n", "row 3: 999 .* code"),
         (ICE, "year,ice\n2000,km2\n2001,1\n", "row 2: ice is 'km2'"),
         (ICE, "year,ice\nyr,5\n2001,1\n", "row 2: year is 'yr'"),
+        (ICE + "months = [1, 3]", "year,jan,feb\n2000,1,2\n", "no year has a value in each of the months 1, 3"),
         (ICE + "column = 'year'", PAST, "cannot hold a covariate"),
     ],
 )
@@ -213,6 +214,10 @@ def test_another_value_far_from_the_rest_is_named(tmp_path, stray):
 def test_true_values_get_no_note(tmp_path, unit, values):
     found = climate(tmp_path, f'{ICE}unit = "{unit}"', ice=yearly(values))
     assert (found.observed["ice"].tolist(), found.notes) == (values, ())
+
+
+def test_a_code_among_temperatures_does_not_pass_for_a_percentage(tmp_path):
+    assert "99.99 in 2006" in climate(tmp_path, ICE, ice=yearly([1, 7, 14, 22, 28, 11, 99.99])).notes[0]
 
 
 def test_a_stored_code_is_named_and_does_not_lock_the_run():

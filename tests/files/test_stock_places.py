@@ -103,6 +103,13 @@ def test_a_near_miss_of_a_needed_table_is_named_in_the_refusal(tutorial):
         instar.read_stock(tutorial)
 
 
+@pytest.mark.parametrize("name", ["crab.xlsx", "crab.xls"])
+def test_a_workbook_that_cannot_be_read_is_named_if_a_table_is_missing(tutorial, name):
+    (tutorial / "catch.csv").rename(tutorial / name)
+    with pytest.raises(instar.InputError, match=f"no such file.*{name} cannot be read"):
+        instar.read_stock(tutorial)
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [

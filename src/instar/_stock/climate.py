@@ -104,6 +104,9 @@ def _yearly(series: _Series, name: str, file: str, months: list[int] | None) -> 
     rows = rows[rows.month.isin(months)].reset_index(drop=True)
     grouped = rows.value.groupby(rows.year + rows.month.isin(months[:turn]))
     whole = grouped.size() == len(months)
+    if len(series.values) and not whole.any():
+        cause = f"no year has a value in each of the months {listing(months, 12)}"
+        raise refuse(file, None, cause, f"Add the months that are missing, or change the months of {name!r}")
     if not whole.all():
         lacking = listing(whole.index[~whole])
         notes = [*notes, f"{name} is missing in {lacking}, since {file} lacks some of its months."]

@@ -66,6 +66,6 @@ def find_strays(values: np.ndarray, *, in_percent: bool = False) -> Strays:
             continue
         if gap > _SURELY_A_CODE * span and abs(value) > 5 * max(-low, high):
             codes.append(value)
-        elif gap > span * (_FAR if may_be_percent or len(ordinary) < _FEW else _FAR_FOR_A_CODE):
+        elif gap > span * (_FAR if (may_be_percent and 2 * high > value) or len(ordinary) < _FEW else _FAR_FOR_A_CODE):
             doubtful.append(value)
     return Strays(codes, sorted(doubtful), low, high)

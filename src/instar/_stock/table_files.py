@@ -15,6 +15,7 @@ from instar._stock.tables import COLUMNS, OPTIONAL
 #: Words that a file's name gains as it is copied and revised.
 _ADDED_WORDS = {"copy", "of", "new", "old", "final", "v", "csv", "tsv", "txt", "xlsx", "data", "table"}
 _OTHER_FORMS = {"index": "indices", "indexes": "indices", "comps": "compositions"}
+_WORKBOOKS = (".xlsx", *OTHER_SPREADSHEETS)
 _LIKE_A_TABLE = (*SUFFIXES, *OTHER_SPREADSHEETS, ".cvs", ".dat", "")
 
 
@@ -38,16 +39,18 @@ class TableFiles:
         return list(dict.fromkeys(table.path for table in self.found.values() if table.path))
 
 
-def unused_note(file: object) -> str:
+def _is_wanted(name: str, needed: Collection[str] | None) -> bool:
+    return needed is None or name in needed or name in OPTIONAL
+
+
+def _unused_note(file: object) -> str:
     return f"{file} is not used, since no setting calls for it."
 
 
-def missing_table(file: object, name: str, reason: str, like: Iterable[str] = ()) -> InputError:
-    """reason: why the stock needs the table. like: the files and sheets with nearly its name."""
-    fix = "Add it, or change that"
-    if others := listing(like):
-        fix = f"{others} is not used: if that is the table, name it {name!r}. Otherwise add one, or change that"
-    return refuse(file, None, f"there is no such {'sheet' if 'sheet ' in str(file) else 'file'}, but {reason}", fix)
+def _missing_table(file: object, reason: str, *, kind: str = "file", hint: str = "") -> InputError:
+    """reason: why the stock needs the table. hint: a sentence on where it may be."""
+    fix = f"{hint}. Otherwise add it, or change that" if hint else "Add it, or change that"
+    return refuse(file, None, f"there is no such {kind}, but {reason}", fix)
 
 
 def _sheet_label(workbook: Path, sheet: str) -> str:
@@ -119,6 +122,22 @@ def _places(place: Path, faults: Faults) -> tuple[_Places, set[str]]:
     return _Places(files, sheets, [path for path in paths if path not in files.values()]), refused
 
 
+def _absent(place: Path, places: _Places, workbooks: Collection[Path], name: str, reason: str | None) -> list[str]:
+    """Notes on what may have been meant for a table that is absent. With a `reason` to need it, that is refused."""
+    like = [_sheet_label(*sheet) for sheet in places.sheets_named(name)]
+    like += places.near_misses(name, workbooks, loosely=bool(reason) or name in OPTIONAL)
+    fix = f"If it is that table, {f'name it {name!r}' if workbooks else f'save it as {name}.csv'}"
+    if reason is None:
+        return [f"{label} is not used, though its name suggests the table of {name}. {fix}." for label in like]
+    closed = [path for path in places.others if path.suffix.lower() in _WORKBOOKS and path not in places.sheets]
+    hint = f"{listing(like)} is not used. {fix}" if like else ""
+    if closed and not hint:
+        hint = f"{listing(path.name for path in closed)} cannot be read: if the table is there, save it anew as .xlsx"
+    if not place.is_dir():
+        raise _missing_table(_sheet_label(place, name), reason, kind="sheet", hint=hint)
+    raise _missing_table(place / f"{name}.csv", reason, kind="file or sheet" if workbooks else "file", hint=hint)
+
+
 def find_tables(place: Path, needed: Mapping[str, str] | None, faults: Faults) -> TableFiles:
     """The tables in a folder, or in one workbook.
 
@@ -127,34 +146,24 @@ def find_tables(place: Path, needed: Mapping[str, str] | None, faults: Faults) -
     """
     places, refused = _places(place, faults)
     lacking = [name for name in needed or () if name not in places.files and name not in refused]
-    workbooks = sorted({path for name in lacking for path, _ in places.sheets_named(name)})
-    workbooks = workbooks if place.is_dir() else [place]
+    workbooks = {path for name in lacking for path, _ in places.sheets_named(name)} if place.is_dir() else {place}
     for name, path in list(places.files.items()):  # catch.xlsx may be the workbook of all the tables
         if path in workbooks and name in map(header_name, places.sheets[path]):
             del places.files[name]
     tables, to_read = TableFiles(), dict[Path, dict[str, str]]()
     for name in (name for name in COLUMNS if name not in refused):
-        wanted, file = needed is None or name in needed or name in OPTIONAL, places.files.get(name)
-        sheets = [(path, title) for path, title in places.sheets_named(name) if path in workbooks]
+        file, named = places.files.get(name), places.sheets_named(name)
+        sheets = [(path, title) for path, title in named if path in workbooks]
         labels = ([str(file)] if file else []) + [_sheet_label(*sheet) for sheet in sheets]
-        spare = [_sheet_label(*sheet) for sheet in places.sheets_named(name) if sheet not in sheets]
+        spare = [_sheet_label(*sheet) for sheet in named if sheet not in sheets]
         with faults.collecting():
-            if not labels:
-                like = [*spare, *places.near_misses(name, workbooks, loosely=wanted)]
-                if needed and name in needed:
-                    where = place / f"{name}.csv" if place.is_dir() else _sheet_label(place, name)
-                    raise missing_table(where, name, needed[name], like)
-                fix = f"If it is that table, save it as {name}.csv" if not workbooks else f"If so, name it {name!r}"
-                tables.notes += [
-                    f"{label} is not used, though its name suggests the table of {name}. {fix}." for label in like
-                ]
-            elif not wanted:
-                tables.notes += map(unused_note, labels)
+            if (labels or spare) and not _is_wanted(name, needed):
+                tables.notes += map(_unused_note, labels + spare)
+            elif not labels:
+                tables.notes += _absent(place, places, sorted(workbooks), name, (needed or {}).get(name))
             elif len(labels) > 1:
-                fix = (
-                    'Keep the one to use and move the others, or name one workbook in the settings: data = "NAME.xlsx"'
-                )
-                raise refuse(labels[0], None, f"the table is there more than once, also as {listing(labels[1:])}", fix)
+                cause = f"the table is there more than once, also as {listing(labels[1:])}"
+                raise refuse(labels[0], None, cause, 'Move the others, or name the one workbook: data = "NAME.xlsx"')
             else:
                 tables.notes += [f"{labels[0]} is read, and not {label}." for label in spare]
                 if file:
@@ -177,9 +186,9 @@ def tables_in_texts(
         with faults.collecting():
             if text is None:
                 if needed and name in needed:
-                    raise missing_table(file, name, needed[name])
-            elif needed is None or name in needed or name in OPTIONAL:
+                    raise _missing_table(file, needed[name])
+            elif _is_wanted(name, needed):
                 tables.found[name] = TableSource(file, text)
             else:
-                tables.notes.append(unused_note(file))
+                tables.notes.append(_unused_note(file))
     return tables
