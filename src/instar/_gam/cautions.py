@@ -1,6 +1,6 @@
 """Messages about fits that are valid but easy to misread."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,8 +9,11 @@ from instar._gam.bases import MOST_KNOTS
 from instar._gam.design import Curve, Design
 from instar._gam.families import BETA_MARGIN, Beta, Binomial, Family, NegativeBinomial, Tweedie, is_whole
 from instar._gam.likelihoods import POWER_BOUNDS
+from instar._gam.reml import Solution
 
 _MANY_REPEATS = 5
+_NEAR_IN_REML = 2.0  # a likelihood ratio of about 7
+_FAR_IN_FIT = 1.0  # standard errors
 
 
 def about_response(family: Family, given: np.ndarray, w: np.ndarray) -> Iterator[str]:
@@ -62,6 +65,21 @@ def about_terms(design: Design, rows: int) -> Iterator[str]:
                 f"The curves of {spec.label} are centered, so all levels of {spec.by} share one mean. "
                 f"Add the term {spec.by} to let them differ."
             )
+
+
+def about_optima(best: Solution, others: Sequence[Solution], matrix: np.ndarray, se: np.ndarray) -> Iterator[str]:
+    """Of the other optimum that is near in REML and furthest in fit. se: of each row of the best, on the link scale."""
+    rivals = [
+        (np.max(np.abs(matrix @ (other.coefficients - best.coefficients)) / se), other.criterion - best.criterion)
+        for other in others
+    ]
+    distance, rise = max((rival for rival in rivals if rival[1] < _NEAR_IN_REML), default=(0.0, 0.0))
+    if distance > _FAR_IN_FIT:
+        yield (
+            f"REML has another optimum, only {rise:.2g} above this one, whose fitted values differ by up to "
+            f"{distance:.1f} standard errors. The data hardly settle how smooth the terms are, and the standard errors "
+            "leave that out. Lower k, or see whether the conclusions hold with another k."
+        )
 
 
 def about_fit(family: Family, theta: np.ndarray, fitted: np.ndarray, explained: float) -> Iterator[str]:

@@ -46,7 +46,8 @@ class Gam:
         self.formula, self.family = formula, family.name
         self._family, self._layout, self._data = family, design, data
         self._ranges = {name: (float(x.min()), float(x.max())) for name, x in data.covariates.items() if not is_text(x)}
-        self._solution = solution = self._solve(np.ones(len(data.y), dtype=bool), None)
+        solution, *others = self._optima(self._problem(np.ones(len(data.y), dtype=bool)))
+        self._solution = solution
         self._coefficients, self.converged = solution.coefficients, solution.converged
         eta, theta = data.matrix @ self._coefficients, solution.theta
         self.fitted = family.inverse_link(eta)
@@ -72,7 +73,9 @@ class Gam:
         self.log_likelihood = float(self._log_likelihoods(data.y, data.w, eta, theta).sum())
         self.aic_uncorrected = -2 * self.log_likelihood + 2 * (self.edf_total + len(theta))
         failure = [] if self.converged else [f"The search for the smoothing parameters did not converge. {_SIMPLIFY}."]
-        self.messages = (*failure, *messages, *cautions.about_fit(family, theta, self.fitted, self.deviance_explained))
+        rivals = cautions.about_optima(solution, others, data.matrix, standard_errors(data.matrix, self._covariance))
+        about_fit = cautions.about_fit(family, theta, self.fitted, self.deviance_explained)
+        self.messages = (*failure, *rivals, *messages, *about_fit)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -147,18 +150,17 @@ class Gam:
             "fitted": self.fitted.tolist(),
         }
 
-    def _solve(self, rows: np.ndarray, near: Solution | None) -> Solution:
+    def _problem(self, rows: np.ndarray) -> Reml:
         data, matrix = self._data, self._data.matrix[rows]
         self._layout.check_identifiable(matrix, data.file)
         if np.ptp(data.y[rows]) == 0:
             raise refuse(data.file, None, "the response is constant on the rows that are kept", "Keep more rows")
-        problem = Reml(matrix, self._layout.penalties, data.y[rows], data.w[rows], self._family)
-        solution = problem.solve(near)
-        if near and not (solution and solution.converged):
-            solution = problem.solve() or solution
-        if solution is None:
-            raise refuse(data.file, None, f"no coefficients of {self.formula} fit these rows", _SIMPLIFY)
-        return solution
+        return Reml(matrix, self._layout.penalties, data.y[rows], data.w[rows], self._family)
+
+    def _optima(self, problem: Reml) -> list[Solution]:
+        if not (optima := problem.optima()):
+            raise refuse(self._data.file, None, f"no coefficients of {self.formula} fit these rows", _SIMPLIFY)
+        return optima
 
     def _pearson_scale(self) -> float:
         """Pearson's estimate of a gamma's scale, with Fletcher's correction for skewness, as in mgcv."""
@@ -175,6 +177,31 @@ class Gam:
         """The model matrix (rows, coefficients) of new rows."""
         return self._layout.matrix(columns)
 
+    def _range(self, covariate: str) -> tuple[float, float]:
+        """The least and the greatest value of a numeric covariate in the fitted rows."""
+        return self._ranges[covariate]
+
+    def _difference(self, columns: Columns) -> tuple[float, float]:
+        """The change on the link scale from the first of two new rows to the second, and its standard error."""
+        change = np.diff(self._design(columns), axis=0)
+        return (change @ self._coefficients).item(), standard_errors(change, self._covariance).item()
+
+    def _coefficient_draws(self, count: int, rng: np.random.Generator | None) -> np.ndarray:
+        """Coefficients from their normal posterior, (draw, coefficient); without `rng`, the estimates in each row.
+
+        A basis is made of eigenvectors, whose signs and order differ between computers. So the root of the covariance
+        is the one that is symmetric in fixed sums of each term's fitted values, which no choice of basis changes.
+        """
+        if rng is None:
+            return np.tile(self._coefficients, (count, 1))
+        matrix, size = self._data.matrix, len(self._coefficients)
+        sums = np.random.default_rng(0).standard_normal((size, len(matrix))) @ matrix
+        blocks = [slice(0, 1), *(part.coefficients for part in self._layout.parts)]
+        variances, axes = np.linalg.eigh(self._covariance)
+        root = axes * np.sqrt(np.maximum(variances, 0))
+        left, _, right = np.linalg.svd(linalg.block_diag(*(sums[block, block] for block in blocks)) @ root)
+        return self._coefficients + rng.standard_normal((count, size)) @ (left @ right @ root.T)
+
     def _inverse_link(self, eta: np.ndarray) -> np.ndarray:
         return self._family.inverse_link(eta)
 
@@ -185,6 +212,13 @@ class Gam:
         return self._family.deviance(self._family.usable(y), np.broadcast_to(mean, y.shape), self._theta)
 
     def _refit_without(self, rows: np.ndarray) -> np.ndarray:
-        """The means of the rows in a mask, from a fit of every parameter to the other rows on the same basis."""
+        """The means of the rows in a mask, from a fit of every parameter to the other rows on the same basis.
+
+        The search starts from this fit, so it is this optimum that is tested.
+        """
         rows = np.asarray(rows, dtype=bool)
-        return self._inverse_link(self._data.matrix[rows] @ self._solve(~rows, self._solution).coefficients)
+        problem = self._problem(~rows)
+        solution = problem.solve(self._solution)
+        if not (solution and solution.converged):
+            solution = problem.solve() or solution or self._optima(problem)[0]
+        return self._inverse_link(self._data.matrix[rows] @ solution.coefficients)

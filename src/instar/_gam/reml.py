@@ -8,6 +8,7 @@ their values an inner Newton iteration finds the penalized coefficients b. The c
 with S the total penalty, which is diagonal, and H the observed information.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -21,6 +22,9 @@ _ROUNDING_TOLERANCE = 1e-2  # on the gradient, once rounding hides any further d
 _LONGEST_STEP = 4.0
 _SMOOTHING_RANGE = 30.0
 _THETA_STEP = 5e-4
+_SHIFTS = (-3.0, -6.0, 3.0)  # of every log smoothing parameter from the usual start
+_WIGGLY, _FLAT = -3.0, 5.0  # from the mean and from the greatest log smoothing parameter that halves a coefficient
+_SAME_CRITERION = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Solution:
     log_smoothing: np.ndarray
     theta: np.ndarray
     converged: bool
+    criterion: float
 
 
 class Reml:
@@ -51,35 +56,78 @@ class Reml:
 
     def solve(self, near: Solution | None = None) -> Solution | None:
         """The optimum, sought from `near` if given. None if not even the starting point can be fitted."""
-        # Trial steps may overflow. Their criterion is then not finite, and they are shortened.
         with np.errstate(all="ignore"):
-            outer, low, high, coefficients = self._start(near)
-            point = self.at(outer, coefficients)
-            if point is None:
-                return None
-            point, converged = self._descend(point, low, high)
-        return Solution(point.coefficients, point.outer[: self.count], point.outer[self.count :], converged)
+            return self._solve_from(*self._start(near))
+
+    def _solve_from(
+        self, outer: np.ndarray, low: np.ndarray, high: np.ndarray, coefficients: np.ndarray
+    ) -> Solution | None:
+        # Trial steps may overflow. Their criterion is then not finite, and they are shortened.
+        point = self.at(np.clip(outer, low, high), coefficients)
+        if point is None:
+            return None
+        point, converged = self._descend(point, low, high)
+        smoothing, theta = np.split(point.outer, [self.count])
+        return Solution(point.coefficients, smoothing, theta, converged, float(point.criterion))
+
+    def optima(self) -> list[Solution]:
+        """The distinct local optima that several starts lead to, the lowest first.
+
+        If no search converges, it is the end of the first one alone; and it is empty if that has none.
+        All smoothing parameters are first shifted together. Then each smooth of the best fit is in turn made
+        wiggly or flat, until that finds nothing lower: the criterion often has an optimum for either.
+        """
+        with np.errstate(all="ignore"):
+            outer, low, high, coefficients = self._start(None)
+            first = self._solve_from(outer, low, high, coefficients)
+            found = _with_optimum([], first)
+            is_smoothing = np.arange(len(outer)) < self.count
+            for shift in _SHIFTS if self.count else ():
+                found = _with_optimum(found, self._solve_from(outer + shift * is_smoothing, low, high, coefficients))
+            best = None
+            while self.count > 1 and found and found[0] is not best:
+                best = found[0]
+                for start in self._switched(best):
+                    found = _with_optimum(found, self._solve_from(start, low, high, best.coefficients))
+        return found or ([first] if first else [])
+
+    def _switched(self, solution: Solution) -> Iterator[np.ndarray]:
+        """The solution's outer parameters, with one smooth at a time made wiggly or flat if it is not so already."""
+        halving = self._halving(self._information(solution.theta)[0])
+        for j, (now, values) in enumerate(zip(solution.log_smoothing, halving, strict=True)):
+            wiggly, flat = np.mean(values) + _WIGGLY, values.max() + _FLAT
+            for other in [wiggly] * bool(now > np.mean(values)) + [flat] * bool(now < flat):
+                outer = np.append(solution.log_smoothing, solution.theta)
+                outer[j] = other
+                yield outer
+
+    def _information(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The two sides of the unpenalized normal equations at a first guess at the means."""
+        eta = self.family.link(self.family.first_mean(self.y, self.w))
+        weighted = self.matrix.T * self.family.information(self.w, eta, theta)
+        return weighted @ self.matrix, weighted @ eta
+
+    def _halving(self, information: np.ndarray) -> list[np.ndarray]:
+        """For each penalty, the log smoothing parameter at which it would halve each of its coefficients."""
+        floor = 1e-8 * information[0, 0]
+        return [np.log((np.diag(information)[row > 0] + floor) / row[row > 0]) for row in self.penalties]
 
     def _start(self, near: Solution | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Outer parameters, their lower and upper bounds, and coefficients."""
         theta, low, high = np.array(self.family.start(self.y, self.w)).reshape(-1, 3).T
         if near:
             theta = np.clip(near.theta, low, high)
-        eta = self.family.link(self.family.first_mean(self.y, self.w))
-        weighted = self.matrix.T * self.family.information(self.w, eta, theta)
-        information = weighted @ self.matrix
-        # The log smoothing parameter at which a penalty would halve each of its coefficients.
-        floor = 1e-8 * information[0, 0]
-        halving = [np.log((np.diag(information)[row > 0] + floor) / row[row > 0]) for row in self.penalties]
+        information, pull = self._information(theta)
+        halving = self._halving(information)
         smoothing = np.array([np.mean(values) for values in halving])
         low, high = np.append(smoothing - _SMOOTHING_RANGE, low), np.append(smoothing + _SMOOTHING_RANGE, high)
         if near:
             # A smooth that was flattened starts where the criterion still has a slope to follow.
-            smoothing = np.minimum(near.log_smoothing, [values.max() + 5 for values in halving])
+            smoothing = np.minimum(near.log_smoothing, [values.max() + _FLAT for values in halving])
             coefficients = near.coefficients
         else:
-            coefficients = np.linalg.solve(information + np.diag(np.exp(smoothing) @ self.penalties), weighted @ eta)
-        return np.clip(np.append(smoothing, theta), low, high), low, high, coefficients
+            coefficients = np.linalg.solve(information + np.diag(np.exp(smoothing) @ self.penalties), pull)
+        return np.append(smoothing, theta), low, high, coefficients
 
     def _descend(self, point: Point, low: np.ndarray, high: np.ndarray) -> tuple[Point, bool]:
         for _ in range(200):
@@ -205,6 +253,13 @@ class Reml:
         hessian = np.diag(of_penalty) + push @ b_slope.T + (log_determinant + share @ share.T) / 2
         hessian[m:, m:] += by_theta_twice[:, :, 0].sum(axis=2)
         return gradient, hessian, b_slope.T
+
+
+def _with_optimum(optima: list[Solution], other: Solution | None) -> list[Solution]:
+    """`optima` and `other` if it is a new one, the lowest first. Of two that tie the earlier stays, on any computer."""
+    if not (other and other.converged) or any(abs(o.criterion - other.criterion) < _SAME_CRITERION for o in optima):
+        return optima
+    return sorted([*optima, other], key=lambda optimum: optimum.criterion)
 
 
 def _newton_step(gradient: np.ndarray, hessian: np.ndarray, free: np.ndarray) -> np.ndarray:
