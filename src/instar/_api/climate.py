@@ -127,11 +127,17 @@ def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> A
 
 def run_climate(run: Run, seed: int) -> list[str]:
     """The drivers and the projection of the stock's own climate settings; and why either could not be had."""
-    left_out = []
-    steps = [("projection", project)]
-    for name, step in [("drivers", drivers), *steps] if run._climate and run._climate.settings.processes else steps:
+    from instar._projection.drivers import drivers
+    from instar._projection.links import Links
+    from instar._projection.project import project
+
+    climate, left_out = _climate(run, None), []
+    shared = Links(run._results, climate)
+    steps = {"drivers": drivers, "projection": project} if climate.settings.processes else {"projection": project}
+    for name, step in steps.items():
         try:
-            step(run, seed=seed)
+            with one_thread():
+                run._keep(run_folder.CLIMATE, step(fitted(run)._results, climate, int(seed), shared))
         except InputError as error:
             left_out.append(f"The {name} could not be had: {error.faults[0].cause}. {error.faults[0].fix}.")
     return left_out

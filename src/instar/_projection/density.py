@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import refuse
-from instar._model.quantities import mature_shares, unit_label
+from instar._model.quantities import directed_fleets, mature_shares, unit_label
 from instar._model.state import State
 from instar._population import ops
+from instar._population.ops import Array
 from instar._population.rates import Group, Numbers
 from instar._stock.biology import from_size, landed_from
 from instar._stock.climate import Climate
@@ -28,13 +29,16 @@ class Density:
     unit: str
     large_size: float | None
 
-    def __call__(self, numbers: Numbers) -> dict[str, np.ndarray]:
-        """Each measure, with a value for each column."""
+    def rows(self, numbers: Numbers) -> dict[str, Array]:
+        """Each measure, (1, column)."""
         return {
-            name: ops.over_sizes(ops.add_up([numbers[group] * share for group, share in shares.items()]))[0]
-            / self.divisor
+            name: ops.over_sizes(ops.add_up([numbers[group] * share for group, share in shares.items()])) / self.divisor
             for name, shares in self.counted.items()
         }
+
+    def __call__(self, numbers: Numbers) -> dict[str, np.ndarray]:
+        """Each measure, (column,)."""
+        return {name: row[0] for name, row in self.rows(numbers).items()}
 
     def past(self, state: State) -> dict[str, pd.Series]:
         """Each measure by model year."""
@@ -43,9 +47,9 @@ class Density:
 
 def _landed_lately(state: State) -> float | None:
     """The lower edge of the first bin in which half of the males caught in the last year were landed."""
-    for name, fishery in state.rates.fisheries.items():
-        kept = fishery.gear["male"].retention[:, -1]
-        if state.layout.settings.fisheries[name].directed and kept.max() > 0:
+    for name in directed_fleets(state.inputs):
+        kept = state.rates.fisheries[name].gear["male"].retention[:, -1]
+        if kept.max() > 0:
             return landed_from(state.layout.edges, kept)
     return None
 

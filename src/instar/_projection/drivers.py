@@ -5,8 +5,10 @@ import pandas as pd
 from instar._analysis import Analysis
 from instar._errors import listing, refuse
 from instar._estimation.results import Results
-from instar._projection.density import Density, density_of
-from instar._projection.links import MOLT, Link
+from instar._projection import cautions
+from instar._projection.density import Density
+from instar._projection.links import Link, Links
+from instar._projection.processes import MOLT
 from instar._stock.climate import DENSITIES, Climate, climate_files, split_lag
 
 
@@ -26,7 +28,7 @@ def _models(link: Link) -> pd.DataFrame:
         }
     )
     table.insert(6, "delta_aic", table.aic - table.aic.min())
-    table.insert(8, "skill", 1 - table.left_out_deviance / table.left_out_deviance[0])
+    table.insert(8, "skill", [link.skill(candidate) for candidate in subsets])
     return table.sort_values("aic", kind="stable")
 
 
@@ -58,11 +60,13 @@ def _in_words(name: str, models: pd.DataFrame) -> str:
     return sentence + (f" ({'; '.join(others)})." if others else ".")
 
 
-def drivers(results: Results, climate: Climate, seed: int) -> Analysis:
+def drivers(results: Results, climate: Climate, seed: int, shared: Links | None = None) -> Analysis:
+    """shared: the links of these results and settings, if a projection is to use them too."""
     if not climate.settings.processes:
         raise refuse(climate.file, None, "no process is linked to anything", "Give climate settings with [processes]")
-    notes, density = list(climate.notes), density_of(results.estimate.state, climate)
-    links = [Link(name, results, climate, density, notes) for name in climate.settings.processes]
+    shared = shared or Links(results, climate)
+    links, density = [shared[name] for name in climate.settings.processes], shared.density
+    notes = [*climate.notes, *(note for link in links for note in link.notes)]
     models = {link.name: _models(link) for link in links}
     effects = pd.concat(
         [link.chosen.gam.partial_effects().assign(process=link.name) for link in links], ignore_index=True
@@ -75,15 +79,15 @@ def drivers(results: Results, climate: Climate, seed: int) -> Analysis:
         "effects": effects,
         "fits": pd.concat([_fits(link, seed) for link in links], ignore_index=True),
         "data": pd.concat([link.rows.assign(process=link.name) for link in links], ignore_index=True),
+        "prior_shares": shared.prior_shares(list(climate.settings.processes)),
     }
-    chosen = tables["models"][tables["models"].chosen]
     if not tables["models"].converged.all():
         failed = tables["models"][~tables["models"].converged]
         notes.append(f"These GAMs did not converge: {listing(failed.process + ' on ' + failed.terms)}.")
     summary = {"models": tables["models"].to_dict("records"), "notes": notes, "large_size": density.large_size}
-    summary |= {"density_unit": density.unit, "seed": seed}
-    passed = bool(((chosen.skill > 0) | (chosen.terms == "none")).all() and chosen.converged.all())
-    verdict = " ".join(_in_words(name, own) for name, own in models.items())
-    return Analysis(
-        "drivers", passed, verdict, summary, tables, {f"settings/{k}": x for k, x in climate_files(climate).items()}
-    )
+    warnings = list(cautions.about_links(links, tables["prior_shares"]))
+    summary |= {"density_unit": density.unit, "seed": seed, "warnings": warnings}
+    sentences = [_in_words(name, table) for name, table in models.items()]
+    verdict = " ".join([*sentences, *cautions.prior_shares_in_words(tables["prior_shares"]), *warnings])
+    files = {f"settings/{name}": text for name, text in climate_files(climate).items()}
+    return Analysis("drivers", not warnings, verdict, summary, tables, files)

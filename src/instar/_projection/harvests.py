@@ -8,23 +8,25 @@ import pandas as pd
 from instar._analysis import Analysis
 from instar._errors import InputError
 from instar._estimation.results import Results
+from instar._projection import cautions
+from instar._projection.links import Links
 from instar._projection.project import project
+from instar._projection.tables import FIRST_YEARS, highest_risk
 from instar._stock.climate import Climate
 from instar._wording import number, percent, span
 
-_YEARS = 10
-_KEPT = ("last_year", "replicates", "recent_years", "tier", "currency", "biomass_unit", "seed")
+_KEPT = ("last_year", "replicates", "recent_years", "tier", "currency", "biomass_unit", "seed", "unseen_cohorts")
 
 
 def harvests(results: Results, climate: Climate, seed: int) -> Analysis:
     """Ten years with no directed fishing, at half of the recent F, at the recent F, and at F_OFL."""
-    first = int(results.estimate.inputs.layout.years[-1])
+    first, shared = int(results.estimate.inputs.layout.years[-1]), Links(results, climate)
 
     def under(harvest: str, f: float | None = None) -> Analysis:
         options: dict[str, Any] = {"harvest": harvest, "f": f, "links": [[]], "futures": {}}
-        projection = climate.settings.projection.model_copy(update=options | {"last_year": first + _YEARS - 1})
+        projection = climate.settings.projection.model_copy(update=options | {"last_year": first + FIRST_YEARS - 1})
         settings = climate.settings.model_copy(update={"projection": projection})
-        return project(results, replace(climate, settings=settings, notes=()), seed)
+        return project(results, replace(climate, settings=settings, notes=()), seed, shared)
 
     recent, notes = under("constant"), []
     found, f = {"No directed fishing": under("none")}, recent.summary["f"]
@@ -47,7 +49,7 @@ def harvests(results: Results, climate: Climate, seed: int) -> Analysis:
     years = risks[["harvest", "year", "p_overfished", "p_above_b_ref"]].assign(**medians)
     last = years[years.year == years.year.max()].set_index("harvest").status
     verdict = (
-        f"If the next {_YEARS} years are like the last {recent.summary['recent_years']}, median biomass in "
+        f"If the next {FIRST_YEARS} years are like the last {recent.summary['recent_years']}, median biomass in "
         f"{recent.summary['last_year']} is {percent(last.iloc[0])} of the Tier {recent.summary['tier']} reference "
         "level with no directed fishing"
         + f", and {percent(recent.tables['scenarios'].status_last.iloc[0])} at the mean fishing rate of those years"
@@ -56,8 +58,15 @@ def harvests(results: Results, climate: Climate, seed: int) -> Analysis:
     )
     soon = years.p_overfished[years.year == first + 1]
     verdict += f" The chance of being overfished in {first + 1} is {span(soon, percent)} under the harvests tried."
-    notes += dict.fromkeys(note for own in found.values() for note in own.summary["notes"])
-    notes += [own.verdict for own in found.values() if not own.passed]
+    highest = [highest_risk(label, projection.tables["risks"]) for label, projection in found.items()]
+    chances = pd.Series([risk["p_overfished"] for risk in highest])
+    if round(chances.max(), 2) > round(soon.max(), 2):
+        verdict += f" In the worst of the {FIRST_YEARS} years it is {span(chances, percent)}."
+    notes += dict.fromkeys(note for projection in found.values() for note in projection.summary["notes"])
+    notes += cautions.prior_shares_in_words(recent.tables["prior_shares"])
+    warnings = list(dict.fromkeys(text for projection in found.values() for text in projection.summary["warnings"]))
     summary = {key: recent.summary[key] for key in _KEPT} | {"first_year": first, "f": f, "notes": notes}
-    tables = {"years": years, "trajectories": trajectories, "history": recent.tables["history"]}
-    return Analysis("harvests", all(own.passed for own in found.values()), verdict, summary, tables)
+    summary |= {"warnings": warnings, "highest_risks": highest}
+    tables = {"years": years, "trajectories": trajectories}
+    tables |= {name: recent.tables[name] for name in ("history", "prior_shares")}
+    return Analysis("harvests", not warnings, " ".join([verdict, *warnings]), summary, tables)

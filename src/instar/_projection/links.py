@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,12 @@ from instar._errors import InputError, listing, refuse, suggest
 from instar._estimation.results import Results
 from instar._gam import Gam, fit_gam, formula_columns
 from instar._model.quantities import main_quantities
-from instar._projection.density import Density
+from instar._projection.cohorts import YoungCohorts, young_cohorts
+from instar._projection.density import Density, density_of
+from instar._projection.processes import MOLT, prior_share_table
 from instar._stock.climate import DENSITIES, Climate, split_lag
 from instar._stock.climate_settings import Process
 from instar._stock.declarations import RECRUITS
-
-MOLT = "terminal_molt"
 
 _MOST_SIZE_BASIS = 10
 
@@ -30,7 +31,14 @@ def process_names(results: Results) -> list[str]:
     return [*names, "recruits", *[MOLT] * ("mature" in results.estimate.inputs.layout.calendar.stages)]
 
 
-def _molt_rows(results: Results, notes: list[str]) -> pd.DataFrame:
+class _Responses(NamedTuple):
+    """rows: year and response, and size for the terminal molt. notes: on the years that are left out."""
+
+    rows: pd.DataFrame
+    notes: list[str]
+
+
+def _molt_rows(results: Results) -> _Responses:
     """The ogives of males in the years that have their own. A curve that repeats is a filled-in mean."""
     inputs = results.estimate.inputs
     years, table = inputs.layout.years[:-1], inputs.given.terminal_molt["male"]
@@ -40,11 +48,9 @@ def _molt_rows(results: Results, notes: list[str]) -> pd.DataFrame:
     repeated = ogives[:-1].duplicated(keep=False)
     if repeated.all():
         raise refuse(inputs.file, None, "the terminal molt does not vary from year to year", "Give its table by year")
-    if repeated.any():
-        notes.append(
-            f"{MOLT} leaves out {listing(years[repeated], 20)}, whose curves repeat and so are not observations."
-        )
-    return ogives[:-1][~repeated].rename_axis(index="year", columns="size").stack().reset_index(name="response")
+    note = f"{MOLT} leaves out {listing(years[repeated], 20)}, whose curves repeat and so are not observations."
+    rows = ogives[:-1][~repeated].rename_axis(index="year", columns="size").stack().reset_index(name="response")
+    return _Responses(rows, [note] if repeated.any() else [])
 
 
 def fixed_years(results: Results, name: str) -> set[int]:
@@ -56,18 +62,18 @@ def fixed_years(results: Results, name: str) -> set[int]:
     return set() if fixed.all() else set(fixed.index[fixed])
 
 
-def _rate_rows(results: Results, name: str, keep_fixed: bool, notes: list[str]) -> pd.DataFrame:
+def _rate_rows(results: Results, name: str, keep_fixed: bool, undetermined: Sequence[int]) -> _Responses:
     series = results.tables["timeseries"]
     own = series[series.quantity.str.startswith("recruits") if name == "recruits" else series.quantity == name]
     by_year = own.groupby("year").agg(response=("estimate", "sum"), known=("se", lambda se: se.notna().all()))
     by_year["known"] &= ~by_year.index.isin(() if keep_fixed else fixed_years(results, name))
-    if not by_year.known.all():
-        years = listing(by_year.index[~by_year.known])
-        notes.append(f"{name} leaves out {years}, which the settings fix or the fit does not determine.")
+    by_year["known"] &= ~by_year.index.isin(undetermined)
+    left_out = by_year.index[~by_year.known]
+    note = f"{name} leaves out {listing(left_out)}, which the settings fix or the fit does not determine."
     if by_year.response[by_year.known].nunique() < 5:
         cause = f"{name} hardly varies from year to year in the fit, so there is nothing to link"
         raise refuse(results.estimate.inputs.file, None, cause, "Estimate it by year, or remove the process")
-    return by_year[by_year.known].drop(columns="known").reset_index()
+    return _Responses(by_year[by_year.known].drop(columns="known").reset_index(), [note] if len(left_out) else [])
 
 
 @dataclass(frozen=True)
@@ -92,29 +98,35 @@ class Link:
     """rows: year, response and each variable of the terms, for the years in which all are known.
 
     Every subset of the terms is fitted to these same rows. The response is times the process's scale.
+    notes: on the years that are left out.
     """
 
-    def __init__(self, name: str, results: Results, climate: Climate, density: Density, notes: list[str]) -> None:
+    def __init__(self, name: str, results: Results, climate: Climate, density: Density, unseen: Sequence[int]) -> None:
+        """unseen: the years whose recruits the data have not seen."""
         self.name, self.settings, self._file = name, climate.settings.processes[name], climate.file
         if name not in (known := process_names(results)):
             raise refuse(self._file, None, f"the stock has no process {name!r}", suggest(name, known))
-        rows = (
-            _molt_rows(results, notes)
+        rows, self.notes = (
+            _molt_rows(results)
             if name == MOLT
-            else _rate_rows(results, name, self.settings.keep_fixed_years, notes)
+            else _rate_rows(results, name, self.settings.keep_fixed_years, unseen if name == "recruits" else ())
         )
         rows = rows[rows.year.between(*self.settings.years)] if self.settings.years else rows
         series = density.past(results.estimate.state) | dict(climate.observed)
         for variable in self.variables(self.settings.terms):
             rows = rows.assign(**{variable: self._lagged(variable, series, rows.year)})
             if len(missing := rows.year[rows[variable].isna()].unique()):
-                notes.append(f"{name} leaves out {listing(missing)}, for which {variable} is not known.")
+                self.notes.append(f"{name} leaves out {listing(missing)}, for which {variable} is not known.")
                 rows = rows[rows[variable].notna()]
             if rows.empty:
                 cause = f"{variable} is not known in any year of {name}"
                 raise refuse(self._file, None, cause, "Shorten the lag, or give the covariate's earlier years")
         self.rows = rows.assign(response=rows.response * self.settings.scale).reset_index(drop=True)
         self._fitted: dict[tuple[str, ...], Candidate] = {}
+
+    @property
+    def years(self) -> list[int]:
+        return self.rows.year.unique().tolist()
 
     def variables(self, terms: Sequence[str]) -> list[str]:
         """The covariates, with their lags, that some terms use."""
@@ -160,6 +172,10 @@ class Link:
         """The mean deviance of its predictions of left-out years, all measured by the full model's family."""
         return float(np.mean(self.full.gam._deviance(self.rows.response.to_numpy(), candidate.left_out)))
 
+    def skill(self, candidate: Candidate) -> float:
+        """The share by which it cuts the deviance of left-out years, against no link."""
+        return 1 - self.left_out_deviance(candidate) / self.left_out_deviance(self.candidate(()))
+
     def recent_level(self, years: int) -> float:
         """The chosen model's mean over the last years, as a multiple of the estimates' mean."""
         recent = (self.rows.year > self.rows.year.max() - years).to_numpy()
@@ -172,6 +188,44 @@ class Link:
             return self.full
         by_aic = self.settings.select == "aic"
         return min(self.subsets, key=lambda own: own.gam.aic_uncorrected if by_aic else self.left_out_deviance(own))
+
+
+class Links:
+    """The links of a fit under one set of climate settings, each fitted when it is first asked for.
+
+    The drivers and the projection of one assessment share them.
+    """
+
+    def __init__(self, results: Results, climate: Climate) -> None:
+        self._results, self._climate = results, climate
+        self._links: dict[str, Link] = {}
+        self._prior_shares: dict[tuple[str, ...], pd.DataFrame] = {}
+
+    @cached_property
+    def density(self) -> Density:
+        return density_of(self._results.estimate.state, self._climate)
+
+    @cached_property
+    def cohorts(self) -> YoungCohorts:
+        return young_cohorts(self._results.estimate)
+
+    @property
+    def unseen_years(self) -> list[int]:
+        """The years whose recruits the data have not seen."""
+        years = self._results.estimate.inputs.layout.years
+        return sorted(int(years[cohort.column]) for cohort in self.cohorts.unseen)
+
+    def __getitem__(self, name: str) -> Link:
+        if name not in self._links:
+            self._links[name] = Link(name, self._results, self._climate, self.density, self.unseen_years)
+        return self._links[name]
+
+    def prior_shares(self, names: Sequence[str]) -> pd.DataFrame:
+        """The priors' share in each yearly estimate to which the named links are fitted. The molt is not estimated."""
+        if (key := tuple(names)) not in self._prior_shares:
+            years = {name: self[name].years for name in names if name != MOLT}
+            self._prior_shares[key] = prior_share_table(self._results.estimate, years)
+        return self._prior_shares[key]
 
 
 def family(name: str, process: Process) -> str:

@@ -1,7 +1,7 @@
 """Projects every scenario, and sums the replicates up."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,29 @@ from instar._analysis import Analysis
 from instar._errors import listing, refuse
 from instar._estimation.results import Results
 from instar._model.quantities import unit_label
-from instar._projection.density import Density, density_of
-from instar._projection.engine import Predictor, Scenario, Start, Step
+from instar._projection import cautions
+from instar._projection.density import Density
+from instar._projection.engine import Scenario, Step
 from instar._projection.futures import draw_covariates
-from instar._projection.links import Link
+from instar._projection.links import Link, Links
+from instar._projection.predictor import Predictor
+from instar._projection.processes import prior_share_table
 from instar._projection.rebuilding import generation_time, rebuilding_times, years_to_rebuild
-from instar._projection.tables import history_table, outside_table, risks_table, trajectories_table
+from instar._projection.start import Start
+from instar._projection.tables import highest_risk, history_table, outside_table, risks_table, trajectories_table
 from instar._stock.climate import DENSITIES, Climate, climate_files, split_lag
+from instar._stock.declarations import RECRUITS
 from instar._wording import number, percent, span
 
 _FURTHEST = 300
-_OFTEN_OUTSIDE = 0.1
-_OTHER_LEVEL = 1.25
+
+
+class _Fishing(NamedTuple):
+    """f: the constant directed F, or None for the control rule."""
+
+    f: float | None
+    notes: list[str]
+    warnings: list[str]
 
 
 def _last_year(climate: Climate, first: int) -> int:
@@ -35,72 +46,82 @@ def _last_year(climate: Climate, first: int) -> int:
     return last
 
 
-def _predictors(
-    results: Results,
-    climate: Climate,
-    density: Density,
-    used: set[str],
-    seed: int,
-    notes: list[str],
-    warnings: list[str],
-) -> dict[str, Predictor]:
-    settings, found = climate.settings.projection, {}
-    for j, name in enumerate(climate.settings.processes):
-        if name not in used:
-            continue
-        link = Link(name, results, climate, density, notes)
-        if not link.chosen.terms:
-            notes.append(f"{name} is best left without a link, so it is projected as unlinked.")
-            continue
-        notes += [f"{name}: {message}" for message in link.chosen.gam.messages]
-        if not link.chosen.gam.converged:
-            warnings.append(f"The GAM of {name} did not converge.")
-        if abs(np.log(level := link.recent_level(settings.recent_years))) > np.log(_OTHER_LEVEL):
-            warnings.append(
-                f"Over the last {settings.recent_years} years the link of {name} gives {number(level, 2)} times the "
-                "fit's estimates, so linking it changes its level for reasons that its covariates do not explain."
-            )
-        found[name] = Predictor(link, settings, seed, j, results.estimate.inputs.layout.sizes)
+def _link_sets(climate: Climate) -> list[list[str]]:
+    """The sets of processes that the settings ask to link."""
+    asked = climate.settings.projection.links
+    return [list(climate.settings.processes)] if asked is None else asked or [[]]
+
+
+def _first_years(predictors: Iterable[Predictor], first: int) -> dict[str, int]:
+    """The earliest year in which each covariate is needed."""
+    found: dict[str, int] = {}
+    for name, lag in (split_lag(variable) for predictor in predictors for variable in predictor.variables):
+        if name not in DENSITIES:
+            found[name] = min(first - lag, found.get(name, first))
     return found
 
 
 def _scenarios(
-    results: Results, climate: Climate, start: Start, last: int, seed: int, notes: list[str], warnings: list[str]
+    results: Results, climate: Climate, start: Start, density: Density, predictors: Mapping[str, Predictor], seed: int
 ) -> Iterator[tuple[str, str, Scenario]]:
     """The name of each scenario's future and of its links, and the scenario."""
-    settings, layout = climate.settings.projection, start.layout
-    first, density = int(layout.years[-1]), density_of(results.estimate.state, climate)
-    asked = [list(climate.settings.processes)] if settings.links is None else settings.links or [[]]
-    predictors = _predictors(
-        results, climate, density, {name for links in asked for name in links}, seed, notes, warnings
-    )
-    sets = [[name for name in dict.fromkeys(links) if name in predictors] for links in asked]
-    first_years: dict[str, int] = {}
-    for name, lag in (split_lag(variable) for own in predictors.values() for variable in own.variables):
-        if name not in DENSITIES:
-            first_years[name] = min(first - lag, first_years.get(name, first))
-    if unused := sorted({name for courses in settings.futures.values() for name in courses} - set(first_years)):
-        notes.append(f"No projected link uses {listing(unused)}, whose futures therefore change nothing.")
-    past = density.past(results.estimate.state)
+    settings, first = climate.settings.projection, int(start.layout.years[-1])
+    sets = [tuple(name for name in dict.fromkeys(names) if name in predictors) for names in _link_sets(climate)]
+    needed, past = _first_years(predictors.values(), first), density.past(results.estimate.state)
     for title in settings.futures or ["history"]:
-        covariates = draw_covariates(climate, title, first_years, last, settings.replicates, seed)
-        for links in dict.fromkeys(map(tuple, sets)):
-            own = [predictors[name] for name in links]
-            yield title, " + ".join(links) or "none", Scenario(start, settings, own, covariates, density, past, seed)
+        covariates = draw_covariates(climate, title, needed, settings.horizon(first), settings.replicates, seed)
+        for names in dict.fromkeys(sets):
+            used = [predictors[name] for name in names]
+            yield title, " + ".join(names) or "none", Scenario(start, settings, used, covariates, density, past, seed)
 
 
-def _fishing(start: Start, climate: Climate, notes: list[str], warnings: list[str]) -> float | None:
-    """The constant directed F, or None for the control rule."""
-    settings = climate.settings.projection
+def _fishing(start: Start, climate: Climate) -> _Fishing:
+    settings, year, notes, warnings = climate.settings.projection, start.at_estimate.year, [], []
     if settings.harvest != "rule":
-        return 0.0 if settings.harvest == "none" else start.mean_f if settings.f is None else settings.f
+        f = 0.0 if settings.harvest == "none" else start.mean_f if settings.f is None else settings.f
+        return _Fishing(f, [], [])
     if (unreachable := np.isnan(start.f_ref).mean()) > 0.5:
         raise refuse(climate.file, None, "no F reaches the stock's target, so it has no rule", "Choose another harvest")
     if unreachable:
         notes.append(f"In {unreachable:.1%} of replicates no F reaches the target, and max_f stands for F_ref.")
+    fleets = start.layout.settings.fisheries
+    if repeated := [name for name in year.projected_f if len(fleets[name].projection_seasons or ()) > 1]:
+        notes.append(f"As in the OFL, the rule applies the F of {listing(repeated)} in each of its projection_seasons.")
     if (f_ref := np.nanmedian(start.f_ref)) > HIGH_F:
-        warnings.append(f"The rule fishes at up to F = {number(f_ref)}, which does not protect the large males.")
-    return None
+        warnings.append(
+            f"The rule fishes at up to F = {number(f_ref)}, which does not protect the large males. Compare with a "
+            "constant F, or count larger males in the advice's currency."
+        )
+    return _Fishing(None, notes, warnings)
+
+
+def _link_notes(links: Sequence[Link], climate: Climate, covariates: Iterable[str]) -> Iterator[str]:
+    """covariates: those that the projected links use."""
+    for link in links:
+        yield from link.notes
+        if link.chosen.terms:
+            yield from (f"{link.name}: {message}" for message in link.chosen.gam.messages)
+        else:
+            yield f"{link.name} is best left without a link, so it is projected as unlinked."
+    named = {name for courses in climate.settings.projection.futures.values() for name in courses}
+    if unused := sorted(named.difference(covariates)):
+        yield f"No projected link uses {listing(unused)}, whose futures therefore change nothing."
+
+
+def _not_drawn(results: Results) -> Iterator[str]:
+    """A note on the poorly determined parameters, but for numbers of crab, which are then next to none."""
+    labels = [label for group in results.verdict.poorly_determined for label in group]
+    if held := [label for label in labels if not label.startswith(("log_n0", *RECRUITS))]:
+        yield f"The limits may leave out the uncertainty of {listing(held)}: what is poorly determined is not drawn."
+
+
+def _prior_shares(results: Results, climate: Climate, start: Start, links: Links, names: Sequence[str]) -> pd.DataFrame:
+    """The priors' share in the years of each link, and in the recent years of each other M if those are resampled."""
+    tables = [links.prior_shares(names)]
+    if climate.settings.projection.unlinked_from == "resample":
+        years = {name: start.recent_years.tolist() for name in start.recent_m if name not in names}
+        tables.append(prior_share_table(results.estimate, years))
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def _outcome(scenario: Scenario, steps: Sequence[Step], risks: pd.DataFrame, generation: float) -> dict[str, float]:
@@ -113,52 +134,88 @@ def _outcome(scenario: Scenario, steps: Sequence[Step], risks: pd.DataFrame, gen
     return end | {name: np.nan if years is None else years for name, years in times.items()}
 
 
-def project(results: Results, climate: Climate, seed: int) -> Analysis:
-    settings, notes, warnings = climate.settings.projection, list(climate.notes), list[str]()
-    last = _last_year(climate, int(results.estimate.inputs.layout.years[-1]))
-    start = Start(results.estimate, settings, seed)
-    f = _fishing(start, climate, notes, warnings)
-    average = start.at_estimate.year
-    generation = settings.recruit_age + generation_time(average, average.counted(start.advice.currency))
+def _tables(
+    scenarios: Iterable[tuple[str, str, Scenario]], climate: Climate, last: int, f: float | None, generation: float
+) -> dict[str, pd.DataFrame]:
+    """Runs each scenario to the year `last`."""
     frames: dict[str, list[pd.DataFrame]] = {"trajectories": [], "risks": [], "outside": []}
     rows = []
-    for future, links, scenario in _scenarios(results, climate, start, last, seed, notes, warnings):
+    for future, links, scenario in scenarios:
         steps, who = list(scenario.steps(last, f)), {"future": future, "links": links}
-        own = {
+        tables = {
             "trajectories": trajectories_table(scenario, steps, climate),
             "risks": risks_table(scenario, steps),
             "outside": outside_table(scenario, steps),
         }
-        for name, table in own.items():
+        for name, table in tables.items():
             frames[name].append(table.assign(**who)[[*who, *table.columns]])
-        rows.append(who | _outcome(scenario, steps, own["risks"], generation))
-    tables = {
-        "scenarios": pd.DataFrame(rows),
-        **{name: pd.concat(own, ignore_index=True) for name, own in frames.items()},
-    }
+        rows.append(who | _outcome(scenario, steps, tables["risks"], generation))
+    return {"scenarios": pd.DataFrame(rows)} | {name: pd.concat(x, ignore_index=True) for name, x in frames.items()}
+
+
+def project(results: Results, climate: Climate, seed: int, shared: Links | None = None) -> Analysis:
+    """shared: the links of these results and settings, if the drivers or another projection use them too."""
+    settings, first = climate.settings.projection, int(results.estimate.inputs.layout.years[-1])
+    last, shared = _last_year(climate, first), shared or Links(results, climate)
+    start = Start(results.estimate, settings, shared.density, shared.cohorts, seed)
+    fishing, average = _fishing(start, climate), start.at_estimate.year
+    generation = settings.recruit_age + generation_time(average, average.counted(start.advice.currency))
+    processes = list(climate.settings.processes)
+    asked = [name for name in processes if any(name in names for names in _link_sets(climate))]
+    links = [shared[name] for name in asked]
+    linked = [link for link in links if link.chosen.terms]
+    predictors = {link.name: Predictor(link, start, settings, seed, processes.index(link.name)) for link in linked}
+    scenarios = _scenarios(results, climate, start, shared.density, predictors, seed)
+    tables = _tables(scenarios, climate, last, fishing.f, generation)
     tables["history"] = history_table(results, start)
+    tables["prior_shares"] = shares = _prior_shares(results, climate, start, shared, asked)
+
+    warnings = [
+        *cautions.about_links(links, shares),
+        *shared.cohorts.warnings,
+        *cautions.about_levels(linked, settings.recent_years),
+        *fishing.warnings,
+        *cautions.about_ranges(tables["scenarios"], tables["outside"]),
+    ]
+    notes = [*climate.notes, *fishing.notes, *_link_notes(links, climate, _first_years(predictors.values(), first))]
+    if shared.unseen_years:
+        notes.append(
+            f"The data have not yet seen the recruits of {listing(shared.unseen_years)}: a weak and a strong cohort "
+            "fit them about equally well. The projection takes them from the other recent years instead."
+        )
+    if "fit" in settings.uncertainty:
+        notes += _not_drawn(results)
     if tables["scenarios"].tmax_generation.notna().any() and not settings.recruit_age:
         notes.append("The generation time counts only the years since recruitment. Set recruit_age to add the rest.")
     summary = {
-        "scenarios": rows,
+        "scenarios": tables["scenarios"].to_dict("records"),
         "last_year": last,
         "replicates": settings.replicates,
         "harvest": settings.harvest,
-        "f": f,
+        "f": fishing.f,
         "uncertainty": settings.uncertainty,
         "unlinked": settings.unlinked_from,
-        "recent_years": len(start.recent["f"]),
+        "recent_years": len(start.recent_years),
         "tier": start.advice.tier,
         "currency": currency_name(start.advice.currency),
         "generation_time": generation,
         "biomass_unit": unit_label(start.layout, "biomass"),
         "seed": seed,
         "notes": list(dict.fromkeys(notes)),
+        "warnings": warnings,
+        "unseen_cohorts": shared.unseen_years,
+        "highest_risks": [
+            highest_risk(f'the future "{future}" with {_links_in_words(names)}', risks)
+            for (future, names), risks in tables["risks"].groupby(["future", "links"], sort=False)
+        ],
     }
     files = {f"settings/{name}": text for name, text in climate_files(climate).items()}
-    passed = bool(tables["scenarios"].share_outside_data.max() <= _OFTEN_OUTSIDE) and not warnings
-    verdict = " ".join([_in_words(tables["scenarios"], summary), *warnings])
-    return Analysis("projection", passed, verdict, summary, tables, files)
+    verdict = " ".join([_in_words(tables["scenarios"], summary), *cautions.prior_shares_in_words(shares), *warnings])
+    return Analysis("projection", not warnings, verdict, summary, tables, files)
+
+
+def _links_in_words(names: str) -> str:
+    return "no links" if names == "none" else f"{names} linked"
 
 
 def _in_words(scenarios: pd.DataFrame, summary: Mapping[str, Any]) -> str:
@@ -175,6 +232,9 @@ def _in_words(scenarios: pd.DataFrame, summary: Mapping[str, Any]) -> str:
             f"and the chance of being overfished is {risk}"
         )
     verdict = f"{harvest[summary['harvest']]}: {'; '.join(sentences)}."
+    worst = max(summary["highest_risks"], key=lambda risk: risk["p_overfished"])
+    if round(worst["p_overfished"], 2) > round(scenarios.p_overfished_last.max(), 2):
+        verdict += f" Before then that chance reaches {percent(worst['p_overfished'])}, in {worst['year']}."
     if (outside := scenarios.share_outside_data).max() > 0:
         verdict += f" In {span(outside, percent)} of projected years a link is used beyond the range of its data."
     return verdict

@@ -13,7 +13,9 @@ from instar._estimation.results import Results
 from instar._formats.table import Column, read_table
 from instar._gam import Gam, fit_gam
 from instar._population import ops
+from instar._projection.cautions import prior_shares_in_words
 from instar._projection.links import fixed_years
+from instar._projection.processes import prior_share_table
 from instar._stock.tables import Rows
 
 POOLED = "pooled"
@@ -85,7 +87,8 @@ def _groups(name: str, results: Results, temperatures: pd.DataFrame, file: str, 
                 f"{group} leaves out {listing(rows.year[~usable])}, without a temperature or an estimate of M."
             )
         rows = rows[usable]
-        weight = 1 / rows.log_m_se
+        shares = prior_share_table(results.estimate, {quantity: rows.year.tolist()}).set_index("year").prior_share
+        rows, weight = rows.assign(prior_share=rows.year.map(shares)), 1 / rows.log_m_se
         frames.append(
             rows.assign(died=-np.expm1(-rows.m), weight=weight, relative_size=rows.mean_size / rows.mean_size.mean())
         )
@@ -111,11 +114,8 @@ def _contrasts(gam: Gam, rows: pd.DataFrame) -> dict[str, float]:
     for name in VARIABLES:
         column = "relative_size" if name == "mean_size" and "relative_size" in gam.formula else name
         ends = {key: np.repeat(rows[key].to_numpy()[:1], 2) for key in (*VARIABLES, "relative_size", "group")}
-        difference = np.diff(gam._design(ends | {column: rows[column].quantile([0.1, 0.9]).to_numpy()}), axis=0)[0]
-        found |= {
-            name: difference @ gam._coefficients,
-            f"{name}_se": np.sqrt(difference @ gam._covariance @ difference),
-        }
+        percentiles = {column: rows[column].quantile([0.1, 0.9]).to_numpy()}
+        found[name], found[f"{name}_se"] = gam._difference(ends | percentiles)
     return found
 
 
@@ -146,6 +146,7 @@ def compare_stocks(runs: Mapping[str, Results], path: Path) -> Analysis:
     for name, words in zip(VARIABLES, ("temperature", "density", "mean size"), strict=True):
         up, down = (int((side * alone[name] > 2 * alone[f"{name}_se"]).sum()) for side in (1, -1))
         sentences.append(f"Mortality clearly rises with {words} in {up} of {len(alone)} groups, and falls in {down}.")
+    sentences += prior_shares_in_words(data.assign(process=data.group))
     tables = {"models": models, "effects": effects[effects.x_name != "group"], "data": data}
     return Analysis(
         "stocks", bool(models.converged.all()), " ".join(sentences), {"models": records, "notes": notes}, tables

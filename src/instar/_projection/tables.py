@@ -1,6 +1,7 @@
 """A scenario's replicates, summed up as tables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,11 @@ from instar._advice.basis import past_biomass
 from instar._estimation.results import Results
 from instar._model.quantities import unit_label
 from instar._projection.drivers import variable_unit
-from instar._projection.engine import Scenario, Start, Step
+from instar._projection.engine import Scenario, Step
+from instar._projection.start import Start
 from instar._stock.climate import DENSITIES, Climate
+
+FIRST_YEARS = 10
 
 
 def _band(name: str, unit: str, years: Sequence[int], values: np.ndarray) -> pd.DataFrame:
@@ -49,12 +53,18 @@ def risks_table(scenario: Scenario, steps: Sequence[Step]) -> pd.DataFrame:
     )
 
 
+def highest_risk(scenario: str, risks: pd.DataFrame) -> dict[str, Any]:
+    """The highest yearly chance of being overfished in the first years of a scenario's `risks`, and its year."""
+    worst = risks.loc[risks.p_overfished.head(FIRST_YEARS).idxmax()]
+    return {"scenario": scenario, "p_overfished": float(worst.p_overfished), "year": int(worst.year)}
+
+
 def outside_table(scenario: Scenario, steps: Sequence[Step]) -> pd.DataFrame:
     rows = [
         (
             own.link.name,
             v,
-            *own.gam._ranges[v],
+            *own.gam._range(v),
             np.mean([step.outside[own.link.name, v] for step in steps]),
             v in own.held,
         )

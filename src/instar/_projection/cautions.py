@@ -1,0 +1,69 @@
+"""What makes links or a projection doubtful, in sentences with their evidence and what to try."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from instar._errors import listing
+from instar._projection.links import Link
+from instar._wording import number, percent, span
+
+_MUCH_PRIOR = 0.25  # a link is then too flat by a quarter
+_SOME_PRIOR = 0.005
+_OFTEN_OUTSIDE = 0.1
+_OTHER_LEVEL = 1.25
+
+
+def prior_shares_in_words(shares: pd.DataFrame) -> list[str]:
+    """A sentence on how much of the yearly estimates comes from priors, if any does. shares: by process and year."""
+    parts = [
+        f"{percent(rows.prior_share.mean())} for {process} ({span(rows.prior_share, percent)} by year)"
+        for process, rows in shares.groupby("process", sort=False)
+        if process != "recruits" or rows.prior_share.max() > _SOME_PRIOR
+    ]
+    opening = "The share of each yearly estimate that comes from its prior, and not from the data, is"
+    return [f"{opening} {'; '.join(parts)}."] if parts else []
+
+
+def about_links(links: Sequence[Link], shares: pd.DataFrame) -> Iterator[str]:
+    """Of the models that projections use, worst first. shares: the priors' share, by process and year."""
+    linked = [link for link in links if link.chosen.terms]
+    if failed := [link.name for link in links if not link.chosen.gam.converged]:
+        yield f"The GAM of {listing(failed)} did not converge. Lower k, drop a term, or try another family."
+    means = shares.groupby("process", sort=False).prior_share.mean()
+    if len(shrunk := means[means.index.isin([link.name for link in links]) & (means >= _MUCH_PRIOR)]):
+        yield (
+            "The links are likely too flat, so the risk is not known: priors take "
+            f"{span(shrunk, percent)} off the yearly changes in {listing(shrunk.index)}, and about as much off any "
+            "effect of climate on them. The intervals leave that out. Refit with a wider prior on the yearly "
+            "deviations, and compare."
+        )
+    for link in linked:
+        if not (skill := link.skill(link.chosen)) > 0:
+            yield (
+                f"The link of {link.name} has no skill ({skill:+.0%} in left-out years), so what is projected with it "
+                'is a scenario and not a forecast. Try other terms, or select = "prediction".'
+            )
+
+
+def about_levels(links: Sequence[Link], recent_years: int) -> Iterator[str]:
+    """Of links that start a projection from another level than the recent one."""
+    for link in links:
+        if abs(np.log(level := link.recent_level(recent_years))) > np.log(_OTHER_LEVEL):
+            yield (
+                f"Over the last {recent_years} years the link of {link.name} gives {number(level, 2)} times the fit's "
+                "estimates, so linking it changes its level for reasons that its covariates do not explain. Shorten "
+                "its record with the setting years, or compare with a projection without it."
+            )
+
+
+def about_ranges(scenarios: pd.DataFrame, outside: pd.DataFrame) -> Iterator[str]:
+    """Of links that are often used beyond their data."""
+    if scenarios.share_outside_data.max() > _OFTEN_OUTSIDE:
+        worst = outside.loc[outside.share_outside.idxmax()]
+        yield (
+            f"The projection often leaves the data of its links, above all {worst.variable} for {worst.process}, in "
+            f'{percent(worst.share_outside)} of the years of the future "{worst.future}". Compare with another '
+            "hold_in_range, or end the projection earlier."
+        )

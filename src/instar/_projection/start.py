@@ -1,0 +1,130 @@
+"""Where every scenario starts: the stock in its last year, its reference points, and its recent rates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from instar._advice.advice import check_currency
+from instar._advice.average_year import in_currency
+from instar._advice.basis import BasisFunction, basis, check_needs
+from instar._advice.reference_points import reference_points
+from instar._estimation.fit import Estimate
+from instar._model.state import state_at
+from instar._population import ops
+from instar._population.rates import Numbers
+from instar._projection.cohorts import YoungCohorts
+from instar._projection.density import Density
+from instar._projection.draws import centered, generator, parameter_draws
+from instar._projection.processes import yearly_rates
+from instar._stock.climate_settings import Projection
+
+
+def _recruits_of(sex: str) -> str:
+    return f"recruits {sex}"
+
+
+class Start:
+    """The last axis of an array has a column for each replicate, or a single one if the fit is not drawn.
+
+    Each drawn quantity has the estimate as its median.
+    at_estimate: the basis of the advice. basis: that of each draw, with any unseen cohorts drawn into its numbers.
+    recent_years: those of `recent_m` and `recent_recruits`, each (year, replicate), by process and by sex; and of
+    `recent_molt`, (size, year), by sex. mean_m, mean_recruits: their means over those years, (1, replicate).
+    mean_f: the fit's mean over them of the F of males, summed over directed fleets and seasons.
+    """
+
+    def __init__(
+        self, estimate: Estimate, settings: Projection, density: Density, cohorts: YoungCohorts, seed: int
+    ) -> None:
+        inputs, layout = estimate.inputs, estimate.inputs.layout
+        check_needs(inputs)
+        advice = inputs.settings.advice
+        self.advice = advice.model_copy(update={"tier": 4}) if advice.tier == 5 else advice
+        self.layout, self.at_estimate = layout, basis(estimate.state, self.advice)
+        check_currency(inputs.file, self.at_estimate.year, self.advice.currency)
+        seen = state_at(inputs, cohorts.without_unseen) if cohorts.unseen else estimate.state
+        numbers = {group: x[:, -1:] for group, x in seen.numbers[0].items()}
+        self.basis, points = self.at_estimate, estimate.x[None, :]
+        if "fit" in settings.uncertainty:
+            center = estimate.coordinates.of(cohorts.without_unseen)
+            points = parameter_draws(estimate, center, settings.replicates, generator(seed, "fit"))
+            drawn = BasisFunction(estimate.recording, self.advice)(points)
+            numbers = {group: centered(x, numbers[group]) for group, x in drawn.next_numbers.items()}
+            biomass = {group: centered(x, self.basis.last_biomass[group]) for group, x in drawn.last_biomass.items()}
+            self.basis = replace(drawn, last_biomass=biomass)
+        self._reference_points()
+        self._history = self._yearly(estimate, density, points)
+        self._recent_rates(estimate, settings, cohorts)
+        self.basis = replace(self.basis, next_numbers=self._with_unseen(numbers, settings, cohorts, seed))
+
+    def _reference_points(self) -> None:
+        _, fit_b_ref, fit_f_ref, _ = estimated = reference_points(self.at_estimate, self.advice)
+        _, b_ref, f_ref, _ = estimated if self.basis is self.at_estimate else reference_points(self.basis, self.advice)
+        self.fit_b_ref = fit_b_ref.item()
+        self.b_ref, self.f_ref = centered(b_ref, fit_b_ref), centered(f_ref, fit_f_ref)
+        self.counted = self.basis.year.counted(self.advice.currency)
+        self.status = in_currency(self.basis.last_biomass, self.counted) / self.b_ref
+
+    def _yearly(self, estimate: Estimate, density: Density, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Rates and density in every model year, (year, column): the estimate, and then each draw."""
+        state, count = estimate.recording.state, len(self.layout.years)
+        yearly = yearly_rates(state) | density.rows(state.numbers[0])
+        yearly |= {_recruits_of(sex): biology.recruits for sex, biology in state.rates.biology.items()}
+        outputs = estimate.recording.outputs([ops.spread(x, 1, count) for x in yearly.values()])
+        values = np.array([outputs.values(x) for x in (estimate.x, *points)])
+        return dict(zip(yearly, values.T.reshape(len(yearly), count, -1), strict=True))
+
+    def _recent_rates(self, estimate: Estimate, settings: Projection, cohorts: YoungCohorts) -> None:
+        """A year whose cohort is unseen takes the mean recruits of the recent years whose cohorts are seen."""
+        count, rates = len(self.layout.years), estimate.state.rates
+        columns = np.arange(count - 1)[-settings.recent_years :]
+        seen = np.setdiff1d(np.arange(count - 1), [cohort.column for cohort in cohorts.unseen])
+        pool = np.intersect1d(columns, seen) if seen[-1] >= columns[0] else seen[-len(columns) :]
+        self.recent_years = self.layout.years[columns]
+        m = {name: self._history[name][columns] for name in yearly_rates(estimate.state) if name != "recruits"}
+        self._seen_recruits = {sex: self._history[_recruits_of(sex)][pool] for sex in rates.biology}
+        recruits = {
+            sex: np.where(np.isin(columns, seen)[:, None], self._history[_recruits_of(sex)][columns], x.mean(axis=0))
+            for sex, x in self._seen_recruits.items()
+        }
+        self.recent_m, self.recent_recruits = _about_estimate(m), _about_estimate(recruits)
+        self.mean_m, self.mean_recruits = (
+            _about_estimate({name: x.mean(axis=0, keepdims=True) for name, x in recent.items()})
+            for recent in (m, recruits)
+        )
+        self.recent_molt = {
+            sex: np.broadcast_to(biology.terminal_molt, (len(biology.terminal_molt), count))[:, columns]
+            for sex, biology in rates.biology.items()
+        }
+        directed = [f["male"] for name in self.basis.year.directed for f in rates.fisheries[name].f.values()]
+        self.mean_f = float(ops.add_up(directed)[0, columns].mean())
+
+    def _with_unseen(self, numbers: Numbers, settings: Projection, cohorts: YoungCohorts, seed: int) -> Numbers:
+        """`numbers` with what is left of each unseen cohort: a recent year's recruits, or without chance their mean."""
+        if not cohorts.unseen:
+            return numbers
+        shape, resampled = (len(cohorts.unseen), settings.replicates), settings.unlinked_from == "resample"
+        recruits = {sex: np.broadcast_to(mean, shape) for sex, mean in self.mean_recruits.items()}
+        if resampled or "fit" in settings.uncertainty:
+            pools = _about_estimate(self._seen_recruits)
+            picks = generator(seed, "cohorts").integers(len(pools["male"]), size=shape)
+            recruits = {sex: x[picks, np.arange(shape[1]) % x.shape[1]] for sex, x in pools.items()}
+        if not resampled:  # the middle of the draws is then the projection without them
+            recruits = {
+                sex: x * np.median(self.mean_recruits[sex]) / np.median(x.mean(axis=0)) for sex, x in recruits.items()
+            }
+        return {
+            group: x + np.hstack([cohort.survivors[group] for cohort in cohorts.unseen]) @ recruits[group.sex]
+            for group, x in numbers.items()
+        }
+
+    def level(self, name: str, years: Sequence[int]) -> np.ndarray:
+        """Each draw's mean of a rate or a measure of density over some years, over the estimates', (replicate,)."""
+        means = self._history[name][np.isin(self.layout.years, years)].mean(axis=0)
+        return centered(means[1:], np.ones(1))
+
+
+def _about_estimate(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Of arrays whose first column is the estimate: the other columns, centered on it."""
+    return {name: centered(x[:, 1:], x[:, :1]) for name, x in values.items()}
