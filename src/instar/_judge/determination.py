@@ -13,6 +13,7 @@ import numpy as np
 from instar._advice.advice import Advice, limits_at, ofl_gradient
 from instar._advice.cautions import variance_shares
 from instar._errors import listing
+from instar._estimation.search import DISTINCT
 from instar._judge.concern import Concern, Rank
 from instar._judge.trials import Trials
 from instar._stock.settings import AdviceSettings
@@ -114,12 +115,14 @@ class Determination:
             if _spread(ofls) > _MATERIAL:
                 label, position = estimate.coordinates.labels[coordinate], estimate.coordinates.free[coordinate]
                 values = np.array([estimate.coordinates.values(x)[position] for x in profile.points])
+                fall = -profile.rises.min()
+                better = f" One of those fits is better than this one, by {fall:.2f}: run `instar jitter`."
                 yield Concern(
                     Rank.SERIOUS,
                     f"The OFL rests on {label}, which the data do not determine. With it held at {span(values)} and "
                     f"all else refitted, the objective is at most {profile.rises.max():.2f} higher, and the OFL runs "
                     f"from {span(ofls[np.isfinite(ofls)])} {advice.unit}. Fix it or give it a prior, or add data that "
-                    "inform it.",
+                    f"inform it.{better * int(fall > DISTINCT)}",
                 )
                 return
         through = listing(estimate.coordinates.labels[j] for j in culprits)

@@ -11,6 +11,7 @@ from instar._estimation.results import Results
 from instar._estimation.verdict import near_zero_crab
 from instar._judge.concern import Concern, Rank
 from instar._judge.settings import HIGHEST_M, HIGHEST_SURVEY_Q, LOWEST_M
+from instar._judge.trials import CLEAR_SDS
 from instar._model.quantities import directed_fleets
 from instar._stock.declarations import RECRUITS
 from instar._wording import number
@@ -18,8 +19,8 @@ from instar._wording import number
 _EXTINCTION_M = 10.0  # under 1 crab in 20,000 lives through such a year
 HIGHEST_F = 10.0
 _YEARS_OF_HIGH_F = 3
-#: Standard deviations from a prior's mean: for a level, and for one of many yearly deviations.
-_LEVEL_SDS, _DEVIATION_SDS = 3.5, 4.0
+#: One of many yearly deviations needs more evidence than a single parameter.
+_DEVIATION_SDS = 4.0
 #: The share of a prior's variance that the data remove is taken as at least this, since less is mostly error.
 _LEAST_INFORMATION = 0.3
 _OF_SCALE = ("log_m", "m_dev", "survey_q", "q_", "cpue_q")
@@ -128,7 +129,7 @@ def prior_conflicts(results: Results) -> Iterator[Concern]:
         name, prior = p.elements[j].name, p.priors.get(j)
         if name.startswith(_OF_SCALE) and prior and prior.mean is not None and prior.weight > 0:
             gap = _gap(results, j)
-            if gap.surprise > (_DEVIATION_SDS if name.startswith("m_dev") else _LEVEL_SDS):
+            if gap.surprise > (_DEVIATION_SDS if name.startswith("m_dev") else CLEAR_SDS):
                 disputed.append((gap.sds, p.labels[j]))
     if disputed:
         gaps = [

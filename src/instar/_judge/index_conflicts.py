@@ -14,14 +14,12 @@ import pandas as pd
 
 from instar._judge.concern import Concern, Rank
 from instar._judge.misfit import LEAST_SHIFT, RECENT_YEARS, against, fitted_totals
-from instar._judge.trials import Trials
+from instar._judge.trials import CLEAR_SDS, Trials
 from instar._model.quantities import mature_shares
 from instar._model.state import State, state_at
 from instar._population import ops
 from instar._wording import span
 
-#: Standard deviations. The patterns of a survey overlap, so one of them passes this by chance in about 1 stock in 70.
-_CLEAR_SDS = 3.5
 _STEPS, _TRENDS = (1, 2, 3, 4, 6, 9), (6, 10, 15)  # surveys from the end
 #: A pattern that the model can absorb almost wholly is beyond the quadratic approximation behind the score test.
 _LEAST_UNABSORBED = 0.05
@@ -142,14 +140,14 @@ def _concern(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> Concern |
     estimate, inside = trials.estimate, pattern.shape > 0
     years, last_year = span(rows.year[inside], str), estimate.inputs.layout.years[-1]
     miss = against(np.average(rows.miss[inside], weights=rows.precision[inside]), "the fit")
-    if pattern.residual_sds / pattern.scatter > _CLEAR_SDS:
+    if pattern.residual_sds / pattern.scatter > CLEAR_SDS:
         finding = (
             f"The fit misses {pattern.name} in {years}: the observations are {miss} on average, and their pattern is "
             f"{pattern.residual_sds:.1f} standard errors from what chance would give."
         )
     else:
         trial = _tried(trials, rows, pattern)
-        if 2 * trial.fall < (_CLEAR_SDS * pattern.scatter) ** 2 or abs(trial.shift) < LEAST_SHIFT:
+        if 2 * trial.fall < (CLEAR_SDS * pattern.scatter) ** 2 or abs(trial.shift) < LEAST_SHIFT:
             return None
         name, fitted = _last_stock(estimate.state)
         refitted = _last_stock(state_at(estimate.inputs, estimate.coordinates.values(trial.x)))[1]
@@ -181,8 +179,8 @@ def index_conflicts(trials: Trials) -> Iterator[Concern]:
         groups = dict(list(of_fleet.groupby("series")))
         groups |= {f"the indices of {fleet}": of_fleet} if len(groups) > 1 else {}
         found = [pattern for name, group in groups.items() for pattern in _patterns(name, group, leverage)]
-        if clear := [pattern for pattern in found if pattern.sds > _CLEAR_SDS and abs(pattern.shift) > LEAST_SHIFT]:
-            plain = [pattern for pattern in clear if pattern.residual_sds / pattern.scatter > _CLEAR_SDS]
+        if clear := [pattern for pattern in found if pattern.sds > CLEAR_SDS and abs(pattern.shift) > LEAST_SHIFT]:
+            plain = [pattern for pattern in clear if pattern.residual_sds / pattern.scatter > CLEAR_SDS]
             clearest.append(max(plain or clear, key=lambda pattern: pattern.sds))
     for pattern in sorted(clearest, key=lambda pattern: -pattern.sds):
         if concern := _concern(trials, rows, pattern):

@@ -9,6 +9,7 @@ from instar._judge import analyses, estimates, limits, misfit, roles, settings, 
 from instar._judge.analyses import Findings
 from instar._judge.concern import Concern, told, worst_first
 from instar._judge.determination import Determination
+from instar._judge.fixed_mortality import fixed_mortality
 from instar._judge.index_conflicts import index_conflicts
 from instar._judge.trials import Trials
 from instar._stock.inputs import Inputs
@@ -57,7 +58,7 @@ class Judge:
         results = self._results
         found = _of_the_inputs(results.estimate.inputs, results.notes)
         found += [*estimates.natural_mortality(results), *estimates.convergence(results)]
-        found += index_conflicts(self._trials)
+        found += [*index_conflicts(self._trials), *fixed_mortality(self._trials)]
         return found + [concern for check in _OF_THE_FIT for concern in check(results)]
 
     @cached_property

@@ -4,14 +4,28 @@ from functools import cached_property
 
 import numpy as np
 
-from instar._estimation.fit import Problem, one_thread, prepare
+from instar._estimation.fit import Problem, prepare
 from instar._estimation.objective import Observed
-from instar._estimation.optimizer import Point, descend, inverse_at
+from instar._estimation.optimizer import Point, Region, descend, inverse_at
 from instar._estimation.results import Results
 from instar._estimation.search import settle
+from instar._estimation.tape import Tape
 
+#: The evidence that the judge asks of a test, in standard deviations. A refit gives it by lowering the objective by
+#: half its square. One test passes this by chance once in 2,000 times.
+CLEAR_SDS = 3.5
 _ITERATIONS = 150
 _ENOUGH = 0.002  # a step that promises less than this fall in the objective is not taken
+
+
+def short_search(tape: Tape, region: Region, x: np.ndarray, hessian: np.ndarray) -> Point:
+    """Towards the optimum nearest `x`, guided by the Hessian of a like problem, until little is left to gain."""
+    with np.errstate(all="ignore"):
+        if tape.coordinates.random.any():
+            return settle(tape, region, x, hessian, exact=False)
+        x = region.nearest(x)
+        start = Point(x, *tape(x))
+        return descend(tape, region, start, inverse_at(region, start, hessian), _ITERATIONS, enough=_ENOUGH)
 
 
 class Trials:
@@ -35,9 +49,4 @@ class Trials:
         tape, coordinates, hessian = self.problem.tape, self.estimate.coordinates, self.estimate.hessian
         region = coordinates.region if held is None else coordinates.region.holding(held, x)
         tape.set_data(data or self.problem.data)
-        with one_thread(), np.errstate(all="ignore"):
-            if coordinates.random.any():
-                return settle(tape, region, x, hessian, exact=False)
-            x = region.nearest(x)
-            start = Point(x, *tape(x))
-            return descend(tape, region, start, inverse_at(region, start, hessian), _ITERATIONS, enough=_ENOUGH)
+        return short_search(tape, region, x, hessian)

@@ -24,6 +24,7 @@ _STYLE: Any = {
     "font.family": "sans-serif",
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or else Matplotlib lays out every axis once more, to see whether a title must move
     "axes.titleweight": "bold",
     "axes.spines.top": False,
     "axes.spines.right": False,
