@@ -182,6 +182,12 @@ def test_the_same_fit_replaces_a_rounded_table_and_keeps_its_analyses(project, n
     assert set(instar.read_run("run").diagnostics) == {"residuals", "retro"}
 
 
+def test_the_analyses_of_an_earlier_release_are_not_kept(project):
+    without_records("run")
+    assert command(*REFIT).status == 0
+    assert not Path("run/diagnostics").exists()
+
+
 def test_a_rounded_table_with_an_edit_is_not_replaced(project):
     round_numbers("run/timeseries.csv", 15)
     replace_in(project / "run" / "timeseries.csv", "mmb,20", "mmb,19")

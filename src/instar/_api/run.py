@@ -11,7 +11,7 @@ import pandas as pd
 
 from instar._analysis import Analysis
 from instar._api import run_folder
-from instar._api.out_folder import ANALYSIS, RUN, OutFolder, under, with_record
+from instar._api.out_folder import ANALYSIS, RECORD, RUN, OutFolder, under, with_record
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.read_only import ReadOnly
 from instar._api.stock import Stock, as_stock
@@ -143,10 +143,10 @@ class Run:
         found = self._kept[shelf] | (run_folder.read_analyses(home / shelf, self._digest) if home else {})
         return ReadOnly(found, "An analysis is kept with a run by running it, and removed by deleting its folder")
 
-    def _check_room(self, shelf: str, name: str) -> None:
-        """Before the work of an analysis: refuse if to keep it would lose a file of the user's."""
+    def _check_room(self, shelf: str, name: str, *inputs: Path | None) -> None:
+        """Before the work of an analysis: refuse if to keep it would lose one of its inputs, or a user's file."""
         if home := self._home:
-            OutFolder(home / shelf / name, ANALYSIS, overwrite=True).check()
+            OutFolder(home / shelf / name, ANALYSIS, overwrite=True, inputs=inputs).check()
 
     def _keep(self, shelf: str, analysis: Analysis) -> Analysis:
         """It replaces the last result of its name. Any replicates behind that one stay."""
@@ -158,7 +158,8 @@ class Run:
 
     def _inherit(self, folder: Path) -> bool:
         """Whether `folder` holds this very fit, by the same release. If so, take on the analyses missing here."""
-        if not run_folder.repeats(folder, self._origin) or not run_folder.holds(folder, self._digest):
+        is_same = run_folder.repeats(folder, self._origin) and run_folder.holds(folder, self._digest)
+        if not is_same or not (folder / RECORD).is_file():  # only an earlier release wrote runs without a record
             return False
         for shelf, kept in self._kept.items():
             for subfolder in run_folder.analysis_folders(folder / shelf):

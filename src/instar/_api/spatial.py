@@ -139,7 +139,7 @@ def fit_spatial(
     goes on after an interruption. `parameters` is a table to start from, such as a run's parameters.csv.
     Without `estimate` the model is evaluated at the starting values. `seed` is that of the residuals.
     """
-    check_seed(seed)
+    seed = check_seed(seed)
     folder, given = optional_path(out, "out"), optional_path(parameters, "parameters")
     inputs = read_spatial_inputs(settings)
     sources = _sources(inputs, given)
@@ -169,5 +169,5 @@ def fit_spatial(
 
 def write_spatial_example(folder: StrPath, *, seed: int = 1) -> None:
     """Write a small simulated spatial model, commented, to a new or empty folder."""
-    check_seed(seed)
+    seed = check_seed(seed)
     OutFolder(as_path(folder, "folder")).write(simulated_example(seed).files)

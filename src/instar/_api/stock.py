@@ -185,6 +185,6 @@ def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
 
 def example_stock(*, seed: int = 1) -> Stock:
     """A stock simulated from invented rates like those of snow crab."""
-    check_seed(seed)
+    seed = check_seed(seed)
     inputs, truth = example.simulated_example(seed)
     return Stock(inputs, example.HEADING, seed, _climate=example.simulated_climate(inputs, truth, seed))

@@ -29,7 +29,7 @@ from instar._cli.options import (
 )
 from instar._cli.terminal import finish, working
 from instar._cli.usage import Commands
-from instar._errors import refuse, suggest
+from instar._errors import refuse
 from instar._wording import counted
 
 app = typer.Typer(
@@ -160,18 +160,14 @@ def assess(
 
 
 def _assignments(pairs: list[str]) -> dict[str, Any]:
-    from instar._stock.settings import AdviceSettings
-
     settings = {}
     for pair in pairs:
         key, _, value = pair.partition("=")
         try:
             settings[key.strip()] = tomllib.loads(f"x = {value}")["x"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             fix = "Write it as in stock.toml, such as gamma=0.8 or f_years=[2015,2020]"
             raise refuse("--set", None, f"{pair!r} is not a setting", fix) from None
-    for key in settings.keys() - AdviceSettings.model_fields.keys():
-        raise refuse("--set", None, f"[advice] has no setting {key!r}", suggest(key, AdviceSettings.model_fields))
     return settings
 
 
