@@ -9,6 +9,7 @@ import instar
 from instar._api.example import simulated_example
 from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
+from instar._projection.processes import prior_share_table
 from instar._stock.inputs import inputs_from_text
 from instar._stock.settings import ParameterSettings
 from instar._stock.write import stock_files
@@ -124,6 +125,7 @@ def test_a_year_whose_m_is_fixed_is_no_observation(snow, tmp_path):
     found = instar.drivers(snow, tmp_path / "climate.toml")
     assert set(range(1982, 2023)) - set(found.tables["data"].year) == {2020}
     assert "leaves out 2020" in found.summary["notes"][0]
+    assert prior_share_table(snow._results.estimate, {"m_mature": range(2018, 2022)}).prior_share[2] == 1
 
 
 def test_stocks_are_compared_on_the_published_covariates(shared, snow, tmp_path):

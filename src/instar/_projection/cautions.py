@@ -28,7 +28,6 @@ def prior_shares_in_words(shares: pd.DataFrame) -> list[str]:
 
 def about_links(links: Sequence[Link], shares: pd.DataFrame) -> Iterator[str]:
     """Of the models that projections use, worst first. shares: the priors' share, by process and year."""
-    linked = [link for link in links if link.chosen.terms]
     if failed := [link.name for link in links if not link.chosen.gam.converged]:
         yield f"The GAM of {listing(failed)} did not converge. Lower k, drop a term, or try another family."
     means = shares.groupby("process", sort=False).prior_share.mean()
@@ -39,12 +38,12 @@ def about_links(links: Sequence[Link], shares: pd.DataFrame) -> Iterator[str]:
             "effect of climate on them. The intervals leave that out. Refit with a wider prior on the yearly "
             "deviations, and compare."
         )
-    for link in linked:
-        if not (skill := link.skill(link.chosen)) > 0:
-            yield (
-                f"The link of {link.name} has no skill ({skill:+.0%} in left-out years), so what is projected with it "
-                'is a scenario and not a forecast. Try other terms, or select = "prediction".'
-            )
+    skills = {link.name: link.skill(link.chosen) for link in links if link.chosen.terms}
+    if unskilled := [f"{name} ({skill:+.0%})" for name, skill in skills.items() if not skill > 0]:
+        yield (
+            f"The link has no skill in left-out years for {listing(unskilled)}, so what is projected with it is a "
+            'scenario and not a forecast. Try other terms, or select = "prediction".'
+        )
 
 
 def about_levels(links: Sequence[Link], recent_years: int) -> Iterator[str]:

@@ -15,10 +15,9 @@ from instar._gam import Gam, fit_gam, formula_columns
 from instar._model.quantities import main_quantities
 from instar._projection.cohorts import YoungCohorts, young_cohorts
 from instar._projection.density import Density, density_of
-from instar._projection.processes import MOLT, prior_share_table
+from instar._projection.processes import MOLT, fixed_years, prior_share_table
 from instar._stock.climate import DENSITIES, Climate, split_lag
 from instar._stock.climate_settings import Process
-from instar._stock.declarations import RECRUITS
 
 _MOST_SIZE_BASIS = 10
 
@@ -53,20 +52,11 @@ def _molt_rows(results: Results) -> _Responses:
     return _Responses(rows, [note] if repeated.any() else [])
 
 
-def fixed_years(results: Results, name: str) -> set[int]:
-    """The years whose M, or recruitment, the settings fix. The fit says nothing of such a year."""
-    names = RECRUITS if name == "recruits" else ("m_dev" + name.removeprefix("m"),)
-    table = results.tables["parameters"]
-    own = table[table.name.isin(names) & table.year.notna()]
-    fixed = (own.note == "fixed").groupby(own.year).all()
-    return set() if fixed.all() else set(fixed.index[fixed])
-
-
 def _rate_rows(results: Results, name: str, keep_fixed: bool, undetermined: Sequence[int]) -> _Responses:
     series = results.tables["timeseries"]
     own = series[series.quantity.str.startswith("recruits") if name == "recruits" else series.quantity == name]
     by_year = own.groupby("year").agg(response=("estimate", "sum"), known=("se", lambda se: se.notna().all()))
-    by_year["known"] &= ~by_year.index.isin(() if keep_fixed else fixed_years(results, name))
+    by_year["known"] &= ~by_year.index.isin(() if keep_fixed else fixed_years(results.estimate, name))
     by_year["known"] &= ~by_year.index.isin(undetermined)
     left_out = by_year.index[~by_year.known]
     note = f"{name} leaves out {listing(left_out)}, which the settings fix or the fit does not determine."

@@ -11,6 +11,7 @@ from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Group
+from instar._stock.declarations import RECRUITS
 from instar._stock.layout import Layout
 
 MOLT = "terminal_molt"
@@ -27,13 +28,22 @@ def yearly_rates(state: State) -> dict[str, Array]:
     return rates | {"recruits": ops.add_up([biology.recruits for biology in state.rates.biology.values()])}
 
 
+def fixed_years(estimate: Estimate, process: str) -> set[int]:
+    """The years whose M, or recruitment, the settings fix. The fit says nothing of such a year."""
+    names, p = RECRUITS if process == "recruits" else ("m_dev" + process.removeprefix("m"),), estimate.inputs.parameters
+    yearly = [(element.year, j) for j, element in enumerate(p.elements) if element.name in names]
+    free = {year for year, j in yearly if year is not None and (p.tied[j] or not p.fixed[j])}
+    return {year for year, _ in yearly if year is not None} - free if free else set()
+
+
 def prior_share_table(estimate: Estimate, years: Mapping[str, Sequence[int]]) -> pd.DataFrame:
     """For the given years of each process: the share of the year's departure from the others that priors take away.
 
-    A process that does not vary among those years has no rows.
+    It is 1 in a year that the settings fix. A process that does not vary among those years has no rows.
     """
     shares, rates, rows = PriorShares(estimate), yearly_rates(estimate.recording.state), []
     for process, wanted in years.items():
         found = shares(rates[process], [year - int(estimate.inputs.layout.years[0]) for year in wanted])
+        found = np.where(np.isin(wanted, list(fixed_years(estimate, process))), 1.0, found)
         rows += [(process, year, share) for year, share in zip(wanted, found, strict=True) if not np.isnan(share)]
     return pd.DataFrame(rows, columns=["process", "year", "prior_share"])

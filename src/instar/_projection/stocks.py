@@ -14,8 +14,7 @@ from instar._formats.table import Column, read_table
 from instar._gam import Gam, fit_gam
 from instar._population import ops
 from instar._projection.cautions import prior_shares_in_words
-from instar._projection.links import fixed_years
-from instar._projection.processes import prior_share_table
+from instar._projection.processes import fixed_years, prior_share_table
 from instar._stock.tables import Rows
 
 POOLED = "pooled"
@@ -78,7 +77,8 @@ def _groups(name: str, results: Results, temperatures: pd.DataFrame, file: str, 
         rows = rows.assign(
             temperature=rows.year.map(warmth), abundance=total / total.max(), mean_size=layout.sizes @ numbers / total
         )
-        usable = rows.temperature.notna() & (rows.log_m_se > 0) & ~rows.year.isin(fixed_years(results, quantity))
+        fixed = rows.year.isin(fixed_years(results.estimate, quantity))
+        usable = rows.temperature.notna() & (rows.log_m_se > 0) & ~fixed
         if rows.m[usable].nunique() < _LEAST_YEARS:
             cause = f"{group} has under {_LEAST_YEARS} years with both a temperature and an estimate of its own M"
             raise refuse(file, None, cause, "Estimate M by year, add temperatures, or leave the stock out")
