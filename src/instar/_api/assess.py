@@ -12,7 +12,7 @@ from instar._api.climate import project, run_climate
 from instar._api.diagnostics import fitted, run_usual
 from instar._api.out_folder import ADVICE, add_missing, under, with_record
 from instar._api.paths import StrPath, as_path, optional_path
-from instar._api.report import run_content
+from instar._api.report import run_content, with_new_analyses
 from instar._api.run import Run, check_run_folder, fit, input_hashes, read_run
 from instar._api.stock import Stock, as_stock
 from instar._errors import InputError
@@ -28,12 +28,16 @@ _ADVICE_KEYS = ("mmb", "b_ref", "f_ref", "f_ofl", "ofl", "abc", "status")
 
 @dataclass(frozen=True)
 class Assessment:
-    """advice: None if the stock lacks what advice needs, which `messages` then explains."""
+    """advice: None if the stock lacks what advice needs, which `messages` then explains.
+
+    concerns: those of the advice, or else of the fit, worst first.
+    """
 
     run: Run
     advice: Advice | None
     report: Path
     messages: tuple[str, ...]
+    concerns: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         advice = self.advice.to_dict() if self.advice else dict.fromkeys(_ADVICE_KEYS)
@@ -42,6 +46,7 @@ class Assessment:
         own = {
             "diagnostics": diagnostics,
             "climate": climate,
+            "concerns": list(self.concerns),
             "messages": list(self.messages),
             "report": str(self.report),
         }
@@ -51,7 +56,9 @@ class Assessment:
 def _advice_files(content: AdviceContent) -> dict[str, str]:
     comparisons = {"tiers": content.tiers, "currencies": content.currencies, "targets": content.targets}
     files = advice_files([content.main])
-    files |= {f"{name}.csv": table_text(as_table(rows)) for name, rows in comparisons.items() if rows}
+    files |= {  # these rows have not been judged, which an empty column would hide
+        f"{name}.csv": table_text(as_table(rows).drop(columns="concerns")) for name, rows in comparisons.items() if rows
+    }
     files["biomass_history.csv"] = advice_files([content.main, *content.currencies])["biomass_history.csv"]
     return files | (maximin_files(content.yields) if content.yields else {})
 
@@ -127,9 +134,8 @@ def assess(
         skipped = run_usual(run, seed, workers=workers, scheduler=scheduler, progress=progress)
         skipped += _project(run, seed) if content.advice else []
         messages = (*content.messages, *skipped)
-        content = replace(content, diagnostics=run.diagnostics, climate=run.climate, messages=messages)
+        content = replace(with_new_analyses(content, run), messages=messages)
         add_missing(folder / run_folder.ADVICE, ADVICE, files)
         write_page(folder / run_folder.REPORT, run_page(content))
-    return Assessment(
-        run, content.advice.main if content.advice else None, folder / run_folder.REPORT, content.messages
-    )
+    advice = content.advice.main if content.advice else None
+    return Assessment(run, advice, folder / run_folder.REPORT, content.messages, content.concerns)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from instar._analysis import Analysis
 from instar._api import run_folder
+from instar._api.concerns import fit_concerns
 from instar._api.out_folder import ANALYSIS, RECORD, RUN, OutFolder, under, with_record
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.read_only import ReadOnly
@@ -71,6 +72,11 @@ class Run:
     @property
     def verdict(self) -> Verdict:
         return self._results.verdict
+
+    @property
+    def concerns(self) -> tuple[str, ...]:
+        """What stands against this fit, worst first, with its diagnostics so far. Its advice may have more."""
+        return fit_concerns(self)
 
     @property
     def notes(self) -> list[str]:
@@ -168,8 +174,8 @@ class Run:
         return True
 
     def to_dict(self) -> dict[str, Any]:
-        """The objective, its components and the verdict."""
-        return run_folder.summary(self._results)
+        """The objective, its components, the verdict and the concerns."""
+        return run_folder.summary(self._results) | {"concerns": list(self.concerns)}
 
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
         """Write the run folder, all or nothing.
@@ -227,7 +233,7 @@ def _read_values(stock: Stock, path: Path) -> tuple[np.ndarray, list[str]]:
 
 
 def fit(stock: Stock | StrPath, *, parameters: StrPath | None = None, estimate: bool = True) -> Run:
-    """Fit a stock, with standard errors. Look at the run's `verdict` before using it.
+    """Fit a stock, with standard errors. Look at the run's `concerns` before using it.
 
     `parameters` has values to start from: a run's parameters.csv, or a gmacs.par, gmacs.pin or Gmacsall.out.
     Without `estimate` the model is evaluated at the starting values.

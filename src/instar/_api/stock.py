@@ -18,6 +18,8 @@ from instar._errors import Faults, refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
 from instar._formats.text import read_text
+from instar._judge.concern import not_among
+from instar._judge.judge import stock_concerns
 from instar._model.quantities import unit_label
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
 from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs, text_hash
@@ -71,9 +73,19 @@ class Stock:
         return self._inputs.layout.sizes.tolist()
 
     @property
-    def notes(self) -> list[str]:
-        """What is legal, but should be known."""
+    def _remarks(self) -> list[str]:
         return [*self._inputs.notes, *(self._climate.notes if self._climate else ()), *self._problem.notes]
+
+    @property
+    def concerns(self) -> tuple[str, ...]:
+        """What is legal, but would make a fit wrong if it is a slip, worst first."""
+        return stock_concerns(self._inputs, self._remarks)
+
+    @property
+    def notes(self) -> list[str]:
+        """What is legal, but should be known. It starts with the concerns."""
+        concerns = self.concerns
+        return [*concerns, *not_among(concerns, self._remarks)]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -30,6 +30,7 @@ from instar._cli.options import (
 from instar._cli.terminal import finish, working
 from instar._cli.usage import Commands
 from instar._errors import refuse
+from instar._judge.concern import of_several
 from instar._wording import counted
 
 app = typer.Typer(
@@ -97,13 +98,14 @@ def check(stock: StockPath, data: Data = None, as_json: Json = False) -> None:
     """Read and validate a stock, and list what it holds."""
     with working("Checking", as_json):
         found = instar.read_stock(stock, data=data)
-        parameters, notes = found.parameters, found.notes
+        parameters, notes, concerns = found.parameters, found.notes, found.concerns
     result = {"stock": found.name, "years": [found.years[0], found.years[-1]], "sizes": found.sizes}
     counts = {
         "series": found.series.to_dict("records"),
         "estimated_parameters": int((parameters.note == "").sum()),
     }
-    finish(as_json, {**result, **counts, "notes": notes}, summaries.stock_lines(found, parameters), notes)
+    lines = summaries.stock_lines(found, parameters, concerns)
+    finish(as_json, {**result, **counts, "notes": notes, "concerns": list(concerns)}, lines, notes)
 
 
 @app.command()
@@ -124,8 +126,9 @@ def fit(
         check_run_folder(as_path(out, "--out"), found, optional_path(parameters, "--parameters"), overwrite)
         run = instar.fit(found, parameters=parameters, estimate=not no_estimate)
         run.save(out, overwrite=overwrite)
+        result = run.to_dict()
     lines, notes = [*summaries.fit_lines(run), f"Run: {out}"], (*run.verdict.messages, *run.notes)
-    finish(as_json, run.to_dict() | {"run": str(out)}, lines, notes, converged=is_sound(run))
+    finish(as_json, result | {"run": str(out)}, lines, notes, converged=is_sound(run))
 
 
 @app.command()
@@ -203,11 +206,11 @@ def advice(
     if len(rows) == 1:
         result, lines, notes = rows[0].to_dict(), summaries.advice_lines(rows[0])[1:], list(rows[0].messages)
     else:
-        result, lines = (
-            rows[0].to_dict() | {"rows": [row.to_dict() for row in rows]},
-            summaries.comparison_lines(rows),
-        )
-        notes = [f"{row.currency}{f' at {row.target:g}' if target else ''}: {m}" for row in rows for m in row.messages]
+        labels = [f"{row.currency}{f' at {row.target:g}' if target else ''}" for row in rows]
+        concerns = of_several(list(zip(labels, (row.concerns for row in rows), strict=True)))
+        result = rows[0].to_dict() | {"concerns": concerns, "rows": [row.to_dict() for row in rows]}
+        lines = summaries.comparison_lines(rows)
+        notes = [f"{label}: {message}" for label, row in zip(labels, rows, strict=True) for message in row.messages]
     finish(as_json, result, lines, notes, converged=is_sound(fitted))
 
 

@@ -13,6 +13,7 @@ import typer
 from instar._api.input_warning import InputWarning
 from instar._errors import Fault, InputError, refuse
 from instar._formats.plain_json import json_text
+from instar._judge.concern import not_among
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -81,12 +82,15 @@ def finish(
     *,
     converged: bool = True,
 ) -> None:
-    """Print the result. Notes are never hidden: beside JSON they go to standard error."""
+    """Print the result's concerns, the result, and the notes. Beside JSON, concerns and notes go to standard error."""
+    concerns, aside = result.get("concerns", ()), sys.stderr if as_json else sys.stdout
+    for place, concern in enumerate(concerns, start=1):
+        print(f"Concern {place}: {concern}", end="\n" * (1 + (place == len(concerns))), file=aside)
     if as_json:
         print(json_text(result), end="")
     else:
         print("\n".join(lines))
-    for note in dict.fromkeys(notes):
-        print(f"Note: {note}", file=sys.stderr if as_json else sys.stdout)
+    for note in not_among(concerns, notes):
+        print(f"Note: {note}", file=aside)
     if not converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -46,3 +46,13 @@ def bar_use(concerns: Sequence[str]) -> bool:
 def not_among(concerns: Sequence[str], notes: Iterable[str]) -> list[str]:
     """The notes that no concern quotes, each once."""
     return [note for note in dict.fromkeys(notes) if not any(note in concern for concern in concerns)]
+
+
+def of_several(labeled: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
+    """One list for several results. A concern that they do not all share starts with its result's label."""
+    found = [
+        concern if all(concern in others for _, others in labeled) else f"{label}: {concern}"
+        for label, concerns in labeled
+        for concern in concerns
+    ]
+    return sorted(dict.fromkeys(found), key=lambda concern: DO_NOT_USE not in concern)

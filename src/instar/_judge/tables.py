@@ -182,6 +182,7 @@ _GRAVE_NOTES = {
         " The model then has other rates than that table gives. Switch on the setting that reads it, as the manual's "
         "list of tables says, or remove the table.",
     ),
+    "is not used in the fit, since": (Rank.DOUBTFUL, " If it should count, set use to true in its rows."),
     "is not used, though its name suggests": (Rank.SERIOUS, ""),
 }
 

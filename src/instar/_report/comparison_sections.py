@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from instar._errors import listing
+from instar._judge.concern import of_several
 from instar._model.quantities import unit_label
 from instar._report import comparison_figures, drawing, histories
 from instar._report.content import Block, Compared, Concerns, Grid, Notes, Picture, Section, Terms, Text
@@ -110,7 +111,7 @@ def _summary(runs: Runs) -> Section:
     return Section(
         "Summary",
         [
-            Concerns([f"{run.name}: {concern}" for run in runs for concern in run.concerns]),
+            Concerns(of_several([(run.name, run.concerns) for run in runs])),
             Text(f"This page sets {len(runs)} model runs side by side. Each gives its own view of the stock."),
             Notes([_in_words(runs, run) for run in runs]),
             Notes(list(_cautions(runs)), warning=True),

@@ -34,6 +34,9 @@ def _csv(grid: Grid) -> str:
         for key in dict.fromkeys(key for own in more for key in own):
             names.append(f"{name} {key}")
             columns.append([_value(own.get(key)) for own in more])
+    if grid.unit:
+        names.append("unit")
+        columns.append([grid.unit] * len(grid.rows))
     return table_text(pd.DataFrame(list(zip(*columns, strict=True)), columns=names, dtype=object))
 
 

@@ -217,7 +217,7 @@ class ParameterSettings(Section):
 
 
 class ObjectiveSettings(Section):
-    """How the objective is reported. Nothing here changes an estimate."""
+    """How the objective is reported. Nothing here changes an estimate, but see advice.female_f."""
 
     constants: Literal["none", "gmacs"] = key("Normalizing constants: none, or those GMACS counts", "none")
     offsets: dict[Name, float] = key("Further constant terms, by name", {})

@@ -145,6 +145,7 @@ def _advice(
     """The [advice] settings. Each fishery's part in advice is added to `fisheries`."""
     projection, base_m = files.projection, files.mortality[0].parameter
     found: dict[str, Any] = {"mmb_season": files.dimensions.mmb_season}
+    found |= {"female_f": "ratio"} if len(files.dimensions.sexes) > 1 else {}
     if files.mmb_uses_proportion_mature and len(files.dimensions.maturities) > 1:
         found["currency"] = "ogive"
     if base_m and all(in_year(base_m, year) is not base_m for year in files.dimensions.years):
