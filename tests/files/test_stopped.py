@@ -12,7 +12,7 @@ from helpers import contents
 import instar
 from instar._api.out_folder import RUN, OutFolder
 from instar._formats import drafts
-from instar._formats.atomic import restore
+from instar._formats.atomic import restore, write_file
 from instar._report.content import Picture, Section
 from instar._report.files import write_page
 from instar._report.page import Page
@@ -93,6 +93,13 @@ def test_a_failure_before_the_last_move_changes_nothing(tmp_path, failure):
             break
         assert contents(folder) == before or visible(folder) == visible(tmp_path / "wanted")
     assert step > 10
+
+
+def test_a_single_file_killed_at_any_step_leaves_no_draft_once_it_is_written(tmp_path):
+    for step in range(3):
+        assert stopped(lambda: write_file(tmp_path / "1.json", "first"), step, Killed(), lasting=True)
+    write_file(tmp_path / "1.json", "second")
+    assert contents(tmp_path) == {Path("1.json"): b"second"}
 
 
 def test_a_report_killed_at_any_step_can_be_followed_by_another(tmp_path, monkeypatch):

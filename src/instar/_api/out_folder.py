@@ -1,14 +1,14 @@
 """The folder that a command writes. It replaces only what its record shows that instar wrote, and refuses all else."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from instar._api import run_folder, unrecorded
-from instar._errors import InputError, listing, refuse
+from instar._errors import Faults, InputError, listing, refuse
 from instar._formats import drafts
 from instar._formats.atomic import check_writable, clear_drafts, restore, write_files
 from instar._formats.ownership import (
@@ -88,8 +88,8 @@ def _written(folder: Path, kind: Kind) -> Digests:
         found |= report_digests(folder / run_folder.REPORT)
     if found and kind == RUN:
         shelves = [path for path in _subfolders(folder) if path.name in run_folder.SHELVES]
-        for shelf in shelves:
-            clear_drafts(shelf)
+        for place in (*shelves, *_subfolders(folder / run_folder.REPLICATES)):
+            clear_drafts(place)
         parts = {path: ANALYSIS for shelf in shelves for path in _subfolders(shelf)}
         parts |= {path: ADVICE for path in _subfolders(folder) if path.name == run_folder.ADVICE}
         for path, part in parts.items():
@@ -122,7 +122,7 @@ class OutFolder:
     path: Path
     kind: Kind | None = None
     overwrite: bool = False
-    inputs: Iterable[Path | None] = ()
+    inputs: Collection[Path | None] = ()
 
     def _earlier(self) -> Digests:
         """Of the result that is there, if the folder holds nothing else and that may be replaced."""
@@ -142,21 +142,25 @@ class OutFolder:
             cause = f"the folder already holds other files: {listing(others)}"
             fix = "Move them" if self.kind == ANALYSIS else "Choose a new or empty folder"
             raise refuse(self.path, None, cause, fix)
-        if written:
-            self._check_inputs(target)
+        faults, place = Faults(), str(self.path)
+        if written and (inside := self._inputs_in(target)):
+            fix = "Choose another folder, or copy the input out of this one and name the copy"
+            faults.add(place, None, f"the folder holds the input {listing(inside, 2)}", fix)
         if others:
             cause = f"the folder holds files that this command did not write: {listing(others, 20)}"
-            raise refuse(self.path, None, cause, "Move them" + ", or choose another folder" * (self.kind != ANALYSIS))
+            faults.add(place, None, cause, "Move them" + ", or choose another folder" * (self.kind != ANALYSIS))
+        faults.raise_any()
         if written.keys() - {RECORD} and not self.overwrite:
             cause = f"it holds an earlier {'run' if self.kind == RUN else 'result'}"
             raise refuse(self.path, None, cause, "Choose another folder, or add overwrite=True")
         return written
 
-    def _check_inputs(self, target: Path) -> None:
-        for path in filter(None, self.inputs):
-            if any(place.exists() and place.samefile(target) for place in (path, *path.resolve().parents)):
-                fix = "Choose another folder, or copy the input out of this one and name the copy"
-                raise refuse(self.path, None, f"the folder holds the input {path}", fix)
+    def _inputs_in(self, target: Path) -> list[Path]:
+        return [
+            path
+            for path in filter(None, self.inputs)
+            if any(place.exists() and place.samefile(target) for place in (path, *path.resolve().parents))
+        ]
 
     def check(self, undecided: Collection[str] = ()) -> None:
         """Refuse, by name, whatever is in the way. undecided: files to be judged only against their new text."""

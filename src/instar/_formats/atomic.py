@@ -27,15 +27,19 @@ def check_writable(folder: Path) -> None:
 
 
 def write_file(path: Path, text: str) -> None:
-    """Write UTF-8 text. A reader sees the old file or the new one, never a part."""
+    """Write UTF-8 text. A reader sees the old file or the new one, never a part. Earlier drafts of it go."""
     draft = drafts.draft_for(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             draft.write_text(text, encoding="utf-8", newline="\n")
-            draft.replace(path)
+            with suppress(FileNotFoundError):  # another command has just written the file, and cleared this draft away
+                draft.replace(path)
+            path.stat()
         finally:
-            draft.unlink(missing_ok=True)
+            for left in drafts.leftovers(path.parent, subject=path.name):
+                with suppress(OSError):
+                    left.unlink()
     except OSError as error:
         raise _unwritable(path, error) from None
 

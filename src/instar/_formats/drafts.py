@@ -30,7 +30,7 @@ def draft_for(path: Path) -> Path:
 def leftovers(folder: Path, age: str = NEW, subject: str | None = None) -> list[Path]:
     """The drafts in `folder`, or with `age` "old" the folders set aside; if given, only those of `subject`."""
     try:
-        names = sorted(path.name for path in folder.iterdir())
+        names = sorted(path.name for path in folder.glob(f".*.{age}-*"))
     except OSError:
         return []
     found = filter(None, map(_NAME.fullmatch, names))
