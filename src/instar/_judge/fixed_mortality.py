@@ -48,6 +48,6 @@ def fixed_mortality(trials: Trials) -> Iterator[Concern]:
             Rank.SERIOUS,
             f"The data dispute the fixed M of {number(math.exp(log_m))} a year. A refit with {p.labels[position]} free "
             f"takes it to {number(math.exp(preferred))}{stop}, and lowers the objective by {fall:.0f}. Either M is "
-            "wrong, or it is making up for another error, such as a wrong unit or q. Run `instar profile` to see how far the "
-            "advice moves.",
+            "wrong, or it is making up for another error, such as a wrong unit or q. Run `instar profile` to see how "
+            "far the advice moves.",
         )

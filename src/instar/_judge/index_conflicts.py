@@ -18,12 +18,14 @@ from instar._judge.trials import CLEAR_SDS, Trials
 from instar._model.quantities import mature_shares
 from instar._model.state import State, state_at
 from instar._population import ops
-from instar._wording import span
+from instar._wording import number, span
 
 _STEPS, _TRENDS = (1, 2, 3, 4, 6, 9), (6, 10, 15)  # surveys from the end
 #: A pattern that the model can absorb almost wholly is beyond the quadratic approximation behind the score test.
 _LEAST_UNABSORBED = 0.05
 _LARGEST_TRIAL_SHIFT = 1.0
+#: A last stock of this many times its median, and the evidence that is asked for a rise in q in its place.
+_BOOM, _SUGGESTIVE_SDS = 1.7, 2.1
 #: The median size of a standard normal residual is 0.67. Up to this it may be larger by chance.
 _USUAL_RESIDUAL = 0.85
 
@@ -126,39 +128,59 @@ def _tried(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> _Trial:
     return max(first, at(factor * first.shift, first.x if factor > 0.5 else trials.estimate.x), key=lambda t: t.fall)
 
 
-def _last_stock(state: State) -> tuple[str, float]:
-    """The name and amount of the adult stock at the start of the last year, as nearly as the inputs define it."""
+class _Adults(NamedTuple):
+    """The adult stock as nearly as the inputs define it. amount: (year,), at the start of each year."""
+
+    name: str
+    amount: np.ndarray
+
+
+def _adults(state: State) -> _Adults:
     weight, mature = state.inputs.given.weight, mature_shares(state.inputs)
     counted = mature or dict.fromkeys(state.layout.groups("male"), np.ones(1))
-    parts = (state.numbers[0][g] * share * (weight[g] if weight else 1.0) for g, share in counted.items())
+    parts = [state.numbers[0][g] * share * (weight[g] if weight else 1.0) for g, share in counted.items()]
     name = f"the {'biomass' if weight else 'number'} of {'mature ' * bool(mature)}males"
-    return name, float(sum(part[:, -1].sum() for part in parts))
+    return _Adults(name, np.sum(parts, axis=(0, 1)))
 
 
-def _concern(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> Concern | None:
-    """None if a refit does not bear the pattern out."""
-    estimate, inside = trials.estimate, pattern.shape > 0
-    years, last_year = span(rows.year[inside], str), estimate.inputs.layout.years[-1]
-    miss = against(np.average(rows.miss[inside], weights=rows.precision[inside]), "the fit")
-    if pattern.residual_sds / pattern.scatter > CLEAR_SDS:
+def _refit_in_words(trials: Trials, rows: pd.DataFrame, pattern: _Pattern, least_sds: float) -> str:
+    """A sentence on a refit with the pattern, or nothing if the refit gives less evidence than `least_sds`."""
+    estimate, trial = trials.estimate, _tried(trials, rows, pattern)
+    if 2 * trial.fall < (least_sds * pattern.scatter) ** 2 or abs(trial.shift) < LEAST_SHIFT:
+        return ""
+    adults, refitted = _adults(estimate.state), _adults(state_at(estimate.inputs, estimate.coordinates.values(trial.x)))
+    years = span(rows.year[pattern.shape > 0], str)
+    when = {"level": "in all years", "step": f"in {years}", "trend": f"by a steady drift over {years}"}[pattern.kind]
+    return (
+        f"A refit with its catchability {against(trial.shift, 'what the model has')}, {when}, lowers the objective by "
+        f"{trial.fall:.1f}, and puts {adults.name} in {estimate.inputs.layout.years[-1]} "
+        f"{against(math.log(refitted.amount[-1] / adults.amount[-1]), 'this estimate')}."
+    )
+
+
+def _is_recent(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> bool:
+    return bool(rows.year[pattern.shape > 0].max() > trials.estimate.inputs.layout.years[-1] - RECENT_YEARS)
+
+
+def _clear_conflict(trials: Trials, rows: pd.DataFrame, patterns: list[_Pattern]) -> Concern | None:
+    """The clearest of a fleet's patterns, if its residuals or a refit bear it out."""
+    clear = [pattern for pattern in patterns if pattern.sds > CLEAR_SDS and abs(pattern.shift) > LEAST_SHIFT]
+    if not clear:
+        return None
+    plain = [pattern for pattern in clear if pattern.residual_sds / pattern.scatter > CLEAR_SDS]
+    pattern = max(plain or clear, key=lambda pattern: pattern.sds)
+    if plain:
+        inside = rows[pattern.shape > 0]
+        miss = against(np.average(inside.miss, weights=inside.precision), "the fit")
         finding = (
-            f"The fit misses {pattern.name} in {years}: the observations are {miss} on average, and their pattern is "
-            f"{pattern.residual_sds:.1f} standard errors from what chance would give."
+            f"The fit misses {pattern.name} in {span(inside.year, str)}: the observations are {miss} on average, and "
+            f"their pattern is {pattern.residual_sds:.1f} standard errors from what chance would give."
         )
+    elif refit := _refit_in_words(trials, rows, pattern, CLEAR_SDS):
+        finding = f"The other data and settings conflict with {pattern.name}. {refit}"
     else:
-        trial = _tried(trials, rows, pattern)
-        if 2 * trial.fall < (CLEAR_SDS * pattern.scatter) ** 2 or abs(trial.shift) < LEAST_SHIFT:
-            return None
-        name, fitted = _last_stock(estimate.state)
-        refitted = _last_stock(state_at(estimate.inputs, estimate.coordinates.values(trial.x)))[1]
-        change = {"level": "in all years", "step": f"in {years}", "trend": f"by a steady drift over {years}"}
-        finding = (
-            f"The other data and settings conflict with {pattern.name}. A refit "
-            f"with its catchability {against(trial.shift, 'what the model has')}, {change[pattern.kind]}, lowers the "
-            f"objective by {trial.fall:.0f}, and puts {name} in {last_year} "
-            f"{against(math.log(refitted / fitted), 'this estimate')}."
-        )
-    is_recent = rows.year[inside].max() > last_year - RECENT_YEARS
+        return None
+    is_recent = _is_recent(trials, rows, pattern)
     if pattern.kind == "level" or not is_recent:
         fix = "Check the units of the indices and catches, the survey's q and selectivity, and M."
     else:
@@ -169,19 +191,34 @@ def _concern(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> Concern |
     return Concern(Rank.SERIOUS if is_recent else Rank.DOUBTFUL, f"{finding} {fix}")
 
 
+def _doubtful_boom(trials: Trials, rows: pd.DataFrame, patterns: list[_Pattern]) -> Concern | None:
+    """A slow rise in q passes for a growing stock. A boom is rare in itself, so less evidence is asked against one."""
+    adults = _adults(trials.estimate.state)
+    rise = adults.amount[-1] / np.median(adults.amount)
+    rising = [p for p in patterns if p.kind != "level" and p.score > 0 and _is_recent(trials, rows, p)]
+    pattern = max(rising, key=lambda pattern: pattern.sds, default=None)
+    if rise < _BOOM or pattern is None or pattern.sds < _SUGGESTIVE_SDS or not trials.are_possible:
+        return None
+    if not (refit := _refit_in_words(trials, rows, pattern, _SUGGESTIVE_SDS)):
+        return None
+    return Concern(
+        Rank.SERIOUS,
+        f"The fit has {adults.name} at {number(rise, 2)} times its median, and the other data do not fully bear out "
+        f"that rise in {pattern.name}. {refit} Ask whether the survey has changed, and compare the advice with blocks "
+        "on q.",
+    )
+
+
 def index_conflicts(trials: Trials) -> Iterator[Concern]:
-    """For each fleet, the clearest pattern in any one of its indices, or in all of them together."""
+    """At most one for each fleet, on any one of its indices or on all of them together."""
     if not trials.estimate.inputs.data.indices:
         return
     rows = fitted_totals(trials.results)
-    leverage, clearest = _leverage(trials, len(rows)), []
+    leverage, by_fleet = _leverage(trials, len(rows)), []
     for fleet, of_fleet in rows[(rows.kind == "index") & (rows.precision > 0)].groupby("fleet"):
         groups = dict(list(of_fleet.groupby("series")))
-        groups |= {f"the indices of {fleet}": of_fleet} if len(groups) > 1 else {}
-        found = [pattern for name, group in groups.items() for pattern in _patterns(name, group, leverage)]
-        if clear := [pattern for pattern in found if pattern.sds > CLEAR_SDS and abs(pattern.shift) > LEAST_SHIFT]:
-            plain = [pattern for pattern in clear if pattern.residual_sds / pattern.scatter > CLEAR_SDS]
-            clearest.append(max(plain or clear, key=lambda pattern: pattern.sds))
-    for pattern in sorted(clearest, key=lambda pattern: -pattern.sds):
-        if concern := _concern(trials, rows, pattern):
+        groups |= {f"the whole index of {fleet}": of_fleet} if len(groups) > 1 else {}
+        by_fleet.append([pattern for name, group in groups.items() for pattern in _patterns(name, group, leverage)])
+    for patterns in sorted(by_fleet, key=lambda patterns: -max(pattern.sds for pattern in patterns)):
+        if concern := _clear_conflict(trials, rows, patterns) or _doubtful_boom(trials, rows, patterns):
             yield concern
