@@ -14,12 +14,12 @@ from report_checks import check_files
 from scipy import stats
 
 import instar
+from instar._diagnostics.francis import francis_factor
 from instar._diagnostics.hindcast import mase
 from instar._diagnostics.jitter import group_optima
 from instar._diagnostics.profile import limits
 from instar._diagnostics.residuals import one_step_ahead, runs_test
 from instar._diagnostics.retrospective import mohn_terms
-from instar._diagnostics.reweight import francis_factor
 from instar._diagnostics.selftest import recovery
 from instar._estimation.fit import prepare
 from instar._estimation.results import terms_at

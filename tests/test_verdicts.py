@@ -227,3 +227,11 @@ def test_reweighting_says_why_it_skips_a_series_and_what_a_large_factor_claims(s
     assert "composition_retained (" in found.verdict.split(". ")[0]
     assert "claims more than was sampled" in found.verdict
     assert "composition_discarded is left as it was, since it has 3 years" in found.verdict
+
+
+def test_a_large_factor_that_the_model_s_freedom_explains_is_stated_but_is_no_finding(tutorial):
+    """Ten years of mean sizes are easy to follow with a free recruitment in each."""
+    found = instar.reweight(instar.fit(tutorial))
+    assert found.tables["factors"].factor.max() > 2
+    assert found.passed
+    assert "claims more than was sampled" in found.verdict

@@ -1,14 +1,14 @@
 """Francis reweighting: sample sizes under which the mean sizes fit as well as they should."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from instar._advice.advice import advice_at
 from instar._analysis import Analysis
+from instar._diagnostics.francis import chance_of_larger_factor, factor_of
 from instar._diagnostics.refit import Headline, Refitter, not_applicable, units
 from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
 from instar._errors import listing
@@ -17,7 +17,7 @@ from instar._estimation.fit import Estimate, one_thread
 from instar._estimation.optimizer import GRADIENT_LIMIT, steepest
 from instar._estimation.results import element_table
 from instar._formats.table import table_text
-from instar._model.state import State, state_at
+from instar._model.state import state_at
 from instar._stock.declarations import sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition
@@ -27,23 +27,6 @@ from instar._wording import counted, number, span
 _LEAST_YEARS = 4
 _SETTLED = 0.01
 _LARGE = 1.05  # a factor that reads as more than 1.0
-
-
-def francis_factor(sizes: np.ndarray, observed: np.ndarray, predicted: np.ndarray, sample_size: np.ndarray) -> float:
-    """The factor on the sample sizes that gives the standardized residuals of mean size a variance of 1.
-
-    This is method TA1.8 of Francis (2011). sizes: (cell,). observed, predicted: (cell, year) proportions.
-    """
-    mean = sizes @ predicted
-    standardized = (sizes @ observed - mean) / np.sqrt((sizes**2 @ predicted - mean**2) / sample_size)
-    return float(1 / np.var(standardized, ddof=1))
-
-
-def _factor(state: State, series: Composition) -> float:
-    sizes = np.concatenate([state.layout.sizes[: part.bins] for part in series.parts])
-    size = objective.effective_sample_size(state, series, objective.weight_as_precision(state.inputs, series.name))
-    arrays = (series.observed, state.composition(series), size[0])
-    return francis_factor(sizes, *(array[..., series.use] for array in arrays))
 
 
 def _weighted(inputs: Inputs, factors: Mapping[str, float]) -> Inputs:
@@ -67,15 +50,18 @@ def _left_out(estimate: Estimate, series: Composition) -> str | None:
     if years < _LEAST_YEARS:
         return f"it has {counted(years, 'year')}, and a variance of mean size needs {_LEAST_YEARS}"
     with np.errstate(all="ignore"):
-        return None if 0 < _factor(state, series) < np.inf else "its mean size does not vary about the fit"
+        return None if 0 < factor_of(state, series) < np.inf else "its mean size does not vary about the fit"
 
 
-def _on_advice(factors: Mapping[str, float], reweighted: pd.Series, headline: Headline) -> Sentences:
-    """reweighted: the one value of the headline under `factors`."""
-    reach = span(pd.Series(factors), lambda x: number(x, 2))
+def _on_advice(table: pd.DataFrame, reweighted: pd.Series, headline: Headline) -> Sentences:
+    """table: each series' factor and larger_p. reweighted: the one value of the headline under those factors."""
+    reach = span(table.factor, lambda x: number(x, 2))
     change = f"{headline.name} is {headline.span(reweighted)} in place of {headline.amount(headline.value)}"
+    plain = f"Francis reweighting multiplies the sample sizes by {reach}. With those, {change}."
     if not headline.differs(reweighted):
-        return Sentences(remarks=[f"Francis reweighting multiplies the sample sizes by {reach}. With those, {change}."])
+        return Sentences(remarks=[plain])
+    if (2 * np.minimum(table.larger_p, 1 - table.larger_p) > FALSE_ALARMS / len(table)).all():
+        return Sentences(remarks=[plain, "But chance can explain every factor."])
     finding = (
         f"The advice depends on the weights of the compositions: with their sample sizes times {reach}, as Francis "
         f"reweighting gives, {change}. Fit diagnostics/reweight/stock, and compare the two runs."
@@ -83,29 +69,21 @@ def _on_advice(factors: Mapping[str, float], reweighted: pd.Series, headline: He
     return Sentences([finding])
 
 
-def _on_large_factors(inputs: Inputs, chosen: Sequence[Composition], factors: Mapping[str, float]) -> Sentences:
-    """On the factors that raise sample sizes above those in the table. One that chance cannot explain is a finding.
-
-    With the right sample sizes, (years - 1) / factor is chi-squared with years - 1 degrees of freedom.
-    """
-    findings, remarks = [], []
-    for series in chosen:
-        options, freedom = inputs.settings.series_options(series.name), series.use.sum() - 1
-        overall = options.precision * options.weight  # `inputs` has the factors in its precisions
-        if min(factors[series.name], overall) > _LARGE:
-            is_chance = special.chdtr(freedom, freedom / min(factors[series.name], overall)) > FALSE_ALARMS / len(
-                chosen
-            )
-            (remarks if is_chance else findings).append(f"{series.name} ({number(factors[series.name], 2)})")
+def _on_large_factors(table: pd.DataFrame, reweighted: Inputs) -> Sentences:
+    """On the factors that raise sample sizes above those of the data. One that chance cannot explain is a finding."""
+    options = map(reweighted.settings.series_options, table.series)
+    large = table[np.minimum(table.factor, [one.precision * one.weight for one in options]) > _LARGE]
+    names = large.series + [f" ({number(factor, 2)})" for factor in large.factor] if len(large) else large.series
     claim = "A factor over 1 claims more than was sampled, if the sample sizes count independent crab"
-    if findings:
+    if len(beyond_chance := names[large.larger_p < FALSE_ALARMS / len(table)]):
         finding = (
-            f"The mean sizes fit more closely than their sample sizes allow, by the Francis factor of "
-            f"{listing(findings)}. {claim}. Keep these sample sizes unless they were set low on purpose, and check "
-            "whether the model has more freedom than the data can test."
+            "The mean sizes fit more closely than their sample sizes allow, by the Francis factor of "
+            f"{listing(beyond_chance)}. {claim}. Keep these sample sizes unless they were set low on purpose, and "
+            "check that no sample was copied or smoothed."
         )
         return Sentences([finding])
-    return Sentences(remarks=[f"{claim}; chance can explain that of {listing(remarks)}."] * bool(remarks))
+    remark = f"{claim}; chance and the model's freedom can explain that of {listing(names)}."
+    return Sentences(remarks=[remark] if len(names) else [])
 
 
 def reweight(estimate: Estimate, iterations: int) -> Analysis:
@@ -121,7 +99,7 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
     tape, inputs, state, x = refitter.tape, estimate.inputs, estimate.state, estimate.x
     factors, points, rows, converged = dict.fromkeys((series.name for series in chosen), 1.0), [x], [], True
     for iteration in range(iterations + 1):
-        needed = {series.name: _factor(state, series) for series in chosen}
+        needed = {series.name: factor_of(state, series) for series in chosen}
         rows += [(iteration, name, factors[name], factor) for name, factor in needed.items()]
         settled = all(abs(factor - 1) < _SETTLED for factor in needed.values())
         if settled or iteration == iterations or not converged:
@@ -136,6 +114,8 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
         points.append(x)
     advice = advice_at(estimate, np.array(points)).rename_axis("iteration").reset_index()
     history = pd.DataFrame(rows, columns=["iteration", "series", "factor", "further_factor"])
+    final = history.groupby("series", sort=False).tail(1).drop(columns="iteration")
+    final["larger_p"] = [chance_of_larger_factor(estimate, series) for series in chosen]
     unfinished = []
     if not converged:
         unfinished.append(f"Refit {len(points) - 1} of the reweighting did not converge. Try fewer iterations.")
@@ -144,8 +124,8 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
     said = joined(
         [
             Sentences(unfinished),
-            _on_advice(factors, advice[headline.column].iloc[-1:], headline),
-            _on_large_factors(inputs, chosen, factors),
+            _on_advice(final, advice[headline.column].iloc[-1:], headline),
+            _on_large_factors(final, inputs),
             Sentences(remarks=[f"{name} is left as it was, since {reason}." for name, reason in skipped.items()]),
         ]
     )
@@ -158,7 +138,7 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
     summary |= {"before": advice.iloc[0].to_dict(), "after": advice.iloc[-1].to_dict(), **units(inputs)}
     summary["skipped"] = skipped
     tables = {
-        "factors": history.groupby("series", sort=False).tail(1).drop(columns="iteration"),
+        "factors": final,
         "iterations": history,
         "advice": advice,
     }

@@ -24,8 +24,8 @@ def _cause(row: pd.Series, pulls: pd.DataFrame) -> str:
     if row.without_noise / row.bias > 0.5 and terms:
         return (
             f"Data without any noise give {row.without_noise:+z.0%}, so the cause is in the model and not in the "
-            f"simulation: its priors and penalties pull it off the truth, and those that gain most are {terms}. Check "
-            "that they agree with the data, or widen them."
+            f"simulation: what is not simulated, as its priors and penalties, pulls it off the truth. The terms that "
+            f"gain most are {terms}. Check that they agree with the data, or give them less weight."
         )
     return (
         f"Data without any noise give {row.without_noise:+z.0%}, so most of it comes from how the fit answers noise. "
