@@ -6,6 +6,7 @@ import pandas as pd
 from instar._diagnostics.refit import Headline
 from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
 from instar._errors import listing
+from instar._wording import percent, span
 
 _BIAS_LIMIT = 0.1
 _COVERAGE_LIMIT = 0.85
@@ -62,7 +63,7 @@ def _on_coverage(scores: pd.DataFrame) -> Sentences:
     scores = scores.dropna(subset="coverage")
     if scores.empty:
         return Sentences()
-    overall = f"The 95% intervals hold the truth {scores.coverage.min():.0%} to {scores.coverage.max():.0%} of the time"
+    overall = f"The 95% intervals hold the truth {span(scores.coverage, percent)} of the time"
     low = scores[scores.coverage < _COVERAGE_LIMIT]
     short = low[low.judged & (low.coverage_p < FALSE_ALARMS / max(1, scores.judged.sum()))]
     if short.empty:
