@@ -75,9 +75,8 @@ class Shape:
             )
             if self.edge is None:
                 return Sentences(remarks=[accepted, *self._on_interval()])
-            return Sentences(
-                remarks=[accepted, f"The lowest is at an edge, so there is no interval: {self._at_best()}."]
-            )
+            lowest = f": {self._at_best()}" if self._gain > DISTINCT else ""
+            return Sentences(remarks=[accepted, f"The lowest is at an edge, so there is no interval{lowest}."])
         if self.edge is not None:
             return Sentences([self._still_falling("fixed")])
         finding = (
