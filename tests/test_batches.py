@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -168,7 +169,15 @@ class Cluster:
 
 
 @pytest.fixture
-def stack():
+def dask_can_start():
+    """On Windows before Python 3.13, Dask waits to read one time five times over. Wine's clock is too fine for that."""
+    repeats = max(Counter(time.time() for _ in range(1000)).values())
+    if sys.platform == "win32" and sys.version_info < (3, 13) and repeats < 100:
+        pytest.skip("Dask cannot set its clock under Wine")
+
+
+@pytest.fixture
+def stack(dask_can_start):
     with ExitStack() as processes:
         yield processes
 
@@ -249,7 +258,7 @@ def test_a_lost_scheduler_is_an_error_and_the_command_can_be_repeated(run, stack
     assert command("jitter", run, "--runs", 4, "--workers", 1).status == 0
 
 
-def test_an_address_that_is_none_is_refused(saved_run, tmp_path):
+def test_an_address_that_is_none_is_refused(saved_run, tmp_path, dask_can_start):
     outcome = command("jitter", shutil.copytree(saved_run, tmp_path / "run"), "--scheduler", "nonsense://127.0.0.1:1")
     assert outcome.status == 2
     assert "no Dask scheduler answers" in outcome.err
