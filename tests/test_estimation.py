@@ -226,3 +226,18 @@ def test_one_curve_in_two_forms_gives_one_fit(tutorial):
     plain = instar.fit(tutorial)
     replace_in(tutorial / "stock.toml", "[fisheries.pot]", '[fisheries.pot]\ncapture = "logistic l95"')
     assert instar.fit(tutorial).objective == pytest.approx(plain.objective, abs=1e-6)
+
+
+def test_an_unused_row_that_the_model_cannot_produce_leaves_the_fit_alone(tutorial):
+    before = instar.fit(tutorial)
+
+    def with_discards(rows):
+        """The fleet keeps all that it catches."""
+        rows = rows.assign(use=True)
+        rows.loc[len(rows)] = rows.assign(fate="discarded", use=False).iloc[0]
+        return rows
+
+    edit_table(tutorial / "catch.csv", with_discards)
+    after = instar.fit(tutorial)
+    assert after.converged
+    assert after.objective == pytest.approx(before.objective, abs=1e-8)

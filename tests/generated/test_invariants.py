@@ -64,7 +64,7 @@ def medians(projection):
 def results(stock, run, advice):
     """What a user would quote, in kg and under the fleets' first names. Dearer results are had for some seeds."""
     kg, names = stock.kg_per_unit, {alias: name for name, alias in stock.aliases.items()}
-    found = {"objective": run.objective, "year": advice.year - stock.years[0]}
+    found = {"objective": run.objective, "year": advice.year - stock.years[0], "concerns": len(advice.concerns)}
     for name in (*_BIOMASS, *_OTHERS):
         for key, x in ((name, getattr(advice, name)), (f"se of {name}", advice.se.get(name))):
             found[key] = x and x * (kg if name in _BIOMASS else 1)

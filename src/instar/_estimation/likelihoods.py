@@ -16,7 +16,7 @@ from instar._population.ops import Array
 from instar._population.special import HALF_LOG_2PI, log_gamma
 from instar._stock.settings import Prior
 
-_TINY = 1e-100  # keeps the logarithm of a prediction of exactly 0 finite, in cells that have no weight
+TINY = 1e-100  # keeps the logarithm of a prediction of exactly 0 finite, in cells that have no weight
 _ROBUST_FLOOR = 1e-8
 
 
@@ -82,12 +82,12 @@ class CompositionLikelihood(NamedTuple):
 
 def _prepare_multinomial(observed: np.ndarray, size: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, ...]:
     counts = size * observed * counted
-    return counts, ops.over_sizes(counts * np.log(observed + _TINY))
+    return counts, ops.over_sizes(counts * np.log(observed + TINY))
 
 
 def _multinomial(counts: Array, at_best: Array, predicted: Array, factor: Array) -> Array:
     """n sum o ln(o / p): zero for a perfect fit."""
-    return at_best - ops.over_sizes(counts * ops.log(predicted + _TINY))
+    return at_best - ops.over_sizes(counts * ops.log(predicted + TINY))
 
 
 def _prepare_counts(observed: np.ndarray, size: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from instar._estimation.likelihoods import (
     COMPOSITIONS,
+    TINY,
     autoregression,
     differences,
     normal,
@@ -116,7 +117,8 @@ def log_residual(state: State, series: Totals, log_value: Array) -> Array:
     and ln q is the mean of ln(F / effort) over the rows that have both.
     """
     rows = series.rows
-    residual = log_value - ops.log(state.total(series))
+    predicted, unused = state.total(series), ~rows.use.to_numpy()[None, :]
+    residual = log_value - ops.log(predicted + TINY * unused if unused.any() else predicted)
     if series.kind != "catch" or not (rows.value.isna() & rows.use).any():
         return residual
     from_effort = rows.value.isna().to_numpy(dtype=float)[None, :]
