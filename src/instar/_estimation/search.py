@@ -30,7 +30,7 @@ _DIRECT = Route(100)
 # sizes smooth them out at first. Which route ends lowest varies from stock to stock.
 _RUGGED = (Route(20, (0.1, 0.3)), Route(50, (0.1, 0.3)), Route(20, (0.3,)), Route(50, (0.3,)), _DIRECT)
 _SETTLING = 500
-_CURVE = re.compile(r"_(l50|l95|slope|width|cv)(_|$)")
+_CURVE = re.compile(r"_(l50|l95|slope|width|cv)(_|$)|^growth_(sd|scale)")
 
 
 def _follow(tape: Tape, data: Observed, region: Region, x: np.ndarray, route: Route) -> np.ndarray:
@@ -104,7 +104,8 @@ def _restarted(tape: Tape, first: Point) -> tuple[Point, list[float]]:
 def _off_the_flat(tape: Tape, first: Point, start: np.ndarray) -> Point:
     """The lower of `first` and the optimum with its undetermined curves back at their `start`.
 
-    A curve that has turned into a step between two bins has no gradient to bring it back.
+    A curve that has turned into a step between two bins has no gradient to bring it back. Nor has a spread of
+    growth that has become so narrow that all crab of one size molt to the same bin.
     """
     region, names = tape.coordinates.region, tape.coordinates.names
     if first.hessian is None or tape.coordinates.random.any():
