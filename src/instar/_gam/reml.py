@@ -19,6 +19,7 @@ from instar._gam.likelihoods import Likelihood
 
 _TOLERANCE = 1e-5  # on the gradient of the criterion
 _ROUNDING_TOLERANCE = 1e-2  # on the gradient, once rounding hides any further descent
+_LAST_STEP = 1e-3  # after so short a Newton step the gradient is about its square
 _LONGEST_STEP = 4.0
 _SMOOTHING_RANGE = 30.0
 _THETA_STEP = 5e-4
@@ -146,6 +147,8 @@ class Reml:
                 guess = point.coefficients + sensitivity @ moved / max(1, np.abs(moved).max())
                 trial = self.at(outer, guess)
                 if trial and trial.criterion < point.criterion:
+                    if np.abs(step).max() < _LAST_STEP and np.array_equal(outer, point.outer + step):
+                        return trial, True
                     point = trial
                     break
                 if steepest < _ROUNDING_TOLERANCE and -gradient @ trial_step < 1e-8:
