@@ -24,6 +24,7 @@ CLIMATE = "[projection]\nreplicates = 20\n"
         ("--tier", 3),
         ("spatial", "fit", "--knots", 3),
         ("advice", "run", "--set", "run=1"),
+        ("advice", "run", "--set", "currency=[95]"),
         ("advice", "x" * 5000),
         ("fit", "mystock", "--out", "run/run.json/below"),
         ("new", "nul\0"),
@@ -58,6 +59,7 @@ def test_what_is_no_path_is_bad_input(project):
     run, frame = instar.read_run("run"), pd.DataFrame({"year": [2020]})
     calls = [instar.read_stock, instar.fit, instar.read_run, instar.read_spatial_run, instar.fit_spatial, run.save]
     calls += [run.stock.save, instar.write_spatial_example, instar.prepare_growth]
+    calls += [instar.prepare_survey, lambda x: instar.project(run, x), lambda x: instar.compare_stocks(x, "t.csv")]
     calls += [lambda x: instar.fit("mystock", parameters=x), lambda x: instar.read_stock("mystock", data=x)]
     calls += [lambda x: instar.assess("mystock", x), lambda x: instar.import_gmacs(x, "out")]
     for call in calls:

@@ -132,6 +132,16 @@ def test_a_diagnostic_is_not_repeated_over_a_script(project):
     assert "plot.R" in refusal("assess", "mystock", "--out", "run", "--diagnostics")
 
 
+@pytest.mark.parametrize(
+    ("name", "folder"),
+    [("jitter", "diagnostics/jitter"), ("profile", "diagnostics/profile-log_m"), ("project", "climate/projection")],
+)
+def test_an_analysis_that_could_not_be_kept_is_refused_before_its_work(project, monkeypatch, name, folder):
+    monkeypatch.setattr(instar.Run, "_keep", None)
+    put(f"run/{folder}/plot.R")
+    assert "plot.R" in refusal(name, "run")
+
+
 def test_another_fit_replaces_all_of_ours_and_leaves_droppings(project):
     droppings = [".DS_Store", "stock/Thumbs.db", "diagnostics/retro/desktop.ini", "~$timeseries.csv"]
     for name in droppings:

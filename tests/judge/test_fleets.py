@@ -91,3 +91,10 @@ def test_females_are_fished_at_their_fitted_f(two_sexes):
     as_in_gmacs = instar.advise(run, tier=4, female_f="ratio")
     assert as_in_gmacs.ofl > 1.3 * advice.ofl
     assert any(f"At that F the OFL is {advice.ofl:,.0f} t" in concern for concern in as_in_gmacs.concerns)
+
+
+def test_fleets_whose_names_would_share_a_curve(two_sexes):
+    replace_in(two_sexes / "stock.toml", "[surveys.trawl]", '[surveys.trawl]\nfemale_selectivity = "logistic"')
+    replace_in(two_sexes / "stock.toml", "[parameters]", "[surveys.trawl_female]\n[parameters]")
+    edit_table(two_sexes / "indices.csv", lambda t: pd.concat([t, t.assign(fleet="trawl_female")]))
+    assert "share survey_l50_trawl_female" in instar.read_stock(two_sexes).concerns[0]

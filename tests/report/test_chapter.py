@@ -10,6 +10,7 @@ from report_checks import check_files, rows_of
 
 import instar
 from instar._api.report import run_content
+from instar._judge.concern import DO_NOT_USE
 from instar._projection.harvests import harvests
 from instar._report.content import AdviceContent, Grid, Picture, Section
 from instar._report.files import check_page, write_page
@@ -31,6 +32,7 @@ def test_every_table_and_figure_is_a_file(reported):
 
 def test_the_status_tables_hold_the_advice_in_tonnes_and_pounds(reported, example_fit):
     tonnes, pounds = (table(reported, f"status-{unit}").set_index("Year") for unit in ("tonnes", "pounds"))
+    assert (set(tonnes.pop("unit")), set(pounds.pop("unit"))) == ({"1,000 t"}, {"million lb"})
     advice = instar.advise(example_fit)
     assert advice.unit == "t"
     pd.testing.assert_frame_equal(pounds, tonnes * POUNDS_IN_A_TONNE / 1000, rtol=1e-9)
@@ -77,9 +79,10 @@ def test_the_summary_says_when_the_fallback_is_overfished_or_closed_and_does_not
     assert "or no limit at all" in _doubt_in_words(AdviceContent(main, [], currencies, [], None, []))
 
 
-def test_only_a_converged_fit_shows_its_status_as_good(example_fit):
+def test_only_a_fit_without_concerns_shows_its_status_as_good(example_fit):
     advice = replace(instar.advise(example_fit), overfished=False)
-    assert [_cards(advice, sound)[0].tone for sound in (True, False)] == ["good", "plain"]
+    lists = ((), ("M is odd.",), (f"{DO_NOT_USE} M is absurd.",))
+    assert [_cards(advice, concerns)[0].tone for concerns in lists] == ["good", "doubtful", "bad"]
 
 
 def test_a_page_that_is_not_a_report_is_never_replaced(reported, tmp_path):

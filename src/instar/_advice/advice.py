@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -126,7 +127,7 @@ def _number(x: float) -> float | None:
 def parse_currency(currency: Currency) -> Currency:
     """A currency as typed: its name, or a size such as 95 or "95mm"."""
     if not isinstance(currency, str):
-        return float(currency)
+        return float(currency) if isinstance(currency, Real) else currency  # anything else is refused by its setting
     try:
         return float(currency.lower().removesuffix("mm"))
     except ValueError:

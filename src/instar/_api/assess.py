@@ -112,7 +112,7 @@ def assess(
     self-test, Francis reweighting and projections; the last four options are theirs, as for `jitter`. If
     `out` already holds the fit of these very inputs, it takes up those diagnostics where they stopped.
     """
-    check_seed(seed)
+    seed = check_seed(seed)
     check_workers(workers)
     folder, stock, start = as_path(out, "out"), as_stock(stock), optional_path(parameters, "parameters")
     run = _earlier_fit(stock, folder, start, estimate) if diagnostics and not overwrite else None

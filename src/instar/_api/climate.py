@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,14 +10,16 @@ import pandas as pd
 from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.checks import check_seed
+from instar._api.concerns import judged
 from instar._api.diagnostics import fitted
+from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.run import Run
-from instar._api.stock import StrPath
 from instar._errors import Faults, InputError, refuse
 from instar._estimation.fit import one_thread
 from instar._formats.table import read_any_table
 from instar._stock.climate import Climate, check_climate, no_climate, read_climate
 from instar._stock.climate_settings import ClimateSettings
+from instar._stock.misnamed import check_name
 from instar._stock.source import Source, validate
 
 if TYPE_CHECKING:
@@ -35,14 +36,21 @@ def gam(table: pd.DataFrame | StrPath, formula: str, *, family: str = "gaussian"
     file, notes = "table", ()
     if not isinstance(table, pd.DataFrame):
         response, covariates = formula_columns(formula)
-        file, table = str(table), read_any_table(Path(table), [response, *covariates, *filter(None, [weights])])
+        path = as_path(table, "table", "a data frame, or the path of a table")
+        file, table = str(path), read_any_table(path, [response, *covariates, *filter(None, [weights])])
         notes = table.attrs["notes"]
     with one_thread():
         return fit_gam(table, formula, family=family, weights=weights, file=file, notes=notes)
 
 
-def _climate(run: Run, settings: StrPath | None) -> Climate:
-    return (run._climate or no_climate()) if settings is None else read_climate(Path(settings))
+def _climate(run: Run, settings: StrPath | None, result: str) -> Climate:
+    """The settings for the analysis named `result`, which is refused at once if it could not be kept."""
+    path = optional_path(settings, "settings")
+    run._check_room(run_folder.CLIMATE, result, path)
+    if path is None:
+        return run._climate or no_climate()
+    check_name(path)
+    return read_climate(path)
 
 
 def drivers(run: Run | StrPath, settings: StrPath | None = None, *, seed: int = 1) -> Analysis:
@@ -55,7 +63,7 @@ def drivers(run: Run | StrPath, settings: StrPath | None = None, *, seed: int = 
     check_seed(seed)
     run = fitted(run)
     with one_thread():
-        return run._keep(run_folder.CLIMATE, drivers(run._results, _climate(run, settings), int(seed)))
+        return run._keep(run_folder.CLIMATE, drivers(run._results, _climate(run, settings, "drivers"), int(seed)))
 
 
 def _with_options(climate: Climate, options: Mapping[str, Any], first_year: int) -> Climate:
@@ -106,9 +114,11 @@ def project(
     }
     options |= {"links": links and [list(own) for own in links], "uncertainty": uncertainty}
     options = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items()}
-    climate = _with_options(_climate(run, settings), options, int(run._results.estimate.inputs.layout.years[-1]))
+    climate = _with_options(
+        _climate(run, settings, "projection"), options, int(run._results.estimate.inputs.layout.years[-1])
+    )
     with one_thread():
-        return run._keep(run_folder.CLIMATE, project(run._results, climate, int(seed)))
+        return judged(run, run._keep(run_folder.CLIMATE, project(run._results, climate, int(seed))))
 
 
 def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> Analysis:
@@ -119,10 +129,13 @@ def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> A
     """
     from instar._projection.stocks import compare_stocks
 
+    table = as_path(temperature, "temperature", "the path of a table")
+    if not isinstance(runs, Mapping):
+        raise refuse("runs", None, f"it is of type {type(runs).__name__}", "Give a dictionary of runs by name")
     if not runs:
         raise refuse("drivers", None, "there are no runs to compare", "Give one or more")
     with one_thread():
-        return compare_stocks({name: fitted(run)._results for name, run in runs.items()}, Path(temperature))
+        return compare_stocks({name: fitted(run)._results for name, run in runs.items()}, table)
 
 
 def run_climate(run: Run, seed: int) -> list[str]:
@@ -131,7 +144,7 @@ def run_climate(run: Run, seed: int) -> list[str]:
     from instar._projection.links import Links
     from instar._projection.project import project
 
-    climate, left_out = _climate(run, None), []
+    climate, left_out = run._climate or no_climate(), []
     shared = Links(run._results, climate)
     steps = {"drivers": drivers, "projection": project} if climate.settings.processes else {"projection": project}
     for name, step in steps.items():

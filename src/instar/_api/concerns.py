@@ -1,8 +1,10 @@
 """Brings a run before the judge."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from instar._advice.advice import Advice
+from instar._advice.advice import Advice, advise
+from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._errors import InputError
 from instar._estimation.fit import one_thread
@@ -34,3 +36,14 @@ def fit_concerns(run: "Run") -> tuple[str, ...]:
 def advice_concerns(run: "Run", advice: Advice, settings: AdviceSettings) -> tuple[str, ...]:
     with one_thread():
         return judge_of(run._results).of_the_advice(advice, settings, _findings(run))
+
+
+def judged(run: "Run", analysis: Analysis) -> Analysis:
+    """An analysis that gives advice, with the concerns of the stock's stated advice and then its own warnings."""
+    estimate = run._results.estimate
+    settings = estimate.inputs.settings.advice
+    try:
+        concerns = advice_concerns(run, advise(estimate, settings), settings)
+    except InputError:
+        concerns = fit_concerns(run)
+    return replace(analysis, concerns=(*concerns, *analysis.summary.get("warnings", ())))

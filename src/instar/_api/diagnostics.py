@@ -9,6 +9,7 @@ from typing import Any
 from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.checks import check_range, check_seed, check_workers, is_number
+from instar._api.concerns import judged
 from instar._api.progress import progress_display
 from instar._api.run import Run, as_run
 from instar._api.stock import StrPath
@@ -84,6 +85,7 @@ def jitter(
     runs, seed = check_range("runs", runs, 1), check_seed(seed)
     sd = check_range("sd", sd, 1e-6, 10, whole=False)
     run = fitted(run)
+    run._check_room(run_folder.DIAGNOSTICS, "jitter")
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, jitter(run._results.estimate, run.objective, runs, sd, seed, team))
 
@@ -101,6 +103,7 @@ def retrospective(
 
     peels = check_range("peels", peels, 1)
     run = fitted(run)
+    run._check_room(run_folder.DIAGNOSTICS, "retro")
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, retrospective(run._results.estimate, run.timeseries, peels, team))
 
@@ -118,6 +121,7 @@ def hindcast(
 
     peels = check_range("peels", peels, 1)
     run = fitted(run)
+    run._check_room(run_folder.DIAGNOSTICS, "hindcast")
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, hindcast(run._results.estimate, peels, team))
 
@@ -137,15 +141,17 @@ def profile(
     By default it is the log M of mature males, at `points` values across three standard errors each way.
     Other options are as for `jitter`.
     """
-    from instar._diagnostics.profile import default_parameter, profile
+    from instar._diagnostics.profile import default_parameter, profile, profile_name
 
     points, values = check_range("points", points, 3, 1000), None if values is None else _checked_values(values)
     if parameter is not None and not isinstance(parameter, str):
         raise refuse("parameter", None, f"it is {parameter!r}", "Give one name, and call again for each other")
     run = fitted(run)
     estimate = run._results.estimate
+    parameter = parameter or default_parameter(estimate)
+    run._check_room(run_folder.DIAGNOSTICS, profile_name(estimate, parameter))
     with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, profile(estimate, parameter or default_parameter(estimate), values, points, team))
+        return _keep(run, profile(estimate, parameter, values, points, team))
 
 
 def selftest(
@@ -169,6 +175,7 @@ def selftest(
     replicates, intervals = check_range("replicates", replicates, 1), check_range("intervals", intervals, 0)
     seed, pairs = check_seed(seed), _checked_levels(levels)
     run = fitted(run)
+    run._check_room(run_folder.DIAGNOSTICS, "selftest")
     with _workers(run, workers, scheduler, progress) as team:
         return _keep(run, selftest(run._results.estimate, pairs, replicates, intervals, seed, team))
 
@@ -178,6 +185,7 @@ def residuals(run: Run | StrPath, *, seed: int = 1) -> Analysis:
     from instar._diagnostics.residuals import residuals
 
     seed, run = check_seed(seed), as_run(run)
+    run._check_room(run_folder.DIAGNOSTICS, "residuals")
     return _keep(run, residuals(run._results, seed))
 
 
@@ -187,6 +195,7 @@ def reweight(run: Run | StrPath, *, iterations: int = 20) -> Analysis:
 
     iterations = check_range("iterations", iterations, 1, 100)
     run = fitted(run)
+    run._check_room(run_folder.DIAGNOSTICS, "reweight")
     return _keep(run, reweight(run._results.estimate, iterations))
 
 
@@ -217,8 +226,9 @@ def sample(
         "seed": check_seed(seed),
     }
     run = fitted(run)
+    run._check_room(run_folder.DIAGNOSTICS, "sample")
     with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, sample(run._results.estimate, chains, p_star, options, team))
+        return judged(run, _keep(run, sample(run._results.estimate, chains, p_star, options, team)))
 
 
 def run_usual(run: Run, seed: int, **team: Any) -> list[str]:

@@ -12,8 +12,8 @@ import numpy as np
 
 from instar._analysis import Analysis
 from instar._api import prepare_options as options
+from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.prepare_folder import check_folder, saved
-from instar._api.stock import StrPath
 from instar._biology import stages, survey_design
 from instar._biology.growth import complete_molts, growth
 from instar._biology.ledger import Ledger
@@ -33,7 +33,7 @@ from instar._stock.biology import CRAB_PER_UNIT, KG_PER_UNIT
 def _male_rule(
     cutline: Sequence[float] | None,
     immature_below: float | None,
-    table: StrPath | None,
+    table: Path | None,
     size: float | None,
     ledger: Ledger,
 ) -> stages.Rule | None:
@@ -44,7 +44,7 @@ def _male_rule(
         return stages.by_cutline(line, immature_below)
     options.check_unused("without --cutline", immature_below=immature_below)
     if table is not None:
-        shares, column = samples.read_male_maturity(Path(table))
+        shares, column = samples.read_male_maturity(table)
         ledger.notes += shares.notes
         return stages.by_table(shares, column)
     return None if size is None else stages.by_size(size, "males")
@@ -103,6 +103,8 @@ def prepare_survey(
     unit: of the indices: crab, thousands or millions, or for biomass kg, t or kt.
     sample_size: of every composition; by default the number of hauls with such crab.
     """
+    hauls, maturity_table = as_path(hauls, "hauls"), optional_path(maturity_table, "maturity_table")
+    specimens, strata = optional_path(specimens, "specimens"), optional_path(strata, "strata")
     if (specimens is None) == (strata is None):
         fix = "Give --specimens with crabpack's haul export, or --strata with a tidy haul table"
         with crabpack.naming_older_exports(hauls, specimens):
@@ -127,7 +129,7 @@ def prepare_survey(
         others |= {"species": species, "region": region, "district": district, "sample_size": sample_size}
         options.check_unused("on a tidy haul table", **others, **of_males, **of_females)
         with crabpack.naming_older_exports(hauls):
-            tidy, areas = read_hauls(Path(hauls)), read_table(Path(strata), STRATUM_COLUMNS, faults)
+            tidy, areas = read_hauls(hauls), read_table(strata, STRATUM_COLUMNS, faults)
         faults.raise_any()
         ledger.notes += [*tidy.notes, *areas.notes]
         found = survey_of_hauls(tidy, areas, options.stated_sex(sex, tidy.file, ledger), output, ledger)
@@ -139,8 +141,8 @@ def prepare_survey(
         "female": _female_rule(female_maturity),
     }
     with crabpack.naming_older_exports(hauls, specimens):
-        tows = crabpack.read_haul_export(Path(hauls), faults)
-        crab = crabpack.read_specimen_export(Path(specimens), faults)
+        tows = crabpack.read_haul_export(hauls, faults)
+        crab = crabpack.read_specimen_export(specimens, faults)
         faults.raise_any()
     ledger.notes += crabpack.unusual_notes(tows) + crabpack.unusual_notes(crab)
     region, district = options.as_labels(region), options.as_labels(district)
@@ -194,9 +196,10 @@ def prepare_maturity(
     """
     options.check_positive(immature_below=immature_below, least_crab=least_crab)
     line = options.as_cutline(cutline)
+    chelae = as_path(chelae, "chelae")
     check_folder(out, [chelae], overwrite)
     with crabpack.naming_older_exports(chelae):
-        crab, notes = samples.read_chelae(Path(chelae))
+        crab, notes = samples.read_chelae(chelae)
     ledger = Ledger(notes)
     crab = ledger.choose(crab, "species", options.as_labels(species))
     crab = ledger.choose(crab, "region", options.as_labels(region))
@@ -232,8 +235,9 @@ def prepare_growth(
     sd: of the size after a molt, in mm; by default each line's residual SD. sex: male or female; by default both.
     """
     options.check_positive(sd=sd)
+    molts = as_path(molts, "molts")
     check_folder(out, [molts], overwrite)
-    table = samples.read_molts(Path(molts))
+    table = samples.read_molts(molts)
     ledger = Ledger(list(table.notes))
     table = options.choose_sex(ledger.choose(table, "species", options.as_labels(species)), sex, ledger)
     table = complete_molts(table, ledger)
@@ -266,8 +270,9 @@ def prepare_selectivity(
     fleet: the survey's name, for a stock that has several with a prior.
     """
     options.check_fleet(fleet)
+    tows = as_path(tows, "tows")
     check_folder(out, [tows], overwrite)
-    table = samples.read_side_by_side(Path(tows))
+    table = samples.read_side_by_side(tows)
     ledger = Ledger(list(table.notes))
     table = options.choose_sex(ledger.choose(table, "species", options.as_labels(species)), sex, ledger)
     sexes = [own for own in options.SEXES if own in set(table.rows.sex)]

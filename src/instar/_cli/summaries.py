@@ -86,7 +86,11 @@ def comparison_lines(rows: Sequence["Advice"]) -> list[str]:
 
 
 def finding(diagnostic: "Analysis") -> str:
-    return f"{diagnostic.name}: {'passed' if diagnostic.passed else 'NEEDS ATTENTION'}. {diagnostic.verdict}"
+    """The verdict, without the warnings that have been printed as concerns."""
+    verdict = diagnostic.verdict
+    for concern in diagnostic.concerns or ():
+        verdict = verdict.replace(f" {concern}", "")
+    return f"{diagnostic.name}: {'passed' if diagnostic.passed else 'NEEDS ATTENTION'}. {verdict}"
 
 
 def diagnostic_lines(diagnostic: "Analysis") -> list[str]:

@@ -15,11 +15,12 @@ from instar._diagnostics.job import Result
 from instar._diagnostics.profile_verdict import RISE_95, Shape, on_pulls
 from instar._diagnostics.refit import Headline, Refitter, not_applicable, outcome, units, with_advice
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
-from instar._errors import listing, refuse, suggest
+from instar._errors import listing, refuse
 from instar._estimation.fit import Estimate
 from instar._estimation.results import terms_at
 from instar._estimation.search import DISTINCT
 from instar._model.state import state_at
+from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.declarations import adult_log_m, declare
 from instar._stock.inputs import component_of
 from instar._wording import number
@@ -37,7 +38,12 @@ def find_element(estimate: Estimate, label: str) -> int:
             raise refuse("profile", None, f"{label} has {len(own)} elements", f"Name one of: {listing(own)}")
         label = own[0]
     if label not in labels:
-        raise refuse("profile", None, f"the stock has no parameter {label!r}", suggest(label, [*p.by_name, *labels]))
+        raise refuse(
+            "profile",
+            None,
+            f"the stock has no parameter {label!r}",
+            unknown_parameter_fix(label, [*p.by_name, *labels]),
+        )
     j = labels.index(label)
     if p.tied[j]:
         raise refuse("profile", None, f"{label} is tied to {labels[p.source[j]]}", "Profile that one")
@@ -144,6 +150,12 @@ def falling_edge(values: np.ndarray, rise: np.ndarray, optimum: float | None) ->
     return float(values[best]) if best in (0, len(values) - 1) else None
 
 
+def profile_name(estimate: Estimate, label: str) -> str:
+    """What the profile of a parameter is kept as."""
+    full = estimate.inputs.parameters.labels[find_element(estimate, label)]
+    return "profile-" + re.sub(r"[^\w.]+", "_", full).strip("_")
+
+
 def profile(estimate: Estimate, label: str, values: Sequence[float] | None, points: int, workers: Workers) -> Analysis:
     j = find_element(estimate, label)
     label, fitted = estimate.inputs.parameters.labels[j], float(estimate.values[j])
@@ -172,6 +184,5 @@ def profile(estimate: Estimate, label: str, values: Sequence[float] | None, poin
     summary = {"parameter": label, "estimate": fitted, "interval": interval, "falling_at": edge}
     summary |= {"failed": len(table) - len(done)}
     summary |= {"points": table.drop(columns="error").to_dict("records"), **units(estimate.inputs)}
-    name = "profile-" + re.sub(r"[^\w.]+", "_", label).strip("_")
     tables = {"profile": table, "components": components}
-    return Analysis(name, said.passed, said.verdict, summary, tables)
+    return Analysis(profile_name(estimate, label), said.passed, said.verdict, summary, tables)

@@ -22,6 +22,7 @@ _OF_THE_INPUTS = (
     settings.given_mortality,
     settings.given_values,
     settings.short_blocks,
+    settings.shared_curves,
     tables.backward_curves,
     tables.precisions,
     tables.missing_index,

@@ -1,11 +1,13 @@
 """Settings that are legal and absurd on their natural scale. None of these checks needs a fit."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from instar._errors import listing
 from instar._judge.concern import Concern, Rank
 from instar._stock.declarations import declare, fleet_curve, q_name
 from instar._stock.inputs import Inputs
@@ -98,6 +100,20 @@ def given_values(inputs: Inputs) -> Iterator[Concern]:
             Rank.SERIOUS,
             f"population.mature_size is {size:g}, but the smallest crab are {edges[0]:g} mm, so all count as mature. "
             "Give it in mm.",
+        )
+
+
+def shared_curves(inputs: Inputs) -> Iterator[Concern]:
+    """Fleets such as pot and pot_female, whose curves get the same names, and so the same parameters."""
+    layout, users = inputs.layout, dict[str, dict[str, None]]()
+    for fleet, role, sex in itertools.product(layout.fleets, ("capture", "retention"), layout.calendar.sexes):
+        for name in fleet_curve(layout, fleet, role, sex).names:
+            users.setdefault(name, {})[fleet] = None
+    if shared := [name for name, fleets in users.items() if len(fleets) > 1]:
+        yield Concern(
+            Rank.SERIOUS,
+            f"The fleets {' and '.join(users[shared[0]])} share {listing(shared)}, only because their names combine "
+            "alike with those of the sexes. Rename one of the fleets.",
         )
 
 

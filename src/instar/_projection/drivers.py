@@ -85,7 +85,7 @@ def drivers(results: Results, climate: Climate, seed: int, shared: Links | None 
         failed = tables["models"][~tables["models"].converged]
         notes.append(f"These GAMs did not converge: {listing(failed.process + ' on ' + failed.terms)}.")
     summary = {"models": tables["models"].to_dict("records"), "notes": notes, "large_size": density.large_size}
-    warnings = list(cautions.about_links(links, tables["prior_shares"]))
+    warnings = [*climate.warnings, *cautions.about_links(links, tables["prior_shares"])]
     summary |= {"density_unit": density.unit, "seed": seed, "warnings": warnings}
     sentences = [_in_words(name, table) for name, table in models.items()]
     verdict = " ".join([*sentences, *cautions.prior_shares_in_words(tables["prior_shares"]), *warnings])

@@ -101,7 +101,7 @@ class Scenario:
         for year in range(first, last_year + 1):
             density = {name: np.broadcast_to(x, count) for name, x in self.density(numbers).items()}
             for name, now in density.items():
-                crowding[name][year] = now / levels[name]
+                crowding[name][year] = np.divide(now, levels[name], out=np.zeros(count), where=levels[name] != 0)
             predicted = {
                 p.link.name: p({v: self._variable(v, year, crowding) for v in p.variables}, rngs[p.link.name])
                 for p in self.predictors
@@ -118,6 +118,8 @@ class Scenario:
             mmb = actual.biomass(path[actual.mmb_season], start.counted)
             landed = ops.add_up([actual.catch(fished, path, name, "retained") for name in actual.directed])
             found = {"mmb": mmb, "status": mmb / start.b_ref, "retained_biomass": landed, "f": effort, **processes.m}
+            killed = [actual.catch(fished, path, name, "dead") for name in actual.rates.fisheries]
+            found["dead_biomass"] = ops.add_up(killed)
             found["recruits"] = ops.add_up(list(processes.recruits.values()))
             quantities = {name: np.broadcast_to(x, (1, count))[0] for name, x in found.items()}
             outside = {(name, v): beyond for name, one in predicted.items() for v, beyond in one.outside.items()}

@@ -171,6 +171,7 @@ def project(results: Results, climate: Climate, seed: int, shared: Links | None 
     tables["prior_shares"] = shares = _prior_shares(results, climate, start, shared, asked)
 
     warnings = [
+        *climate.warnings,
         *cautions.about_links(links, shares),
         *shared.cohorts.warnings,
         *cautions.about_levels(linked, settings.recent_years),

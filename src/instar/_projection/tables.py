@@ -26,7 +26,7 @@ def _band(name: str, unit: str, years: Sequence[int], values: np.ndarray) -> pd.
 
 def trajectories_table(scenario: Scenario, steps: Sequence[Step], climate: Climate) -> pd.DataFrame:
     layout, years = scenario.start.layout, [step.year for step in steps]
-    units = dict.fromkeys(("mmb", "retained_biomass"), unit_label(layout, "biomass"))
+    units = dict.fromkeys(("mmb", "retained_biomass", "dead_biomass"), unit_label(layout, "biomass"))
     units |= {"status": "", "recruits": unit_label(layout, "numbers")} | dict.fromkeys(DENSITIES, scenario.density.unit)
     bands = [
         _band(name, units.get(name, "per year"), years, np.array([step.quantities[name] for step in steps]))

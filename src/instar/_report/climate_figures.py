@@ -131,7 +131,8 @@ def processes(found: Analysis) -> str:
     """The rates and covariates behind the last set of links."""
     table = found.tables["trajectories"]
     table = table[
-        (table.links == table.links.iloc[-1]) & ~table.quantity.isin(["mmb", "status", "numbers", "small", "large"])
+        (table.links == table.links.iloc[-1])
+        & ~table.quantity.isin(["mmb", "status", "dead_biomass", "numbers", "small", "large"])
     ]
     parts = list(table.groupby("quantity", sort=False))
     figure, all_axes = d.panels(len(parts), 3, 2.2, legend=1)

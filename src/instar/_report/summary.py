@@ -63,7 +63,7 @@ def _fit_card(content: Content) -> Card:
     results, concerns = content.results, content.concerns
     if not concerns:
         given = "" if results.estimated else "The parameters were given. "
-        return Card("Fit", fit_state(results), f"{given}The checks raised no concern", "good")
+        return Card("Fit", fit_state(results), f"{given}No concern about the fit or the catch limits", "good")
     detail = f"{counted(len(concerns), 'concern')}, listed above"
     if bar_use(concerns):
         return Card("Fit", fit_state(results), f"Do not rely on these figures: {detail}", "bad")

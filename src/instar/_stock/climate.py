@@ -31,6 +31,7 @@ _FOR_KIND = {
     "trend": {"years", "start", "end", "end_year", "sd", "cv"},
     "table": {"file", "column"},
 }
+_FAR_OUTSIDE = "is far outside"
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Climate:
     observed: Mapping[str, pd.Series]
     futures: Mapping[tuple[str, str], pd.DataFrame]
     notes: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes that put a link or a projection in doubt."""
+        return [note for note in self.notes if _FAR_OUTSIDE in note]
 
 
 def split_lag(name: str) -> tuple[str, int]:
@@ -87,7 +93,7 @@ def _values(table: Table, column: str, covariate: Covariate, faults: Faults, *, 
     if len(far) and rest:
         places = dict.fromkeys(f"{row.value:g} in {row.year} (row {row.Index})" for row in far.itertuples())
         notes.append(
-            f"{table.file}: {listing(places)} is far outside {rest}. If that is a slip or a code for a missing value, "
+            f"{table.file}: {listing(places)} {_FAR_OUTSIDE} {rest}. If that is a slip or a code for a missing value, "
             "correct it or leave the cell empty."
         )
     if rows.rows.empty and rows.whole:

@@ -61,9 +61,7 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
     """Read a settings file, or a folder with a stock.toml. `data` replaces the place of its tables."""
     if path.is_dir() and not (path / SETTINGS_FILE).exists():
         fix = "Name the settings file, or start a stock with `instar new`"
-        if (path / f"{SETTINGS_FILE}.txt").exists():
-            fix = f"Rename {SETTINGS_FILE}.txt, to which Notepad has added .txt"
-        elif (path / "spatial.toml").exists():
+        if (path / "spatial.toml").exists():
             fix = _SPATIAL
         raise refuse(path, None, f"the folder has no {SETTINGS_FILE}, and no GMACS input files", fix)
     path = path / SETTINGS_FILE if path.is_dir() else path
