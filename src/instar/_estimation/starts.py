@@ -78,7 +78,13 @@ class _Starts:
         if curve.form == "free":
             values = [np.clip(rising[: len(self.parameters.by_name[curve.names[0]].index)], 0.05, 0.9)]
         for name, value in zip(curve.names, values, strict=False):
-            self.set(name, value)
+            self.set(name, value if curve.form == "free" else self._like_other_blocks(name, value))
+
+    def _like_other_blocks(self, name: str, otherwise: float) -> float:
+        """The mean of a parameter's given blocks, which is a better start for the rest than a guess from the sizes."""
+        positions = self.parameters.by_name[name].positions
+        given = positions[~(self.open | self.parameters.tied)[positions]]
+        return float(self._values[given].mean()) if len(given) else otherwise
 
     def place_curves(self) -> None:
         layout = self.layout
