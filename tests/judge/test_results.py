@@ -133,3 +133,18 @@ def test_rounded_estimates_are_at_an_optimum_and_moved_ones_are_not(tutorial, tm
         assert run.max_gradient > 1e-4
         assert run.converged is is_at_optimum
         assert any("not at an optimum" in concern for concern in run.concerns) is not is_at_optimum
+
+
+def test_every_table_of_amounts_states_its_unit(tutorial, tmp_path):
+    run = instar.assess(tutorial, tmp_path / "run").run
+    instar.jitter(run, runs=2, workers=1, progress=False)
+    instar.hindcast(run, peels=2, workers=1, progress=False)
+    instar.retrospective(run, peels=2, workers=1, progress=False)
+    instar.project(run, replicates=5)
+    instar.write_report(run)
+    amounts = {"ofl", "mmb", "mmb_last", "b_ref", "naive", "OFL", "Biomass", "MSY", "Total", "Retained catch"}
+    tables = {path: pd.read_csv(path) for path in (tmp_path / "run").rglob("*.csv")}
+    of_amounts = {path.name: table for path, table in tables.items() if amounts & set(table)}
+    assert len(of_amounts) > 15
+    assert [name for name, table in of_amounts.items() if not {"unit", "Unit", "biomass_unit"} & set(table)] == []
+    assert set(of_amounts["forecasts.csv"].unit) == {"thousands of crab"}

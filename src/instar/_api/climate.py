@@ -60,10 +60,10 @@ def drivers(run: Run | StrPath, settings: StrPath | None = None, *, seed: int = 
     """
     from instar._projection.drivers import drivers
 
-    check_seed(seed)
+    seed = check_seed(seed)
     run = fitted(run)
     with one_thread():
-        return run._keep(run_folder.CLIMATE, drivers(run._results, _climate(run, settings, "drivers"), int(seed)))
+        return run._keep(run_folder.CLIMATE, drivers(run._results, _climate(run, settings, "drivers"), seed))
 
 
 def _with_options(climate: Climate, options: Mapping[str, Any], first_year: int) -> Climate:
@@ -103,7 +103,7 @@ def project(
     """
     from instar._projection.project import project
 
-    check_seed(seed)
+    seed = check_seed(seed)
     run = fitted(run)
     options: dict[str, Any] = {
         "last_year": last_year,
@@ -118,7 +118,7 @@ def project(
         _climate(run, settings, "projection"), options, int(run._results.estimate.inputs.layout.years[-1])
     )
     with one_thread():
-        return judged(run, run._keep(run_folder.CLIMATE, project(run._results, climate, int(seed))))
+        return judged(run, run._keep(run_folder.CLIMATE, project(run._results, climate, seed)))
 
 
 def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> Analysis:
@@ -150,7 +150,7 @@ def run_climate(run: Run, seed: int) -> list[str]:
     for name, step in steps.items():
         try:
             with one_thread():
-                run._keep(run_folder.CLIMATE, step(fitted(run)._results, climate, int(seed), shared))
+                run._keep(run_folder.CLIMATE, step(fitted(run)._results, climate, seed, shared))
         except InputError as error:
             left_out.append(f"The {name} could not be had: {error.faults[0].cause}. {error.faults[0].fix}.")
     return left_out

@@ -16,6 +16,7 @@ from instar._api.out_folder import ANALYSIS, RECORD, RUN, OutFolder, under, with
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.read_only import ReadOnly
 from instar._api.stock import Stock, as_stock
+from instar._api.table_units import with_units
 from instar._errors import InputError, refuse
 from instar._estimation.fit import prepare
 from instar._estimation.results import Results, results
@@ -156,6 +157,7 @@ class Run:
 
     def _keep(self, shelf: str, analysis: Analysis) -> Analysis:
         """It replaces the last result of its name. Any replicates behind that one stay."""
+        analysis = with_units(analysis, self._results)
         if home := self._home:
             files = run_folder.analysis_files(analysis, self._digest)
             OutFolder(home / shelf / analysis.name, ANALYSIS, overwrite=True).write(files)

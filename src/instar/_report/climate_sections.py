@@ -174,7 +174,7 @@ def _harvests(found: Analysis) -> Section:
             Picture(
                 "harvests", "Biomass: the median, with 50% and 95% of the replicates.", climate_figures.harvests(found)
             ),
-            Grid("harvests", caption, header, rows, "<>>>>>"),
+            Grid("harvests", caption, header, rows, "<>>>>>", unit=found.summary["biomass_unit"]),
         ],
     )
 

@@ -20,6 +20,7 @@ def _main(found: Analysis, caption: str) -> Iterator[Block]:
             caption + (f" Biomass is in {units[0]}, and numbers in {units[1]}." if amounts else ""),
             *table,
             len(table[1]) > _LONG,
+            f"biomass in {units[0]}; numbers in {units[1]}" if amounts else "",
         )
 
 
@@ -96,7 +97,8 @@ def _retro(found: Analysis, content: Content) -> Iterator[Block]:
         "Each peel's term of rho, and the advice that it would have given for its own last year, in "
         f"{found.summary['biomass_unit']}."
     )
-    yield Grid("retro-advice", caption, ("Last year", "Term", "Biomass", "Status", "OFL"), rows, "<>>>>")
+    header = ("Last year", "Term", "Biomass", "Status", "OFL")
+    yield Grid("retro-advice", caption, header, rows, "<>>>>", unit=found.summary["biomass_unit"])
 
 
 def _hindcast(found: Analysis, content: Content) -> Iterator[Block]:
