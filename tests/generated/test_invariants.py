@@ -75,7 +75,7 @@ def results(stock, run, advice):
         found |= {f"maximin {key}": x for key, x in joint.items()}
     if stock.seed % 4 == 3:
         last = medians(instar.project(run, last_year=advice.year + 3, replicates=2, uncertainty=[])).iloc[-1]
-        found |= {f"projection's {key}": last[key] * kg for key in ("mmb", "retained_biomass")}
+        found |= {f"projection's {key}": last[key] * kg for key in ("mmb", "retained_biomass", "dead_biomass")}
         found |= {f"projection's {key}": last[key] for key in ("status", "f")}
     return pd.Series(found, dtype=float)
 
@@ -146,7 +146,7 @@ def test_a_year_at_f_ofl_kills_the_ofl(case):
     harvest = {"harvest": "rule"} if advice.tier == stock.settings["advice"]["tier"] else {"f": advice.f_ofl}
     first = medians(instar.project(run, last_year=advice.year, replicates=2, uncertainty=[], **harvest)).iloc[0]
     landed = sum(year[stock.name("retained_biomass", name)] for name in stock.directed)
-    expected = {"f": advice.f_ofl, "mmb": left, "retained_biomass": landed}
+    expected = {"f": advice.f_ofl, "mmb": left, "retained_biomass": landed, "dead_biomass": advice.ofl_killed}
     assert dict(first[list(expected)]) == pytest.approx(expected, rel=_SAME)
 
 
