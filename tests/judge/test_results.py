@@ -43,7 +43,12 @@ def test_the_terminal_the_json_and_the_report_agree_and_none_is_green(tutorial, 
     assert 'class="card good"' not in page
     assert "Not overfished" not in page
     assert pd.read_csv(run / "advice" / "advice.csv").concerns[0] == " ".join(concerns)
-    for words in (("maximin", run), ("project", run, "--replicates", 5), ("advice", run, "--target", "0.35,0.4")):
+    for words in (
+        ("report", run),
+        ("maximin", run),
+        ("project", run, "--replicates", 5),
+        ("advice", run, "--target", "0.35,0.4"),
+    ):
         assert command(*words, "--json").json["concerns"][0] == concerns[0]
     instar.fit(tutorial).save(tmp_path / "other")
     assert concerns[0] in on_the_page(instar.write_report([run, tmp_path / "other"], tmp_path / "both.html"))

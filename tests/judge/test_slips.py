@@ -129,7 +129,8 @@ def test_an_index_that_ended_years_ago(tutorial):
 
 def test_an_unused_table_follows_the_run_into_its_advice(tutorial, tmp_path):
     pd.DataFrame({"size": range(95, 136, 10), "probability": 0.5}).to_csv(tutorial / "molt.csv", index=False)
-    assert "molt.csv is not used" in only_concern(tutorial)
+    assert only_concern(tutorial).startswith("molt.csv is not used")
+    assert 'growth.molt_probability is "table"' in only_concern(tutorial)
     instar.fit(tutorial).save(tmp_path / "run")
     assert instar.advise(tmp_path / "run").concerns == (only_concern(tutorial),)
 

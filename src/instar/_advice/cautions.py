@@ -81,8 +81,9 @@ def on_limits(
     elif found["f_ref"] > HIGH_F:
         messages.append(
             f"F_ref is {number(found['f_ref'])}, which would kill {found['large_males_removed_at_f_ref']:.1%} of the "
-            f"males of {large:g} mm and more each year. Much of this currency is crab too small to be landed, so "
-            "it does not protect the large males. Compare other currencies before using this OFL."
+            f"males of {large:g} mm and more each year. Fishing can hardly lower this biomass, as when much of it is "
+            "too small to be landed or M is high, so it does not protect the large males. Compare other currencies "
+            "before using this OFL."
         )
     if found["closed"]:
         messages.append(

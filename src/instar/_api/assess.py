@@ -1,5 +1,6 @@
 """The whole assessment: fit, advice and report."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from instar._api.advice import advice_files, maximin_files
 from instar._api.checks import check_seed, check_workers
 from instar._api.climate import project, run_climate
 from instar._api.diagnostics import fitted, run_usual
-from instar._api.out_folder import ADVICE, add_missing, under, with_record
+from instar._api.out_folder import ADVICE, OutFolder, add_missing, under, with_record
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.report import run_content, with_new_analyses
 from instar._api.run import Run, check_run_folder, fit, input_hashes, read_run
@@ -61,6 +62,14 @@ def _advice_files(content: AdviceContent) -> dict[str, str]:
     }
     files["biomass_history.csv"] = advice_files([content.main, *content.currencies])["biomass_history.csv"]
     return files | (maximin_files(content.yields) if content.yields else {})
+
+
+def _renew_advice(folder: Path, files: Mapping[str, str]) -> None:
+    """Diagnostics can add concerns to the advice. In a folder that the user has changed, every file stays."""
+    try:
+        OutFolder(folder, ADVICE, overwrite=True).write(files)
+    except InputError:
+        add_missing(folder, ADVICE, files)
 
 
 def _project(run: Run, seed: int) -> list[str]:
@@ -135,7 +144,8 @@ def assess(
         skipped += _project(run, seed) if content.advice else []
         messages = (*content.messages, *skipped)
         content = replace(with_new_analyses(content, run), messages=messages)
-        add_missing(folder / run_folder.ADVICE, ADVICE, files)
+        if content.advice:
+            _renew_advice(folder / run_folder.ADVICE, _advice_files(content.advice))
         write_page(folder / run_folder.REPORT, run_page(content))
     advice = content.advice.main if content.advice else None
     return Assessment(run, advice, folder / run_folder.REPORT, content.messages, content.concerns)

@@ -38,12 +38,16 @@ def advice_concerns(run: "Run", advice: Advice, settings: AdviceSettings) -> tup
         return judge_of(run._results).of_the_advice(advice, settings, _findings(run))
 
 
-def judged(run: "Run", analysis: Analysis) -> Analysis:
-    """An analysis that gives advice, with the concerns of the stock's stated advice and then its own warnings."""
+def stated_concerns(run: "Run") -> tuple[str, ...]:
+    """Those of the advice by the stock's own settings, or of the fit if it gives none."""
     estimate = run._results.estimate
     settings = estimate.inputs.settings.advice
     try:
-        concerns = advice_concerns(run, advise(estimate, settings), settings)
+        return advice_concerns(run, advise(estimate, settings), settings)
     except InputError:
-        concerns = fit_concerns(run)
-    return replace(analysis, concerns=(*concerns, *analysis.summary.get("warnings", ())))
+        return fit_concerns(run)
+
+
+def judged(run: "Run", analysis: Analysis) -> Analysis:
+    """An analysis that gives advice, with the concerns of its run and then its own warnings."""
+    return replace(analysis, concerns=(*stated_concerns(run), *analysis.summary.get("warnings", ())))

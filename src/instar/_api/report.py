@@ -10,11 +10,12 @@ from instar._advice.maximin import Maximin
 from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.advice import advise, maximin, unjudged_advice
-from instar._api.concerns import fit_concerns
+from instar._api.concerns import fit_concerns, stated_concerns
 from instar._api.paths import StrPath, as_path
 from instar._api.run import Run, read_run
 from instar._api.spatial_run import SpatialRun, read_spatial_run
 from instar._errors import InputError, refuse
+from instar._judge.concern import of_several
 from instar._report.comparison_sections import comparison_page
 from instar._report.content import AdviceContent, Compared, Content
 from instar._report.files import check_page, write_page
@@ -113,6 +114,12 @@ def _labels(runs: Sequence[Run]) -> list[str]:
         return Path(*folder.parts[-depth:]).as_posix()
 
     return [label(run._folder) if run._folder else f"run {j}" for j, run in enumerate(runs, start=1)]
+
+
+def report_concerns(opened: Sequence[Run | SpatialRun], names: Sequence[str] | None) -> list[str]:
+    """The list that the report of these runs opens with."""
+    runs = [run for run in opened if isinstance(run, Run)]
+    return of_several(list(zip(names or _labels(runs), map(stated_concerns, runs), strict=True)))
 
 
 def _comparison(opened: Sequence[Run | SpatialRun], names: Sequence[str] | None) -> Page:

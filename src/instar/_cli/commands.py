@@ -297,7 +297,7 @@ def report(
 ) -> None:
     """Write a run's report or compare several runs, with each table as a CSV and each figure as an SVG."""
     with working("Drawing the report", as_json):
-        from instar._api.report import open_run
+        from instar._api.report import open_run, report_concerns
         from instar._formats.report_record import folder_of
 
         labels = words(names)
@@ -307,11 +307,13 @@ def report(
         opened = [open_run(run) for run in runs]
         out = out or (Path("comparison.html") if len(runs) > 1 else None)
         path = instar.write_report(dict(zip(labels, opened, strict=True)) if labels else opened, out)
+        concerns = report_concerns(opened, labels)
     unsound = [
         f"The fit in {run} did not converge." for run, own in zip(runs, opened, strict=True) if not is_sound(own)
     ]
     lines = [f"Report: {path}", f"Tables and figures: {folder_of(path)}"]
-    finish(as_json, {"report": str(path), "files": str(folder_of(path))}, lines, unsound, converged=not unsound)
+    result = {"report": str(path), "files": str(folder_of(path)), "concerns": concerns}
+    finish(as_json, result, lines, unsound, converged=not unsound)
 
 
 app.add_typer(spatial_commands.app, name="spatial")

@@ -40,7 +40,8 @@ _OF_THE_ADVICE = (limits.beside_the_stock, limits.reference_points, limits.tier_
 
 
 def _of_the_inputs(inputs: Inputs, notes: Sequence[str]) -> list[Concern]:
-    return [*(concern for check in _OF_THE_INPUTS for concern in check(inputs)), *tables.grave_notes(notes)]
+    found = [concern for check in _OF_THE_INPUTS for concern in check(inputs)]
+    return [*found, *tables.unused_tables(notes), *tables.grave_notes(notes)]
 
 
 def stock_concerns(inputs: Inputs, notes: Sequence[str]) -> tuple[str, ...]:

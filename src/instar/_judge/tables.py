@@ -1,6 +1,7 @@
 """Values in a stock's tables that are legal and absurd. None of these checks needs a fit."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,6 +13,8 @@ from instar._stock.biology import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.declarations import q_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import SAMPLE, Totals, log_sd_of
+from instar._stock.table_files import unused_note
+from instar._stock.tables import READ_WHEN
 from instar._wording import number
 
 #: Weight over the cube of size, in kg / mm^3. Snow crab have 4e-7, king crab 8e-7, and a cube of water 1e-6.
@@ -172,24 +175,26 @@ def missing_index(inputs: Inputs) -> Iterator[Concern]:
         )
 
 
-#: What the notes of reading a stock say when they are grounds for a concern. A run keeps its notes, but not the
-#: tables that it did not use, nor the starting values by which its catches were judged.
+#: What the notes of reading a stock say when they are grounds for a concern, and what to try if they do not say. A run
+#: keeps its notes, but not the tables that it did not use, nor the starting values by which its catches were judged.
 _GRAVE_NOTES = {
     "is off the scale of the population": (Rank.SERIOUS, ""),
     "so the table looks transposed": (Rank.SERIOUS, ""),
-    "is not used, since no setting calls for it": (
-        Rank.SERIOUS,
-        " The model then has other rates than that table gives. Switch on the setting that reads it, as the manual's "
-        "list of tables says, or remove the table.",
-    ),
-    "is not used in the fit, since": (Rank.DOUBTFUL, " If it should count, set use to true in its rows."),
     "is not used, though its name suggests": (Rank.SERIOUS, ""),
+    "is not used in the fit, since": (Rank.DOUBTFUL, " If it should count, set use to true in its rows."),
 }
 
 
 def grave_notes(notes: Sequence[str]) -> Iterator[Concern]:
     for note in notes:
-        for words, (rank, what_to_try) in _GRAVE_NOTES.items():
-            if words in note:
-                yield Concern(rank, note + what_to_try)
-                break
+        yield from (Concern(rank, note + fix) for words, (rank, fix) in _GRAVE_NOTES.items() if words in note)
+
+
+def unused_tables(notes: Sequence[str]) -> Iterator[Concern]:
+    """A table that lies among a stock's, and that no setting calls for."""
+    ending = unused_note("")
+    for place in (note.removesuffix(ending) for note in notes if note.endswith(ending)):
+        file = re.split(r"[/\\]", place)[-1]
+        name = next((name for name in sorted(READ_WHEN, key=len, reverse=True) if name in file.lower()), None)
+        when = f" It is read when {READ_WHEN[name]}." if name else ""
+        yield Concern(Rank.SERIOUS, f"{unused_note(file)}{when} Change the settings so that it is, or remove it.")

@@ -34,7 +34,7 @@ def _history(axes: Axes, advice: Advice, band: pd.DataFrame | None) -> None:
             color=d.BLUE,
             mfc="white",
             ms=5,
-            label="Projected at F_OFL",
+            label="Projected" if advice.mmb_timing == "before" else "Projected at F_OFL",
         )
     if advice.b_ref is not None and advice.msst is not None:
         axes.axhline(advice.b_ref / scale, color=d.GREEN, ls="--", lw=1.2, label=reference_names(advice)[0])

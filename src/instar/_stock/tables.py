@@ -70,24 +70,34 @@ COLUMNS: dict[str, dict[str, Column]] = {
 OPTIONAL = ("indices", "catch", "compositions", "increments", "maturity", "weight")
 
 
+#: What makes a stock need each table that is not optional.
+READ_WHEN = {
+    "indices": "the stock has a survey",
+    "catch": "the stock has a fishery",
+    "compositions": "a size-structured model is fitted to size compositions",
+    "growth": 'growth.model is "table"',
+    "molt": 'growth.molt_probability is "table"',
+    "terminal_molt": "the stock has a mature stage",
+    "season_shares": "no season has a natural_mortality",
+    "survey_selectivity": "a survey has selectivity_prior = true",
+}
+
+
 def required(layout: Layout) -> dict[str, str]:
     """The tables that the settings call for, each with the reason."""
     settings = layout.settings
     growth = [settings.growth_of(sex) for sex in layout.calendar.sexes]
-    reasons = {
-        "indices": (bool(settings.surveys), "the stock has a survey"),
-        "catch": (bool(settings.fisheries), "the stock has a fishery"),
-        "compositions": (True, "a size-structured model is fitted to size compositions"),
-        "growth": (any(g.model == "table" for g in growth), 'growth.model is "table"'),
-        "molt": (any(g.molt_probability == "table" for g in growth), 'growth.molt_probability is "table"'),
-        "terminal_molt": ("mature" in layout.calendar.stages, "the stock has a mature stage"),
-        "season_shares": (layout.m_shares is None, "no season has a natural_mortality"),
-        "survey_selectivity": (
-            any(survey.selectivity_prior for survey in settings.surveys.values()),
-            "a survey has selectivity_prior = true",
-        ),
+    is_needed = {
+        "indices": bool(settings.surveys),
+        "catch": bool(settings.fisheries),
+        "compositions": True,
+        "growth": any(g.model == "table" for g in growth),
+        "molt": any(g.molt_probability == "table" for g in growth),
+        "terminal_molt": "mature" in layout.calendar.stages,
+        "season_shares": layout.m_shares is None,
+        "survey_selectivity": any(survey.selectivity_prior for survey in settings.surveys.values()),
     }
-    return {name: reason for name, (needed, reason) in reasons.items() if needed}
+    return {name: reason for name, reason in READ_WHEN.items() if is_needed[name]}
 
 
 class Rows:
