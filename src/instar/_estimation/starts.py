@@ -95,6 +95,8 @@ class _Starts:
                 retained, total, discarded = (
                     self._sizes_seen(fleet, sex, f) for f in ("retained", "total", "discarded")
                 )
+                if total is None and retained is not None and discarded is not None:
+                    total = (retained + discarded) / 2  # landed sizes alone would leave next to no crab to discard
                 caught = next((seen for seen in (total, retained, discarded) if seen is not None), anywhere)
                 kept = caught if retained is None else retained
                 l50 = caught[1] if fleet in layout.settings.surveys else caught[2]
