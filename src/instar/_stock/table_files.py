@@ -43,7 +43,7 @@ def _is_wanted(name: str, needed: Collection[str] | None) -> bool:
     return needed is None or name in needed or name in OPTIONAL
 
 
-def _unused_note(file: object) -> str:
+def unused_note(file: object) -> str:
     return f"{file} is not used, since no setting calls for it."
 
 
@@ -158,7 +158,7 @@ def find_tables(place: Path, needed: Mapping[str, str] | None, faults: Faults) -
         spare = [_sheet_label(*sheet) for sheet in named if sheet not in sheets]
         with faults.collecting():
             if (labels or spare) and not _is_wanted(name, needed):
-                tables.notes += map(_unused_note, labels + spare)
+                tables.notes += map(unused_note, labels + spare)
             elif not labels:
                 tables.notes += _absent(place, places, sorted(workbooks), name, (needed or {}).get(name))
             elif len(labels) > 1:
@@ -190,5 +190,5 @@ def tables_in_texts(
             elif _is_wanted(name, needed):
                 tables.found[name] = TableSource(file, text)
             else:
-                tables.notes.append(_unused_note(file))
+                tables.notes.append(unused_note(file))
     return tables
