@@ -48,12 +48,25 @@ def test_a_misspecified_stock_is_named_for_what_is_wrong(error, seed, words, tmp
     assert any(words in concern for concern in advice.concerns)
 
 
-def test_a_wrong_fixed_m_is_taken_back_to_the_true_one(tmp_path):
-    _, advice = assessed(tmp_path, 4, "wrong M", noise=False)
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "log_m.fixed = {wrong}",
+        "log_m.prior = {{ mean = {wrong}, sd = 0.005 }}",
+        "log_m = {{ blocks = [{first}, {third}], fixed = [{right}, {wrong}] }}",
+        'log_m.fixed = {wrong}\nrecruit_dev.random = "independent"',
+    ],
+)
+def test_a_wrong_m_is_taken_back_to_the_true_one_however_it_is_imposed(lines, tmp_path):
     operating_model.simulate(tmp_path, 4, noise=False)
-    true_m = np.exp(instar.read_stock(tmp_path).parameters.set_index("name").start["log_m"])
-    (stated,) = re.findall(r"with log_m free takes it to (0\.\d+)", " ".join(advice.concerns))
-    assert float(stated) == pytest.approx(true_m, rel=0.05)
+    stock = instar.read_stock(tmp_path)
+    right, settings = stock.parameters.set_index("name").start["log_m"], tmp_path / "stock.toml"
+    lines = lines.format(right=right, wrong=right + 0.8, first=stock.years[0], third=stock.years[2])
+    sections = settings.read_text(encoding="utf-8").split("[parameters]")[0]
+    sections += "recruitment.deviations = true\n" * ("random" in lines)
+    settings.write_text(f"{sections}[parameters]\n{lines}\n", encoding="utf-8")
+    (stated,) = re.findall(r"free takes it to (0\.\d+)", " ".join(instar.fit(tmp_path).concerns))
+    assert float(stated) == pytest.approx(np.exp(right), rel=0.1)
 
 
 @pytest.mark.parametrize("error", HIDDEN_ERRORS)

@@ -151,5 +151,23 @@ def test_every_table_of_amounts_states_its_unit(tutorial, tmp_path):
     tables = {path: pd.read_csv(path) for path in (tmp_path / "run").rglob("*.csv")}
     of_amounts = {path.name: table for path, table in tables.items() if amounts & set(table)}
     assert len(of_amounts) > 15
-    assert [name for name, table in of_amounts.items() if not {"unit", "Unit", "biomass_unit"} & set(table)] == []
-    assert set(of_amounts["forecasts.csv"].unit) == {"thousands of crab"}
+    assert [
+        name for name, table in of_amounts.items() if not {"unit", "Unit", "biomass_unit", "value_unit"} & set(table)
+    ] == []
+    assert set(of_amounts["forecasts.csv"].value_unit) == {"thousands of crab"}
+    assert "biomass_unit" not in instar.read_run(tmp_path / "run").climate["projection"].tables["history"]
+
+
+def test_surveys_that_are_left_out_and_far_from_the_fit(tutorial):
+    edit_table(tutorial / "indices.csv", lambda t: t.assign(use=t.year < 2025))
+    assert instar.fit(tutorial).concerns == ()
+    edit_table(tutorial / "indices.csv", lambda t: t.assign(value=t.value.where(t.use, t.value / 5)))
+    (concern,) = instar.fit(tutorial).concerns
+    assert re.search(r"use = false are far from the fit: index_all in 2025 is 8\d% under", concern)
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"), [({"gamma": 80}, "gamma is 80"), ({"m": 0.9}, "M of 0.900, from advice.m")]
+)
+def test_the_settings_of_tier_4(tutorial, setting, words):
+    assert any(words in concern for concern in instar.advise(instar.fit(tutorial), tier=4, **setting).concerns)

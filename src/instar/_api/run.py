@@ -157,9 +157,8 @@ class Run:
 
     def _keep(self, shelf: str, analysis: Analysis) -> Analysis:
         """It replaces the last result of its name. Any replicates behind that one stay."""
-        analysis = with_units(analysis, self._results)
         if home := self._home:
-            files = run_folder.analysis_files(analysis, self._digest)
+            files = run_folder.analysis_files(with_units(analysis, self._results), self._digest)
             OutFolder(home / shelf / analysis.name, ANALYSIS, overwrite=True).write(files)
         self._kept[shelf][analysis.name] = analysis
         return analysis
@@ -194,7 +193,7 @@ class Run:
         is_same_fit, parts = overwrite and self._inherit(folder), dict(parts)
         for shelf in self._kept:
             for name, analysis in self._analyses(shelf).items():
-                files = run_folder.analysis_files(analysis, self._digest)
+                files = run_folder.analysis_files(with_units(analysis, self._results), self._digest)
                 parts |= under(f"{shelf}/{name}", with_record(ANALYSIS, files))
         files = run_folder.run_files(self._results, self._origin, self._climate)
         out = OutFolder(folder, RUN, overwrite, self._sources)

@@ -18,6 +18,7 @@ import pandas as pd
 from instar._analysis import Analysis
 from instar._api.input_warning import InputWarning
 from instar._api.rebuilt import DERIVED, rebuilt
+from instar._api.table_units import UNIT_COLUMNS
 from instar._api.unrecorded import json_record
 from instar._errors import Faults, InputError, refuse
 from instar._estimation.fit import Estimate
@@ -303,7 +304,7 @@ def _analysis_table(folder: Path, name: str, digests: Mapping[str, str] | None) 
     if text is None or (digests is None and re.match(r'[^\n]*[;\t]|"",', text)):
         fix = f"Restore it, or delete {folder} and run that again"
         raise refuse(folder / name, None, f"the file has changed since it was written{_ROUNDING}", fix)
-    return _parse(text)
+    return _parse(text).drop(columns=list(UNIT_COLUMNS), errors="ignore")
 
 
 def analysis_folders(shelf: Path) -> list[Path]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from instar._errors import listing
+from instar._estimation import suspects
 from instar._estimation.results import Results
 from instar._estimation.verdict import near_zero_crab
 from instar._judge.concern import Concern, Rank
@@ -16,6 +17,7 @@ from instar._model.quantities import directed_fleets
 from instar._stock.declarations import RECRUITS
 from instar._wording import number
 
+_HIGH_UNAIDED_M = 0.5
 _EXTINCTION_M = 10.0  # under 1 crab in 20,000 lives through such a year
 HIGHEST_F = 10.0
 _YEARS_OF_HIGH_F = 3
@@ -48,17 +50,24 @@ def natural_mortality(results: Results) -> Iterator[Concern]:
         free = [j for j in sources.tolist() if not p.fixed[j]]
         usual, on_bound = float(np.median(yearly[:-1])), [j for j in free if p.labels[j] in results.verdict.on_bound]
         fix = f"Give {name} a prior from what is known of the species, such as prior = {{ mean = -1.5, sd = 0.1 }}"
-        if any(j in p.priors for j in free):
+        is_unaided = bool(free) and not any(j in p.priors for j in free)
+        if not is_unaided:
             fix = f"Look for data or settings that conflict, and narrow the prior of {name}"
         if not LOWEST_M <= usual <= HIGHEST_M:
             if not free and not LOWEST_M <= math.exp(min(np.median(estimate.values[sources]), 700)) <= HIGHEST_M:
                 continue  # the check of the settings has said so
-            how = "with no prior " * (bool(free) and not any(j in p.priors for j in free))
+            how = "with no prior " * is_unaided
             yield Concern(
                 Rank.UNUSABLE,
                 f"M of {crab} is estimated {how}at {number(usual)} a year, which is implausible: "
                 f"{math.exp(-usual):.0%} of them would live through a year without fishing. "
                 f"{fix if free else 'Give the deviations of M a prior with a mean of 0'}.",
+            )
+        elif is_unaided and usual > _HIGH_UNAIDED_M and not on_bound:
+            yield Concern(
+                Rank.SERIOUS,
+                f"M of {crab} is estimated with no prior at {number(usual)} a year, which is high for a crab. A free M "
+                f"takes up other errors, such as a wrong unit or growth, and F_ref rises with it. {fix}.",
             )
         elif on_bound:
             yield Concern(
@@ -95,21 +104,32 @@ def fishing_and_catchability(results: Results) -> Iterator[Concern]:
             )
 
 
-class _Gap(NamedTuple):
+class PriorGap(NamedTuple):
     """How far an estimate lies from the center of its prior.
 
-    sds: in the prior's standard deviations. surprise: in those of the gap itself, whose variance is the prior's less
-    the estimate's, since the prior pulls the estimate in.
+    sds: in the prior's standard deviations. information: the share of the prior's variance that the data remove.
+    The prior pulls the estimate in, so the gap itself has only that share of the prior's variance.
     """
 
     sds: float
-    surprise: float
+    information: float
+
+    @property
+    def surprise(self) -> float:
+        """The gap in its own standard deviations, as far as the Hessian can be trusted to say."""
+        return abs(self.sds) / math.sqrt(max(self.information, _LEAST_INFORMATION) if self.information > 0 else 1)
+
+    @property
+    def greatest_surprise(self) -> float:
+        """The same, with the Hessian taken at its word however little the data seem to say."""
+        return abs(self.sds) / math.sqrt(max(self.information, 1e-6))
 
 
-def _gap(results: Results, position: int) -> _Gap:
-    """Of an element with a normal or lognormal prior."""
-    prior, value = results.estimate.inputs.parameters.priors[position], results.estimate.values[position]
-    assert prior.mean is not None and prior.sd is not None
+def prior_gap(results: Results, position: int) -> PriorGap | None:
+    """Of an estimated element, if it has a normal or lognormal prior."""
+    prior, value = results.estimate.inputs.parameters.priors.get(position), results.estimate.values[position]
+    if prior is None or prior.mean is None or prior.sd is None or not prior.weight:
+        return None
     se, center = results.tables["parameters"].se.iloc[position], prior.mean
     if prior.on == "exp":
         value, se = math.exp(value), se * math.exp(value)
@@ -118,19 +138,17 @@ def _gap(results: Results, position: int) -> _Gap:
     if prior.distribution == "lognormal":
         value, se, center = math.log(value), se / value, math.log(center)
     sd = prior.sd / math.sqrt(prior.weight)
-    sds, information = (value - center) / sd, 1 - (se / sd) ** 2
-    return _Gap(sds, abs(sds) / math.sqrt(max(information, _LEAST_INFORMATION)) if information > 0 else abs(sds))
+    return PriorGap((value - center) / sd, float(np.nan_to_num(1 - (se / sd) ** 2)))
 
 
 def prior_conflicts(results: Results) -> Iterator[Concern]:
     """M and catchability set the scale of the advice, so data that dispute their priors put it in doubt."""
     p, disputed = results.estimate.inputs.parameters, []
     for j in p.free.tolist():
-        name, prior = p.elements[j].name, p.priors.get(j)
-        if name.startswith(_OF_SCALE) and prior and prior.mean is not None and prior.weight > 0:
-            gap = _gap(results, j)
-            if gap.surprise > (_DEVIATION_SDS if name.startswith("m_dev") else CLEAR_SDS):
-                disputed.append((gap.sds, p.labels[j]))
+        name = p.elements[j].name
+        gap = prior_gap(results, j) if name.startswith(_OF_SCALE) else None
+        if gap and gap.surprise > (_DEVIATION_SDS if name.startswith("m_dev") else CLEAR_SDS):
+            disputed.append((gap.sds, p.labels[j]))
     if disputed:
         gaps = [
             f"{label} lies {abs(sds):.1f} prior sds {'above' if sds > 0 else 'below'} its center"
@@ -161,3 +179,10 @@ def empty_cohorts(results: Results) -> Iterator[Concern]:
             f"{listing(years, _RECENT_COHORTS)}. The stock's recent size and its mean recruitment rest on them. {fix}, "
             "and compare the advice.",
         )
+
+
+def catches_off_scale(results: Results) -> Iterator[Concern]:
+    """As the notes have it, but at the estimates: the starting values can make a sound catch look off scale."""
+    with np.errstate(all="ignore"):
+        findings = list(suspects.catches_off_scale(results.estimate.state))
+    return (Concern(Rank.SERIOUS, finding) for finding in findings)

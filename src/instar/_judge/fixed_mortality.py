@@ -1,4 +1,4 @@
-"""A fixed M that the data reject. F_ref and the scale of the stock follow M, and no standard error shows it."""
+"""An M that the settings impose and the data reject. F_ref and the scale of the stock follow M."""
 
 import math
 from collections.abc import Iterator
@@ -8,46 +8,64 @@ import numpy as np
 
 from instar._estimation.tape import Tape
 from instar._judge.concern import Concern, Rank
+from instar._judge.estimates import prior_gap
 from instar._judge.settings import HIGHEST_M, LOWEST_M
 from instar._judge.trials import CLEAR_SDS, Trials, short_search
 from instar._stock.declarations import adult_log_m
 from instar._wording import number
 
 _MATERIAL = math.log(1.5)
+_WORTH_A_REFIT = 2.5  # sds
+
+
+def _is_imposed(trials: Trials, position: int) -> bool:
+    """Whether an element is fixed, or has a prior so tight that it hides how hard the data pull."""
+    p = trials.estimate.inputs.parameters
+    if p.fixed[position]:
+        return True
+    gap = prior_gap(trials.results, position)
+    return gap is not None and gap.surprise <= CLEAR_SDS and gap.greatest_surprise > _WORTH_A_REFIT
 
 
 def fixed_mortality(trials: Trials) -> Iterator[Concern]:
-    """Free the base M of mature males, refit, and let the likelihood ratio decide."""
+    """Free the M that mature males have in most years, refit, and let the likelihood ratio decide.
+
+    Random effects count as penalized parameters here, with their variances held.
+    """
     estimate = trials.estimate
     inputs, p = estimate.inputs, estimate.inputs.parameters
     parameter = p.by_name[adult_log_m(inputs.layout)]
-    position = int(p.source[parameter.positions[0]])
-    log_m = float(estimate.values[position])
-    is_plain = parameter.relative_to is None and not estimate.coordinates.random.any()
-    if not (p.fixed[position] and is_plain and trials.are_possible) or not LOWEST_M <= math.exp(log_m) <= HIGHEST_M:
+    assert parameter.period_of_year is not None
+    position = int(p.source[parameter.index[0, np.bincount(parameter.period_of_year).argmax()]])
+    log_m, least, most = float(estimate.values[position]), math.log(LOWEST_M), math.log(HIGHEST_M)
+    if parameter.relative_to is not None or not least <= log_m <= most or not trials.are_possible:
+        return
+    if not _is_imposed(trials, position):
         return
     is_freed = np.arange(len(p.fixed)) == position
     freed = replace(
         p,
         fixed=p.fixed & ~is_freed,
-        lower=np.where(is_freed, math.log(LOWEST_M), p.lower),
-        upper=np.where(is_freed, math.log(HIGHEST_M), p.upper),
+        lower=np.where(is_freed, least, p.lower),
+        upper=np.where(is_freed, most, p.upper),
         priors={j: prior for j, prior in p.priors.items() if j != position},
     )
     tape = Tape(replace(inputs, parameters=freed), estimate.values, trials.problem.data)
-    x, is_m = tape.coordinates.of(estimate.values), tape.coordinates.free == position
+    coordinates, x = tape.coordinates, tape.coordinates.of(estimate.values)
+    is_m, others = coordinates.free == position, estimate.coordinates.free != position
     hessian = np.empty((len(x), len(x)))
-    hessian[np.ix_(~is_m, ~is_m)] = estimate.hessian
+    hessian[np.ix_(~is_m, ~is_m)] = estimate.hessian[np.ix_(others, others)]
     hessian[is_m, :] = tape.hessian_times(x, is_m[:, None] * 1.0).T
     hessian[:, is_m] = hessian[is_m, :].T
-    point = short_search(tape, tape.coordinates.region, x, hessian)
+    point = short_search(tape, coordinates.region.holding(coordinates.variances, x), x, hessian)
     fall, preferred = tape(x)[0] - point.value, point.x[is_m].item()
     if 2 * fall > CLEAR_SDS**2 and abs(preferred - log_m) > _MATERIAL:
-        stop = ", the end of the plausible range" * int(tape.coordinates.region.on_bound(point.x)[is_m].item())
+        imposed = "is fixed at" if p.fixed[position] else "its prior holds at"
+        stop = ", the end of the plausible range" * (not least < preferred < most)
         yield Concern(
             Rank.SERIOUS,
-            f"The data dispute the fixed M of {number(math.exp(log_m))} a year. A refit with {p.labels[position]} free "
-            f"takes it to {number(math.exp(preferred))}{stop}, and lowers the objective by {fall:.0f}. Either M is "
-            "wrong, or it is making up for another error, such as a wrong unit or q. Run `instar profile` to see how "
-            "far the advice moves.",
+            f"The data dispute the M that {imposed} {number(math.exp(log_m))} a year. A refit with "
+            f"{p.labels[position]} free takes it to {number(math.exp(preferred))}{stop}, and lowers the objective by "
+            f"{fall:.0f}. Either M is wrong, or it is making up for another error, such as a wrong unit or q. Run "
+            "`instar profile` to see how far the advice moves.",
         )

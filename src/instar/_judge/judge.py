@@ -7,7 +7,7 @@ from instar._advice.advice import Advice
 from instar._estimation.results import Results
 from instar._judge import analyses, estimates, limits, misfit, roles, settings, tables
 from instar._judge.analyses import Findings
-from instar._judge.concern import Concern, told, worst_first
+from instar._judge.concern import Concern, Rank, told, worst_first
 from instar._judge.determination import Determination
 from instar._judge.fixed_mortality import fixed_mortality
 from instar._judge.index_conflicts import index_conflicts
@@ -30,6 +30,7 @@ _OF_THE_INPUTS = (
 )
 _OF_THE_FIT = (
     misfit.far_misses,
+    misfit.last_rows_left_out,
     roles.fleets_against_their_catches,
     estimates.fishing_and_catchability,
     estimates.prior_conflicts,
@@ -46,7 +47,8 @@ def _of_the_inputs(inputs: Inputs, notes: Sequence[str]) -> list[Concern]:
 
 def stock_concerns(inputs: Inputs, notes: Sequence[str]) -> tuple[str, ...]:
     """What can be held against a stock before it is fitted. notes: those of reading it and finding its starts."""
-    return tuple(concern.text for concern in worst_first(_of_the_inputs(inputs, notes)))
+    off_scale = [Concern(Rank.SERIOUS, note) for note in notes if "is off the scale of the population" in note]
+    return tuple(concern.text for concern in worst_first([*_of_the_inputs(inputs, notes), *off_scale]))
 
 
 class Judge:
@@ -59,6 +61,7 @@ class Judge:
     def _of_the_fit(self) -> list[Concern]:
         results = self._results
         found = _of_the_inputs(results.estimate.inputs, results.notes)
+        found += estimates.catches_off_scale(results)
         found += [*estimates.natural_mortality(results), *estimates.convergence(results)]
         found += [*index_conflicts(self._trials), *fixed_mortality(self._trials)]
         return found + [concern for check in _OF_THE_FIT for concern in check(results)]

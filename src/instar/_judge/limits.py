@@ -24,6 +24,7 @@ _LOWEST_TARGET = 0.1
 _MATERIAL_SWAY = 0.25
 _MATERIAL_CHANGE = 0.1
 _OTHER_M = 1.5
+_HIGHEST_GAMMA = 2.5
 
 
 def _amount(x: float, advice: Advice) -> str:
@@ -107,11 +108,18 @@ def tier_4_mortality(results: Results, settings: AdviceSettings, advice: Advice)
     usual = float(np.median(results.estimate.state.rates.m[layout.groups("male")[-1]]))
     if settings.m is not None and not LOWEST_M <= settings.m <= HIGHEST_M:
         yield Concern(Rank.UNUSABLE, f"advice.m is {settings.m:g} a year, which is implausible as M. Correct it.")
-    elif settings.m is None and abs(math.log(advice.m / usual)) > math.log(_OTHER_M):
+    elif abs(math.log(advice.m / usual)) > math.log(_OTHER_M):
+        source = adult_log_m(layout) if settings.m is None else "advice.m"
         yield Concern(
             Rank.SERIOUS,
-            f"F_ref rests on the base M of {number(advice.m)}, from {adult_log_m(layout)}, but the fit's M of mature "
-            f"males is {number(usual)} in the median year. Say which is meant, with advice.m.",
+            f"F_ref rests on an M of {number(advice.m)}, from {source}, but the fit's M of mature males is "
+            f"{number(usual)} in the median year. Check which is meant, and compare the advice with advice.m at each.",
+        )
+    if settings.gamma > _HIGHEST_GAMMA:
+        yield Concern(
+            Rank.SERIOUS,
+            f"gamma is {settings.gamma:g}, so F_ref is that many times M, where 1 is usual. Write 80% as 0.8, and "
+            "compare F_ref with that of Tier 3.",
         )
 
 

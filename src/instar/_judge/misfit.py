@@ -74,6 +74,20 @@ def far_misses(results: Results) -> Iterator[Concern]:
         )
 
 
+def last_rows_left_out(results: Results) -> Iterator[Concern]:
+    """Rows of a fitted index that have use = false, lie in the last years, and tell another story than the fit."""
+    rows, last_year = results.tables["fits"], results.estimate.inputs.layout.years[-1]
+    rows = rows[(rows.kind == "index") & rows.groupby("series").fitted.transform("any")]
+    rows = rows.assign(miss=rows.residual * rows.log_sd)[~rows.fitted & (rows.year > last_year - RECENT_YEARS)]
+    if len(far := rows[(rows.residual.abs() > _OUTLIER_SDS) & (rows.miss.abs() > _LEAST_MISS)]):
+        misses = (f"{row.series} in {row.year} is {against(row.miss, 'the fit')}" for row in far.itertuples())
+        yield Concern(
+            Rank.SERIOUS,
+            f"Recent rows with use = false are far from the fit: {listing(misses, 4)}. The advice takes no account of "
+            "them. Unless they are known to be wrong, fit them and compare the advice.",
+        )
+
+
 def size_misfits(results: Results) -> Iterator[Concern]:
     """Compositions that the fit misses by far, in cells where a crab or more is expected."""
     cells = results.tables["composition_fits"]

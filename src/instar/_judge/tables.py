@@ -176,9 +176,8 @@ def missing_index(inputs: Inputs) -> Iterator[Concern]:
 
 
 #: What the notes of reading a stock say when they are grounds for a concern, and what to try if they do not say. A run
-#: keeps its notes, but not the tables that it did not use, nor the starting values by which its catches were judged.
+#: keeps its notes, but not the files that it did not use.
 _GRAVE_NOTES = {
-    "is off the scale of the population": (Rank.SERIOUS, ""),
     "so the table looks transposed": (Rank.SERIOUS, ""),
     "is not used, though its name suggests": (Rank.SERIOUS, ""),
     "is not used in the fit, since": (Rank.DOUBTFUL, " If it should count, set use to true in its rows."),

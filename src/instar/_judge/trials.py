@@ -21,8 +21,6 @@ _ENOUGH = 0.002  # a step that promises less than this fall in the objective is 
 def short_search(tape: Tape, region: Region, x: np.ndarray, hessian: np.ndarray) -> Point:
     """Towards the optimum nearest `x`, guided by the Hessian of a like problem, until little is left to gain."""
     with np.errstate(all="ignore"):
-        if tape.coordinates.random.any():
-            return settle(tape, region, x, hessian, exact=False)
         x = region.nearest(x)
         start = Point(x, *tape(x))
         return descend(tape, region, start, inverse_at(region, start, hessian), _ITERATIONS, enough=_ENOUGH)
@@ -49,4 +47,7 @@ class Trials:
         tape, coordinates, hessian = self.problem.tape, self.estimate.coordinates, self.estimate.hessian
         region = coordinates.region if held is None else coordinates.region.holding(held, x)
         tape.set_data(data or self.problem.data)
+        if coordinates.random.any():
+            with np.errstate(all="ignore"):
+                return settle(tape, region, x, hessian, exact=False)
         return short_search(tape, region, x, hessian)
