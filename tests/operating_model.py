@@ -195,8 +195,8 @@ HIDDEN_ERRORS = {
 }
 
 
-def _settings(species, years, m, rng, *, m_varies):
-    """M is fixed, or has a prior that is off by as much as it says."""
+def _settings(species, years, m, rng, *, m_varies, free_m):
+    """M is fixed, or has a prior that is off by as much as it says; or with `free_m` it has instar's default."""
     sizes, prior_sd = species.sizes, rng.choice([0, 0.1, 0.2])
     rule = f"prior = {{ mean = {np.log(m) + prior_sd * rng.normal()}, sd = {prior_sd} }}"
     lines = [
@@ -213,12 +213,12 @@ def _settings(species, years, m, rng, *, m_varies):
         "[parameters]",
     ]
     for suffix in (f"_{stage}".removesuffix("_all") for stage in species.stages):
-        lines.append(f"log_m{suffix} = {{ {rule if prior_sd else f'fixed = {np.log(m)}'} }}")
+        lines += [f"log_m{suffix} = {{ {rule if prior_sd else f'fixed = {np.log(m)}'} }}"] * (not free_m)
         lines += [f"m_dev{suffix} = {{ prior = {{ mean = 0, sd = 0.2 }} }}"] * m_varies
     return "\n".join(lines) + "\n"
 
 
-def simulate(folder, seed, error=None, *, noise=True):
+def simulate(folder, seed, error=None, *, noise=True, free_m=False):
     """Write stock number `seed` to `folder`, and return its true limits. error: a key of either table of errors."""
     rng = np.random.default_rng(seed)
     species, count = _species(rng, terminal_molt=rng.random() < 0.5), int(rng.integers(22, 36))
@@ -269,6 +269,6 @@ def simulate(folder, seed, error=None, *, noise=True):
     Path(folder).mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         table.to_csv(Path(folder, f"{name}.csv"), index=False)
-    settings = _settings(species, years, world.assumed_m_factor * species.m, rng, m_varies=m_varies)
+    settings = _settings(species, years, world.assumed_m_factor * species.m, rng, m_varies=m_varies, free_m=free_m)
     Path(folder, "stock.toml").write_text(settings, encoding="utf-8")
     return tier_3(species, crab, m[:-1].mean(), recruits[:-1].mean(), last_biomass)

@@ -122,7 +122,9 @@ def one_bin(numbers, *, bycatch=0.0, **options):
         {group: column(0.2)}, [0 * one, one], {"male": Biology(one, [one], 0 * one, 100 * one, one)}, fisheries
     )
     schedules = {name: fishery.f for name, fishery in fisheries.items()}
-    year = AverageYear(calendar, np.array([0, 1]), rates, {"pot": one}, schedules, {group: one}, {group: one}, 1)
+    year = AverageYear(
+        calendar, np.array([0, 1]), rates, {"pot": one}, schedules, schedules, {group: one}, {group: one}, 1
+    )
     own = Basis(year, {group: column(numbers)}, {group: one}, {group: column(300)}, column(0.2))
     return {name: x[0] if len(x) == 1 else x for name, x in catch_limits(own, AdviceSettings(**options), 0).items()}
 

@@ -1,6 +1,6 @@
 """The judge's two errors, on stocks from an operating model that shares no code with instar.
 
-`pytest tests/judge/test_error_rates.py -m slow -s` prints the counts that the validation page gives.
+`pytest tests/judge/test_error_rates.py -m "slow or long" -s` prints the counts that the validation page gives.
 """
 
 import itertools
@@ -53,6 +53,7 @@ def test_a_misspecified_stock_is_named_for_what_is_wrong(error, seed, words, tmp
     [
         "log_m.fixed = {wrong}",
         "log_m.prior = {{ mean = {wrong}, sd = 0.005 }}",
+        'log_m.prior = {{ distribution = "gamma", shape = [40000, {rate}], on = "exp" }}',
         "log_m = {{ blocks = [{first}, {third}], fixed = [{right}, {wrong}] }}",
         'log_m.fixed = {wrong}\nrecruit_dev.random = "independent"',
     ],
@@ -61,7 +62,9 @@ def test_a_wrong_m_is_taken_back_to_the_true_one_however_it_is_imposed(lines, tm
     operating_model.simulate(tmp_path, 4, noise=False)
     stock = instar.read_stock(tmp_path)
     right, settings = stock.parameters.set_index("name").start["log_m"], tmp_path / "stock.toml"
-    lines = lines.format(right=right, wrong=right + 0.8, first=stock.years[0], third=stock.years[2])
+    lines = lines.format(
+        right=right, wrong=right + 0.8, rate=40000 / np.exp(right + 0.8), first=stock.years[0], third=stock.years[2]
+    )
     sections = settings.read_text(encoding="utf-8").split("[parameters]")[0]
     sections += "recruitment.deviations = true\n" * ("random" in lines)
     settings.write_text(f"{sections}[parameters]\n{lines}\n", encoding="utf-8")
@@ -76,21 +79,26 @@ def test_some_errors_leave_no_trace(error, tmp_path):
     assert advice.concerns == ()
 
 
-@pytest.mark.slow
-def test_at_most_5_of_100_sound_stocks_have_a_concern(tmp_path):
-    found = [assessed(tmp_path / str(seed), seed) for seed in range(100)]
+either_m = pytest.mark.parametrize(
+    "free_m", [pytest.param(False, marks=pytest.mark.slow), pytest.param(True, marks=pytest.mark.long)]
+)
+
+
+@either_m
+def test_at_most_5_of_100_sound_stocks_have_a_concern(free_m, tmp_path):
+    found = [assessed(tmp_path / str(seed), seed, free_m=free_m) for seed in range(100)]
     alarms = {seed: advice.concerns for seed, (_, advice) in enumerate(found) if advice.concerns}
-    covered = sum(abs(advice.ofl - truth.ofl) <= 1.96 * advice.se["ofl"] for truth, advice in found)
+    covered = sum(abs((advice.ofl or 0) - truth.ofl) <= 1.96 * (advice.se["ofl"] or 0) for truth, advice in found)
     print(f"\n{len(alarms)} of 100 sound stocks have a concern; {covered} have the true OFL within 1.96 SE.", alarms)
     assert len(alarms) <= 5
     assert covered >= 85
 
 
-@pytest.mark.slow
-def test_at_least_90_of_100_stocks_with_twice_the_true_ofl_have_a_concern(tmp_path):
+@either_m
+def test_at_least_90_of_100_stocks_with_twice_the_true_ofl_have_a_concern(free_m, tmp_path):
     stocks, caught = Counter(), Counter()
     for seed, error in zip(range(100, 500), itertools.cycle(ERRORS)):
-        truth, advice = assessed(tmp_path / str(seed), seed, error)
+        truth, advice = assessed(tmp_path / str(seed), seed, error, free_m=free_m)
         if (advice.ofl or 0) > 2 * truth.ofl:
             stocks[error] += 1
             caught[error] += bool(advice.concerns)

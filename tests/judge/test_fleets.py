@@ -98,3 +98,11 @@ def test_fleets_whose_names_would_share_a_curve(two_sexes):
     replace_in(two_sexes / "stock.toml", "[parameters]", "[surveys.trawl_female]\n[parameters]")
     edit_table(two_sexes / "indices.csv", lambda t: pd.concat([t, t.assign(fleet="trawl_female")]))
     assert "share survey_l50_trawl_female" in instar.read_stock(two_sexes).concerns[0]
+
+
+def test_the_sex_whose_weights_are_in_grams_is_named(two_sexes):
+    edit_table(
+        two_sexes / "weight.csv", lambda t: pd.concat([t.assign(sex="male"), t.assign(sex="female", kg=1000 * t.kg)])
+    )
+    (concern,) = instar.read_stock(two_sexes).concerns
+    assert "a female of 135 mm weighs 1,960 kg" in concern

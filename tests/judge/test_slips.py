@@ -38,9 +38,16 @@ def test_kilograms_under_the_header_of_the_models_unit(tutorial):
     assert instar.read_stock(tutorial).concerns == ()
 
 
-def test_one_weight_out_of_line(tutorial):
-    scale(tutorial, "weight", "kg", 10, lambda t: t["size"] == 115)
-    assert "males at 115 mm are out of line" in only_concern(tutorial)
+@pytest.mark.parametrize(("size", "factor"), [(115, 10), (135, 0)])
+def test_one_weight_out_of_line(tutorial, size, factor):
+    scale(tutorial, "weight", "kg", factor, lambda t: t["size"] == size)
+    assert f"males at {size} mm are out of line" in only_concern(tutorial)
+
+
+def test_yearly_weights_that_change_to_pounds(tutorial):
+    edit_table(tutorial / "weight.csv", lambda t: t.merge(pd.DataFrame({"year": range(2016, 2026)}), how="cross"))
+    scale(tutorial, "weight", "kg", 2.2, lambda t: t.year >= 2023)
+    assert "males in 2023 are 2.2 times those of the year before" in only_concern(tutorial)
 
 
 @pytest.mark.parametrize("factor", [1000, 0.001])
@@ -82,6 +89,7 @@ def test_one_catch_may_have_a_large_cv(tutorial):
         ("log_m = { fixed = 0.2 }", "makes M 1.22 a year"),
         ("log_m = { fixed = 0.2 }", "If an M of 0.2 was meant, write -1.61"),
         ("log_m = { prior = { mean = 0.18, sd = 0.1 } }", "has a prior centered on 0.18"),
+        ('log_m.prior = { distribution = "gamma", shape = [100, 50], on = "exp" }', "makes M 2.00 a year"),
         ("log_m = { start = 0.3 }", "starts at 0.3"),
         ("log_m = { fixed = -4.6 }", "makes M 0.0101 a year"),
         (f"{M}\nsurvey_q = {{ fixed = 80 }}", "Write 80% as 0.8"),

@@ -11,7 +11,7 @@ from instar._estimation import suspects
 from instar._estimation.results import Results
 from instar._estimation.verdict import near_zero_crab
 from instar._judge.concern import Concern, Rank
-from instar._judge.settings import HIGHEST_M, HIGHEST_SURVEY_Q, LOWEST_M
+from instar._judge.settings import HIGHEST_M, HIGHEST_SURVEY_Q, LOWEST_M, prior_moments
 from instar._judge.trials import CLEAR_SDS
 from instar._model.quantities import directed_fleets
 from instar._stock.declarations import RECRUITS
@@ -50,7 +50,7 @@ def natural_mortality(results: Results) -> Iterator[Concern]:
         free = [j for j in sources.tolist() if not p.fixed[j]]
         usual, on_bound = float(np.median(yearly[:-1])), [j for j in free if p.labels[j] in results.verdict.on_bound]
         fix = f"Give {name} a prior from what is known of the species, such as prior = {{ mean = -1.5, sd = 0.1 }}"
-        is_unaided = bool(free) and not any(j in p.priors for j in free)
+        is_unaided = bool(free) and not any(prior_moments(p, j) for j in free)
         if not is_unaided:
             fix = f"Look for data or settings that conflict, and narrow the prior of {name}"
         if not LOWEST_M <= usual <= HIGHEST_M:
@@ -126,18 +126,18 @@ class PriorGap(NamedTuple):
 
 
 def prior_gap(results: Results, position: int) -> PriorGap | None:
-    """Of an estimated element, if it has a normal or lognormal prior."""
-    prior, value = results.estimate.inputs.parameters.priors.get(position), results.estimate.values[position]
-    if prior is None or prior.mean is None or prior.sd is None or not prior.weight:
+    """Of an estimated element, if it has a prior that says anything."""
+    parameters = results.estimate.inputs.parameters
+    if (moments := prior_moments(parameters, position)) is None:
         return None
-    se, center = results.tables["parameters"].se.iloc[position], prior.mean
+    prior, value, (center, sd) = parameters.priors[position], results.estimate.values[position], moments
+    se = results.tables["parameters"].se.iloc[position]
     if prior.on == "exp":
         value, se = math.exp(value), se * math.exp(value)
     elif prior.on == "log":
         value, se = math.log(value), se / value
     if prior.distribution == "lognormal":
         value, se, center = math.log(value), se / value, math.log(center)
-    sd = prior.sd / math.sqrt(prior.weight)
     return PriorGap((value - center) / sd, float(np.nan_to_num(1 - (se / sd) ** 2)))
 
 

@@ -12,12 +12,13 @@ from instar._judge.determination import Determination
 from instar._judge.fixed_mortality import fixed_mortality
 from instar._judge.index_conflicts import index_conflicts
 from instar._judge.trials import Trials
+from instar._judge.weights import weights
 from instar._stock.inputs import Inputs
 from instar._stock.settings import AdviceSettings
 
 # Within a rank, concerns are told in the order of these checks: causes before their effects.
 _OF_THE_INPUTS = (
-    tables.weights,
+    weights,
     tables.index_jumps,
     settings.given_mortality,
     settings.given_values,

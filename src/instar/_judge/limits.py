@@ -19,7 +19,8 @@ from instar._wording import exact_percent, number, percent
 
 _HIGHEST_SHARE_OF_STOCK = 0.7
 _TIMES_THE_LARGEST_CATCH = 30.0
-_HIGHEST_STATUS = 6.0  # twice the unfished level, under a target of 35%
+#: Tier 4 has no target, and its B_ref is taken to be the usual share of unfished biomass.
+_TIMES_UNFISHED, _USUAL_TARGET = 2.0, 0.35
 _LOWEST_TARGET = 0.1
 _MATERIAL_SWAY = 0.25
 _MATERIAL_CHANGE = 0.1
@@ -35,11 +36,12 @@ def beside_the_stock(results: Results, settings: AdviceSettings, advice: Advice)
     """The OFL against the biomass at the start of its year and against past catches; and status against B_ref."""
     state, inputs = results.estimate.state, results.estimate.inputs
     assert inputs.given.weight is not None
-    if advice.status is not None and advice.status > _HIGHEST_STATUS:
+    if advice.status is not None and advice.status * (advice.target or _USUAL_TARGET) > _TIMES_UNFISHED:
         yield Concern(
             Rank.SERIOUS,
-            f"Biomass is {number(advice.status, 2)} times B_ref, far more than an unfished stock would have. Check the "
-            "last surveys, and the years over which recruitment and M are averaged.",
+            f"Biomass is {number(advice.status, 2)} times B_ref, which stands for a stock fished down to "
+            f"{exact_percent(advice.target or _USUAL_TARGET)}. Check the last surveys, and the years over which "
+            "recruitment and M are averaged.",
         )
     if not advice.ofl:
         return
@@ -74,8 +76,9 @@ def reference_points(results: Results, settings: AdviceSettings, advice: Advice)
     if advice.ofl is None:
         yield Concern(
             Rank.SERIOUS,
-            f"There is no OFL, since no F brings this biomass down to {exact_percent(advice.target)} of its unfished "
-            f"level: the least left is {percent(advice.lowest_share)}. Try a currency of larger males, or Tier 4.",
+            f"There is no OFL, since no F up to max_f = {settings.max_f:g} brings this biomass down to "
+            f"{exact_percent(advice.target)} of its unfished level: the least left is {percent(advice.lowest_share)}. "
+            "Try a currency of larger males, or Tier 4.",
         )
     elif advice.f_ofl is not None and advice.f_ofl > HIGHEST_F:
         yield Concern(

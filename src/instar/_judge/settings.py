@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from instar._errors import listing
+from instar._estimation.likelihoods import on_scale
 from instar._judge.concern import Concern, Rank
 from instar._stock.declarations import declare, fleet_curve, q_name
 from instar._stock.inputs import Inputs
-from instar._stock.parameters import Parameter
-from instar._stock.settings import Prior
+from instar._stock.parameters import Parameter, Parameters
 from instar._wording import number
 
 #: The usual M of a stock, per year. Assessed crab and lobsters lie between 0.1 and 0.95.
@@ -29,13 +29,40 @@ class _Given(NamedTuple):
     value: float
 
 
-def _prior_center(prior: Prior) -> float | None:
-    """The parameter's value at the mean of a normal prior or the median of a lognormal one; else None."""
-    if prior.mean is None or (prior.on == "exp" and prior.mean <= 0):
+class Moments(NamedTuple):
+    """Of a prior, on the scale that it is `on`. For a lognormal: its median, and the sd of the logarithm."""
+
+    center: float
+    sd: float
+
+
+def prior_moments(parameters: Parameters, position: int) -> Moments | None:
+    """Of an element's prior, with its weight; None if it has none that says anything."""
+    prior = parameters.priors.get(position)
+    if prior is None or prior.distribution == "uniform" or not prior.weight:
         return None
-    if prior.on == "value":
-        return prior.mean
-    return math.log(prior.mean) if prior.on == "exp" else math.exp(min(prior.mean, 700))
+    center, sd = prior.mean, prior.sd
+    if prior.shape is not None:
+        a, b = prior.shape
+        center, sd = a / b, math.sqrt(a) / b
+        if prior.distribution == "beta":
+            lower, upper = on_scale(np.array([parameters.lower[position], parameters.upper[position]]), prior)
+            center, sd = (
+                lower + (upper - lower) * a / (a + b),
+                (upper - lower) * math.sqrt(a * b / (a + b + 1)) / (a + b),
+            )
+    assert center is not None and sd is not None
+    return Moments(center, sd / math.sqrt(prior.weight))
+
+
+def _prior_center(parameters: Parameters, position: int) -> float | None:
+    """The element's value at the center of its prior, if there is such a value."""
+    if (moments := prior_moments(parameters, position)) is None:
+        return None
+    on = parameters.priors[position].on
+    if on == "exp":
+        return math.log(moments.center) if moments.center > 0 else None
+    return moments.center if on == "value" else math.exp(min(moments.center, 700))
 
 
 def _given(inputs: Inputs, parameter: Parameter) -> Iterator[_Given]:
@@ -44,7 +71,7 @@ def _given(inputs: Inputs, parameter: Parameter) -> Iterator[_Given]:
         keys = [settings[key] for key in (parameter.name, p.elements[j].label) if key in settings]
         if p.fixed[j]:
             yield from [_Given(j, "is fixed at", p.start[j])] * any(key.fixed is not None for key in keys)
-        elif j in p.priors and (center := _prior_center(p.priors[j])) is not None:
+        elif (center := _prior_center(p, j)) is not None:
             yield _Given(j, "has a prior centered on", center)
         elif any(key.start is not None for key in keys):
             yield _Given(j, "starts at", p.start[j])

@@ -9,7 +9,6 @@ import pandas as pd
 
 from instar._errors import listing
 from instar._judge.concern import Concern, Rank
-from instar._stock.biology import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.declarations import q_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import SAMPLE, Totals, log_sd_of
@@ -17,71 +16,12 @@ from instar._stock.table_files import unused_note
 from instar._stock.tables import READ_WHEN
 from instar._wording import number
 
-#: Weight over the cube of size, in kg / mm^3. Snow crab have 4e-7, king crab 8e-7, and a cube of water 1e-6.
-_LEANEST, _STOUTEST = 5e-9, 3.5e-6
-_ODD_WEIGHT = 6.0  # times what the rest of the table gives for that size
 #: A design-based CV cannot exceed 1, and real ones are seldom under 0.02.
 _HIGHEST_CV, _LOWEST_INDEX_CV = 2.5, 0.005
 _JUMP = 50.0  # between neighboring surveys; the collapse of Bering Sea snow crab was under a fifth of that
 _JUMP_SDS = 5.0
 _STALE_YEARS = 4
 _BACKWARDS = 0.5  # by which a probability at the largest size may go the wrong way from that at the smallest
-
-
-def _weight_table(inputs: Inputs) -> pd.DataFrame:
-    """A row for each weight above 0, with its `bulk`: weight over the cube of size, in the stock's units."""
-    layout = inputs.layout
-    parts = [
-        pd.DataFrame(
-            {
-                "sex": group.sex,
-                "size": np.repeat(layout.sizes, weight.shape[1]),
-                "year": np.tile(layout.years if weight.shape[1] > 1 else 0, len(layout.sizes)).ravel(),
-                "weight": weight.ravel(),
-            }
-        )
-        for group, weight in (inputs.given.weight or {}).items()
-    ]
-    table = pd.concat(parts, ignore_index=True)[lambda rows: rows.weight > 0]
-    return table.assign(bulk=table.weight / table["size"] ** 3)
-
-
-def weights(inputs: Inputs) -> Iterator[Concern]:
-    """Weights against size, if the units are stated; and against each other, whatever the units."""
-    if not inputs.given.weight or (table := _weight_table(inputs)).empty:
-        return
-    units, usual = inputs.settings.units, table.bulk.median()
-    if "unstated" not in (units.numbers, units.biomass):
-        to_kg = KG_PER_UNIT[units.biomass] / CRAB_PER_UNIT[units.numbers]
-        if not _LEANEST <= usual * to_kg <= _STOUTEST:
-            largest = table.loc[table["size"].idxmax()]
-            in_kg = inputs.tables["weight"].rows.kg.notna().any()
-            fix = (
-                "Check that the column kg holds kilograms for each crab, and that sizes are in mm"
-                if in_kg
-                else f"The column weight is read as {units.biomass} for each unit of numbers ({units.numbers}): if it "
-                "holds kilograms for each crab, name it kg"
-            )
-            yield Concern(
-                Rank.UNUSABLE,
-                f"By the table of weights, a crab of {largest['size']:g} mm weighs "
-                f"{float(f'{largest.weight * to_kg:.3g}'):,g} kg, which is far too "
-                f"{'much' if usual * to_kg > _STOUTEST else 'little'} for its size. {fix}.",
-            )
-    # The first and last bins may gather all that lies beyond them, so their midpoints say less.
-    is_end = table["size"].isin(inputs.layout.sizes[[0, -1]]) & (np.ptp(np.diff(inputs.layout.edges)) > 1e-6)
-    off = np.abs(np.log(table.bulk / usual))
-    odd = table[(off > math.log(_ODD_WEIGHT)) & ~is_end]
-    if len(odd):
-        worst = table.loc[off[odd.index].idxmax()]
-        years = f" in {listing(odd.year.unique())}" if odd.year.any() else ""
-        yield Concern(
-            Rank.SERIOUS,
-            f"The weights of {' and '.join(f'{sex}s' for sex in odd.sex.unique())} at "
-            f"{listing(sorted(odd['size'].unique().tolist()))} mm{years} are out of line with the rest of their table: "
-            f"that of {worst['size']:g} mm is {number(worst.bulk / usual, 2)} times what the cube of its size would "
-            "give. Check those rows for another unit or a misplaced decimal point.",
-        )
 
 
 def backward_curves(inputs: Inputs) -> Iterator[Concern]:

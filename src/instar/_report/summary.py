@@ -169,6 +169,8 @@ def _biomass(content: Content) -> list[Block]:
 def summary(content: Content) -> Section:
     results, verdict, own = content.results, content.results.verdict, content.advice
     cards = [*(_cards(own.main, content.concerns) if own else ()), _fit_card(content)]
+    if any(not content.climate[name].passed for name in content.climate.keys() & {"projection", "harvests"}):
+        cards.append(Card("Projection", "Needs attention", "Its section says why", "doubtful"))
     blocks: list[Block] = [Concerns(content.concerns), Cards(cards)]
     if not verdict.converged:
         blocks.append(Notes([verdict_line(results)], warning=True))
