@@ -18,7 +18,6 @@ from instar._errors import Faults, refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
 from instar._formats.text import read_text
-from instar._judge.concern import not_among
 from instar._judge.judge import stock_concerns
 from instar._model.quantities import unit_label
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
@@ -83,9 +82,8 @@ class Stock:
 
     @property
     def notes(self) -> list[str]:
-        """What is legal, but should be known. It starts with the concerns."""
-        concerns = self.concerns
-        return [*concerns, *not_among(concerns, self._remarks)]
+        """What is legal, but should be known. Each of the concerns is among these, or comes from one."""
+        return [*self._remarks, *stock_concerns(self._inputs, ())]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
