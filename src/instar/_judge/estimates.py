@@ -63,7 +63,7 @@ def natural_mortality(results: Results) -> Iterator[Concern]:
                 f"{math.exp(-usual):.0%} of them would live through a year without fishing. "
                 f"{fix if free else 'Give the deviations of M a prior with a mean of 0'}.",
             )
-        elif is_unaided and usual > _HIGH_UNAIDED_M and not on_bound:
+        elif group.sex == "male" and is_unaided and usual > _HIGH_UNAIDED_M and not on_bound:
             yield Concern(
                 Rank.SERIOUS,
                 f"M of {crab} is estimated with no prior at {number(usual)} a year, which is high for a crab. A free M "
@@ -154,10 +154,13 @@ def prior_conflicts(results: Results) -> Iterator[Concern]:
             f"{label} lies {abs(sds):.1f} prior sds {'above' if sds > 0 else 'below'} its center"
             for sds, label in sorted(disputed, key=lambda pair: -abs(pair[0]))
         ]
+        pulled = " That is beyond chance, since a prior pulls its estimate in." * any(
+            abs(sds) < CLEAR_SDS for sds, _ in disputed
+        )
         yield Concern(
             Rank.SERIOUS,
-            f"The data dispute a prior that sets the scale of the stock: {listing(gaps, 4)}. Either the prior is "
-            "wrong, or the fit is making up for another error, such as a wrong unit or q. Fit again with a wider "
+            f"The data dispute a prior that sets the scale of the stock: {listing(gaps, 4)}.{pulled} Either the prior "
+            "is wrong, or the fit is making up for another error, such as a wrong unit or q. Fit again with a wider "
             "prior, or run `instar profile` on it, and compare the advice.",
         )
 

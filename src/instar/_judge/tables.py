@@ -119,6 +119,7 @@ def missing_index(inputs: Inputs) -> Iterator[Concern]:
 #: keeps its notes, but not the files that it did not use.
 _GRAVE_NOTES = {
     "so the table looks transposed": (Rank.SERIOUS, ""),
+    "no selectivity period of": (Rank.SERIOUS, ""),
     "is not used, though its name suggests": (Rank.SERIOUS, ""),
     "is not used in the fit, since": (Rank.DOUBTFUL, " If it should count, set use to true in its rows."),
 }
