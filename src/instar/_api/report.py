@@ -53,9 +53,12 @@ def _currencies(run: Run, large: float) -> list[str | float]:
     return ["morphometric", *["ogive"] * has_ogive, *near, "vulnerable"]
 
 
-def _attempt(rows: list[Advice], skipped: list[str], run: Run, **options: Any) -> None:
+def _attempt(rows: list[Advice], skipped: list[str], run: Run, main: Advice, **options: Any) -> None:
+    """Add the advice under `options`, which may be those of the `main` advice, or else why there is none."""
+    stated = run._results.estimate.inputs.settings.advice
     try:
-        rows.append(unjudged_advice(run, options))
+        is_main = all(getattr(stated, key) == value for key, value in options.items())
+        rows.append(main if is_main else unjudged_advice(run, options))
     except InputError as error:
         skipped += [f"Left out, since {fault.cause}." for fault in error.faults]
 
@@ -71,13 +74,13 @@ def run_content(run: Run) -> Content:
     targets: list[Advice] = []
     skipped: list[str] = []
     for tier in (3, 4, 5):
-        _attempt(tiers, skipped, run, tier=tier)
+        _attempt(tiers, skipped, run, main, tier=tier)
     for currency in _currencies(run, main.large_size) if main.large_size is not None else ():
-        _attempt(currencies, skipped, run, currency=currency)
+        _attempt(currencies, skipped, run, main, currency=currency)
     if currencies:
         currencies = [main, *(row for row in currencies if row.currency != main.currency)]
     for target in settings.compare_targets if main.tier == 3 else ():
-        _attempt(targets, skipped, run, target=target)
+        _attempt(targets, skipped, run, main, target=target)
     try:
         yields = maximin(run, refine=True)
     except InputError as error:

@@ -55,6 +55,11 @@ class Estimate:
         return Recording(self.inputs, self.values)
 
     @cached_property
+    def problem(self) -> "Problem":
+        """The stock made ready for refits. Whoever uses its tape must first set the tape's data."""
+        return prepare(self.inputs, self.values)
+
+    @cached_property
     def coordinates(self) -> Coordinates:
         return Coordinates(self.inputs.parameters, self.values)
 
@@ -150,4 +155,6 @@ def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Point, 
         )
     assert point.hessian is not None
     values = problem.start if np.array_equal(point.x, x) else tape.coordinates.values(point.x)
-    return Estimate(problem.inputs, values, point.hessian), point, notes
+    found = Estimate(problem.inputs, values, point.hessian)
+    vars(found).update(problem=problem, recording=tape)  # its caches, which would otherwise record the model again
+    return found, point, notes

@@ -50,7 +50,7 @@ def fixed_mortality(trials: Trials) -> Iterator[Concern]:
         upper=np.where(is_freed, most, p.upper),
         priors={j: prior for j, prior in p.priors.items() if j != position},
     )
-    tape = Tape(replace(inputs, parameters=freed), estimate.values, trials.problem.data)
+    tape = Tape(replace(inputs, parameters=freed), estimate.values, trials.estimate.problem.data)
     coordinates, x = tape.coordinates, tape.coordinates.of(estimate.values)
     is_m, others = coordinates.free == position, estimate.coordinates.free != position
     hessian = np.empty((len(x), len(x)))

@@ -113,7 +113,7 @@ def _tried(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> _Trial:
     """The better of two refits: at the score test's shift, and at the top of the parabola through that."""
 
     def at(shift: float, start: np.ndarray) -> _Trial:
-        data = dict(trials.problem.data)
+        data = dict(trials.estimate.problem.data)
         for name in rows.series[pattern.shape > 0].unique():
             weight, log_value, variance = data[name]
             data[name] = (weight, log_value - shift * pattern.shape[rows.series == name], variance)

@@ -1,10 +1,7 @@
 """Refits by which the judge tries a suspicion before it states it."""
 
-from functools import cached_property
-
 import numpy as np
 
-from instar._estimation.fit import Problem, prepare
 from instar._estimation.objective import Observed
 from instar._estimation.optimizer import Point, Region, descend, inverse_at
 from instar._estimation.results import Results
@@ -38,15 +35,11 @@ class Trials:
         is_minimum = self.estimate.uncertainty.is_minimum
         return bool(len(self.estimate.x)) and is_minimum and self.results.verdict.max_gradient < 0.1
 
-    @cached_property
-    def problem(self) -> Problem:
-        return prepare(self.estimate.inputs, self.estimate.values)
-
     def refit(self, x: np.ndarray, *, held: np.ndarray | None = None, data: Observed | None = None) -> Point:
         """From `x`, with the coordinates marked `held` kept there, and with other `data` in place of the stock's."""
-        tape, coordinates, hessian = self.problem.tape, self.estimate.coordinates, self.estimate.hessian
+        tape, coordinates, hessian = self.estimate.problem.tape, self.estimate.coordinates, self.estimate.hessian
         region = coordinates.region if held is None else coordinates.region.holding(held, x)
-        tape.set_data(data or self.problem.data)
+        tape.set_data(data or self.estimate.problem.data)
         if coordinates.random.any():
             with np.errstate(all="ignore"):
                 return settle(tape, region, x, hessian, exact=False)

@@ -84,8 +84,16 @@ def _fit_titles(figure: Figure) -> None:
             axes.set_title(heading, fontsize=size)
 
 
+def _pin_empty_labels(figure: Figure) -> None:
+    """Matplotlib lays out an axis's ticks twice more to place its label, even one without text."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not axis.get_label_text():
+            axis.set_label_coords(0, 0)
+
+
 def svg(figure: Figure) -> str:
     _fit_titles(figure)
+    _pin_empty_labels(figure)
     out = io.StringIO()
     figure.savefig(out, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return out.getvalue()
