@@ -90,8 +90,13 @@ def differences(found, expected):
 
 
 def test_a_fit_to_data_without_noise_recovers_the_truth(case):
-    """A penalty pulls the estimates off the truth. They must then fit no worse, and lie within a standard error."""
+    """A penalty pulls the estimates off the truth. They must then fit no worse. Where the objective is quadratic, a
+    fall of D from the truth moves no quantity by more than sqrt(2 D) of its standard errors (Cauchy-Schwarz).
+    """
     assert case.run.converged, case.run.verdict.messages
+    fall = case.stock.evaluate(case.new_folder()).objective - case.run.objective if case.stock.penalized else 0
+    assert fall >= -1e-6
+    pull = np.sqrt(2 * max(fall, 0))
     found, true = case.advice, instar.advise(case.truth)
     expected = {name: getattr(true, name) for name in ("mmb", "b_ref", "ofl")}
     if true.tier == 5:
@@ -104,11 +109,9 @@ def test_a_fit_to_data_without_noise_recovers_the_truth(case):
             assert getattr(found, name) is None, name
             continue
         error = found.se.get(name) or x * (fitted.se / fitted.estimate).max()  # Tier 5 gives none
-        assert abs(getattr(found, name) - x) <= _RECOVERED * x + case.stock.penalized * error, name
+        assert abs(getattr(found, name) - x) <= _RECOVERED * x + pull * error, name
     off = (fitted.estimate - biomass.estimate).abs()
-    assert (off <= _RECOVERED * biomass.estimate + case.stock.penalized * fitted.se).all()
-    if case.stock.penalized:
-        assert case.run.objective <= case.stock.evaluate(case.new_folder()).objective + 1e-6
+    assert (off <= _RECOVERED * biomass.estimate + pull * fitted.se).all()
 
 
 def test_results_do_not_depend_on_how_the_stock_is_written(case):
