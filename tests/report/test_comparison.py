@@ -100,7 +100,9 @@ def test_the_command_tells_folders_apart_and_marks_a_failed_fit(reported, tmp_pa
     text = record.read_text(encoding="utf-8")
     record.write_text(text.replace('"converged": true', '"converged": false'), encoding="utf-8")
     done = command("report", "a/run", "b/run", "--json")
-    assert (done.status, done.json) == (3, {"report": "comparison.html", "files": "comparison-files"})
+    concerns = ["b/run: Do not use these results. The fit did not converge."]
+    assert done.status == 3
+    assert done.json == {"report": "comparison.html", "files": "comparison-files", "concerns": concerns}
     likelihoods = pd.read_csv("comparison-files/likelihoods.csv", index_col=0)
     assert list(likelihoods) == ["a/run", "b/run (not converged)"]
     assert likelihoods.iloc[-1].isna().all()
