@@ -49,6 +49,6 @@ def stated_concerns(run: "Run") -> tuple[str, ...]:
 
 
 def judged(run: "Run", analysis: Analysis) -> Analysis:
-    """An analysis that gives advice, with the concerns of its run and then its own warnings. Any of them fails it."""
+    """An analysis that gives advice, with the concerns of its run and then its own warnings."""
     concerns = (*stated_concerns(run), *analysis.summary.get("warnings", ()))
-    return replace(analysis, concerns=concerns, passed=analysis.passed and not concerns)
+    return replace(analysis, concerns=concerns)

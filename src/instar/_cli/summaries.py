@@ -90,7 +90,8 @@ def finding(diagnostic: "Analysis") -> str:
     verdict = diagnostic.verdict
     for concern in diagnostic.concerns or ():
         verdict = verdict.replace(f" {concern}", "")
-    return f"{diagnostic.name}: {'passed' if diagnostic.passed else 'NEEDS ATTENTION'}. {verdict}"
+    passed = "rests on a fit with CONCERNS" if diagnostic.concerns else "passed"
+    return f"{diagnostic.name}: {passed if diagnostic.passed else 'NEEDS ATTENTION'}. {verdict}"
 
 
 def diagnostic_lines(diagnostic: "Analysis") -> list[str]:
