@@ -31,20 +31,20 @@ class Peel:
     def __call__(self, key: str) -> Result:
         inputs, peel = self.estimate.inputs, int(key)
         fitted = _fit(self.estimate, peel)
-        own = fitted.estimate
+        peeled = fitted.estimate
         # A peel that ends in a year without a survey may not know its last recruits, but still knows the rest.
-        known = known_series(own, fitted.tables["timeseries"], unseen(own))
-        known["quantity"] = known.quantity.replace(_f_names(own.inputs.layout, inputs.layout))
+        known = known_series(peeled, fitted.tables["timeseries"], unseen(peeled))
+        known["quantity"] = known.quantity.replace(_f_names(peeled.inputs.layout, inputs.layout))
         whole = fitted.verdict.converged
-        unaided = _unaided(own, inputs, peel) if whole else None
+        unaided = _unaided(peeled, inputs, peel) if whole else None
         longer = shortened(inputs, inputs.parameters.start, peel - 1)
         return {
-            "converged": fitted.verdict.max_gradient < GRADIENT_LIMIT and own.uncertainty.is_minimum,
+            "converged": fitted.verdict.max_gradient < GRADIENT_LIMIT and peeled.uncertainty.is_minimum,
             "objective": fitted.objective,
-            "advice": own_advice(own) if whole else {},
+            "advice": own_advice(peeled) if whole else {},
             "timeseries": known.to_dict("list"),
             "forecasts": forecasts(unaided, longer) if unaided else None,
-            "notes": departures(own.inputs, inputs),
+            "notes": departures(peeled.inputs, inputs),
         }
 
 
@@ -61,15 +61,15 @@ def _named(estimate: Estimate, stems: tuple[str, ...]) -> np.ndarray:
 def _fit(full: Estimate, peel: int) -> Results:
     """Recruits that the peel has not seen go to the mean. Left near 0 by the full fit, they would pass for known."""
     fitted = results(prepare(shortened(full.inputs, full.values, peel), from_estimates=True))
-    own = fitted.estimate
-    values, idle = own.values.copy(), without_effect(own)
+    peeled = fitted.estimate
+    values, idle = peeled.values.copy(), without_effect(peeled)
     for name in RECRUITS:
-        recruits = _named(own, (name,)) & np.array([e.year is not None for e in own.inputs.parameters.elements])
+        recruits = _named(peeled, (name,)) & np.array([e.year is not None for e in peeled.inputs.parameters.elements])
         if (recruits & idle).any():
             values[recruits & idle] = np.log(np.exp(values[recruits & ~idle]).mean())
-    if not fitted.verdict.converged or np.array_equal(values, own.values):
+    if not fitted.verdict.converged or np.array_equal(values, peeled.values):
         return fitted
-    return results(prepare(own.inputs, values, from_estimates=True))
+    return results(prepare(peeled.inputs, values, from_estimates=True))
 
 
 def _unaided(peeled: Estimate, inputs: Inputs, peel: int) -> Estimate | None:
