@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 import instar._formats.workbook  # noqa: F401  (its import is no part of the reading)
-from instar._formats.hauls import read_hauls
+from instar._samples.reading.hauls import read_hauls
 
 HAULS = Path(__file__).resolve().parents[2] / "shared" / "spatial" / "hauls.csv"
 

@@ -3,10 +3,10 @@
 import json
 import pickle
 
-import gam_distributions
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import gam_distributions
 from scipy import integrate, interpolate, special, stats
 
 from instar._gam import fit_gam

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from gam_distributions import distribution
+from helpers.gam_distributions import distribution
 
 from instar._gam import fit_gam
 

@@ -4,10 +4,10 @@ import contextlib
 import random
 
 import pytest
-from gmacs.writer import LAYOUTS, locate, mutations, write_stock
+from helpers.gmacs_writer import LAYOUTS, locate, mutations, write_stock
 
 from instar._errors import InputError
-from instar._formats.gmacs import read_gmacs, read_gmacs_parameters
+from instar._gmacs.reading import read_gmacs, read_gmacs_parameters
 
 # Each case is the words expected, the edits, and any options of the stock. The first edit is on the
 # line that must be reported.

@@ -6,15 +6,15 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command
+from helpers.common import command
 
 import instar
 from instar._advice.advice import advise
 from instar._estimation.fit import prepare
 from instar._estimation.objective import terms
+from instar._gmacs.translation.translate import translate
 from instar._model.state import state_at
 from instar._population.rates import Group
-from instar._stock.gmacs.translation import translate
 
 STORED = {
     "snow-2023": "gmacs.par",

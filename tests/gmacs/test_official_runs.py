@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from instar._errors import InputError
-from instar._formats.gmacs import read_gmacs, read_gmacs_parameters
+from instar._gmacs.reading import read_gmacs, read_gmacs_parameters
 
 # Layout, the file with its best parameter values, and the number of estimated parameters.
 RUNS = {

@@ -6,11 +6,11 @@ import re
 
 import numpy as np
 import pytest
-from gmacs import invented
-from gmacs.writer import LAYOUTS, locate, write_stock
+from helpers import gmacs_stock as invented
+from helpers.gmacs_writer import LAYOUTS, locate, write_stock
 
 from instar._errors import InputError
-from instar._formats.gmacs import is_gmacs_folder, read_gmacs, read_gmacs_parameters
+from instar._gmacs.reading import is_gmacs_folder, read_gmacs, read_gmacs_parameters
 
 TWO_STAGES = [
     {},

@@ -5,9 +5,9 @@ import shutil
 
 import numpy as np
 import pytest
-from gmacs.invented import Simulation, Stock
-from gmacs.writer import locate, mutations, write_stock
-from helpers import command
+from helpers.common import command
+from helpers.gmacs_stock import Simulation, Stock
+from helpers.gmacs_writer import locate, mutations, write_stock
 
 import instar
 from instar._estimation.objective import terms

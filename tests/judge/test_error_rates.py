@@ -8,9 +8,9 @@ import re
 from collections import Counter
 
 import numpy as np
-import operating_model
 import pytest
-from operating_model import ERRORS, HIDDEN_ERRORS
+from helpers import operating_model
+from helpers.operating_model import ERRORS, HIDDEN_ERRORS
 
 import instar
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import edit_table, replace_in, series
+from helpers.common import edit_table, replace_in, series
 
 import instar
 

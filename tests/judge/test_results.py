@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 import pytest
-from helpers import command, edit_table, replace_in
+from helpers.common import command, edit_table, replace_in
 
 import instar
 from instar._api import run_folder

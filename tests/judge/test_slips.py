@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, edit_table, replace_in
+from helpers.common import command, edit_table, replace_in
 
 import instar
 

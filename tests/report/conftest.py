@@ -1,7 +1,7 @@
 import shutil
 
 import pytest
-from helpers import replace_in
+from helpers.common import replace_in
 
 import instar
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from helpers import replace_in, series
-from report_checks import check_files, rows_of
+from helpers.common import replace_in, series
+from helpers.report_checks import check_files, rows_of
 
 import instar
 from instar._api.report import run_content

@@ -5,13 +5,13 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import command, edit_table
-from report_checks import check_files
+from helpers.common import command, edit_table
+from helpers.report_checks import check_files
 
 import instar
-from instar._report.comparison_sections import _cautions
+from instar._report.comparison.differences import changed_tables, differing_settings, why_not_comparable
+from instar._report.comparison.sections import _cautions
 from instar._report.content import Compared
-from instar._report.differences import changed_tables, differing_settings, why_not_comparable
 
 
 def compare(tmp_path, runs):

@@ -1,5 +1,5 @@
 import pytest
-from spatial_world import simulate
+from helpers.spatial_world import simulate
 
 import instar
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 import pytest
-from helpers import edit_table
+from helpers.common import edit_table
+from helpers.spatial_world import simulate
 from scipy.special import gammaln, k1
-from spatial_world import simulate
 
 from instar._api.spatial import read_spatial_inputs
 from instar._spatial import quantities, starts

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import edit_table, replace_in
+from helpers.common import edit_table, replace_in
+from helpers.spatial_world import SIDE, degrees, simulate
 from scipy.spatial import ConvexHull
-from spatial_world import SIDE, degrees, simulate
 
 import instar
 from instar._api.spatial import read_spatial_inputs
-from instar._report.maps import Chart
+from instar._report.spatial.knot_maps import Chart
 from instar._spatial.catch import StatisticalAreas, missed_knots
 from instar._spatial.geography import Footprint, footprint_of_hauls
 from instar._spatial.mesh import Mesh, place_knots, smallest_angles, triangulate

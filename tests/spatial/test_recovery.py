@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, edit_table
+from helpers.common import command, edit_table
+from helpers.spatial_world import CORRELATIONS, KM_PER_DEGREE, RANGE, simulate
 from scipy import stats
-from spatial_world import CORRELATIONS, KM_PER_DEGREE, RANGE, simulate
 
 import instar
 from instar._spatial.example import HOT_SPOT, simulated_example

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, command
+from helpers.common import ROOT, command
 
 import instar
 from instar._api.spatial import read_spatial_inputs

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, edit_table, replace_in, set_cell
+from helpers.common import command, edit_table, replace_in, set_cell
 
 import instar
 from instar._api.spatial import read_spatial_inputs

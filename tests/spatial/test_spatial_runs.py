@@ -5,9 +5,9 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, edit_table, replace_in, set_cell
-from report_checks import check_files
-from spatial_world import GROWTH, MATURE, M
+from helpers.common import command, edit_table, replace_in, set_cell
+from helpers.report_checks import check_files
+from helpers.spatial_world import GROWTH, MATURE, M
 
 import instar
 from instar._spatial import checkpoint, search

@@ -20,7 +20,7 @@ from instar._errors import InputError, refuse, suggest
 from instar._estimation.fit import Estimate
 from instar._model.quantities import unit_label
 from instar._population import ops
-from instar._stock.biology import landed_from
+from instar._stock.given_rates import landed_from
 from instar._stock.inputs import Inputs
 from instar._stock.layout import advice_faults
 from instar._stock.settings import AdviceSettings

@@ -8,7 +8,7 @@ from instar._advice.average_year import AverageYear
 from instar._errors import Faults, refuse
 from instar._formats.table import Column, find_table, read_table
 from instar._population.rates import Biology, Fishery, Gear, Group, Rates
-from instar._stock.biology import growth_tables
+from instar._stock.given_rates import growth_tables
 from instar._stock.layout import SHARE_TOLERANCE, Layout, make_layout
 from instar._stock.settings import Population, Recruitment, Settings, YearSettings
 from instar._stock.source import Source

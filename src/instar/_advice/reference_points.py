@@ -10,7 +10,7 @@ from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Group, Numbers
 from instar._population.year import Year
-from instar._stock.biology import from_size
+from instar._stock.given_rates import from_size
 from instar._stock.settings import AdviceSettings
 
 _LEAST_F = 1e-10

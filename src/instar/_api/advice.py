@@ -21,7 +21,7 @@ from instar._api.run_folder import MARKER
 from instar._errors import refuse
 from instar._formats.table import find_table, table_text
 from instar._model.quantities import unit_label
-from instar._stock.biology import CRAB_PER_UNIT, KG_PER_UNIT
+from instar._stock.given_rates import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.settings import AdviceSettings
 
 

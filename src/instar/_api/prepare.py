@@ -14,20 +14,21 @@ from instar._analysis import Analysis
 from instar._api import prepare_options as options
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.prepare_folder import check_folder, saved
-from instar._biology import stages, survey_design
-from instar._biology.growth import complete_molts, growth
-from instar._biology.ledger import Ledger
-from instar._biology.mature_shares import LEAST_CRAB, usable_chelae
-from instar._biology.maturity import maturity
-from instar._biology.selectivity import catch_ratios, selectivity
-from instar._biology.survey import Output, survey_of_hauls, survey_of_specimens
 from instar._errors import Faults, refuse
 from instar._estimation.fit import one_thread
-from instar._formats import crabpack, samples
-from instar._formats.hauls import STRATUM_COLUMNS, read_hauls
 from instar._formats.table import Table, read_table
 from instar._limits import MAX_BINS, MAX_YEARS
-from instar._stock.biology import CRAB_PER_UNIT, KG_PER_UNIT
+from instar._samples import stages, survey_design
+from instar._samples.growth import complete_molts, growth
+from instar._samples.ledger import Ledger
+from instar._samples.mature_shares import LEAST_CRAB, usable_chelae
+from instar._samples.maturity import maturity
+from instar._samples.reading import crabpack
+from instar._samples.reading import tables as samples
+from instar._samples.reading.hauls import STRATUM_COLUMNS, read_hauls
+from instar._samples.selectivity import catch_ratios, selectivity
+from instar._samples.survey import Output, survey_of_hauls, survey_of_specimens
+from instar._stock.given_rates import CRAB_PER_UNIT, KG_PER_UNIT
 
 
 def _male_rule(

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from instar._biology.bins import Bins
-from instar._biology.cutline import Cutline
-from instar._biology.ledger import Ledger
 from instar._errors import Faults, refuse, suggest
 from instar._formats.table import Table
+from instar._samples.bins import Bins
+from instar._samples.cutline import Cutline
+from instar._samples.ledger import Ledger
 from instar._stock.layout import make_layout
 from instar._stock.settings import Population, Settings
 from instar._stock.source import Source, validate

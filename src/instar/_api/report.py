@@ -16,7 +16,7 @@ from instar._api.run import Run, read_run
 from instar._api.spatial_run import SpatialRun, read_spatial_run
 from instar._errors import InputError, refuse
 from instar._judge.concern import of_several
-from instar._report.comparison_sections import comparison_page
+from instar._report.comparison.sections import comparison_page
 from instar._report.content import AdviceContent, Compared, Content
 from instar._report.files import check_page, write_page
 from instar._report.page import Page, maximin_page, run_page, stocks_page

@@ -223,8 +223,8 @@ def _read_values(stock: Stock, path: Path) -> tuple[np.ndarray, list[str]]:
         or re.search(r"\bname\b.*\bestimate\b|\bestimate\b.*[,;\t].*\bname\b", head)
     ):
         return parameter_values(str(path), contents, stock._inputs.parameters)
-    from instar._formats.gmacs import is_gmacs_folder
-    from instar._stock.gmacs.translation import translate
+    from instar._gmacs.reading import is_gmacs_folder
+    from instar._gmacs.translation.translate import translate
 
     folder = stock._gmacs or path.parent
     if not is_gmacs_folder(folder):

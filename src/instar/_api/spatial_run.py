@@ -92,8 +92,8 @@ class SpatialRun:
         return {key: x for key, x in self._record.items() if key not in (*run_folder.ORIGIN, "format", "files")}
 
     def _page(self) -> "Page":
-        from instar._report.spatial_content import SpatialContent  # the maps' libraries load slowly
-        from instar._report.spatial_sections import spatial_page
+        from instar._report.spatial.content import SpatialContent
+        from instar._report.spatial.sections import spatial_page
 
         return spatial_page(SpatialContent(self._record, self._tables))
 

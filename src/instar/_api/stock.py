@@ -143,8 +143,8 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
     place, tables = as_path(path, "stock", "the path of a stock.toml or of its folder"), optional_path(data, "data")
     folder = place if place.is_dir() else place.parent
     if (place.is_dir() and not (place / SETTINGS_FILE).exists()) or place.suffix.lower() in _GMACS_ENDINGS:
-        from instar._formats.gmacs import is_gmacs_folder
-        from instar._stock.gmacs import translation
+        from instar._gmacs.reading import is_gmacs_folder
+        from instar._gmacs.translation import translate as translation
 
         if place.exists() and is_gmacs_folder(folder):
             if data is not None:
@@ -181,7 +181,7 @@ def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
 
     It keeps a copy of the inputs, by which GMACS's parameter files can still be read.
     """
-    from instar._stock.gmacs import translation
+    from instar._gmacs.translation import translate as translation
 
     source, target = as_path(folder, "folder"), OutFolder(as_path(out, "out"))
     target.check()

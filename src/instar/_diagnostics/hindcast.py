@@ -5,13 +5,13 @@ import pandas as pd
 from scipy import special
 
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Workers
-from instar._diagnostics.job import Result
 from instar._diagnostics.peels import fit_peels, on_peels, peel_notes
-from instar._diagnostics.refit import Headline
 from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
 from instar._errors import listing
 from instar._estimation.fit import Estimate
+from instar._refits.batch import Workers
+from instar._refits.job import Result
+from instar._refits.refit import Headline
 from instar._wording import counted
 
 

@@ -8,15 +8,15 @@ import pandas as pd
 
 from instar._advice.advice import advice_at
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Workers, run_batch
-from instar._diagnostics.job import Result
-from instar._diagnostics.refit import Headline, Refitter, outcome, units, with_advice
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing
 from instar._estimation.fit import Estimate
 from instar._estimation.results import element_table
 from instar._estimation.search import DISTINCT, is_rugged, smoothed_start
 from instar._formats.table import table_text
+from instar._refits.batch import Workers, run_batch
+from instar._refits.job import Result
+from instar._refits.refit import Headline, Refitter, outcome, units, with_advice
 from instar._wording import counted
 
 BEST = "best_parameters.csv"

@@ -10,13 +10,13 @@ import pandas as pd
 
 from instar._advice.advice import advice_at
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Workers, run_batch
-from instar._diagnostics.job import Result
 from instar._diagnostics.posterior import Unbounded, improper, tilt_of
-from instar._diagnostics.refit import Refitter, units
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing, missing_extra
 from instar._estimation.fit import Estimate
+from instar._refits.batch import Workers, run_batch
+from instar._refits.job import Result
+from instar._refits.refit import Refitter, units
 from instar._wording import number
 
 RHAT_LIMIT = 1.05

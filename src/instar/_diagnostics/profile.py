@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Workers, run_batch
-from instar._diagnostics.job import Result
 from instar._diagnostics.profile_verdict import RISE_95, Shape, on_pulls
-from instar._diagnostics.refit import Headline, Refitter, not_applicable, outcome, units, with_advice
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing, refuse
 from instar._estimation.fit import Estimate
 from instar._estimation.results import terms_at
 from instar._estimation.search import DISTINCT
 from instar._model.state import state_at
+from instar._refits.batch import Workers, run_batch
+from instar._refits.job import Result
+from instar._refits.refit import Headline, Refitter, not_applicable, outcome, units, with_advice
 from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.declarations import adult_log_m, declare
 from instar._stock.inputs import component_of

@@ -4,13 +4,13 @@ import pandas as pd
 
 from instar._advice.advice import own_advice
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Workers
 from instar._diagnostics.peels import fit_peels, on_peels, peel_notes
-from instar._diagnostics.refit import Headline, units
 from instar._diagnostics.verdicts import Sentences, joined
 from instar._errors import listing
 from instar._estimation.fit import Estimate
 from instar._model.quantities import main_quantities
+from instar._refits.batch import Workers
+from instar._refits.refit import Headline, units
 from instar._wording import counted
 
 RHO_LIMIT = 0.2

@@ -10,9 +10,6 @@ import pandas as pd
 from scipy import special
 
 from instar._analysis import Analysis
-from instar._diagnostics.batch import Workers, run_batch
-from instar._diagnostics.job import Result
-from instar._diagnostics.refit import Headline, Refitter, outcome, units, with_advice
 from instar._diagnostics.residuals import sign_test
 from instar._diagnostics.selftest_verdict import on_recovery
 from instar._diagnostics.verdicts import joined, on_failures
@@ -23,6 +20,9 @@ from instar._estimation.simulate import Simulator
 from instar._estimation.uncertainty import interval, uncertainty
 from instar._model.quantities import Quantity, main_quantities, yearly
 from instar._model.state import State, state_at
+from instar._refits.batch import Workers, run_batch
+from instar._refits.job import Result
+from instar._refits.refit import Headline, Refitter, outcome, units, with_advice
 from instar._stock.inputs import Inputs
 from instar._stock.observations import log_sd_of
 

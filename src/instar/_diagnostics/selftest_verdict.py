@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from instar._diagnostics.refit import Headline
 from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
 from instar._errors import listing
+from instar._refits.refit import Headline
 from instar._wording import percent, span
 
 _BIAS_LIMIT = 0.1

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from instar._diagnostics.job import Result
 from instar._errors import listing
+from instar._refits.job import Result
 
 #: The most that the tests of one diagnostic may together raise a false alarm, as a share of sound stocks.
 FALSE_ALARMS = 0.05

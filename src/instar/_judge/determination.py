@@ -15,7 +15,7 @@ from instar._advice.cautions import variance_shares
 from instar._errors import listing
 from instar._estimation.search import DISTINCT
 from instar._judge.concern import Concern, Rank
-from instar._judge.trials import Trials
+from instar._refits.trials import Trials
 from instar._stock.settings import AdviceSettings
 from instar._wording import number, percent, span
 

@@ -12,8 +12,8 @@ from instar._estimation.results import Results
 from instar._estimation.verdict import near_zero_crab
 from instar._judge.concern import Concern, Rank
 from instar._judge.settings import HIGHEST_M, HIGHEST_SURVEY_Q, LOWEST_M, prior_moments
-from instar._judge.trials import CLEAR_SDS
 from instar._model.quantities import directed_fleets
+from instar._refits.trials import CLEAR_SDS
 from instar._stock.declarations import RECRUITS
 from instar._wording import number
 

@@ -10,7 +10,7 @@ from instar._estimation.tape import Tape
 from instar._judge.concern import Concern, Rank
 from instar._judge.estimates import prior_gap
 from instar._judge.settings import HIGHEST_M, LOWEST_M
-from instar._judge.trials import CLEAR_SDS, Trials, short_search
+from instar._refits.trials import CLEAR_SDS, Trials, short_search
 from instar._stock.declarations import adult_log_m
 from instar._wording import number
 

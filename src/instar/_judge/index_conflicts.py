@@ -14,10 +14,10 @@ import pandas as pd
 
 from instar._judge.concern import Concern, Rank
 from instar._judge.misfit import LEAST_SHIFT, RECENT_YEARS, against, fitted_totals
-from instar._judge.trials import CLEAR_SDS, Trials
 from instar._model.quantities import mature_shares
 from instar._model.state import State, state_at
 from instar._population import ops
+from instar._refits.trials import CLEAR_SDS, Trials
 from instar._wording import number, span
 
 _STEPS, _TRENDS = (1, 2, 3, 4, 6, 9), (6, 10, 15)  # surveys from the end

@@ -11,8 +11,8 @@ from instar._judge.concern import Concern, Rank, told, worst_first
 from instar._judge.determination import Determination
 from instar._judge.fixed_mortality import fixed_mortality
 from instar._judge.index_conflicts import index_conflicts
-from instar._judge.trials import Trials
 from instar._judge.weights import weights
+from instar._refits.trials import Trials
 from instar._stock.inputs import Inputs
 from instar._stock.settings import AdviceSettings
 

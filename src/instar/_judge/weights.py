@@ -8,7 +8,7 @@ import pandas as pd
 
 from instar._errors import listing
 from instar._judge.concern import Concern, Rank
-from instar._stock.biology import CRAB_PER_UNIT, KG_PER_UNIT
+from instar._stock.given_rates import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.inputs import Inputs
 from instar._wording import number
 

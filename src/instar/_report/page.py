@@ -12,17 +12,14 @@ from markupsafe import Markup, escape
 
 from instar._advice.maximin import Maximin
 from instar._analysis import Analysis
-from instar._report import (
-    advice_sections,
-    climate_sections,
-    diagnostic_sections,
-    drawing,
-    fit_sections,
-    prepare_sections,
-    status_sections,
-    summary,
-)
+from instar._report import drawing, summary
+from instar._report.advice import sections as advice_sections
+from instar._report.advice import status_sections
+from instar._report.climate import sections as climate_sections
 from instar._report.content import Concerns, Content, Grid, Section
+from instar._report.diagnostics import sections as diagnostic_sections
+from instar._report.fit import sections as fit_sections
+from instar._report.prepare import sections as prepare_sections
 
 _LONG_WORD = 17
 _SUBSCRIPT = re.compile(r"\b([BF])(?:_(ref|OFL|MSY)\b|(\d+(?:\.\d+)?%))")

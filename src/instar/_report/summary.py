@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from instar._advice.advice import Advice
 from instar._judge.concern import bar_use, not_among
-from instar._report import advice_figures, histories
+from instar._report import histories
+from instar._report.advice import figures as advice_figures
 from instar._report.content import (
     AdviceContent,
     Block,
@@ -18,7 +19,7 @@ from instar._report.content import (
     Terms,
     Text,
 )
-from instar._report.diagnostic_sections import overview
+from instar._report.diagnostics.sections import overview
 from instar._report.units import chapter_factors
 from instar._report.wording import biomass_name, fit_state, reference_names, status_in_words, verdict_line
 from instar._wording import counted, exact_percent, number, percent

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from instar._biology.area_swept import design_index
 from instar._estimation.uncertainty import interval
+from instar._samples.area_swept import design_index
 from instar._spatial import cold_pool, quantities
 from instar._spatial.field import ranges
 from instar._spatial.fit import Fit

@@ -9,8 +9,8 @@ from pathlib import Path
 from instar._errors import Faults, refuse, suggest
 from instar._formats.table import Table, parse_table
 from instar._stock.absent_sizes import with_zeros
-from instar._stock.biology import GivenRates, given_rates
 from instar._stock.declarations import declare
+from instar._stock.given_rates import GivenRates, given_rates
 from instar._stock.layout import Layout, make_layout
 from instar._stock.observations import Observations, check_some_index, observations
 from instar._stock.parameters import Parameters, check_fixed_values, make_parameters

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from instar._biology.area_swept import check_strata, design_notes
 from instar._errors import listing, refuse
 from instar._estimation.results import Results
 from instar._formats.table import Table
 from instar._limits import MAX_SPATIAL_BYTES
+from instar._samples.area_swept import check_strata, design_notes
 from instar._spatial.catch import missed_knots
 from instar._spatial.inputs.landings import Landings, read_landings
 from instar._spatial.inputs.rates import by_class, read_rates

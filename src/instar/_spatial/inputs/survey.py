@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import listing, refuse
-from instar._formats.hauls import read_hauls
 from instar._formats.header import header_name
 from instar._formats.table import Column, Table, parse_table, read_contents, read_grid, read_table
 from instar._limits import MAX_CLASSES, MAX_YEARS
+from instar._samples.reading.hauls import read_hauls
 from instar._spatial.inputs.coordinates import check_coordinates
 from instar._spatial.inputs.tables import COLUMNS, Shelf
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, listing, refuse, suggest
-from instar._formats.hauls import HAUL_COLUMNS, STRATUM_COLUMNS
 from instar._formats.table import Column, Table, find_table, read_table
+from instar._samples.reading.hauls import HAUL_COLUMNS, STRATUM_COLUMNS
 from instar._spatial.inputs.settings import SpatialSettings
 from instar._stock.inputs import file_hash
 from instar._stock.source import Source

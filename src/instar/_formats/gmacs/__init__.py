@@ -1,8 +1,0 @@
-"""Reads the input and parameter files of GMACS into records that are the same for every layout."""
-
-from instar._formats.gmacs.estimates import read_gmacs_parameters
-from instar._formats.gmacs.folder import is_gmacs_folder
-from instar._formats.gmacs.layouts import read_gmacs
-from instar._formats.gmacs.records import GmacsEstimates, GmacsFiles
-
-__all__ = ["GmacsEstimates", "GmacsFiles", "is_gmacs_folder", "read_gmacs", "read_gmacs_parameters"]

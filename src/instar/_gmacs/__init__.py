@@ -1,0 +1,1 @@
+"""GMACS as a file format: `reading` parses its files, and `translation` turns them into a native stock."""

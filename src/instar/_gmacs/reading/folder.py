@@ -1,0 +1,123 @@
+"""Finds the files of a GMACS run, and reads gmacs.dat."""
+
+from pathlib import Path
+
+from instar._errors import Fault, InputError, listing, refuse
+from instar._gmacs.reading.records import Run
+from instar._gmacs.reading.tokens import Tokens, as_number, quoted
+
+_INDEX = "gmacs.dat"
+# GMACS writes these copies of its input beside the originals.
+_ECHOES = ("gmacs_in", "gmacs_files_in")
+
+
+def is_gmacs_folder(folder: Path) -> bool:
+    """Whether `folder` holds a gmacs.dat, or both a .dat and a .ctl file."""
+    try:
+        files = _files(folder)
+    except InputError:
+        return False
+    return {".dat", ".ctl"} <= {file.suffix.lower() for file in files} or bool(_named(files, _INDEX))
+
+
+def find_run(folder: Path) -> tuple[Run, list[Fault]]:
+    """The run in `folder`, and the warnings about it."""
+    files = _files(folder)
+    index = _only(folder, _named(files, _INDEX), _INDEX, "Keep one of them")
+    if index:
+        tokens = Tokens.of(index)
+        run = _read_index(tokens, files)
+        if tokens.refusals:
+            raise InputError(*tokens.refusals)
+        return run, tokens.warnings
+    data, control, projection = (_by_extension(folder, files, end) for end in (".dat", ".ctl", ".prj"))
+    if data is None or control is None:
+        cause = f"the folder has no gmacs.dat and no {'.ctl' if data else '.dat'} file"
+        raise refuse(folder, None, cause, "Give the folder that holds the GMACS input files")
+    return Run(data, control, projection), []
+
+
+def _files(folder: Path) -> list[Path]:
+    try:
+        return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    except OSError as error:
+        cause = f"this cannot be opened as a folder ({error.strerror})"
+        raise refuse(folder, None, cause, "Give the folder that holds the GMACS input files") from None
+
+
+def _named(files: list[Path], name: str) -> list[Path]:
+    exact = [file for file in files if file.name == name]
+    return exact or [file for file in files if file.name.lower() == name.lower()]
+
+
+def _only(folder: Path, files: list[Path], kind: str, fix: str) -> Path | None:
+    if len(files) > 1:
+        cause = f"more than one file could be the {kind}: {listing(file.name for file in files)}"
+        raise refuse(folder, None, cause, fix)
+    return files[0] if files else None
+
+
+def _by_extension(folder: Path, files: list[Path], extension: str) -> Path | None:
+    found = [file for file in files if file.suffix.lower() == extension]
+    found = [file for file in found if file.stem.lower() not in _ECHOES] or found
+    if len(found) > 1:
+        found = [file for file in found if _looks_like_input(file)] or found
+    return _only(folder, found, f"{extension} file", "Keep one, or add a gmacs.dat that names the files")
+
+
+def _looks_like_input(path: Path) -> bool:
+    try:
+        tokens = Tokens.of(path)
+    except InputError:
+        return False
+    return as_number(tokens.peek()) is not None and as_number(tokens.peek(tokens.left - 1)) == 9999
+
+
+def _listed(tokens: Tokens, files: list[Path], kind: str) -> tuple[Path | None, str]:
+    """The next file named, which is looked for in the run's own folder only."""
+    name = tokens.word(f"the name of the {kind} file").replace("\\", "/").rpartition("/")[2]
+    found = _only(tokens.path.parent, _named(files, name), f"{kind} file", "Keep one of them")
+    return found, f"the {kind} file {quoted(name)} is not in this folder"
+
+
+def _required(tokens: Tokens, files: list[Path], kind: str) -> Path:
+    path, missing = _listed(tokens, files, kind)
+    if path is None:
+        raise tokens.error(missing, "Correct the name, or put the file beside gmacs.dat")
+    return path
+
+
+def _read_index(tokens: Tokens, files: list[Path]) -> Run:
+    data, control = _required(tokens, files, "data"), _required(tokens, files, "control")
+    projection, missing = _listed(tokens, files, "projection")
+    if projection is None:
+        tokens.warn(missing, "Add it to get the run's settings for reference points")
+    # The 2023 layout has neither labels nor run controls, and so has nine values left.
+    has_labels = tokens.left >= 17 or as_number(tokens.peek()) is None
+    weight, numbers, stock = (
+        tokens.word(what) if has_labels else None
+        for what in ("the weight unit", "the unit of numbers", "the stock's name")
+    )
+    if tokens.integer("the jitter flag", 0, 9):
+        tokens.warn("GMACS would jitter the starting values, and instar does not", "Use `instar jitter` on the run")
+    tokens.number("the jitter sd", 0)
+    for _ in range(5):
+        tokens.flag("a flag for variance output")  # only chooses what GMACS prints
+    if tokens.integer("the number of retrospective years", 0, 500):
+        tokens.unsupported("retrospective years in gmacs.dat", "Set them to 0 and use `instar retro` on the run")
+    last_phase, pin = None, False
+    if has_labels:
+        last_phase = read_stopping_rules(tokens)
+        pin = tokens.flag("the flag for starting from gmacs.pin")
+        tokens.skip("the verbosity")
+    tokens.close()
+    return Run(data, control, projection, stock, weight, numbers, last_phase, pin)
+
+
+def read_stopping_rules(tokens: Tokens) -> int:
+    """Read the last phase, the call limit and the reference-point flag. Returns the last phase."""
+    last_phase = tokens.integer("the last phase", -1000, 1000)
+    if tokens.integer("the limit on function calls", -(10**9), 10**9) > 0:
+        tokens.warn("GMACS would stop after this many function calls, and instar does not", "Set it to -1")
+    tokens.flag("the reference-point flag")  # instar computes them when asked
+    return last_phase

@@ -1,0 +1,172 @@
+"""Parameter rows of the .ctl file in all their widths, and the blocks of years that they name."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Literal
+
+from instar._gmacs.reading.data import Data, read_year
+from instar._gmacs.reading.records import Block, Layout, Parameter, Prior, Years
+from instar._gmacs.reading.tokens import LARGEST, Tokens
+
+_PRIORS: dict[int, Prior] = {0: "uniform", 1: "normal", 2: "lognormal", 3: "beta", 4: "gamma"}
+
+
+@dataclass(frozen=True)
+class Style:
+    """How one kind of parameter row is written and what GMACS does with it."""
+
+    section: str  # of the parameter file
+    phase_first: bool = False  # the phase comes before the prior, not after it
+    on_log_scale: bool = False
+    uniform_over: Literal["bounds", "log bounds", "p1 to p2"] = "bounds"
+    odd_priors: tuple[Prior, ...] = ()  # those that GMACS does not apply as Parameter describes
+
+
+class Control:
+    """The state of reading one .ctl file: its tokens, its block groups and the parameters so far."""
+
+    def __init__(self, tokens: Tokens, layout: Layout, data: Data, last_phase: int | None) -> None:
+        self.tokens = tokens
+        self.layout = layout
+        self.data = data
+        self.dims = data.dimensions
+        self.last_phase = last_phase
+        self.block_groups: list[list[Years]] = []
+        self.parameters: dict[str, Parameter] = {}
+        self.stored_order: dict[str, list[str]] = defaultdict(list)
+        self.idle: list[Parameter] = []
+
+    def phase(self, what: str) -> int:
+        phase = self.tokens.integer(f"the phase of {what}", -9999, 1000)
+        if self.last_phase is not None and phase > max(self.last_phase, 0):
+            cause = f"{what} stays fixed, as its phase {phase} is after the last phase, {self.last_phase}"
+            self.tokens.warn(cause, "Raise the last phase if it should be estimated")
+            return -phase
+        return phase
+
+    def bounds(self, what: str, lowest: float = -LARGEST) -> tuple[float, float]:
+        lower = self.tokens.number(f"the lower bound of {what}", lowest)
+        return lower, self.tokens.number(f"the upper bound of {what}", lower)
+
+    def row(self, key: str, style: Style) -> Parameter:
+        """Read seven values: initial, lower, upper, and the phase and the prior in either order."""
+        tokens = self.tokens
+        lowest = 0 if style.on_log_scale else -LARGEST
+        initial, line = tokens.number(f"the initial value of {key}", lowest), tokens.line
+        lower, upper = self.bounds(key, lowest)
+        phase = self.phase(key) if style.phase_first else 0
+        prior = tokens.code(f"the prior of {key}", _PRIORS)
+        p1, p2 = (tokens.number(f"{name} of the prior of {key}") for name in ("p1", "p2"))
+        phase = phase if style.phase_first else self.phase(key)
+        return self.add(Parameter(key, initial, lower, upper, prior, p1, p2, phase, line), style)
+
+    def add(self, parameter: Parameter, style: Style) -> Parameter:
+        """Check a parameter and give it the next place in its section of the parameter file."""
+        parameter = replace(parameter, on_log_scale=style.on_log_scale)
+        if style.on_log_scale and parameter.start <= 0:
+            cause = f"{parameter.key} is kept as a logarithm but would start at 0"
+            raise self.tokens.error(cause, "Put the initial value between positive bounds", parameter.line)
+        if parameter.estimated:
+            self._check_estimable(parameter, style)
+            if parameter.prior == "uniform":
+                parameter = replace(parameter, prior_constant=self._uniform_constant(parameter, style))
+        self.stored_order[style.section].append(parameter.key)
+        return self.update(parameter)
+
+    def update(self, parameter: Parameter) -> Parameter:
+        self.parameters[parameter.key] = parameter
+        return parameter
+
+    def _check_estimable(self, parameter: Parameter, style: Style) -> None:
+        key, prior, line = parameter.key, parameter.prior, parameter.line
+        if parameter.lower == parameter.upper or (style.on_log_scale and parameter.lower == 0):
+            cause = f"{key} cannot be estimated between {parameter.lower:g} and {parameter.upper:g}"
+            fix = "Use two different bounds" + (" above 0" if style.on_log_scale else "")
+            raise self.tokens.error(cause, f"{fix}, or a negative phase", line)
+        if prior in style.odd_priors:
+            self.tokens.unsupported(f"a {prior} prior on {key}", "Use another prior", line)
+        elif prior not in ("none", "uniform") and (parameter.p2 <= 0 or (prior != "normal" and parameter.p1 <= 0)):
+            cause = f"the {prior} prior of {key} cannot have p1 {parameter.p1:g} and p2 {parameter.p2:g}"
+            raise self.tokens.error(cause, "Correct them, and check the order of the columns", line)
+
+    def _uniform_constant(self, parameter: Parameter, style: Style) -> float:
+        width = parameter.upper - parameter.lower
+        if style.uniform_over == "log bounds":
+            width = math.log(parameter.upper) - math.log(parameter.lower)
+        elif style.uniform_over == "p1 to p2":
+            width = parameter.p2 - parameter.p1
+        if width <= 0:
+            cause = f"the uniform prior of {parameter.key} has no width over its {style.uniform_over}"
+            raise self.tokens.error(cause, "Make the second value the larger", parameter.line)
+        return math.log(width)
+
+    def read_block_groups(self) -> None:
+        tokens, dims = self.tokens, self.dims
+        sizes = [tokens.count("blocks", each=2) for _ in range(tokens.count("block groups"))]
+        tokens.need(2 * sum(sizes), f"{sum(sizes)} blocks")
+        for size in sizes:
+            self.block_groups.append([])
+            for _ in range(size):
+                first = read_year(tokens, dims, "the first year of a block")
+                last = read_year(tokens, dims, "the last year of a block", zero=dims.last_year)
+                if last < first:
+                    raise tokens.unexpected("the last year of a block", f"{first} or later")
+                self.block_groups[-1].append((first, last))
+
+    def block_group(self, what: str) -> list[Years]:
+        """Read the number of a block group and return its blocks."""
+        number = self.tokens.integer(f"the block group of {what}", 0, len(self.block_groups))
+        spans = self.block_groups[number - 1] if number else []
+        if any(later[0] <= earlier[1] for earlier, later in pairwise(sorted(spans))):
+            raise self.tokens.stop(f"overlapping blocks, as in group {number}", "Give each year to one block")
+        return spans
+
+    def no_links_or_walks(self, what: str) -> None:
+        """Read the five values that end a row of options for change over time."""
+        tokens = self.tokens
+        if tokens.integer(f"the environmental link of {what}", 0, 9):
+            raise tokens.stop(f"an environmental link, here on {what}", "Set it to 0 and remove its row")
+        tokens.integer(f"the environmental variable of {what}", 0, 999)  # idle without a link
+        if tokens.integer(f"the random-walk code of {what}", 0, 99):
+            tokens.unsupported(f"a random walk, here on {what}", "Set it to 0, or use blocks")
+        tokens.integer(f"the random-walk block group of {what}", 0, 999)  # idle without a walk
+        tokens.number(f"the random-walk sd of {what}")
+
+    def wide_row(self, key: str, style: Style) -> tuple[Parameter, list[Years]]:
+        """Read a row of 14 values. Returns the parameter and the years of its blocks."""
+        parameter = self.row(key, style)
+        spans = self.block_group(key)
+        self.tokens.flag(f"the block function of {key}")  # GMACS goes by the blocks' own relative flags
+        self.no_links_or_walks(key)
+        return parameter, spans
+
+    def parameter_set(self, keys: Sequence[str], style: Style) -> tuple[Parameter, ...]:
+        """Read the wide rows of one curve, then a row of 8 values for each of their blocks."""
+        bases = [self.wide_row(key, style) for key in keys]
+        return tuple(
+            self.with_blocks(base, [self._flagged_block(base.key, span, spans, style) for span in spans])
+            for base, spans in bases
+        )
+
+    def _flagged_block(self, key: str, span: Years, spans: list[Years], style: Style) -> Block:
+        block = self.block(key, span, style, relative=False)
+        if not self.tokens.flag(f"the relative flag of {block.parameter.key}"):
+            return block
+        # GMACS raises a selectivity parameter to a power, and takes the first year's value as the base.
+        if style.on_log_scale or any(first <= self.dims.first_year <= last for first, last in spans):
+            self.tokens.unsupported(f"a relative block on {key}", "Give the block's own value, with flag 0")
+        return replace(block, combine="multiply by exp")
+
+    def block(self, key: str, span: Years, style: Style, *, relative: bool) -> Block:
+        parameter = self.row(block_key(key, span[0]), style)
+        return Block(*span, parameter, "multiply by exp" if relative else "replace")
+
+    def with_blocks(self, base: Parameter, blocks: Sequence[Block]) -> Parameter:
+        return self.update(replace(base, blocks=tuple(blocks)))
+
+
+def block_key(key: str, first_year: int) -> str:
+    return f"{key}.from_{first_year}"

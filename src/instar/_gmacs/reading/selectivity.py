@@ -1,0 +1,225 @@
+"""The capture and retention curves of the .ctl, which the layouts write in two quite different ways."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from instar._gmacs.reading.data import YEAR_MARGIN
+from instar._gmacs.reading.population import position
+from instar._gmacs.reading.records import Block, Curve, CurveForm, Parameter, Years
+from instar._gmacs.reading.rows import Control, Style, block_key
+from instar._gmacs.reading.tokens import as_number
+
+# GMACS scales a beta prior on these by the logarithms of the bounds, or not at all.
+_STYLE = Style("selectivity", on_log_scale=True, odd_priors=("beta",))
+_FLAT = ("one", "zero")
+
+
+@dataclass(frozen=True)
+class Selectivity:
+    """Lists are by fleet, and tuples by sex."""
+
+    capture: list[tuple[Curve, ...]]
+    retention: list[tuple[Curve, ...]]
+    retains: list[tuple[bool, ...]]
+    nested_in: list[int | None]
+
+
+@dataclass(frozen=True)
+class _Options:
+    """What the rows of options say about capture, or about retention."""
+
+    name: str
+    by_sex: list[bool]  # by fleet
+    forms: list[list[CurveForm]]  # by sex and fleet
+
+
+def _options(ctl: Control, name: str) -> _Options:
+    highest = len(ctl.dims.sexes) - 1
+    by_sex = [
+        bool(ctl.tokens.integer(f"the flag for {name} by sex of {fleet}", 0, highest)) for fleet in ctl.dims.fleet_names
+    ]
+    forms = [
+        [
+            _form(ctl, f"{sex} {name} of {fleet}", is_used=sex == "male" or separate)
+            for fleet, separate in zip(ctl.dims.fleet_names, by_sex, strict=True)
+        ]
+        for sex in ctl.dims.sexes
+    ]
+    return _Options(name, by_sex, forms)
+
+
+def _form(ctl: Control, what: str, *, is_used: bool) -> CurveForm:
+    forms: dict[int, CurveForm] = {0: "free", 2: "logistic", 3: "logistic 50-95", 5: "one", 6: "zero"}
+    if ctl.layout in ("2.20.31", "2.20.32"):
+        forms |= {5: "zero", 6: "one"}
+    code = ctl.tokens.integer(f"the type of {what}", -len(ctl.dims.fleet_names), 20)
+    if code in forms:
+        return forms[code]
+    # Mirrors and given curves (11) act on females even where the sexes share a curve.
+    if is_used or code < 0 or code == 11:
+        option = "mirrored selectivity" if code < 0 else f"selectivity type {code}"
+        raise ctl.tokens.stop(f"{option}, here for {what}", "Use type 0, 2, 3, 5 or 6")
+    return "logistic"
+
+
+def _table(ctl: Control, what: str, highest: int) -> list[list[int]]:
+    """Whole numbers by sex and fleet."""
+    return [
+        [ctl.tokens.integer(f"{what} for {sex}s of {fleet}", 0, highest) for fleet in ctl.dims.fleet_names]
+        for sex in ctl.dims.sexes
+    ]
+
+
+def _pass_extra_counts(ctl: Control) -> None:
+    _table(ctl, "the number of extra parameters", 999)  # used only by types that are refused
+
+
+def _nesting(ctl: Control) -> list[int | None]:
+    names = ctl.dims.fleet_names
+    outer = [position(ctl.tokens.integer(f"the fleet that {name} is within", 0, len(names))) for name in names]
+    if any(fleet is not None and outer[fleet] is not None for fleet in outer):
+        ctl.tokens.unsupported("a fleet nested in a nested fleet", "Nest it in a fleet that is not nested")
+    return outer
+
+
+def _retains(ctl: Control) -> list[tuple[bool, ...]]:
+    return [tuple(map(bool, flags)) for flags in zip(*_table(ctl, "the retention flag", 1), strict=True)]
+
+
+def _keys(ctl: Control, options: _Options, fleet: int, sex: int) -> list[str]:
+    names = {
+        "free": [f"class_{size}" for size in range(1, ctl.dims.classes + 1)],
+        "logistic": ["size_50", "width"],
+        "logistic 50-95": ["size_50", "size_95"],
+    }.get(options.forms[sex][fleet], [])
+    return [f"{_stem(ctl, options, fleet, sex)}.{name}" for name in names]
+
+
+def _stem(ctl: Control, options: _Options, fleet: int, sex: int) -> str:
+    # The number keeps keys distinct whatever the fleets are named.
+    return f"{options.name}.fleet_{fleet + 1}" + (f".{ctl.dims.sexes[sex]}" if options.by_sex[fleet] else "")
+
+
+def read_selectivity(ctl: Control) -> Selectivity:
+    """The selectivity section of the 2.20 layouts."""
+    tokens, dims = ctl.tokens, ctl.dims
+    capture = _options(ctl, "capture")
+    nested_in = _nesting(ctl)
+    _pass_extra_counts(ctl)
+    divided = [list(map(bool, row)) for row in _table(ctl, "the flag for a maximum of 1", 1)]
+    for sex, row in enumerate(divided):
+        for fleet, name in enumerate(dims.fleet_names):
+            unit = tokens.integer(f"the size class at which capture of {name} is 1", 0, 999)
+            is_used = (sex == 0 or capture.by_sex[fleet]) and capture.forms[sex][fleet] not in _FLAT
+            if is_used and not row[fleet] and unit not in (0, dims.classes):
+                tokens.unsupported("selectivity set to 1 in a class other than the last", "Set the class to 0")
+            row[fleet] = row[fleet] or unit == dims.classes
+    retention = _options(ctl, "retention")
+    retains = _retains(ctl)
+    _pass_extra_counts(ctl)
+    for sex in range(len(dims.sexes)):
+        for fleet, name in enumerate(dims.fleet_names):
+            is_on = tokens.flag(f"the flag for estimating the maximum retention of {name}")
+            if is_on and (sex == 0 or retention.by_sex[fleet]):
+                raise tokens.stop("an estimated maximum retention", "Set the flag to 0 and remove its row")
+    return Selectivity(_curves(ctl, capture, divided), _curves(ctl, retention, None), retains, nested_in)
+
+
+def _curves(ctl: Control, options: _Options, divided: list[list[bool]] | None) -> list[tuple[Curve, ...]]:
+    curves: list[tuple[Curve, ...]] = [() for _ in options.by_sex]
+    for sex, forms in enumerate(options.forms):
+        for fleet, form in enumerate(forms):
+            # A flat female type holds even where the sexes are said to share a curve.
+            if form in _FLAT:
+                curve = Curve(form)
+            elif sex and not options.by_sex[fleet]:
+                curve = curves[fleet][0]
+            else:
+                parameters = ctl.parameter_set(_keys(ctl, options, fleet, sex), _STYLE)
+                curve = Curve(form, parameters, bool(divided and divided[sex][fleet]))
+            curves[fleet] += (curve,)
+    return curves
+
+
+def read_selectivity_by_period(ctl: Control) -> Selectivity:
+    """The selectivity section of the layouts before 2.20, in which each row carries its years."""
+    tokens, names = ctl.tokens, ctl.dims.fleet_names
+    most = len(ctl.dims.years) + 1
+    capture_periods = [tokens.integer(f"the number of capture periods of {name}", 1, most) for name in names]
+    capture = _options(ctl, "capture")
+    nested_in = _nesting(ctl)
+    _pass_extra_counts(ctl)
+    periods = [tokens.integer(f"the number of retention periods of {name}", 1, most) for name in names]
+    retention = _options(ctl, "retention")
+    retains = _retains(ctl)
+    _pass_extra_counts(ctl)
+    divided = [tokens.flag(f"the flag for a maximum of 1 of {name}") for name in names]
+    captures = [_fleet_curves(ctl, capture, k, capture_periods[k], divided[k]) for k in range(len(names))]
+    # Logistic retention is always divided by its last class in these versions.
+    retentions = [_fleet_curves(ctl, retention, k, periods[k], None) for k in range(len(names))]
+    if tokens.integer("the number of asymptotic retention parameters", 0, 9999):
+        raise tokens.stop("an estimated maximum retention", "Set the number to 0 and remove its rows")
+    tokens.integer("the phase of selectivity deviations", -9999, 1000)  # idle without random walks
+    return Selectivity(captures, retentions, retains, nested_in)
+
+
+def _fleet_curves(ctl: Control, options: _Options, fleet: int, periods: int, divided: bool | None) -> tuple[Curve, ...]:
+    curves = []
+    for sex in range(2 if options.by_sex[fleet] else 1):
+        form = options.forms[sex][fleet]
+        keys = _keys(ctl, options, fleet, sex) or [f"{_stem(ctl, options, fleet, sex)}.placeholder"]
+        spans: list[Years] = []
+        rows = []
+        for _ in range(periods):
+            parameters, span = _period(ctl, options, fleet, sex, keys, is_base=not spans)
+            rows.append(parameters)
+            spans.append(span)
+            if any(later[0] <= earlier[1] for earlier, later in pairwise(sorted(spans))):
+                raise ctl.tokens.stop("overlapping selectivity periods", "Give each year to one period")
+        years = range(ctl.dims.first_year, ctl.dims.last_year + 2)
+        uncovered = tuple(year for year in years if not any(a <= year <= b for a, b in spans))
+        if form in _FLAT:
+            ctl.idle += [parameters[0] for parameters in rows]
+            curves.append(Curve(form, uncovered_years=uncovered))
+            continue
+        bases = tuple(
+            ctl.with_blocks(base, [Block(*span, p, "replace") for span, p in zip(spans[1:], later, strict=True)])
+            for base, *later in zip(*rows, strict=True)
+        )
+        curves.append(Curve(form, bases, form != "free" if divided is None else divided, uncovered))
+    return tuple(curves if options.by_sex[fleet] else curves * len(ctl.dims.sexes))
+
+
+def _period(
+    ctl: Control, options: _Options, fleet: int, sex: int, keys: list[str], *, is_base: bool
+) -> tuple[list[Parameter], Years]:
+    """Read the rows of one curve in one period. GMACS takes fleet, sex and years from the first."""
+    tokens, dims = ctl.tokens, ctl.dims
+    code = fleet + 1 if options.name == "capture" else -fleet - 1
+    lowest_sex = sex + 1 if options.by_sex[fleet] else 0
+    highest_sex = 1 if len(dims.sexes) == 1 else lowest_sex
+    # The year is the twelfth value of the row, and a key needs it before the row is read.
+    label = as_number(tokens.peek(11)) or 0
+    parameters = []
+    spans: list[Years] = []
+    for name in keys:
+        key = name if is_base else block_key(name, int(label))
+        tokens.integer(f"the fleet of {key}", code, code)
+        tokens.skip(f"the two counters of {key}", 2)
+        tokens.integer(f"the sex of {key}", *((0, 2) if spans else (lowest_sex, highest_sex)))
+        parameter = ctl.row(key, _STYLE)
+        if options.forms[sex][fleet] in _FLAT:
+            parameter = ctl.update(replace(parameter, phase=-abs(parameter.phase), prior_constant=0.0))
+        first = tokens.integer(f"the first year of {key}", dims.first_year, dims.last_year + 1)
+        last = tokens.integer(f"the last year of {key}", first, dims.last_year + YEAR_MARGIN)
+        # GMACS cuts a period that ends after T + 1 back to T.
+        spans.append((first, max(first, dims.last_year) if last > dims.last_year + 1 else last))
+        if spans[-1] != spans[0]:
+            tokens.warn(f"the years of {key} are not used", "Give it the years of its curve's first row")
+        if tokens.integer(f"the environmental link of {key}", 0, 9):
+            raise tokens.stop(f"an environmental link, here on {key}", "Set it to 0 and remove its row")
+        tokens.skip(f"the environmental variable of {key}")
+        tokens.switched_off(f"a random walk, here on {key}", 2)
+        tokens.skip(f"the years and sd of the random walk of {key}", 3)
+        parameters.append(parameter)
+    return parameters, spans[0]

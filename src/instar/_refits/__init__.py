@@ -1,0 +1,1 @@
+"""Warm refits from an estimate, and batches of fits on cores or a cluster."""

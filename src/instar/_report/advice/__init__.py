@@ -1,0 +1,1 @@
+"""The report on reference points, catch limits and yield."""

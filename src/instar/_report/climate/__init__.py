@@ -1,0 +1,1 @@
+"""The report on climate links and projections."""

@@ -1,0 +1,1 @@
+"""The report on the data, the fit and the estimates."""

@@ -1,0 +1,1 @@
+"""The report on tables prepared from raw samples."""

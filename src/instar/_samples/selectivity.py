@@ -1,0 +1,111 @@
+"""From side-by-side tows to a prior on a survey's selectivity: a smooth of its catch over that of a reference net."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from instar._analysis import Analysis
+from instar._errors import Faults, listing, refuse, suggest
+from instar._formats.table import Table
+from instar._gam import fit_gam
+from instar._samples.ledger import Ledger
+from instar._wording import counted
+
+_CELL = ["sex", "year", "size"]
+_THIN = 0.01  # of the reference net's largest catch at size in that year
+
+
+def _gears(tows: Table, reference: str | None) -> tuple[str, str]:
+    """The survey's gear, and the reference."""
+    gears = sorted(set(tows.rows.gear))
+    if len(gears) != 2:
+        cause = f"the table has {counted(len(gears), 'gear')} ({listing(gears)})"
+        raise refuse(tows.file, None, cause, "Give the rows of two: the survey's net and the reference net")
+    if reference is None:
+        cause = "the table does not say which net is taken to catch every crab"
+        raise refuse(tows.file, None, cause, f"Add --reference {gears[0]} or --reference {gears[1]}")
+    if (reference := reference.strip().lower()) not in gears:
+        raise refuse(tows.file, None, f"no row has the gear {reference!r}", suggest(reference, gears))
+    return next(gear for gear in gears if gear != reference), reference
+
+
+def catch_ratios(tows: Table, reference: str | None, ledger: Ledger) -> Table:
+    """Columns sex, year, size, survey, reference and selectivity. Tows, stages and shells are summed first."""
+    if tows.rows.value.isna().all():
+        if reference is not None:
+            raise refuse(tows.file, None, "the table holds ratios already, and no gears", "Leave out --reference")
+        if tows.rows.gear.nunique() > 1:
+            raise refuse(tows.file, None, "the ratios are of more than one gear", "Keep those of one survey")
+        return replace(tows, rows=tows.rows.assign(survey=np.nan, reference=np.nan))
+    survey, reference = _gears(tows, reference)
+    rows, faults = tows.rows, Faults()
+    gears = rows.groupby([*_CELL, "tow", "maturity", "shell"], dropna=False).gear.transform("size")
+    for row in rows[gears < 2].itertuples():
+        cause = f"{survey if row.gear == reference else reference} has no row to match this one, at size {row.size:g}"
+        faults.add(tows.file, row.Index, cause, "Add it, with 0 if that net caught no such crab")
+    faults.raise_any()
+    caught = rows.value.where(rows.gear == reference, 0).groupby([rows[key] for key in _CELL], dropna=False)
+    tows = ledger.without(tows, caught.transform("sum") == 0, f"sizes at which {reference} caught nothing in a year")
+    rows = tows.rows.assign(
+        survey=lambda own: own.value.where(own.gear == survey, 0),
+        reference=lambda own: own.value.where(own.gear == reference, 0),
+    )
+    sums = rows.groupby(_CELL, dropna=False, as_index=False)[["survey", "reference"]].sum()
+    ledger.notes.append(f"Selectivity is the catch of {survey} over that of {reference}, taken to catch every crab.")
+    if sums.survey.sum() > sums.reference.sum():
+        ledger.warnings.append(f"{survey} caught more than {reference} in all. Check --reference, and the units.")
+    return replace(tows, rows=sums.assign(selectivity=sums.survey / sums.reference))
+
+
+def _smooth(rows: pd.DataFrame, sizes: np.ndarray, k: int, who: str, file: str, ledger: Ledger) -> pd.DataFrame:
+    """Columns size, mean and sd, and the GAM's figures in `attrs`."""
+    if rows["size"].nunique() < k:
+        cause = f"{who} have ratios at {counted(rows['size'].nunique(), 'size')}, too few for a smooth with k = {k}"
+        raise refuse(file, None, cause, "Lower --k, or choose with --sex")
+    formula = f"selectivity ~ s(size, k={k})"
+    gam = fit_gam(rows, formula, file=file)
+    ledger.warnings += [f"{who.capitalize()}: {message}" for message in gam.messages]
+    found = gam.predict(pd.DataFrame({"size": sizes})).assign(size=sizes)
+    if found.outside.all():
+        raise refuse(file, None, f"the sizes of {who} span none of the bins", "Check --sizes and the table's unit")
+    if found.outside.any():
+        ledger.notes.append(f"Sizes beyond the data on {who} have no prior: {listing(sizes[found.outside])}.")
+    found = found[~found.outside]
+    if len(below := found["size"][found.response < 0]):
+        ledger.warnings.append(f"The smooth of {who} is under 0 at {listing(below)} mm, where the mean is set to 0.")
+    if len(above := found["size"][found.response > 1]):
+        ledger.warnings.append(
+            f"The mean of {who} is over 1 at {listing(above)} mm, where the survey outfished the reference net. "
+            "It is left so, and a stock with survey_q fixed at 1 cannot reach it."
+        )
+    if (thin := rows.reference < _THIN * rows.groupby("year", dropna=False).reference.transform("max")).any():
+        ledger.notes.append(
+            f"Each ratio counts alike. For {who}, {thin.sum()} of {len(rows)} rest on under {_THIN:.0%} of the "
+            "reference net's largest catch at size that year."
+        )
+    prior = pd.DataFrame({"size": found["size"], "mean": found.response.clip(lower=0), "sd": found.response_se})
+    prior.attrs = {key: gam.to_dict()[key] for key in ("n", "edf_total", "deviance_explained", "converged")}
+    return prior
+
+
+def selectivity(ratios: Table, sizes: dict[str, np.ndarray], k: int, fleet: str | None, ledger: Ledger) -> Analysis:
+    """A Gaussian GAM for each sex, read at its `sizes`. The prior's sd is the standard error of the smooth."""
+    rows = ratios.rows[[*_CELL, "survey", "reference", "selectivity"]].reset_index(drop=True)
+    priors = {sex: _smooth(rows[rows.sex == sex], own, k, f"{sex}s", ratios.file, ledger) for sex, own in sizes.items()}
+    fits = {sex: prior.attrs for sex, prior in priors.items()}
+    table = pd.concat([prior.assign(sex=sex)[["sex", *prior]] for sex, prior in priors.items()], ignore_index=True)
+    table.attrs = {}
+    if fleet is not None:
+        table.insert(0, "fleet", fleet)
+    ledger.notes.append(
+        "The sd is the standard error of the smooth. A stock treats the sizes as independent, though their errors are "
+        "correlated. It reads the table once its survey has selectivity_prior = true."
+    )
+    verdict = " ".join(
+        f"The smooth of {sex}s runs from {priors[sex]['mean'].min():.2f} to {priors[sex]['mean'].max():.2f}, and "
+        f"explains {fit['deviance_explained']:.0%} of the deviance of {fit['n']} ratios."
+        for sex, fit in fits.items()
+    )
+    summary = {"smooths": fits, "converged": all(fit["converged"] for fit in fits.values())}
+    return ledger.close("selectivity", verdict, summary, {"survey_selectivity": table, "ratios": rows})

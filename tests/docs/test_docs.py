@@ -1,0 +1,93 @@
+"""The manual's examples run, and its generated page is current."""
+
+import re
+import runpy
+import shutil
+import subprocess
+import textwrap
+
+import numpy as np
+import pytest
+from helpers.common import ROOT, command, replace_in
+from helpers.spatial_world import simulate
+
+import instar
+from instar._population import curves
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_settings_page_is_current():
+    generator = runpy.run_path(str(ROOT / "docs" / "make_settings.py"))
+    assert generator["PAGE"].read_text(encoding="utf-8") == generator["page"]()
+
+
+def test_the_python_and_r_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(blocks("docs/python.md", "python")[0], names)
+    assert (tmp_path / "my-run" / "report.html").exists()
+    if not shutil.which("Rscript"):
+        pytest.skip("the example in R needs R")
+    (tmp_path / "example.R").write_text(blocks("docs/python.md", "r")[0], encoding="utf-8")
+    printed = subprocess.run(["Rscript", "example.R"], capture_output=True, check=True).stdout
+    assert float(printed) == pytest.approx(names["run"].parameters.set_index("name").estimate["log_m_mature"])
+
+
+def test_the_settings_examples_are_stocks(stock):
+    short, series, parameters = blocks("docs/stocks.md", "toml")
+    (stock / "stock.toml").write_text(short, encoding="utf-8")
+    assert instar.fit(stock).converged
+    (stock / "stock.toml").write_text(short.split("[parameters]")[0] + series + parameters, encoding="utf-8")
+    assert instar.fit(stock).converged
+
+
+def test_the_climate_example_runs(example_run, stock):
+    (stock / "climate.toml").write_text(blocks("docs/climate.md", "toml")[0], encoding="utf-8")
+    assert len(instar.project(example_run, stock / "climate.toml", replicates=5).tables["scenarios"]) == 4
+
+
+def test_the_preparation_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "molts.csv").write_text(blocks("docs/prepare.md", "csv")[0], encoding="utf-8")
+    exec(blocks("docs/prepare.md", "python")[0], {})
+    assert (tmp_path / "growth" / "growth.csv").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_ci_runs_the_readme_test_command():
+    assert blocks("README.md", "sh")[1] in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+
+
+def test_the_spatial_example_is_a_model(tmp_path):
+    simulate(tmp_path)
+    (tmp_path / "spatial.toml").write_text(blocks("docs/spatial.md", "toml")[0], encoding="utf-8")
+    assert instar.fit_spatial(tmp_path, progress=False).converged
+
+
+def test_the_tutorial_gives_what_it_shows(tutorial, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = "".join(blocks("docs/tutorial.md", "sh")).splitlines()
+    outcomes = [command(*line.split()[1:]) for line in lines]
+    assert [outcome.status for outcome in outcomes] == [0] * 5
+    assert all(line in outcomes[1].out for line in blocks("docs/tutorial.md", "text")[0].splitlines())
+    replace_in(tmp_path / "mystock" / "stock.toml", "mature_size = 100", "mature_size = 110")
+    instar.fit("mystock").save("other")
+    compared = instar.write_report(["run", "other"], "models.html").read_text(encoding="utf-8")
+    assert "differs in meaning: 100 mm in run; 110 mm in other." in compared
+
+
+def test_the_contributors_curve_is_half_at_its_l50():
+    names = dict(vars(curves))
+    exec(textwrap.dedent(blocks("docs/contributing.md", "python")[0]), names)
+    at_size = names["gompertz"](np.array([[90.0], [100.0]]), np.array([[90.0]]), np.array([[0.1]]))
+    assert at_size.ravel() == pytest.approx([0.5, 0.5 ** np.exp(-1)])
