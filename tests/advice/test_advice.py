@@ -12,7 +12,8 @@ import instar
 from instar._advice.advice import advise
 from instar._advice.average_year import AverageYear, Basis
 from instar._advice.basis import basis
-from instar._advice.reference_points import catch_limits, control_rule
+from instar._advice.control_rule import control_rule
+from instar._advice.ofl import solve_ofl
 from instar._estimation.fit import Estimate
 from instar._population.rates import Biology, Calendar, Fishery, Gear, Group, Rates, Season
 from instar._stock.settings import AdviceSettings
@@ -79,7 +80,7 @@ def gmacs_limits(shared, run, mmb_season=None, **options):
     last_biomass = {adult: by_group(d["numbers_last_year_by_season"][season])[adult] * weight[adult]}
     own = Basis(year, by_group(d["numbers_next_year"]), last_biomass, mean, column(d["M_base"]))
     settings = AdviceSettings(**{key: d[key] for key in ("tier", "target", "alpha", "beta", "gamma")} | options)
-    found = {name: x.item() for name, x in catch_limits(own, settings, 100).items()}
+    found = {name: x.item() for name, x in solve_ofl(own, settings, 100).items()}
     return found | {"avg_rec": d["mean_recruitment"][0] / 1e4}
 
 
@@ -126,7 +127,7 @@ def one_bin(numbers, *, bycatch=0.0, **options):
         calendar, np.array([0, 1]), rates, {"pot": one}, schedules, schedules, {group: one}, {group: one}, 1
     )
     own = Basis(year, {group: column(numbers)}, {group: one}, {group: column(300)}, column(0.2))
-    return {name: x[0] if len(x) == 1 else x for name, x in catch_limits(own, AdviceSettings(**options), 0).items()}
+    return {name: x[0] if len(x) == 1 else x for name, x in solve_ofl(own, AdviceSettings(**options), 0).items()}
 
 
 def test_tier_3_has_a_closed_form_for_one_bin():

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from instar._advice.average_year import AverageYear, Basis, Currency, currency_name
 from instar._advice.basis import BasisFunction, average_year, basis, check_needs, past_biomass, windows
 from instar._advice.cautions import on_limits, on_precision
-from instar._advice.reference_points import catch_limits
+from instar._advice.ofl import solve_ofl
 from instar._advice.removals import removals
 from instar._errors import InputError, refuse, suggest
 from instar._estimation.fit import Estimate
@@ -197,7 +197,7 @@ def advise(estimate: Estimate, settings: AdviceSettings, *, errors: bool = True)
     if settings.tier == 5:
         return _tier_5(estimate, own, settings, common)
     large = large_size(own.year, settings)
-    found = {name: x.item() for name, x in catch_limits(own, settings, large).items()}
+    found = {name: x.item() for name, x in solve_ofl(own, settings, large).items()}
     numbers: dict[str, Any] = {name: _number(x) for name, x in found.items() if ":" not in name}
     numbers |= {
         "closed": bool(found["closed"]),
@@ -281,7 +281,7 @@ def advice_at(estimate: Estimate, points: np.ndarray, *, with_limits: bool = Tru
     function, large = BasisFunction(recording, settings), large_size(year, settings)
     for start in range(0, len(points), _POINTS_AT_ONCE):
         own = points[start : start + _POINTS_AT_ONCE]
-        found = catch_limits(function(own), settings, large)
+        found = solve_ofl(function(own), settings, large)
         for name in _AT_POINTS[1:]:
             table.loc[start : start + len(own) - 1, name] = np.broadcast_to(found[name], len(own))
     return table
@@ -321,14 +321,14 @@ def limits_at(estimate: Estimate, settings: AdviceSettings, points: np.ndarray |
     """Tier 3 or 4 advice at each row of coordinates, or else at the estimate. Each quantity is (point,)."""
     at_estimate = basis(estimate.state, settings)
     at_points = at_estimate if points is None else _basis_function(estimate, _averaging(settings))(points)
-    found = catch_limits(at_points, settings, large_size(at_estimate.year, settings))
+    found = solve_ofl(at_points, settings, large_size(at_estimate.year, settings))
     return {name: np.broadcast_to(x, 1 if points is None else len(points)) for name, x in found.items()}
 
 
 def _gradients(estimate: Estimate, settings: AdviceSettings, large: float) -> dict[str, np.ndarray]:
     """Of each quantity that has a standard error, (coordinate,), by central differences through the root finding."""
     moves = _DIFFERENCE * estimate.coordinates.region.step
-    found = catch_limits(_nudged(estimate, _averaging(settings)), settings, large)
+    found = solve_ofl(_nudged(estimate, _averaging(settings)), settings, large)
     up, down = np.split(np.array([np.broadcast_to(found[name], 2 * len(moves)) for name in WITH_ERRORS]), 2, axis=1)
     return dict(zip(WITH_ERRORS, (up - down) / (2 * moves), strict=True))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from instar._advice.average_year import AverageYear
-from instar._advice.reference_points import Rule
+from instar._advice.ofl import Rule
 from instar._population import ops
 from instar._projection.density import Density
 from instar._projection.draws import generator

@@ -59,10 +59,10 @@ class Start:
         self.basis = replace(self.basis, next_numbers=self._with_unseen(numbers, settings, cohorts, seed))
 
     def _reference_points(self) -> None:
-        _, fit_b_ref, fit_f_ref, _ = estimated = reference_points(self.at_estimate, self.advice)
-        _, b_ref, f_ref, _ = estimated if self.basis is self.at_estimate else reference_points(self.basis, self.advice)
-        self.fit_b_ref = fit_b_ref.item()
-        self.b_ref, self.f_ref = centered(b_ref, fit_b_ref), centered(f_ref, fit_f_ref)
+        estimated = reference_points(self.at_estimate, self.advice)
+        drawn = estimated if self.basis is self.at_estimate else reference_points(self.basis, self.advice)
+        self.fit_b_ref = estimated.b_ref.item()
+        self.b_ref, self.f_ref = centered(drawn.b_ref, estimated.b_ref), centered(drawn.f_ref, estimated.f_ref)
         self.counted = self.basis.year.counted(self.advice.currency)
         self.status = in_currency(self.basis.last_biomass, self.counted) / self.b_ref
 
