@@ -17,6 +17,7 @@ from instar._estimation.starts import starting_values
 from instar._estimation.tape import Coordinates, Recording, Tape
 from instar._estimation.uncertainty import Uncertainty, uncertainty
 from instar._model.state import State, state_at
+from instar._phrases import SEVERAL_OPTIMA
 from instar._stock.inputs import Inputs
 
 
@@ -149,7 +150,7 @@ def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Point, 
     if higher := [f"{gap:.2f}" for gap in gaps if not gap < DISTINCT]:
         origin = "" if tape.coordinates.random.any() else " from the same start"
         notes.append(
-            f"The objective has several optima. Of {len(gaps) + 1} searches{origin}, {len(higher)} ended "
+            f"{SEVERAL_OPTIMA}. Of {len(gaps) + 1} searches{origin}, {len(higher)} ended "
             f"higher than the one reported, by {listing(higher)}. A still lower optimum may exist, and the advice may "
             "differ among them; `instar jitter` looks for more."
         )

@@ -9,6 +9,7 @@ import pandas as pd
 from instar._errors import listing
 from instar._estimation.starts import mean_residual
 from instar._model.state import State
+from instar._phrases import OFF_SCALE
 from instar._stock.declarations import q_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition, Sample, Totals
@@ -96,19 +97,19 @@ def _off_scale(state: State, series: Totals, scale: float) -> Iterator[str]:
     landed = directed and bool(((rows.sex != "female") & (rows.fate != "discarded")).all())
     if landed and (small := _long_lows(rows.year.to_numpy(), shares)):
         yield (
-            f"{series.name} is off the scale of the population in {listing(small)}, where it is under "
+            f"{series.name} {OFF_SCALE} in {listing(small)}, where it is under "
             f"1/{1 / _LOWEST_SHARE:.0f} of the crab usually open to the fleet. Unless the fishery was closed, check "
             "the unit of those rows."
         )
     elif usual > _HIGHEST_SHARE or (landed and usual < _LOWEST_SHARE and shares.max() < 10 * _LOWEST_SHARE):
         size = f"{float(f'{usual:.1g}'):,.0f} times" if usual > 1 else f"1/{float(f'{1 / usual:.1g}'):,.0f} of"
         yield (
-            f"{series.name} is off the scale of the population: its usual catch is about {size} the crab that the "
+            f"{series.name} {OFF_SCALE}: its usual catch is about {size} the crab that the "
             "indices show to be open to the fleet. Check that both are in the stock's units, and the catchability."
         )
     elif (large := (shares > max(_OUT_OF_LINE * usual, 1)) | (shares > _HIGHEST_SHARE)).any():
         yield (
-            f"{series.name} is off the scale of the population in {listing(rows.year[large].unique())}, where it is "
+            f"{series.name} {OFF_SCALE} in {listing(rows.year[large].unique())}, where it is "
             f"{shares[large].min():,.0f} or more times the crab usually open to the fleet. Check the unit of those "
             "rows."
         )

@@ -13,6 +13,7 @@ from instar._estimation.verdict import near_zero_crab
 from instar._judge.concern import Concern, Rank
 from instar._judge.settings import HIGHEST_M, HIGHEST_SURVEY_Q, LOWEST_M, prior_moments
 from instar._model.quantities import directed_fleets
+from instar._phrases import SEVERAL_OPTIMA
 from instar._refits.trials import CLEAR_SDS
 from instar._stock.declarations import RECRUITS
 from instar._wording import number
@@ -33,7 +34,7 @@ def convergence(results: Results) -> Iterator[Concern]:
     verdict = results.verdict
     if not verdict.converged:
         state = "The fit did not converge." if results.estimated else "The given parameters are not at an optimum."
-        reasons = [text for text in verdict.messages if not text.startswith("The objective has several optima")]
+        reasons = [text for text in verdict.messages if not text.startswith(SEVERAL_OPTIMA)]
         is_near = not results.estimated and verdict.max_gradient < 0.1
         yield Concern(Rank.DOUBTFUL if is_near else Rank.UNUSABLE, " ".join([state, *reasons[:1]]))
 

@@ -12,6 +12,7 @@ from instar._judge.determination import Determination
 from instar._judge.fixed_mortality import fixed_mortality
 from instar._judge.index_conflicts import index_conflicts
 from instar._judge.weights import weights
+from instar._phrases import OFF_SCALE
 from instar._refits.trials import Trials
 from instar._stock.inputs import Inputs
 from instar._stock.settings import AdviceSettings
@@ -48,7 +49,7 @@ def _of_the_inputs(inputs: Inputs, notes: Sequence[str]) -> list[Concern]:
 
 def stock_concerns(inputs: Inputs, notes: Sequence[str]) -> tuple[str, ...]:
     """What can be held against a stock before it is fitted. notes: those of reading it and finding its starts."""
-    off_scale = [Concern(Rank.SERIOUS, note) for note in notes if "is off the scale of the population" in note]
+    off_scale = [Concern(Rank.SERIOUS, note) for note in notes if OFF_SCALE in note]
     return tuple(concern.text for concern in worst_first([*_of_the_inputs(inputs, notes), *off_scale]))
 
 

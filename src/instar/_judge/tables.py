@@ -9,6 +9,7 @@ import pandas as pd
 
 from instar._errors import listing
 from instar._judge.concern import Concern, Rank
+from instar._phrases import MISNAMED_TABLE, NO_PERIOD, NOT_FITTED, TRANSPOSED
 from instar._stock.declarations import q_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import SAMPLE, Totals, log_sd_of
@@ -118,10 +119,10 @@ def missing_index(inputs: Inputs) -> Iterator[Concern]:
 #: What the notes of reading a stock say when they are grounds for a concern, and what to try if they do not say. A run
 #: keeps its notes, but not the files that it did not use.
 _GRAVE_NOTES = {
-    "so the table looks transposed": (Rank.SERIOUS, ""),
-    "no selectivity period of": (Rank.SERIOUS, ""),
-    "is not used, though its name suggests": (Rank.SERIOUS, ""),
-    "is not used in the fit, since": (Rank.DOUBTFUL, " If it should count, set use to true in its rows."),
+    TRANSPOSED: (Rank.SERIOUS, ""),
+    NO_PERIOD.format(curve="selectivity"): (Rank.SERIOUS, ""),
+    MISNAMED_TABLE: (Rank.SERIOUS, ""),
+    NOT_FITTED: (Rank.DOUBTFUL, " If it should count, set use to true in its rows."),
 }
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from instar._errors import Fault, Faults, listing, suggest
 from instar._formats.table import Table
+from instar._phrases import TRANSPOSED
 from instar._population.rates import Group
 from instar._stock.layout import SHARE_TOLERANCE, Layout
 from instar._stock.tables import Rows
@@ -173,7 +174,7 @@ def _transition(layout: Layout, table: Rows, rows: pd.DataFrame, sex: str, doubt
     wrong = np.flatnonzero(np.abs(sums - 1) > SHARE_TOLERANCE)
     shrinking, growing = np.triu(matrix, 1).sum(), np.tril(matrix, -1).sum()
     if shrinking > growing:
-        cause = f"more crab{_whose(layout, sex)} shrink than grow at a molt{_when(rows)}, so the table looks transposed"
+        cause = f"more crab{_whose(layout, sex)} shrink than grow at a molt{_when(rows)}, {TRANSPOSED}"
         if len(wrong) or doubts is None:
             table.fault(rows.index[0], cause, "Swap from_size and to_size")
         elif not doubts:  # once, though every year may have it

@@ -10,6 +10,7 @@ import pandas as pd
 
 from instar._errors import Faults, listing, suggest
 from instar._formats.table import Table
+from instar._phrases import NOT_FITTED
 from instar._stock.layout import Layout
 from instar._stock.tables import Rows
 
@@ -145,7 +146,7 @@ def _idle_data(layout: Layout, tables: Mapping[str, Table], found: Observations)
     for name, table in tables.items():
         if (name == "increments" and table.rows.empty) or ("use" in table.rows and not table.rows.use.any()):
             reason = "it has no rows" if table.rows.empty else "use is false in every row"
-            notes.append(f"{table.file} is not used in the fit, since {reason}.")
+            notes.append(f"{table.file} {NOT_FITTED} {reason}.")
     fitted = {series.fleet for series in found.indices if series.rows.use.any()}
     if fitted and (idle := [survey for survey in layout.settings.surveys if survey not in fitted]):
         notes.append(f"{tables['indices'].file} has no fitted index of the survey {listing(idle)}.")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from instar._errors import Faults, InputError, listing, refuse
 from instar._formats.header import header_name
 from instar._formats.table import OTHER_SPREADSHEETS, SUFFIXES, Contents, find_table, read_contents, read_workbook
+from instar._phrases import MISNAMED_TABLE
 from instar._stock.tables import COLUMNS, OPTIONAL
 
 #: Words that a file's name gains as it is copied and revised.
@@ -128,7 +129,7 @@ def _absent(place: Path, places: _Places, workbooks: Collection[Path], name: str
     like += places.near_misses(name, workbooks, loosely=bool(reason) or name in OPTIONAL)
     fix = f"If it is that table, {f'name it {name!r}' if workbooks else f'save it as {name}.csv'}"
     if reason is None:
-        return [f"{label} is not used, though its name suggests the table of {name}. {fix}." for label in like]
+        return [f"{label} {MISNAMED_TABLE} the table of {name}. {fix}." for label in like]
     closed = [path for path in places.others if path.suffix.lower() in _WORKBOOKS and path not in places.sheets]
     hint = f"{listing(like)} is not used. {fix}" if like else ""
     if closed and not hint:

@@ -14,6 +14,7 @@ from instar._gmacs.reading.records import (
     IndexRow,
 )
 from instar._gmacs.reading.tokens import Tokens
+from instar._phrases import NO_PERIOD
 
 Row = CatchRow | IndexRow | CompositionRow
 
@@ -131,7 +132,7 @@ def _check_curves(files: GmacsFiles, dat: Tokens) -> None:
         ):
             gaps = sorted({year for curve in curves for year in curve.uncovered_years})
             if row.year in gaps:
-                cause = f"no {name} period of {fleet.name} covers {listing(gaps)}, so it is 1 at every size"
+                cause = f"{NO_PERIOD.format(curve=name)} {fleet.name} covers {listing(gaps)}, so it is 1 at every size"
                 notes.append((cause, "Extend the period in the .ctl"))
             elif row.year > dims.last_year and any(_ends_too_soon(c, dims.last_year) for c in curves):
                 cause = f"a {name} block of {fleet.name} ends just before {row.year}, which has the base curve"

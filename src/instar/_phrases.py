@@ -1,0 +1,11 @@
+"""The phrases by which the judge recognizes a note or a message that an earlier layer wrote.
+
+A saved run keeps its notes as text, so a changed phrase would drop a concern from the runs saved before the change.
+"""
+
+MISNAMED_TABLE = "is not used, though its name suggests"
+NO_PERIOD = "no {curve} period of"
+NOT_FITTED = "is not used in the fit, since"
+OFF_SCALE = "is off the scale of the population"
+SEVERAL_OPTIMA = "The objective has several optima"
+TRANSPOSED = "so the table looks transposed"
