@@ -13,10 +13,10 @@ from instar._api.concerns import judged
 from instar._api.progress import progress_display
 from instar._api.run import Run, as_run
 from instar._api.stock import StrPath
+from instar._diagnostics.not_applicable import NotApplicableError, not_applicable
 from instar._errors import refuse
 from instar._formats.plain_json import json_text
 from instar._refits.batch import Workers
-from instar._refits.refit import NotApplicableError, not_applicable
 
 _LEVELS = ((0.05, 0.03), (0.10, 0.05), (0.30, 0.10))
 

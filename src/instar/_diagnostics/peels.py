@@ -7,6 +7,7 @@ import numpy as np
 
 from instar._advice.advice import own_advice
 from instar._diagnostics.forecast import forecasts
+from instar._diagnostics.not_applicable import not_applicable
 from instar._diagnostics.unseen import known_series, unseen, without_effect
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._estimation.fit import Estimate, prepare
@@ -14,7 +15,6 @@ from instar._estimation.optimizer import GRADIENT_LIMIT
 from instar._estimation.results import Results, results
 from instar._refits.batch import Workers, run_batch
 from instar._refits.job import Result
-from instar._refits.refit import not_applicable
 from instar._stock.declarations import RECRUITS
 from instar._stock.inputs import Inputs
 from instar._stock.layout import Layout

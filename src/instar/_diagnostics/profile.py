@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from instar._analysis import Analysis
+from instar._diagnostics.not_applicable import not_applicable
 from instar._diagnostics.profile_verdict import RISE_95, Shape, on_pulls
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing, refuse
@@ -19,7 +20,7 @@ from instar._estimation.search import DISTINCT
 from instar._model.state import state_at
 from instar._refits.batch import Workers, run_batch
 from instar._refits.job import Result
-from instar._refits.refit import Headline, Refitter, not_applicable, outcome, units, with_advice
+from instar._refits.refit import Headline, Refitter, outcome, units, with_advice
 from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.declarations import adult_log_m, declare
 from instar._stock.inputs import component_of

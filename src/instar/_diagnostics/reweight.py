@@ -9,6 +9,7 @@ import pandas as pd
 from instar._advice.advice import advice_at
 from instar._analysis import Analysis
 from instar._diagnostics.francis import chance_of_larger_factor, factor_of
+from instar._diagnostics.not_applicable import not_applicable
 from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
 from instar._errors import listing
 from instar._estimation import objective
@@ -17,7 +18,7 @@ from instar._estimation.optimizer import GRADIENT_LIMIT, steepest
 from instar._estimation.results import element_table
 from instar._formats.table import table_text
 from instar._model.state import state_at
-from instar._refits.refit import Headline, Refitter, not_applicable, units
+from instar._refits.refit import Headline, Refitter, units
 from instar._stock.declarations import sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition

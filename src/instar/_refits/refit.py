@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from instar._advice.advice import advice_at
-from instar._errors import Fault, InputError
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.near_zero import NearZero, log_scales
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region, steepest
@@ -18,14 +17,6 @@ from instar._wording import number, span
 
 #: A change in the OFL, or else in numbers, above which a diagnostic does not pass.
 MATERIAL = 0.05
-
-
-class NotApplicableError(InputError):
-    """A diagnostic cannot be made of this stock or fit. Only for this may a set of diagnostics go on without it."""
-
-
-def not_applicable(place: object, cause: str, fix: str) -> NotApplicableError:
-    return NotApplicableError(Fault(str(place), None, cause, fix))
 
 
 class Refitter:
