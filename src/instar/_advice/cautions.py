@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from instar._advice.average_year import AverageYear
 from instar._advice.basis import directed_years, windows
 from instar._errors import listing
 from instar._estimation.fit import Estimate
@@ -24,13 +25,13 @@ def variance_shares(estimate: Estimate, gradient: np.ndarray) -> np.ndarray:
 
 
 def on_precision(
-    estimate: Estimate, found: Mapping[str, float], se: Mapping[str, float | None], slopes: Mapping[str, np.ndarray]
+    estimate: Estimate, limits: Mapping[str, float], se: Mapping[str, float | None], slopes: Mapping[str, np.ndarray]
 ) -> list[str]:
-    """Whether the data leave the limit or the status arbitrary, and through which parameters."""
+    """A message if the data leave the OFL or the status arbitrary, naming the parameters through which they do."""
     labels = estimate.coordinates.labels
     for name, words in (("ofl", "the OFL"), ("status", "the status")):
         error = se.get(name)
-        if name not in slopes or not np.isfinite(slopes[name]).all() or (error is not None and error <= found[name]):
+        if name not in slopes or not np.isfinite(slopes[name]).all() or (error is not None and error <= limits[name]):
             continue
         shares = variance_shares(estimate, slopes[name])
         culprits = listing((labels[j] for j in np.argsort(-shares) if shares[j] > 0.2 * shares.max()), 4)
@@ -44,14 +45,14 @@ def on_precision(
 
 
 class Sway(NamedTuple):
-    """rise: the share by which one year's recruitment raises the mean."""
+    """The effect of one young cohort on B_ref. rise: the share by which it raises mean recruitment."""
 
     rise: float
     message: str
 
 
 def young_cohort_sway(estimate: Estimate, settings: AdviceSettings) -> Sway | None:
-    """The last cohorts have hardly been seen, and one of them can carry the mean."""
+    """Whether one of the last cohorts, which surveys have hardly seen, carries mean recruitment."""
     years, (first, last) = estimate.inputs.layout.years, windows(estimate.inputs, settings)["recruitment"]
     recruits = np.broadcast_to(estimate.state.rates.biology["male"].recruits[0], years.shape)
     inside = (years >= first) & (years <= last)
@@ -67,33 +68,34 @@ def young_cohort_sway(estimate: Estimate, settings: AdviceSettings) -> Sway | No
 
 
 def on_limits(
-    estimate: Estimate, settings: AdviceSettings, found: Mapping[str, float], large: float, mmb_timing: str
+    estimate: Estimate, settings: AdviceSettings, limits: Mapping[str, float], large: float, year: AverageYear
 ) -> list[str]:
+    """Messages on an F_ref that is unreachable, zero or very high, on a closure, and on the years behind the means."""
     inputs, messages = estimate.inputs, []
-    if math.isnan(found["f_ref"]):
+    if math.isnan(limits["f_ref"]):
         messages.append(
             f"No F up to max_f brings this biomass down to {exact_percent(settings.target)} of its unfished level: "
-            f"F = {number(settings.max_f)} still leaves {found['lowest_share']:.1%}. Choose a higher target or max_f, "
+            f"F = {number(settings.max_f)} still leaves {limits['lowest_share']:.1%}. Choose a higher target or max_f, "
             "a currency of larger males, or Tier 4."
         )
-    elif found["f_ref"] == 0:
+    elif limits["f_ref"] == 0:
         messages.append("Bycatch alone takes the stock to the target or under it, so F_ref is 0.")
-    elif found["f_ref"] > HIGH_F:
+    elif limits["f_ref"] > HIGH_F:
         messages.append(
-            f"F_ref is {number(found['f_ref'])}, which would kill {found['large_males_removed_at_f_ref']:.1%} of the "
+            f"F_ref is {number(limits['f_ref'])}, which would kill {limits['large_males_removed_at_f_ref']:.1%} of the "
             f"males of {large:g} mm and more each year. Fishing can hardly lower this biomass, as when much of it is "
             "too small to be landed or M is high, so it does not protect the large males. Compare other currencies "
             "before using this OFL."
         )
-    if found["closed"]:
+    if limits["closed"]:
         messages.append(
             f"Even without directed fishing, biomass is projected at or under {exact_percent(settings.beta)} of B_ref. "
             "The directed fishery closes, and the OFL is bycatch alone."
         )
-    elif found["projected_mmb"] <= found["msst"] < found["mmb"]:
+    elif limits["projected_mmb"] <= limits["msst"] < limits["mmb"]:
         messages.append(
             f"The stock was above the overfished threshold in {inputs.layout.years[-2]}, but is projected to be under "
-            f"it in {inputs.layout.years[-1]}{' if the OFL is taken' * (mmb_timing != 'before')}."
+            f"it in {inputs.layout.years[-1]}{' if the OFL is taken' * (year.mmb_timing != 'before')}."
         )
     years, (first, last) = directed_years(inputs, settings), windows(inputs, settings)["f"]
     if years != list(range(first, last + 1)):

@@ -11,7 +11,7 @@ from instar._population.rates import Fishery, Gear
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Each is (n,).
+    """Departures from a life history and its gear. Each field is (scenario,).
 
     natural_mortality, growth: factors on M and on the gain of a molt.
     selectivity: mm by which the directed fleets' capture curves move towards larger crab.
@@ -50,14 +50,14 @@ def _shifted(curve: np.ndarray, sizes: np.ndarray, shifts: np.ndarray) -> np.nda
     return np.column_stack([np.interp(sizes - shift, sizes, curve[:, 0]) for shift in distinct])[:, which]
 
 
-def _gear(own: Gear, sizes: np.ndarray, scenarios: Scenarios) -> Gear:
-    capture = _shifted(own.capture, sizes, scenarios.selectivity)
+def _changed_gear(gear: Gear, sizes: np.ndarray, scenarios: Scenarios) -> Gear:
+    capture = _shifted(gear.capture, sizes, scenarios.selectivity)
     if not np.isnan(scenarios.discard_mortality).any():
-        return Gear.of(capture, own.retention, scenarios.discard_mortality[None, :])
+        return Gear.of(capture, gear.retention, scenarios.discard_mortality[None, :])
     # The share of the catch that dies stays as it was. Where nothing was caught it is the nearest known.
-    known = own.capture[:, 0] > 0
-    dying = np.interp(sizes, sizes[known], own.lethal[known, 0] / own.capture[known, 0]) if known.any() else 0 * sizes
-    return Gear(capture, own.retention, capture * np.maximum(dying[:, None], own.retention * ~known[:, None]))
+    known = gear.capture[:, 0] > 0
+    dying = np.interp(sizes, sizes[known], gear.lethal[known, 0] / gear.capture[known, 0]) if known.any() else 0 * sizes
+    return Gear(capture, gear.retention, capture * np.maximum(dying[:, None], gear.retention * ~known[:, None]))
 
 
 def under(year: AverageYear, scenarios: Scenarios) -> AverageYear:
@@ -65,13 +65,13 @@ def under(year: AverageYear, scenarios: Scenarios) -> AverageYear:
     sizes, rates = (year.edges[:-1] + year.edges[1:]) / 2, year.rates
     fisheries = dict(rates.fisheries)
     for name in year.directed:
-        gear = {sex: _gear(own, sizes, scenarios) for sex, own in fisheries[name].gear.items()}
-        fisheries[name] = Fishery(gear, fisheries[name].f)
+        gears = {sex: _changed_gear(gear, sizes, scenarios) for sex, gear in fisheries[name].gear.items()}
+        fisheries[name] = Fishery(gears, fisheries[name].f)
     biology = {
-        sex: replace(own, growth=[scaled_growth(own.growth[0], sizes, float(scenarios.growth[0]))])
-        for sex, own in rates.biology.items()
+        sex: replace(given, growth=[scaled_growth(given.growth[0], sizes, float(scenarios.growth[0]))])
+        for sex, given in rates.biology.items()
     }
-    m = {group: own * scenarios.natural_mortality[None, :] for group, own in rates.m.items()}
+    m = {group: given * scenarios.natural_mortality[None, :] for group, given in rates.m.items()}
     return replace(year, rates=replace(rates, m=m, biology=biology, fisheries=fisheries))
 
 

@@ -1,6 +1,7 @@
 """An average year from a life-history table alone."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,15 +45,25 @@ def _layout(table: Rows, fishery_time: float) -> Layout:
     return layout
 
 
-def read_life_history(folder: Path, fishery_time: float, discard_mortality: float, notes: list[str]) -> AverageYear:
-    """Males with a terminal molt, per recruit and in kg. Biomass is taken right after the fishery."""
+class LifeHistory(NamedTuple):
+    """A life-history table as an average year, with notes on how its files were read."""
+
+    year: AverageYear
+    notes: list[str]
+
+
+def read_life_history(folder: Path, fishery_time: float, discard_mortality: float) -> LifeHistory:
+    """Read the life history of males with a terminal molt, per recruit and in kg.
+
+    fishery_time: the share of the year before the fishery. Biomass is taken right after it.
+    """
     faults = Faults()
     tables = [
         read_table(find_table(folder, name) or folder / f"{name}.csv", columns, faults)
         for name, columns in ((NAME, _COLUMNS), ("growth", COLUMNS["growth"]))
     ]
-    notes += [note for own in tables for note in own.notes]
-    table, growth = (Rows(own, faults) for own in tables)
+    notes = [note for table in tables for note in table.notes]
+    table, growth = (Rows(table, faults) for table in tables)
     table.reject_repeats(["size"], "size {size:g}")
     if not table.whole:
         faults.raise_any()
@@ -72,7 +83,7 @@ def read_life_history(folder: Path, fishery_time: float, discard_mortality: floa
     fishery = Fishery({"male": gear}, {1: {"male": one}})
     m = {group: at_size[f"m_{group.stage}"] for group in layout.calendar.groups}
     rates = Rates(m, [share * one for share in layout.m_shares or ()], {"male": biology}, {"fishery": fishery})
-    return AverageYear(
+    year = AverageYear(
         layout.calendar,
         layout.edges,
         rates,
@@ -83,3 +94,4 @@ def read_life_history(folder: Path, fishery_time: float, discard_mortality: floa
         mature={Group("male", "mature"): one},
         mmb_season=2,
     )
+    return LifeHistory(year, notes)

@@ -2,23 +2,22 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from instar._advice.average_year import AverageYear, Currency
-from instar._advice.hypotheses import Scenarios, product
-from instar._advice.yields import beverton_holt, per_recruit, recruits
+from instar._advice.hypotheses import product
+from instar._advice.yields import PerRecruit, beverton_holt, per_recruit, recruits
 from instar._errors import Faults, listing, refuse, suggest
 
 CURRENCIES = ("morphometric", "functional", "vulnerable")
 AXES = ("driver", "steepness", "natural_mortality", "growth", "selectivity", "discard_mortality")
 
 _MOST_POINTS = 5_000_000
-_BIOLOGY = AXES[2:]
-_UNCHANGED = (1.0, 1.0, 0.0, math.nan)
+_UNCHANGED = {"natural_mortality": 1.0, "growth": 1.0, "selectivity": 0.0, "discard_mortality": math.nan}
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "steepness": (lambda x: 0.2 < x <= 1, "above 0.2 and at most 1"),
     "natural_mortality": (lambda x: 0 < x < 100, "a factor above 0"),
@@ -29,7 +28,7 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
 
 
 class Units(NamedTuple):
-    """factor: turns biomass per unit of numbers into the unit `per_recruit`."""
+    """The units of biomass, and of biomass per recruit. factor: turns biomass per unit of numbers into the latter."""
 
     biomass: str
     per_recruit: str
@@ -63,7 +62,7 @@ class Maximin:
     @property
     def joint(self) -> dict[str, float]:
         """F, the lowest relative yield there, and each currency's share, for all hypotheses together."""
-        return {key: float(x) for key, x in self.solutions.iloc[-1].items() if key != "group"}
+        return {key: float(value) for key, value in self.solutions.iloc[-1].items() if key != "group"}
 
     def to_dict(self) -> dict[str, Any]:
         """The solutions and the hypotheses that bind, as plain values that JSON can hold."""
@@ -82,6 +81,7 @@ class Maximin:
 
 
 def check_axes(axes: Mapping[str, Sequence[Any]], group_by: str, f_step: float, f_max: float) -> None:
+    """Refuse hypotheses, or a grid of F, that cannot be used. axes: the values of each of AXES."""
     faults = Faults()
     for name, values in axes.items():
         if not len(values) and name != "discard_mortality":
@@ -102,58 +102,51 @@ def check_axes(axes: Mapping[str, Sequence[Any]], group_by: str, f_step: float, 
     faults.raise_any()
 
 
-class _Family:
-    """The hypotheses: every scenario with every driver and steepness."""
+class _Equilibrium(NamedTuple):
+    """Equilibria under Beverton-Holt recruitment, (hypothesis, F), with unfished recruitment at 1.
+
+    biomass: (currency, hypothesis, F).
+    """
+
+    recruitment: np.ndarray
+    yield_per_recruit: np.ndarray
+    yields: np.ndarray
+    biomass: np.ndarray
+
+
+class _Hypotheses:
+    """Every scenario with every driver and steepness. table: a row for each."""
 
     def __init__(self, year: AverageYear, axes: Mapping[str, Sequence[Any]], functional_size: float) -> None:
         self.year = year
         self.currencies: list[Currency] = ["morphometric", functional_size, "vulnerable"]
         levels = {name: list(dict.fromkeys(axes[name])) or [math.nan] for name in AXES}
-        self.scenarios = product([levels[name] for name in _BIOLOGY])
+        self.scenarios = product([levels[name] for name in _UNCHANGED])
+        self.base = product([levels[name] if len(levels[name]) == 1 else [same] for name, same in _UNCHANGED.items()])
         drivers = [CURRENCIES.index(driver) for driver in levels["driver"]]
         grids = np.meshgrid(drivers, levels["steepness"], np.arange(len(self.scenarios.growth)), indexing="ij")
         self.driver, self.steepness, self.scenario = (grid.ravel() for grid in grids)
-        single = [
-            levels[name] if len(levels[name]) == 1 else [same] for name, same in zip(_BIOLOGY, _UNCHANGED, strict=True)
-        ]
-        self.base = product(single)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        own = self.scenarios[self.scenario]
         columns = {"hypothesis": np.arange(len(self.driver)) + 1, "driver": np.array(CURRENCIES)[self.driver]}
-        return pd.DataFrame(columns | {"steepness": self.steepness} | {name: getattr(own, name) for name in _BIOLOGY})
+        self.table = pd.DataFrame(columns | {"steepness": self.steepness} | asdict(self.scenarios[self.scenario]))
 
-    def _per_recruit(self, scenarios: Scenarios, f: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        found = per_recruit(self.year, scenarios, f, self.currencies)
-        return found.landed, found.biomass, found.share
+    def as_given(self, f: np.ndarray) -> PerRecruit:
+        """Yield and biomass per recruit at `f`, (F,), with the life history as given for the one scenario."""
+        return per_recruit(self.year, self.base, f[None, :], self.currencies)
 
-    def as_given(self, f: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Per recruit under the life history as given: yield (F,), and biomass and its share, (currency, F)."""
-        landed, biomass, share = self._per_recruit(self.base, f[None, :])
-        return landed[0], biomass[:, 0], share[:, 0]
-
-    def at(self, which: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Recruitment over its unfished level, yield per recruit, and biomass per recruit by currency.
-
-        f: (1, F) for all the hypotheses `which`, or (hypothesis, 1). Results end in (hypothesis, F).
-        """
+    def at(self, which: np.ndarray, f: np.ndarray) -> _Equilibrium:
+        """The equilibria of the hypotheses `which`. f: (1, F) for all of them, or (hypothesis, 1)."""
         if len(f) == 1:
             distinct, back = np.unique(self.scenario[which], return_inverse=True)
         else:
             distinct, back = self.scenario[which], np.arange(len(which))
-        landed, biomass, share = self._per_recruit(
-            self.scenarios[distinct], np.broadcast_to(f, (len(distinct), f.shape[1]))
-        )
-        recruitment = beverton_holt(share[self.driver[which], back], self.steepness[which, None])
-        return recruitment, landed[back], biomass[:, back]
-
-    def yield_at(self, which: np.ndarray, f: np.ndarray) -> np.ndarray:
-        recruitment, landed, _ = self.at(which, f)
-        return (recruitment * landed)[:, 0]
+        f = np.broadcast_to(f, (len(distinct), f.shape[1]))
+        curves = per_recruit(self.year, self.scenarios[distinct], f, self.currencies)
+        recruitment = beverton_holt(curves.share[self.driver[which], back], self.steepness[which, None])
+        landed = curves.landed[back]
+        return _Equilibrium(recruitment, landed, recruitment * landed, recruitment * curves.biomass[:, back])
 
 
-def _refined_peaks(family: _Family, f: np.ndarray, best: np.ndarray) -> np.ndarray:
+def _refined_peaks(hypotheses: _Hypotheses, f: np.ndarray, best: np.ndarray) -> np.ndarray:
     """Each hypothesis's F_MSY between the neighbors of its best point of the grid."""
     from scipy.optimize import elementwise  # slow to import, and only refinement needs it
 
@@ -161,35 +154,37 @@ def _refined_peaks(family: _Family, f: np.ndarray, best: np.ndarray) -> np.ndarr
     peaks = f[best]
     if len(inside):
         bracket = tuple(f[best[inside] + shift] for shift in (-1, 0, 1))
-        found = elementwise.find_minimum(
-            lambda x, which: -family.yield_at(which, x[:, None]),
+        search = elementwise.find_minimum(
+            lambda trial, which: -hypotheses.at(which, trial[:, None]).yields[:, 0],
             bracket,
             args=(inside,),
             tolerances={"xrtol": 1e-5},
         )
-        peaks[inside] = np.where(found.success, found.x, peaks[inside])
+        peaks[inside] = np.where(search.success, search.x, peaks[inside])
     return peaks
 
 
-def _solve(
-    family: _Family, which: np.ndarray, f: np.ndarray, relative: np.ndarray, msy: np.ndarray, refine: bool
-) -> tuple[float, float]:
-    """The maximin F of the hypotheses `which`, and their lowest relative yield there."""
+def _maximin_row(
+    hypotheses: _Hypotheses, which: np.ndarray, f: np.ndarray, relative: np.ndarray, msy: np.ndarray, refine: bool
+) -> dict[str, float]:
+    """The maximin `f` of the hypotheses `which`, and their lowest `relative_yield` there."""
     lowest = relative[which].min(axis=0)
     best = int(lowest.argmax())
-    if not refine:
-        return float(f[best]), float(lowest[best])
-    from scipy.optimize import minimize_scalar
+    if refine:
+        from scipy.optimize import minimize_scalar
 
-    found = minimize_scalar(
-        lambda x: -(family.yield_at(which, np.array([[x]])) / msy[which]).min(),
-        bounds=(f[max(best - 1, 0)], f[min(best + 1, len(f) - 1)]),
-        options={"xatol": 1e-7},
-    )
-    return (float(found.x), float(-found.fun)) if -found.fun > lowest[best] else (float(f[best]), float(lowest[best]))
+        search = minimize_scalar(
+            lambda trial: -(hypotheses.at(which, np.array([[trial]])).yields[:, 0] / msy[which]).min(),
+            bounds=(f[max(best - 1, 0)], f[min(best + 1, len(f) - 1)]),
+            options={"xatol": 1e-7},
+        )
+        if -search.fun > lowest[best]:
+            return {"f": search.x, "relative_yield": -search.fun}
+    return {"f": f[best], "relative_yield": lowest[best]}
 
 
 def _binding(f_msy: np.ndarray, relative: np.ndarray, f: float) -> np.ndarray:
+    """Marks the hypothesis with the lowest relative yield among those for which `f` is too high, and too low."""
     binds = np.full(len(f_msy), "", dtype=object)
     for word, side in (("too high", f_msy < f), ("too low", f_msy > f)):
         if side.any():
@@ -207,55 +202,56 @@ def solve_maximin(
     refine: bool,
     units: Units,
 ) -> Maximin:
-    """axes: the values of each of AXES. f: the grid, from 0."""
-    family, unfished_recruits = _Family(year, axes, functional_size), recruits(year)
-    table, everyone = family.table, np.arange(len(family.driver))
-    recruitment, landed, biomass = family.at(everyone, f[None, :])
-    yields = recruitment * landed
-    if len(barren := np.flatnonzero(~(yields.max(axis=1) > 0))):
-        described = ", ".join(f"{name} {x}" for name, x in table.iloc[barren[0]][list(AXES)].dropna().items())
-        raise refuse(
-            "maximin",
-            None,
-            f"no F of the grid gives a yield under {described}",
-            "Use a finer step, or drop it",
-        )
-    best = yields.argmax(axis=1)
-    f_msy = _refined_peaks(family, f, best) if refine else f[best]
-    at_peak = family.at(everyone, f_msy[:, None])
-    msy, b_msy = (at_peak[0] * at_peak[1])[:, 0], (at_peak[0] * at_peak[2])[:, :, 0]
-    relative = yields / msy[:, None]
+    """Yield curves under every hypothesis, and the maximin F of each group of them and of all.
+
+    axes: the values of each of AXES. f: the grid, from 0. refine: whether to search between its points.
+    """
+    hypotheses, unfished_recruits = _Hypotheses(year, axes, functional_size), recruits(year)
+    table, everyone = hypotheses.table, np.arange(len(hypotheses.table))
+    on_grid = hypotheses.at(everyone, f[None, :])
+    if len(barren := np.flatnonzero(~(on_grid.yields.max(axis=1) > 0))):
+        described = ", ".join(f"{name} {level}" for name, level in table.iloc[barren[0]][list(AXES)].dropna().items())
+        cause = f"no F of the grid gives a yield under {described}"
+        raise refuse("maximin", None, cause, "Use a finer step, or drop it")
+    best = on_grid.yields.argmax(axis=1)
+    f_msy = _refined_peaks(hypotheses, f, best) if refine else f[best]
+    at_peak = hypotheses.at(everyone, f_msy[:, None])
+    msy, relative = at_peak.yields[:, 0], on_grid.yields / at_peak.yields
 
     groups = {
         level if group_by == "driver" else f"{group_by} {level:g}": np.flatnonzero(table[group_by] == level)
         for level in table[group_by].dropna().unique()
     } | {"joint": everyone}
-    best_f, lowest = np.array([_solve(family, which, f, relative, msy, refine) for which in groups.values()]).T
-    shares = dict(zip((f"{name}_share" for name in CURRENCIES), family.as_given(best_f)[2], strict=True))
-    solutions = pd.DataFrame({"group": list(groups), "f": best_f, "relative_yield": lowest} | shares)
+    solutions = pd.DataFrame([_maximin_row(hypotheses, which, f, relative, msy, refine) for which in groups.values()])
+    solutions.insert(0, "group", list(groups))
+    best_f = solutions.f.to_numpy()
+    solutions = solutions.assign(**_by_currency("{}_share", hypotheses.as_given(best_f).share[:, 0]))
 
-    at_joint = family.yield_at(everyone, best_f[-1:, None]) / msy
+    at_joint = hypotheses.at(everyone, best_f[-1:, None]).yields[:, 0] / msy
     table = table.assign(f_msy=f_msy, peak_at_last_f=best == len(f) - 1, msy=msy * unfished_recruits)
-    table = table.assign(**{f"b_msy_{name}": b * unfished_recruits for name, b in zip(CURRENCIES, b_msy, strict=True)})
+    table = table.assign(**_by_currency("b_msy_{}", at_peak.biomass[:, :, 0] * unfished_recruits))
     table = table.assign(relative_yield=at_joint, given_up=1 - at_joint, binds=_binding(f_msy, at_joint, best_f[-1]))
     curves = {"hypothesis": np.repeat(table.hypothesis.to_numpy(), len(f)), "f": np.tile(f, len(table))}
-    by_f = {"yield": yields * unfished_recruits, "relative_yield": relative, "yield_per_recruit": landed * units.factor}
-    by_f |= {"relative_recruitment": recruitment}
-    by_f |= {name: b * recruitment * unfished_recruits for name, b in zip(CURRENCIES, biomass, strict=True)}
-    base_landed, base_biomass, base_share = family.as_given(f)
-    as_given = {"f": f, "yield": base_landed * units.factor}
-    as_given |= dict(zip(CURRENCIES, base_biomass * units.factor, strict=True))
-    as_given |= dict(zip(shares, base_share, strict=True))
+    curves |= {"yield": on_grid.yields * unfished_recruits, "relative_yield": relative}
+    curves |= {"yield_per_recruit": on_grid.yield_per_recruit * units.factor}
+    curves |= {"relative_recruitment": on_grid.recruitment} | _by_currency("{}", on_grid.biomass * unfished_recruits)
+    base = hypotheses.as_given(f)
+    as_given = {"f": f, "yield": base.landed[0] * units.factor} | _by_currency("{}", base.biomass[:, 0] * units.factor)
     return Maximin(
         solutions,
         table,
-        pd.DataFrame(curves | {name: x.ravel() for name, x in by_f.items()}),
-        pd.DataFrame(as_given),
+        pd.DataFrame({name: values.ravel() for name, values in curves.items()}),
+        pd.DataFrame(as_given | _by_currency("{}_share", base.share[:, 0])),
         functional_size,
         units.biomass,
         units.per_recruit,
         tuple(_messages(table, solutions, f)),
     )
+
+
+def _by_currency(pattern: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    """Columns from an array whose first axis is the currency, named by putting each currency in `pattern`."""
+    return dict(zip(map(pattern.format, CURRENCIES), values, strict=True))
 
 
 def _messages(hypotheses: pd.DataFrame, solutions: pd.DataFrame, f: np.ndarray) -> list[str]:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from instar._advice.average_year import Basis, in_currency
-from instar._advice.control_rule import control_rule as control_rule
 from instar._stock.settings import AdviceSettings
 
 _LEAST_F = 1e-10

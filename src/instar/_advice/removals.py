@@ -17,14 +17,13 @@ def removals(state: State) -> pd.DataFrame:
     not observed, such as the discards of a year that has landings alone.
     """
     layout, frames = state.layout, []
-    catches = state.inputs.data.catches
-    scaled = [own.rows.assign(ratio=own.rows.value / state.total(own)[0]) for own in catches]
+    scaled = [catch.rows.assign(ratio=catch.rows.value / state.total(catch)[0]) for catch in state.inputs.data.catches]
     rows = pd.concat(scaled, ignore_index=True)
     for fleet, fishery in state.rates.fisheries.items():
         amounts = np.zeros((3, len(layout.years)))
         for season, sex in itertools.product(fishery.f, layout.calendar.sexes):
-            own = rows[(rows.fleet == fleet) & (rows.season == season) & rows.sex.isin([sex, "all"]) & rows.use]
-            amounts += _observed(state, fleet, season, sex, _ratios(own.dropna(subset="ratio"), layout.years))
+            used = rows[(rows.fleet == fleet) & (rows.season == season) & rows.sex.isin([sex, "all"]) & rows.use]
+            amounts += _amounts(state, fleet, season, sex, _ratios(used.dropna(subset="ratio"), layout.years))
         columns = dict(zip(("retained", "dead", "unobserved"), amounts, strict=True))
         frames.append(pd.DataFrame({"year": layout.years, "fleet": fleet} | columns)[:-1])
     return pd.concat(frames, ignore_index=True)
@@ -43,11 +42,13 @@ def _ratios(rows: pd.DataFrame, years: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _observed(state: State, fleet: str, season: int, sex: str, ratio: Mapping[str, np.ndarray]) -> np.ndarray:
+def _amounts(state: State, fleet: str, season: int, sex: str, ratio: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Retained, dead and unobserved dead biomass, (3, year): the predicted catches times `ratio`, by fate."""
+
     def predicted(fate: str) -> np.ndarray:
         return state.at_size(Sample(fleet, sex, "all", fate), season, "catch", "biomass").sum(axis=0)
 
-    landed, total, lacks = predicted("retained"), predicted("total"), {fate: np.isnan(x) for fate, x in ratio.items()}
+    landed, total, lacks = predicted("retained"), predicted("total"), {fate: np.isnan(ratio[fate]) for fate in ratio}
     by_total = np.nan_to_num(ratio["total"], nan=1.0)
     retained = landed * np.where(lacks["retained"], by_total, ratio["retained"])
     from_total = np.where(lacks["total"], total - landed, np.maximum(total * by_total - retained, 0))

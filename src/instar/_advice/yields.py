@@ -26,37 +26,34 @@ def beverton_holt(share: np.ndarray, steepness: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PerRecruit:
-    """landed: (scenario, F), by the directed fleets. biomass: (currency, scenario, F).
+    """Equilibrium yield and biomass per recruit.
 
-    unfished: (currency, scenario), without any fishing.
+    landed: (scenario, F), by the directed fleets. biomass: (currency, scenario, F).
+    share: that biomass over its level without any fishing, which is the spawning potential ratio.
     """
 
     landed: np.ndarray
     biomass: np.ndarray
-    unfished: np.ndarray
-
-    @property
-    def share(self) -> np.ndarray:
-        return self.biomass / self.unfished[:, :, None]
+    share: np.ndarray
 
 
 def per_recruit(year: AverageYear, scenarios: Scenarios, f: np.ndarray, currencies: Sequence[Currency]) -> PerRecruit:
-    """f: (scenario, F) directed fishing mortalities."""
+    """Yield and biomass per recruit under each scenario, at the directed fishing mortalities `f`, (scenario, F)."""
     count, points = f.shape
     landed, biomass = np.empty((count, points)), np.empty((len(currencies), count, points))
     unfished = np.empty((len(currencies), count))
     for factor in np.unique(scenarios.growth):
         alike = np.flatnonzero(scenarios.growth == factor)
-        own = under(year, scenarios[alike])
-        numbers = own.unfished()
-        unfished[:, alike] = [own.biomass(numbers, own.counted(currency))[0] for currency in currencies]
+        varied = under(year, scenarios[alike])
+        numbers = varied.unfished()
+        unfished[:, alike] = [varied.biomass(numbers, varied.counted(currency))[0] for currency in currencies]
         for chunk in np.array_split(alike, min(len(alike), -(-len(alike) * points // _COLUMNS_AT_ONCE))):
-            own = under(year, scenarios[np.repeat(chunk, points)])
-            fished = own.fished(f[chunk].reshape(1, -1))
-            path = own.settled(fished)
-            by_fleet = [own.catch(fished, path, name, "retained") for name in own.directed]
+            varied = under(year, scenarios[np.repeat(chunk, points)])
+            fished = varied.fished(f[chunk].reshape(1, -1))
+            path = varied.settled(fished)
+            by_fleet = [varied.catch(fished, path, name, "retained") for name in varied.directed]
             landed[chunk] = ops.add_up(by_fleet).reshape(-1, points)
             for j, currency in enumerate(currencies):
-                biomass[j, chunk] = own.biomass(path[own.mmb_season], own.counted(currency)).reshape(-1, points)
+                biomass[j, chunk] = varied.biomass(path[year.mmb_season], varied.counted(currency)).reshape(-1, points)
     total = recruits(year)
-    return PerRecruit(landed / total, biomass / total, unfished / total)
+    return PerRecruit(landed / total, biomass / total, biomass / total / (unfished / total)[:, :, None])

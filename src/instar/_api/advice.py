@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from instar._advice import advice, life_history
-from instar._advice.advice import Advice, advice_settings, check_currency, large_size
+from instar._advice.advice import Advice
 from instar._advice.average_year import AverageYear
 from instar._advice.basis import average_year, check_needs
 from instar._advice.maximin import Maximin, Units, check_axes, solve_maximin
+from instar._advice.options import advice_settings, check_currency, large_size
 from instar._api.concerns import advice_concerns, fit_concerns
 from instar._api.paths import StrPath, as_path
 from instar._api.run import Run, as_run
@@ -92,8 +93,7 @@ def _source_year(
 ) -> tuple[str, AverageYear, AdviceSettings, Units, tuple[str, ...]]:
     """The file to blame, the average year, its settings, its units, and what to say about it."""
     if not isinstance(source, Run):
-        path, notes = source, list[str]()
-        folder = path.parent if path.is_file() and path.stem.lower() == life_history.NAME else path
+        folder = source.parent if source.is_file() and source.stem.lower() == life_history.NAME else source
         file = find_table(folder, life_history.NAME)
         if file is None:
             fix = f"Name a run, or a folder with {life_history.FILE} and growth.csv"
@@ -101,7 +101,7 @@ def _source_year(
         time = life_history.FISHERY_TIME if fishery_time is None else fishery_time
         if not 0 <= time <= 1:
             raise refuse("maximin", None, f"the fishery's time is {time:g}", "Give a share of the year, from 0 to 1")
-        year = life_history.read_life_history(folder, time, life_history.DISCARD_MORTALITY, notes)
+        year, notes = life_history.read_life_history(folder, time, life_history.DISCARD_MORTALITY)
         assumed = [f"the fishery comes after {time:.3g} of the year"] if fishery_time is None else []
         assumed += [] if len(discard_mortality) else [f"{life_history.DISCARD_MORTALITY:.0%} of discards die"]
         notes += [f"The table does not say, so by default {' and '.join(assumed)}."] if assumed else []

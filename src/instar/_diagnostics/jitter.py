@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from instar._advice.advice import advice_at
+from instar._advice.at_parameters import limits_at
 from instar._analysis import Analysis
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing
@@ -96,7 +96,7 @@ def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed
     table["optimum"] = pd.Series(group_optima(done.objective.to_numpy(), done.numbers.to_numpy()), done.index, "Int64")
     started = [j for j, result in enumerate(results) if "start" in result]
     starts = np.reshape([results[j]["start"] for j in started], (len(started), len(estimate.x)))
-    table["start_numbers"] = advice_at(estimate, starts, with_limits=False).numbers.set_axis(started)
+    table["start_numbers"] = limits_at(estimate, starts, with_limits=False).numbers.set_axis(started)
     best = table[table.converged].sort_values("objective", kind="stable").groupby("optimum").head(1)
     points = [np.array(results[j]["x"]) for j in best.index]
     separating = _separating(estimate, points)

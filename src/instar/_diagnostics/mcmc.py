@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from instar._advice.advice import advice_at
+from instar._advice.at_parameters import limits_at
 from instar._analysis import Analysis
 from instar._diagnostics.posterior import Unbounded, improper, tilt_of
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
@@ -125,7 +125,7 @@ def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str,
         return Analysis("sample", False, f"{failures.verdict} There are no draws.", summary | {"converged": False}, {})
     coordinates, points = estimate.coordinates, np.concatenate([result["draws"] for result in done.values()])
     values = pd.DataFrame(np.where(coordinates.logged, np.exp(points), points), columns=coordinates.labels)
-    advice = advice_at(estimate, points)
+    advice = limits_at(estimate, points)
     known = [name for name in _ADVICE if advice[name].notna().any()]
     parameters, limits = describe(values, len(done)), describe(advice[known], len(done))
     mixing = pd.concat([parameters, limits], ignore_index=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from instar._advice.advice import own_advice
+from instar._advice.advice import limits_at_estimate
 from instar._diagnostics.forecast import forecasts
 from instar._diagnostics.not_applicable import not_applicable
 from instar._diagnostics.unseen import known_series, unseen, without_effect
@@ -41,7 +41,7 @@ class Peel:
         return {
             "converged": fitted.verdict.max_gradient < GRADIENT_LIMIT and peeled.uncertainty.is_minimum,
             "objective": fitted.objective,
-            "advice": own_advice(peeled) if whole else {},
+            "advice": limits_at_estimate(peeled) if whole else {},
             "timeseries": known.to_dict("list"),
             "forecasts": forecasts(unaided, longer) if unaided else None,
             "notes": departures(peeled.inputs, inputs),

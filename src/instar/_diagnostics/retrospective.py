@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from instar._advice.advice import own_advice
+from instar._advice.advice import limits_at_estimate
 from instar._analysis import Analysis
 from instar._diagnostics.peels import fit_peels, on_peels, peel_notes
 from instar._diagnostics.verdicts import Sentences, joined
@@ -66,7 +66,7 @@ def retrospective(estimate: Estimate, timeseries: pd.DataFrame, peels: int, work
     )
     terms = mohn_terms(series)
     rho = terms.groupby("quantity").difference.mean().reindex(names)
-    rows = [{"peel": 0, "last_year": last, "converged": True, **own_advice(estimate)}]
+    rows = [{"peel": 0, "last_year": last, "converged": True, **limits_at_estimate(estimate)}]
     rows += [
         {
             "peel": k,

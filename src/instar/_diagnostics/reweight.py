@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from instar._advice.advice import advice_at
+from instar._advice.at_parameters import limits_at
 from instar._analysis import Analysis
 from instar._diagnostics.francis import chance_of_larger_factor, factor_of
 from instar._diagnostics.not_applicable import not_applicable
@@ -113,7 +113,7 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
         x, converged = point.x, steepest(refitter.region, point) < GRADIENT_LIMIT
         state = state_at(inputs, tape.coordinates.values(x))
         points.append(x)
-    advice = advice_at(estimate, np.array(points)).rename_axis("iteration").reset_index()
+    advice = limits_at(estimate, np.array(points)).rename_axis("iteration").reset_index()
     history = pd.DataFrame(rows, columns=["iteration", "series", "factor", "further_factor"])
     final = history.groupby("series", sort=False).tail(1).drop(columns="iteration")
     final["larger_p"] = [chance_of_larger_factor(estimate, series) for series in chosen]

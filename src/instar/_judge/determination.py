@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instar._advice.advice import Advice, limits_at, ofl_gradient
+from instar._advice.advice import Advice
+from instar._advice.at_parameters import ofl_at, ofl_gradient
 from instar._advice.cautions import variance_shares
 from instar._errors import listing
 from instar._estimation.search import DISTINCT
@@ -88,7 +89,7 @@ class Determination:
 
     def _ofls(self, settings: AdviceSettings, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return limits_at(self._estimate, settings, points)["ofl"]
+            return ofl_at(self._estimate, settings, points)
 
     def _worth_a_profile(self, coordinates: list[int], settings: AdviceSettings, ofl: float) -> list[int]:
         """Those along which the OFL moves most, when the other coordinates follow without a refit."""

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from instar._advice.advice import Advice, limits_at
+from instar._advice.advice import Advice
+from instar._advice.at_parameters import ofl_at
 from instar._advice.basis import takes_female_ratio
 from instar._advice.cautions import young_cohort_sway
 from instar._estimation.results import Results
@@ -132,7 +133,7 @@ def female_ratio(results: Results, settings: AdviceSettings, advice: Advice) -> 
     deviations = any(name.startswith("female_f_dev") for name in estimate.inputs.parameters.by_name)
     if advice.tier == 5 or not advice.ofl or not deviations or not takes_female_ratio(estimate.inputs, settings):
         return
-    as_fitted = limits_at(estimate, settings.model_copy(update={"female_f": "mean"}))["ofl"].item()
+    as_fitted = ofl_at(estimate, settings.model_copy(update={"female_f": "mean"})).item()
     if abs(as_fitted / advice.ofl - 1) > _MATERIAL_CHANGE:
         yield Concern(
             Rank.SERIOUS,

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from instar._advice.advice import check_currency
 from instar._advice.average_year import in_currency
 from instar._advice.basis import BasisFunction, basis, check_needs
+from instar._advice.options import check_currency
 from instar._advice.reference_points import reference_points
 from instar._estimation.fit import Estimate
 from instar._model.state import state_at

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from instar._advice.advice import advice_at
+from instar._advice.at_parameters import limits_at
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.near_zero import NearZero, log_scales
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region, steepest
@@ -51,12 +51,12 @@ def outcome(point: Point, region: Region) -> Result:
 
 
 def _advice_where_defined(estimate: Estimate, points: np.ndarray) -> pd.DataFrame:
-    """As `advice_at`, with only the numbers at a point that has no equilibrium, as where no crab ever dies."""
+    """As `limits_at`, with only the numbers at a point that has no equilibrium, as where no crab ever dies."""
     try:
-        return advice_at(estimate, points)
+        return limits_at(estimate, points)
     except np.linalg.LinAlgError:
         if len(points) == 1:
-            return advice_at(estimate, points, with_limits=False)
+            return limits_at(estimate, points, with_limits=False)
         return pd.concat([_advice_where_defined(estimate, half) for half in np.array_split(points, 2)])
 
 
@@ -79,7 +79,7 @@ class Headline:
     """The quantity in which a verdict is stated: the OFL, or last year's numbers for a stock that has none."""
 
     def __init__(self, estimate: Estimate) -> None:
-        self.base = advice_at(estimate, estimate.x[None, :]).iloc[0]
+        self.base = limits_at(estimate, estimate.x[None, :]).iloc[0]
         layout = estimate.inputs.layout
         if np.isfinite(self.base.ofl):
             self.column, self.name, self.unit = "ofl", "the OFL", unit_label(layout, "biomass")

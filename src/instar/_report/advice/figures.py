@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from instar._advice.advice import Advice
+from instar._advice.control_rule import control_rule
 from instar._advice.maximin import CURRENCIES, Maximin
-from instar._advice.reference_points import control_rule
 from instar._report import drawing as d
 from instar._report.wording import biomass_name, reference_names
 from instar._stock.settings import AdviceSettings
