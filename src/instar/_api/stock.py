@@ -17,16 +17,13 @@ from instar._api.read_only import ReadOnly
 from instar._errors import Faults, refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
-from instar._formats.text import read_text
+from instar._gmacs import COPY_FOLDER, ENDINGS
 from instar._judge.judge import stock_concerns
 from instar._model.quantities import unit_label
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
 from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs, text_hash
 from instar._stock.misnamed import check_name, near_misses, unread_climate, unread_twins
 from instar._stock.write import files_of
-
-_GMACS_ENDINGS = (".dat", ".ctl", ".prj")
-_GMACS_COPY = "gmacs"
 
 
 class Stock:
@@ -142,7 +139,7 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
     """
     place, tables = as_path(path, "stock", "the path of a stock.toml or of its folder"), optional_path(data, "data")
     folder = place if place.is_dir() else place.parent
-    if (place.is_dir() and not (place / SETTINGS_FILE).exists()) or place.suffix.lower() in _GMACS_ENDINGS:
+    if (place.is_dir() and not (place / SETTINGS_FILE).exists()) or place.suffix.lower() in ENDINGS:
         from instar._gmacs.reading import is_gmacs_folder
         from instar._gmacs.translation import translate as translation
 
@@ -150,13 +147,12 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
             if data is not None:
                 raise refuse(data, None, "a GMACS stock has its data in its .dat file", "Import the stock first")
             found = translation.translate(folder)
-            if place.is_file() and not any(place.samefile(file) for file in found.paths):
-                raise refuse(place, None, "gmacs.dat names other files than this one", "Edit it, or name the folder")
+            found.check_reads(place)
             misnamed_stock = near_misses(folder / SETTINGS_FILE)
             unread = [f"{file} is not read. The stock is that of the GMACS files." for file in misnamed_stock]
             inputs = _with_notes(found.inputs, [*unread, *unread_climate(folder / CLIMATE_FILE)])
             return Stock(inputs, translation.HEADING, _gmacs=folder)
-    source, settings = folder / _GMACS_COPY, place / SETTINGS_FILE if place.is_dir() else place
+    source, settings = folder / COPY_FOLDER, place / SETTINGS_FILE if place.is_dir() else place
     check_name(settings)
     faults, climate = Faults(), None
     with faults.collecting():
@@ -186,11 +182,8 @@ def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
     source, target = as_path(folder, "folder"), OutFolder(as_path(out, "out"))
     target.check()
     found = translation.translate(source)
-    notes = [f"Note: {note.removeprefix(str(source) + os.sep)}" for note in found.inputs.notes]
-    files = files_of(found.inputs, " ".join([translation.HEADING, *notes]))
-    files |= {f"{_GMACS_COPY}/{path.name}": read_text(path, only_ascii_matters=True) for path in found.paths}
-    target.write(files)
-    return Stock(found.inputs, translation.HEADING, _gmacs=target.path / _GMACS_COPY)
+    target.write(found.imported_files())
+    return Stock(found.inputs, translation.HEADING, _gmacs=target.path / COPY_FOLDER)
 
 
 def example_stock(*, seed: int = 1) -> Stock:

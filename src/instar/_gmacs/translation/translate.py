@@ -1,5 +1,6 @@
 """A GMACS folder as a checked native stock, and its stored estimates as native values."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -8,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from instar._errors import Fault, Faults, InputError, listing
+from instar._errors import Fault, Faults, InputError, listing, refuse
+from instar._formats.text import read_text
+from instar._gmacs import COPY_FOLDER
 from instar._gmacs.reading import read_gmacs, read_gmacs_parameters
 from instar._gmacs.reading.records import GmacsEstimates, GmacsFiles
 from instar._gmacs.translation.parameters import Translator, has_m_deviations
@@ -20,7 +23,7 @@ from instar._stock.parameter_table import merge_starts, outside_bounds
 from instar._stock.parameters import Parameters
 from instar._stock.settings import Settings
 from instar._stock.source import Source, validate
-from instar._stock.write import stock_files
+from instar._stock.write import files_of, stock_files
 
 HEADING = (
     "Translated from GMACS input files; it gives the same objective. The tables hold the data and the given "
@@ -41,6 +44,18 @@ class Translation:
         run = self.files.run
         index = [path for path in run.data_file.parent.iterdir() if path.name.lower() == "gmacs.dat"]
         return [*index, run.data_file, run.control_file, *filter(None, [run.projection_file])]
+
+    def check_reads(self, place: Path) -> None:
+        """Refuse a file by which the user named the run, unless it is among those that were read."""
+        if place.is_file() and not any(map(place.samefile, self.paths)):
+            raise refuse(place, None, "gmacs.dat names other files than this one", "Edit it, or name the folder")
+
+    def imported_files(self) -> dict[str, str]:
+        """The text of each file of the native stock, by name, with a copy of the GMACS input files."""
+        folder = f"{self.files.run.data_file.parent}{os.sep}"
+        heading = " ".join([HEADING, *(f"Note: {note.removeprefix(folder)}" for note in self.inputs.notes)])
+        copies = {f"{COPY_FOLDER}/{path.name}": read_text(path, only_ascii_matters=True) for path in self.paths}
+        return files_of(self.inputs, heading) | copies
 
     def read_values(self, path: Path, parameters: Parameters) -> tuple[np.ndarray, list[str]]:
         """The values of `parameters` in a par, pin or Gmacsall.out file, NaN where it has none; and notes."""
