@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from instar._advice.advice import Advice
     from instar._advice.maximin import Maximin
     from instar._analysis import Analysis
-    from instar._api.advice import advice_table, advise, maximin
+    from instar._api.advice import advice_table, advise
     from instar._api.assess import Assessment, assess
     from instar._api.climate import compare_stocks, drivers, gam, project
     from instar._api.diagnostics import hindcast, jitter, profile, residuals, retrospective, reweight, sample, selftest
+    from instar._api.maximin import maximin
     from instar._api.prepare import prepare_growth, prepare_maturity, prepare_selectivity, prepare_survey
     from instar._api.report import write_report
     from instar._api.run import Run, fit, read_run
@@ -76,6 +77,7 @@ _HOMES = (
     "_api.run",
     "_api.diagnostics",
     "_api.advice",
+    "_api.maximin",
     "_api.climate",
     "_api.report",
     "_api.assess",
@@ -87,6 +89,7 @@ _HOMES = (
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name when it is first used."""
     if name in __all__:
         for home in _HOMES:
             module = importlib.import_module(f"instar.{home}")

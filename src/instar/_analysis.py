@@ -35,5 +35,6 @@ class Analysis:
         return self.name.split("-")[0]
 
     def to_dict(self) -> dict[str, Any]:
+        """The name, the verdict, the summary and any concerns, as plain values."""
         concerns = {} if self.concerns is None else {"concerns": list(self.concerns)}
         return {"name": self.name, "passed": self.passed, "verdict": self.verdict, **self.summary, **concerns}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _SHOWN_PER_FILE = 25
-#: Of one kind in one table. To list a million would take minutes.
+#: The most faults of one kind that are listed for one table. To list a million would take minutes.
 MOST_FAULTS = 1000
 _FIELD = re.compile(r"\{(\w+)(!r|:[,.\d]*[dfg%])?\}")
 
@@ -41,15 +41,15 @@ class InputError(ValueError):
     def __str__(self) -> str:
         lines = []
         for file in dict.fromkeys(fault.file for fault in self.faults):
-            own = sorted((f for f in self.faults if f.file == file), key=lambda f: f.row or 0)
-            lines += [str(fault) for fault in own[:_SHOWN_PER_FILE]]
-            if len(own) > _SHOWN_PER_FILE:
-                lines.append(f"{file}: and {len(own) - _SHOWN_PER_FILE} more faults.")
+            in_file = sorted((fault for fault in self.faults if fault.file == file), key=lambda fault: fault.row or 0)
+            lines += [str(fault) for fault in in_file[:_SHOWN_PER_FILE]]
+            if len(in_file) > _SHOWN_PER_FILE:
+                lines.append(f"{file}: and {len(in_file) - _SHOWN_PER_FILE} more faults.")
         return "\n".join(lines)
 
 
 def _filled(text: str, row: Mapping[str, Any]) -> str:
-    """As str.format, but other braces stay: the text may quote a user's path or label."""
+    """The text with each {column} filled in from `row`. Other braces stay: it may quote a user's path or label."""
     return _FIELD.sub(lambda field: field[0].format_map(row) if field[1] in row else field[0], text)
 
 
@@ -57,13 +57,13 @@ class Faults:
     """Collects faults, so that one pass reports them all."""
 
     def __init__(self) -> None:
-        self._found: dict[Fault, None] = {}
+        self._faults: dict[Fault, None] = {}
 
     def __len__(self) -> int:
-        return len(self._found)
+        return len(self._faults)
 
     def add(self, file: str, row: int | None, cause: str, fix: str) -> None:
-        self._found[Fault(file, None if row is None else int(row), cause, fix)] = None
+        self._faults[Fault(file, None if row is None else int(row), cause, fix)] = None
 
     def add_each(
         self, file: str, rows: Any, bad: Any, describe: Callable[[int], tuple[str, str]], keys: Any = None
@@ -95,11 +95,12 @@ class Faults:
         try:
             yield
         except InputError as error:
-            self._found.update(dict.fromkeys(error.faults))
+            self._faults.update(dict.fromkeys(error.faults))
 
     def raise_any(self) -> None:
-        if self._found:
-            raise InputError(*self._found)
+        """Raise one InputError with all the faults so far, if there are any."""
+        if self._faults:
+            raise InputError(*self._faults)
 
 
 def refuse(file: object, row: int | None, cause: str, fix: str) -> InputError:
@@ -119,12 +120,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Use one of: {listing(choices, 20)}" if choices else "Remove it"
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
-    """Items joined by commas, with a count in place of those past `most`."""
-    words = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """Values joined by commas, with a count in place of those past `most`."""
+    words = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 
 
 def missing_extra(feature: str, packages: str) -> InputError:
+    """The error for a feature whose optional `packages` are not installed."""
     return refuse(feature, None, "this needs a package that is not installed", f"Run: python -m pip install {packages}")

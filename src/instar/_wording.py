@@ -1,4 +1,4 @@
-"""Numbers in words."""
+"""Numbers as text for readers, in messages, tables and reports."""
 
 import math
 from collections.abc import Callable
@@ -15,13 +15,14 @@ class Shown(str):
 
 
 def shown(text: str, value: object, **more: object) -> str:
+    """`text` as a `Shown` cell, which keeps the `value` behind it."""
     cell = Shown(text)
     cell.value, cell.more = value, more
     return cell
 
 
 def number(x: float | None, digits: int = 3) -> str:
-    """`digits` significant figures, but all the figures before the decimal point."""
+    """A number to `digits` significant figures, but with all those before the decimal point; a dash if absent."""
     return shown(_significant(x, digits), x)
 
 
@@ -35,7 +36,7 @@ def _significant(x: float | None, digits: int) -> str:
 
 
 def formatted(x: float | None, form: str) -> str:
-    """By a format specification, such as ",.2f"."""
+    """A number by a format specification, such as ",.2f"; a dash if it is absent or not finite."""
     return shown(ABSENT if x is None or not math.isfinite(x) else format(x, form), x)
 
 
@@ -44,11 +45,12 @@ def percent(x: float | None, decimals: int = 0) -> str:
 
 
 def exact_percent(x: float | None) -> str:
-    """For a share that is set and not estimated, such as a buffer of 12.5%."""
+    """A percentage with all its digits, for a share that is set and not estimated, such as a buffer of 12.5%."""
     return shown(ABSENT if x is None else f"{100 * x:g}%", x)
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 run" or "2,000 runs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

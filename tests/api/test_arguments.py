@@ -11,6 +11,7 @@ import pytest
 from helpers.common import STORED, command
 
 import instar
+from instar._api.stock import stock_state
 
 CLIMATE = "[projection]\nreplicates = 20\n"
 
@@ -116,7 +117,7 @@ def test_results_can_be_sent_between_processes_after_any_call(project):
 def test_climate_settings_under_nearly_their_name_are_refused(tutorial, name):
     (tutorial / name).write_text(CLIMATE, encoding="utf-8")
     if (tutorial / "climate.toml").exists():  # this file system ignores case
-        assert instar.read_stock(tutorial)._climate
+        assert stock_state(tutorial).climate
     else:
         with pytest.raises(instar.InputError, match=f"{name}: there is no climate.toml"):
             instar.read_stock(tutorial)

@@ -12,6 +12,7 @@ from helpers.common import ROOT, command, contents, replace_in
 
 import instar
 from instar._api.out_folder import ADVICE, RECORD, RUN, OutFolder, add_missing
+from instar._api.run_state import RunState
 
 REFIT = ("fit", "mystock", "--out", "run", "--overwrite")
 
@@ -137,7 +138,7 @@ def test_a_diagnostic_is_not_repeated_over_a_script(project):
     [("jitter", "diagnostics/jitter"), ("profile", "diagnostics/profile-log_m"), ("project", "climate/projection")],
 )
 def test_an_analysis_that_could_not_be_kept_is_refused_before_its_work(project, monkeypatch, name, folder):
-    monkeypatch.setattr(instar.Run, "_keep", None)
+    monkeypatch.setattr(RunState, "keep", None)
     put(f"run/{folder}/plot.R")
     assert "plot.R" in refusal(name, "run")
 

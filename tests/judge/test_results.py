@@ -9,6 +9,7 @@ from helpers.common import command, edit_table, replace_in
 
 import instar
 from instar._api import run_folder
+from instar._api.run import run_state
 
 M = "log_m = { fixed = -1.61 }"
 
@@ -64,7 +65,9 @@ def test_a_sound_stock_is_green_until_a_diagnostic_fails(tutorial, tmp_path):
         assert exported.OFL.dropna().iloc[0] == pytest.approx(found.advice.ofl / 1000)
 
     failed = instar.residuals(found.run)
-    found.run._keep(run_folder.DIAGNOSTICS, type(failed)(**vars(failed) | {"passed": False, "verdict": "It is off."}))
+    run_state(found.run).keep(
+        run_folder.DIAGNOSTICS, type(failed)(**vars(failed) | {"passed": False, "verdict": "It is off."})
+    )
     assert instar.advise(tmp_path / "run").concerns == ("The diagnostic residuals needs attention. It is off.",)
     assert 'class="card good"' not in instar.write_report(tmp_path / "run").read_text(encoding="utf-8")
 

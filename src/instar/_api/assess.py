@@ -7,18 +7,20 @@ from typing import Any
 
 from instar._advice.advice import Advice, as_table
 from instar._api import run_folder
-from instar._api.advice import advice_files, maximin_files
+from instar._api.advice import advice_files
 from instar._api.checks import check_seed, check_workers
 from instar._api.climate import project, run_climate
-from instar._api.diagnostics import fitted, run_usual
+from instar._api.diagnostics import run_usual
+from instar._api.maximin import maximin_files
 from instar._api.out_folder import ADVICE, OutFolder, add_missing, under, with_record
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.report import run_content, with_new_analyses
-from instar._api.run import Run, check_run_folder, fit, input_hashes, read_run
-from instar._api.stock import Stock, as_stock
+from instar._api.run import Run, at_optimum, check_run_folder, fit_stock, read_run, run_state
+from instar._api.stock import Stock, StockState, stock_state
+from instar._api.stored_analysis import analysis_folders
+from instar._api.stored_tables import csv_files
 from instar._errors import InputError
 from instar._estimation.fit import one_thread
-from instar._formats.table import table_text
 from instar._report.content import AdviceContent
 from instar._report.files import check_page, report_files, write_page
 from instar._report.page import run_page
@@ -29,8 +31,9 @@ _ADVICE_KEYS = ("mmb", "b_ref", "f_ref", "f_ofl", "ofl", "abc", "status")
 
 @dataclass(frozen=True)
 class Assessment:
-    """advice: None if the stock lacks what advice needs, which `messages` then explains.
+    """What `assess` gives: the run, its advice, and the path of its report.
 
+    advice: None if the stock lacks what advice needs, which `messages` then explains.
     concerns: those of the advice, or else of the fit, worst first.
     """
 
@@ -41,31 +44,26 @@ class Assessment:
     concerns: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """The entries of the run and of its advice, with a summary of each analysis, as plain values."""
         advice = self.advice.to_dict() if self.advice else dict.fromkeys(_ADVICE_KEYS)
         diagnostics = {name: diagnostic.to_dict() for name, diagnostic in self.run.diagnostics.items()}
         climate = {name: analysis.to_dict() for name, analysis in self.run.climate.items()}
-        own = {
-            "diagnostics": diagnostics,
-            "climate": climate,
-            "concerns": list(self.concerns),
-            "messages": list(self.messages),
-            "report": str(self.report),
-        }
-        return self.run.to_dict() | advice | own
+        remarks = {"concerns": list(self.concerns), "messages": list(self.messages), "report": str(self.report)}
+        return self.run.to_dict() | advice | {"diagnostics": diagnostics, "climate": climate} | remarks
 
 
 def _advice_files(content: AdviceContent) -> dict[str, str]:
+    """The CSV files of a run's `advice` folder, by name."""
     comparisons = {"tiers": content.tiers, "currencies": content.currencies, "targets": content.targets}
     files = advice_files([content.main])
-    files |= {  # these rows have not been judged, which an empty column would hide
-        f"{name}.csv": table_text(as_table(rows).drop(columns="concerns")) for name, rows in comparisons.items() if rows
-    }
+    # These rows have not been judged, which an empty column of concerns would hide.
+    files |= csv_files({name: as_table(rows).drop(columns="concerns") for name, rows in comparisons.items() if rows})
     files["biomass_history.csv"] = advice_files([content.main, *content.currencies])["biomass_history.csv"]
     return files | (maximin_files(content.yields) if content.yields else {})
 
 
 def _renew_advice(folder: Path, files: Mapping[str, str]) -> None:
-    """Diagnostics can add concerns to the advice. In a folder that the user has changed, every file stays."""
+    """Rewrite the advice, to which diagnostics can add concerns. If the user has changed the folder, its files stay."""
     try:
         OutFolder(folder, ADVICE, overwrite=True).write(files)
     except InputError:
@@ -76,27 +74,28 @@ def _project(run: Run, seed: int) -> list[str]:
     """Project under several harvests, and by the defaults if the run has no projection; or say why not."""
     from instar._projection.harvests import harvests
 
+    state = run_state(run)
     try:
-        if run._climate is None and "projection" not in run.climate:
+        if state.climate is None and "projection" not in run.climate:
             project(run, seed=seed)
         with one_thread():
-            run._keep(run_folder.CLIMATE, harvests(fitted(run)._results, run._climate or no_climate(), seed))
+            state.keep(run_folder.CLIMATE, harvests(at_optimum(run).results, state.climate or no_climate(), seed))
     except InputError as error:
         return [f"There is no projection under several harvests, since {error.faults[0].cause}."]
     return []
 
 
-def _earlier_fit(stock: Stock, folder: Path, parameters: Path | None, estimate: bool) -> Run | None:
+def _earlier_fit(stock: StockState, folder: Path, parameters: Path | None, estimate: bool) -> Run | None:
     """The run in `folder`, if this release made it from the same files. Refused if to go on would lose a file."""
-    if not run_folder.repeats(folder, run_folder.provenance(None, input_hashes(stock, parameters))):
+    if not run_folder.repeats(folder, run_folder.provenance(None, stock.input_hashes(parameters))):
         return None
     run = read_run(folder)
-    if run._results.estimated != estimate:
+    if run_state(run).results.estimated != estimate:
         return None
     check_page(folder / run_folder.REPORT)
     for shelf in run_folder.SHELVES:
-        for subfolder in run_folder.analysis_folders(folder / shelf):
-            run._check_room(shelf, subfolder.name)
+        for subfolder in analysis_folders(folder / shelf):
+            run_state(run).check_room(shelf, subfolder.name)
     return run
 
 
@@ -123,21 +122,21 @@ def assess(
     """
     seed = check_seed(seed)
     check_workers(workers)
-    folder, stock, start = as_path(out, "out"), as_stock(stock), optional_path(parameters, "parameters")
-    run = _earlier_fit(stock, folder, start, estimate) if diagnostics and not overwrite else None
+    folder, checked, start = as_path(out, "out"), stock_state(stock), optional_path(parameters, "parameters")
+    run = _earlier_fit(checked, folder, start, estimate) if diagnostics and not overwrite else None
     resumed = run is not None
     if run is None:
-        check_run_folder(folder, stock, start, overwrite)
-        run = fit(stock, parameters=start, estimate=estimate)
-    left_out = run_climate(run, seed) if run._climate else []
+        check_run_folder(folder, checked, start, overwrite)
+        run = fit_stock(checked, start, estimate)
+    left_out = run_climate(run, seed) if run_state(run).climate else []
     if overwrite:
-        run._inherit(folder)  # so that the report shows the analyses that stay
+        run_state(run).inherit(folder)  # so that the report shows the analyses that stay
     content = run_content(run)
     content = replace(content, messages=(*content.messages, *left_out))
     files = _advice_files(content.advice) if content.advice else {}
     if not resumed:
         parts = under(run_folder.ADVICE, with_record(ADVICE, files)) if files else {}
-        run._save(folder, parts | report_files(run_page(content), run_folder.REPORT), overwrite)
+        run_state(run).save(folder, parts | report_files(run_page(content), run_folder.REPORT), overwrite)
     if diagnostics:
         run = read_run(folder)  # as a later call would find it, to the last bit
         skipped = run_usual(run, seed, workers=workers, scheduler=scheduler, progress=progress)

@@ -9,11 +9,11 @@ import pandas as pd
 
 from instar._analysis import Analysis
 from instar._api import run_folder
+from instar._api.advice import with_concerns
 from instar._api.checks import check_seed
-from instar._api.concerns import judged
-from instar._api.diagnostics import fitted
 from instar._api.paths import StrPath, as_path, optional_path
-from instar._api.run import Run
+from instar._api.run import Run, at_optimum, run_state
+from instar._api.run_state import RunState
 from instar._errors import Faults, InputError, refuse
 from instar._estimation.fit import one_thread
 from instar._formats.table import read_any_table
@@ -43,12 +43,12 @@ def gam(table: pd.DataFrame | StrPath, formula: str, *, family: str = "gaussian"
         return fit_gam(table, formula, family=family, weights=weights, file=file, notes=notes)
 
 
-def _climate(run: Run, settings: StrPath | None, result: str) -> Climate:
+def _climate(state: RunState, settings: StrPath | None, result: str) -> Climate:
     """The settings for the analysis named `result`, which is refused at once if it could not be kept."""
     path = optional_path(settings, "settings")
-    run._check_room(run_folder.CLIMATE, result, path)
+    state.check_room(run_folder.CLIMATE, result, path)
     if path is None:
-        return run._climate or no_climate()
+        return state.climate or no_climate()
     check_name(path)
     return read_climate(path)
 
@@ -61,20 +61,21 @@ def drivers(run: Run | StrPath, settings: StrPath | None = None, *, seed: int = 
     from instar._projection.drivers import drivers
 
     seed = check_seed(seed)
-    run = fitted(run)
+    state = at_optimum(run)
     with one_thread():
-        return run._keep(run_folder.CLIMATE, drivers(run._results, _climate(run, settings, "drivers"), seed))
+        return state.keep(run_folder.CLIMATE, drivers(state.results, _climate(state, settings, "drivers"), seed))
 
 
 def _with_options(climate: Climate, options: Mapping[str, Any], first_year: int) -> Climate:
+    """The climate with those `options` that are not None in place of its [projection] settings, checked again."""
     raw, source = climate.settings.model_dump(exclude_unset=True), Source("project", "", Faults())
     given = {key: x.item() if isinstance(x, np.generic) else x for key, x in options.items() if x is not None}
     kept = raw.get("projection", {})
     if given.get("harvest", "constant") != "constant":
         kept.pop("f", None)
-    for future in (own for courses in kept.get("futures", {}).values() for own in courses.values()):
-        if "last_year" in given and future.get("kind") == "trend":  # another horizon must not change the climate
-            future.setdefault("end_year", climate.settings.projection.horizon(first_year))
+    for course in (course for future in kept.get("futures", {}).values() for course in future.values()):
+        if "last_year" in given and course.get("kind") == "trend":  # another horizon must not change the climate
+            course.setdefault("end_year", climate.settings.projection.horizon(first_year))
     implied = {"harvest": "constant"} if "f" in given else {}
     settings = validate(raw | {"projection": kept | implied | given}, source, ClimateSettings)
     if settings is not None:
@@ -104,21 +105,14 @@ def project(
     from instar._projection.project import project
 
     seed = check_seed(seed)
-    run = fitted(run)
-    options: dict[str, Any] = {
-        "last_year": last_year,
-        "replicates": replicates,
-        "harvest": harvest,
-        "f": f,
-        "unlinked": unlinked,
-    }
-    options |= {"links": links and [list(own) for own in links], "uncertainty": uncertainty}
+    state = at_optimum(run)
+    options: dict[str, Any] = {"last_year": last_year, "replicates": replicates, "harvest": harvest, "f": f}
+    options |= {"unlinked": unlinked, "links": links and list(map(list, links)), "uncertainty": uncertainty}
     options = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items()}
-    climate = _with_options(
-        _climate(run, settings, "projection"), options, int(run._results.estimate.inputs.layout.years[-1])
-    )
+    first_year = int(state.estimate.inputs.layout.years[-1])
+    climate = _with_options(_climate(state, settings, "projection"), options, first_year)
     with one_thread():
-        return judged(run, run._keep(run_folder.CLIMATE, project(run._results, climate, seed)))
+        return with_concerns(state, state.keep(run_folder.CLIMATE, project(state.results, climate, seed)))
 
 
 def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> Analysis:
@@ -135,22 +129,23 @@ def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> A
     if not runs:
         raise refuse("drivers", None, "there are no runs to compare", "Give one or more")
     with one_thread():
-        return compare_stocks({name: fitted(run)._results for name, run in runs.items()}, table)
+        return compare_stocks({name: at_optimum(run).results for name, run in runs.items()}, table)
 
 
 def run_climate(run: Run, seed: int) -> list[str]:
-    """The drivers and the projection of the stock's own climate settings; and why either could not be had."""
+    """Keep the drivers and projection of the stock's own climate settings. Returns why either could not be had."""
     from instar._projection.drivers import drivers
     from instar._projection.links import Links
     from instar._projection.project import project
 
-    climate, left_out = run._climate or no_climate(), []
-    shared = Links(run._results, climate)
+    state = run_state(run)
+    climate, left_out = state.climate or no_climate(), []
+    shared = Links(state.results, climate)
     steps = {"drivers": drivers, "projection": project} if climate.settings.processes else {"projection": project}
     for name, step in steps.items():
         try:
             with one_thread():
-                run._keep(run_folder.CLIMATE, step(fitted(run)._results, climate, seed, shared))
+                state.keep(run_folder.CLIMATE, step(at_optimum(run).results, climate, seed, shared))
         except InputError as error:
             left_out.append(f"The {name} could not be had: {error.faults[0].cause}. {error.faults[0].fix}.")
     return left_out

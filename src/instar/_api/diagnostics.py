@@ -1,19 +1,20 @@
 """Diagnostics of a run. Each is kept with the run, and shown in its report."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from instar._analysis import Analysis
 from instar._api import run_folder
-from instar._api.checks import check_range, check_seed, check_workers, is_number
-from instar._api.concerns import judged
+from instar._api.advice import with_concerns
+from instar._api.checks import as_list, check_range, check_seed, check_workers, is_number
+from instar._api.paths import StrPath
 from instar._api.progress import progress_display
-from instar._api.run import Run, as_run
-from instar._api.stock import StrPath
-from instar._diagnostics.not_applicable import NotApplicableError, not_applicable
+from instar._api.run import Run, at_optimum, run_state
+from instar._api.run_state import RunState
+from instar._diagnostics.not_applicable import NotApplicableError
 from instar._errors import refuse
 from instar._formats.plain_json import json_text
 from instar._refits.batch import Workers
@@ -21,46 +22,38 @@ from instar._refits.batch import Workers
 _LEVELS = ((0.05, 0.03), (0.10, 0.05), (0.30, 0.10))
 
 
-def fitted(run: Run | StrPath) -> Run:
-    run = as_run(run)
-    if not run._results.estimate.uncertainty.is_minimum or not run.max_gradient < 0.1:
-        cause = "the run is not at an optimum, so there is no fit to test"
-        raise not_applicable(run._folder or "run", cause, "Fit it until it converges, without --no-estimate")
-    return run
-
-
 @contextmanager
-def _workers(run: Run, count: int | None, scheduler: str | None, progress: bool) -> Iterator[Workers]:
-    count = check_workers(count)
+def _team(state: RunState, name: str, workers: int | None, scheduler: str | None, progress: bool) -> Iterator[Workers]:
+    """The workers for the refits of the diagnostic `name`, which is refused at once if it could not be kept."""
+    state.check_room(run_folder.DIAGNOSTICS, name)
+    count, folder = check_workers(workers), state.checked_folder()
     with progress_display(progress) as show:
-        yield Workers(count, scheduler, run._home and run._home / run_folder.REPLICATES, show)
+        yield Workers(count, scheduler, folder and folder / run_folder.REPLICATES, show)
 
 
-def _keep(run: Run, diagnostic: Analysis) -> Analysis:
-    """The summary is as a saved run would give it back: plain values, and None for a number that does not exist."""
-    return run._keep(run_folder.DIAGNOSTICS, replace(diagnostic, summary=json.loads(json_text(diagnostic.summary))))
+def _keep(state: RunState, diagnostic: Analysis) -> Analysis:
+    """Keep a diagnostic with its run, and return it with its summary as a saved run would give it back.
+
+    That is in plain values, with None for a number that does not exist.
+    """
+    return state.keep(run_folder.DIAGNOSTICS, replace(diagnostic, summary=json.loads(json_text(diagnostic.summary))))
 
 
-def _items(given: Any) -> list[Any]:
-    """The items of a list, array or series. Anything else is one item, as R passes a vector of one."""
-    is_list = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) > 0
-    return list(given) if is_list else [given]
-
-
-def _checked_values(values: Any) -> list[float]:
-    items = _items(values)
-    if not (items and all(map(is_number, items))):
-        raise refuse("values", None, f"they are {items}", "Give one or more finite numbers")
-    return [float(x) for x in items]
+def _checked_values(given: Any) -> list[float]:
+    """The values at which a profile holds its parameter."""
+    values = as_list(given)
+    if not (values and all(map(is_number, values))):
+        raise refuse("values", None, f"they are {values}", "Give one or more finite numbers")
+    return [float(value) for value in values]
 
 
 def _checked_levels(levels: Any) -> list[tuple[float, float] | None]:
-    """The distinct pairs of index CV and catch CV."""
-    pairs = [None if level is None else _items(level) for level in _items(levels)]
+    """The distinct pairs of index CV and catch CV of a self-test. None stands for the stock's own CVs."""
+    pairs = [None if level is None else as_list(level) for level in as_list(levels)]
     given = [pair for pair in pairs if pair is not None]
     if not pairs or not all(len(pair) == 2 and all(is_number(cv) and 0 < cv < 10 for cv in pair) for pair in given):
         fix = "Give pairs of index CV and catch CV, each above 0 and under 10"
-        raise refuse("levels", None, f"they are {_items(levels)}", fix)
+        raise refuse("levels", None, f"they are {as_list(levels)}", fix)
     return list(dict.fromkeys(None if pair is None else (float(pair[0]), float(pair[1])) for pair in pairs))
 
 
@@ -84,10 +77,9 @@ def jitter(
 
     runs, seed = check_range("runs", runs, 1), check_seed(seed)
     sd = check_range("sd", sd, 1e-6, 10, whole=False)
-    run = fitted(run)
-    run._check_room(run_folder.DIAGNOSTICS, "jitter")
-    with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, jitter(run._results.estimate, run.objective, runs, sd, seed, team))
+    state = at_optimum(run)
+    with _team(state, "jitter", workers, scheduler, progress) as team:
+        return _keep(state, jitter(state.estimate, state.results.objective, runs, sd, seed, team))
 
 
 def retrospective(
@@ -102,10 +94,9 @@ def retrospective(
     from instar._diagnostics.retrospective import retrospective
 
     peels = check_range("peels", peels, 1)
-    run = fitted(run)
-    run._check_room(run_folder.DIAGNOSTICS, "retro")
-    with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, retrospective(run._results.estimate, run.timeseries, peels, team))
+    state = at_optimum(run)
+    with _team(state, "retro", workers, scheduler, progress) as team:
+        return _keep(state, retrospective(state.estimate, state.results.tables["timeseries"], peels, team))
 
 
 def hindcast(
@@ -116,14 +107,16 @@ def hindcast(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Analysis:
-    """Forecast each index a year ahead from each peel, and give the MASE. Other options are as for `jitter`."""
+    """Forecast each index a year ahead from each peel, and give the mean absolute scaled error (MASE).
+
+    Other options are as for `jitter`.
+    """
     from instar._diagnostics.hindcast import hindcast
 
     peels = check_range("peels", peels, 1)
-    run = fitted(run)
-    run._check_room(run_folder.DIAGNOSTICS, "hindcast")
-    with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, hindcast(run._results.estimate, peels, team))
+    state = at_optimum(run)
+    with _team(state, "hindcast", workers, scheduler, progress) as team:
+        return _keep(state, hindcast(state.estimate, peels, team))
 
 
 def profile(
@@ -136,7 +129,7 @@ def profile(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Analysis:
-    """Refit with one parameter, estimated or fixed, held at each of `values`.
+    """A likelihood profile: refit with one parameter, estimated or fixed, held at each of `values`.
 
     By default it is the log M of mature males, at `points` values across three standard errors each way.
     Other options are as for `jitter`.
@@ -146,12 +139,10 @@ def profile(
     points, values = check_range("points", points, 3, 1000), None if values is None else _checked_values(values)
     if parameter is not None and not isinstance(parameter, str):
         raise refuse("parameter", None, f"it is {parameter!r}", "Give one name, and call again for each other")
-    run = fitted(run)
-    estimate = run._results.estimate
-    parameter = parameter or default_parameter(estimate)
-    run._check_room(run_folder.DIAGNOSTICS, profile_name(estimate, parameter))
-    with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, profile(estimate, parameter, values, points, team))
+    state = at_optimum(run)
+    parameter = parameter or default_parameter(state.estimate)
+    with _team(state, profile_name(state.estimate, parameter), workers, scheduler, progress) as team:
+        return _keep(state, profile(state.estimate, parameter, values, points, team))
 
 
 def selftest(
@@ -174,19 +165,18 @@ def selftest(
 
     replicates, intervals = check_range("replicates", replicates, 1), check_range("intervals", intervals, 0)
     seed, pairs = check_seed(seed), _checked_levels(levels)
-    run = fitted(run)
-    run._check_room(run_folder.DIAGNOSTICS, "selftest")
-    with _workers(run, workers, scheduler, progress) as team:
-        return _keep(run, selftest(run._results.estimate, pairs, replicates, intervals, seed, team))
+    state = at_optimum(run)
+    with _team(state, "selftest", workers, scheduler, progress) as team:
+        return _keep(state, selftest(state.estimate, pairs, replicates, intervals, seed, team))
 
 
 def residuals(run: Run | StrPath, *, seed: int = 1) -> Analysis:
     """Pearson and one-step-ahead residuals, tests of them, and each observation's part in the objective."""
     from instar._diagnostics.residuals import residuals
 
-    seed, run = check_seed(seed), as_run(run)
-    run._check_room(run_folder.DIAGNOSTICS, "residuals")
-    return _keep(run, residuals(run._results, seed))
+    seed, state = check_seed(seed), run_state(run)
+    state.check_room(run_folder.DIAGNOSTICS, "residuals")
+    return _keep(state, residuals(state.results, seed))
 
 
 def reweight(run: Run | StrPath, *, iterations: int = 20) -> Analysis:
@@ -194,9 +184,9 @@ def reweight(run: Run | StrPath, *, iterations: int = 20) -> Analysis:
     from instar._diagnostics.reweight import reweight
 
     iterations = check_range("iterations", iterations, 1, 100)
-    run = fitted(run)
-    run._check_room(run_folder.DIAGNOSTICS, "reweight")
-    return _keep(run, reweight(run._results.estimate, iterations))
+    state = at_optimum(run)
+    state.check_room(run_folder.DIAGNOSTICS, "reweight")
+    return _keep(state, reweight(state.estimate, iterations))
 
 
 def sample(
@@ -225,10 +215,9 @@ def sample(
         "target_accept": check_range("target_accept", target_accept, 0.5, 0.999, whole=False),
         "seed": check_seed(seed),
     }
-    run = fitted(run)
-    run._check_room(run_folder.DIAGNOSTICS, "sample")
-    with _workers(run, workers, scheduler, progress) as team:
-        return judged(run, _keep(run, sample(run._results.estimate, chains, p_star, options, team)))
+    state = at_optimum(run)
+    with _team(state, "sample", workers, scheduler, progress) as team:
+        return with_concerns(state, _keep(state, sample(state.estimate, chains, p_star, options, team)))
 
 
 def run_usual(run: Run, seed: int, **team: Any) -> list[str]:

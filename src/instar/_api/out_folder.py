@@ -54,20 +54,22 @@ def with_record(kind: Kind, files: Mapping[str, str]) -> dict[str, str]:
 
 
 def under(subfolder: str, files: Mapping[str, str]) -> dict[str, str]:
+    """The same entries, with each path moved into `subfolder`."""
     return {f"{subfolder}/{name}": text for name, text in files.items()}
 
 
-def _own_digests(folder: Path, kind: Kind) -> Digests:
-    """Of the result in `folder` without its report and its parts; empty unless it is of this kind."""
+def _recorded_digests(folder: Path, kind: Kind) -> Digests:
+    """The hashes of the files of the result in `folder`, without its report and parts. Empty for another kind."""
     if record := unrecorded.json_record(folder / RECORD, format=int, kind=str, files=dict):
-        found = record["files"] | {RECORD: digest(plain_text(folder / RECORD))} if record["kind"] == kind.name else {}
+        of_the_record = {RECORD: digest(plain_text(folder / RECORD))}
+        digests = record["files"] | of_the_record if record["kind"] == kind.name else {}
     elif kind == RUN:
-        found = unrecorded.run_digests(folder / kind.marker)
+        digests = unrecorded.run_digests(folder / kind.marker)
     elif kind in (ADVICE, MAXIMIN):
-        found = unrecorded.advice_digests(folder)
+        digests = unrecorded.advice_digests(folder)
     else:
-        found = unrecorded.analysis_digests(folder / kind.marker, kind.name)
-    return found if kind.marker in found else {}
+        digests = unrecorded.analysis_digests(folder / kind.marker, kind.name)
+    return digests if kind.marker in digests else {}
 
 
 def _subfolders(folder: Path) -> list[Path]:
@@ -81,23 +83,23 @@ def _is_plainly_inside(folder: Path, name: str) -> bool:
 
 
 def _written(folder: Path, kind: Kind) -> Digests:
-    """Of every file of the result in the resolved `folder`, once what killed commands left there has been undone."""
+    """The hash of every file of the result in the resolved `folder`. What killed commands left is undone first."""
     clear_drafts(folder)
-    found = _own_digests(folder, kind)
-    if found and kind not in (ANALYSIS, PREPARATION):
-        found |= report_digests(folder / run_folder.REPORT)
-    if found and kind == RUN:
+    digests = _recorded_digests(folder, kind)
+    if digests and kind not in (ANALYSIS, PREPARATION):
+        digests |= report_digests(folder / run_folder.REPORT)
+    if digests and kind == RUN:
         shelves = [path for path in _subfolders(folder) if path.name in run_folder.SHELVES]
         for place in (*shelves, *_subfolders(folder / run_folder.REPLICATES)):
             clear_drafts(place)
         parts = {path: ANALYSIS for shelf in shelves for path in _subfolders(shelf)}
         parts |= {path: ADVICE for path in _subfolders(folder) if path.name == run_folder.ADVICE}
         for path, part in parts.items():
-            found |= under(path.relative_to(folder).as_posix(), _written(path, part))
-        found |= under(run_folder.REPLICATES, unrecorded.replicate_digests(folder / run_folder.REPLICATES))
+            digests |= under(path.relative_to(folder).as_posix(), _written(path, part))
+        digests |= under(run_folder.REPLICATES, unrecorded.replicate_digests(folder / run_folder.REPLICATES))
     return {
         name: recorded
-        for name, recorded in found.items()
+        for name, recorded in digests.items()
         if not Path(name).anchor and os.path.lexists(folder / name) and _is_plainly_inside(folder, name)
     }
 
@@ -106,7 +108,7 @@ def _clear_set_aside(folder: Path, kind: Kind) -> None:
     """Delete instar's files from an earlier result that release 0.1.0 had set aside when it was killed."""
     for earlier in drafts.leftovers(folder.parent, "old", folder.name):
         with suppress(OSError, InputError):
-            names = [name for name, text in _written(earlier, kind).items() if is_as_written(earlier / name, text)]
+            names = [name for name, hashed in _written(earlier, kind).items() if is_as_written(earlier / name, hashed)]
             write_files(earlier, {}, names)
             earlier.rmdir()
 
@@ -125,7 +127,7 @@ class OutFolder:
     inputs: Collection[Path | None] = ()
 
     def _earlier(self) -> Digests:
-        """Of the result that is there, if the folder holds nothing else and that may be replaced."""
+        """The hashes of the earlier result's files. Refused if it may not be replaced, or other files are there."""
         target = self.path.resolve()
         restore(target)
         check_writable(self.path)
@@ -156,6 +158,7 @@ class OutFolder:
         return written
 
     def _inputs_in(self, target: Path) -> list[Path]:
+        """Those of the inputs that are the folder `target`, or lie in it."""
         return [
             path
             for path in filter(None, self.inputs)
@@ -184,6 +187,6 @@ def add_missing(folder: Path, kind: Kind, files: Mapping[str, str]) -> None:
     clear_drafts(folder.parent, folder.name)
     clear_drafts(folder)
     if missing := {name: text for name, text in files.items() if not os.path.lexists(folder / name)}:
-        digests = {name: recorded for name, recorded in _own_digests(folder, kind).items() if name != RECORD}
+        digests = {name: recorded for name, recorded in _recorded_digests(folder, kind).items() if name != RECORD}
         digests |= {name: digest(text) for name, text in missing.items()}
         write_files(folder, {RECORD: _record_text(kind, digests)} | missing)

@@ -31,5 +31,5 @@ def as_path(given: object, argument: str, wanted: str = "a path") -> Path:
 
 
 def optional_path(given: object, argument: str) -> Path | None:
-    """As `as_path`, for an argument that may be None."""
+    """The path that a caller gave for `argument`, checked by `as_path`; or None if none was given."""
     return None if given is None else as_path(given, argument)

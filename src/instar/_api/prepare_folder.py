@@ -6,7 +6,7 @@ from dataclasses import replace
 from instar._analysis import Analysis
 from instar._api.out_folder import PREPARATION, OutFolder
 from instar._api.paths import StrPath, as_path, optional_path
-from instar._api.run_folder import analysis_files
+from instar._api.stored_analysis import analysis_files
 
 
 def check_folder(out: StrPath | None, inputs: Iterable[StrPath | None], overwrite: bool) -> None:

@@ -9,11 +9,12 @@ from instar._advice.advice import Advice
 from instar._advice.maximin import Maximin
 from instar._analysis import Analysis
 from instar._api import run_folder
-from instar._api.advice import advise, maximin, unjudged_advice
-from instar._api.concerns import fit_concerns, stated_concerns
-from instar._api.paths import StrPath, as_path
-from instar._api.run import Run, read_run
-from instar._api.spatial_run import SpatialRun, read_spatial_run
+from instar._api.advice import advice_under, stated_advice
+from instar._api.maximin import maximin
+from instar._api.paths import StrPath, as_path, optional_path
+from instar._api.run import Run, read_run, run_state
+from instar._api.run_state import RunState
+from instar._api.spatial_run import SpatialRun, read_spatial_run, spatial_state
 from instar._errors import InputError, refuse
 from instar._judge.concern import of_several
 from instar._report.comparison.sections import comparison_page
@@ -22,29 +23,19 @@ from instar._report.files import check_page, write_page
 from instar._report.page import Page, maximin_page, run_page, stocks_page
 
 AnyRun = Run | SpatialRun | StrPath
+Reportable = AnyRun | Maximin | Analysis | Sequence[AnyRun] | Mapping[str, AnyRun]
 
 
-class _Judged(NamedTuple):
-    """messages: those of the advice, or why there is none. concerns: of the advice, or else of the fit."""
+class Report(NamedTuple):
+    """A report that has been written. concerns: the list that it opens with, if it is of the runs of stocks."""
 
-    advice: Advice | None
-    messages: tuple[str, ...]
-    concerns: tuple[str, ...]
-
-
-def _stated_advice(run: Run) -> _Judged:
-    """The advice by the stock's settings."""
-    try:
-        main = advise(run)
-    except InputError as error:
-        reasons = tuple(f"There is no catch advice: {fault.cause}. {fault.fix}." for fault in error.faults)
-        return _Judged(None, reasons, fit_concerns(run))
-    return _Judged(main, main.messages, main.concerns)
+    path: Path
+    concerns: list[str]
 
 
-def _currencies(run: Run, large: float) -> list[str | float]:
-    """The stock's own list, or else the two named currencies and some sizes around that of large males."""
-    inputs = run._results.estimate.inputs
+def _currencies(state: RunState, large: float) -> list[str | float]:
+    """The currencies to compare: the stock's list, or else the named ones and sizes around that of `large` males."""
+    inputs = state.estimate.inputs
     if inputs.settings.advice.compare_currencies is not None:
         return list(inputs.settings.advice.compare_currencies)
     edges = inputs.layout.edges[1:-1]
@@ -53,60 +44,66 @@ def _currencies(run: Run, large: float) -> list[str | float]:
     return ["morphometric", *["ogive"] * has_ogive, *near, "vulnerable"]
 
 
-def _attempt(rows: list[Advice], skipped: list[str], run: Run, main: Advice, **options: Any) -> None:
-    """Add the advice under `options`, which may be those of the `main` advice, or else why there is none."""
-    stated = run._results.estimate.inputs.settings.advice
-    try:
-        is_main = all(getattr(stated, key) == value for key, value in options.items())
-        rows.append(main if is_main else unjudged_advice(run, options))
-    except InputError as error:
-        skipped += [f"Left out, since {fault.cause}." for fault in error.faults]
+def _varied(state: RunState, main: Advice, setting: str, values: Sequence[Any]) -> tuple[list[Advice], list[str]]:
+    """The advice at each of the `values` of one [advice] setting, and why any is left out. `main` is used again."""
+    stated, rows, skipped = getattr(state.estimate.inputs.settings.advice, setting), [], list[str]()
+    for value in values:
+        try:
+            rows.append(main if value == stated else advice_under(state, {setting: value}, judged=False))
+        except InputError as error:
+            skipped += [f"Left out, since {fault.cause}." for fault in error.faults]
+    return rows, skipped
 
 
-def run_content(run: Run) -> Content:
-    results = run._results
-    main, messages, concerns = _stated_advice(run)
-    if main is None:
-        return Content(results, run._origin, None, messages, run.diagnostics, run.climate, concerns)
-    settings = results.estimate.inputs.settings.advice
-    tiers: list[Advice] = []
-    currencies: list[Advice] = []
-    targets: list[Advice] = []
-    skipped: list[str] = []
-    for tier in (3, 4, 5):
-        _attempt(tiers, skipped, run, main, tier=tier)
-    for currency in _currencies(run, main.large_size) if main.large_size is not None else ():
-        _attempt(currencies, skipped, run, main, currency=currency)
+def _advice_content(run: Run, main: Advice) -> AdviceContent:
+    """The `main` advice beside that of other tiers, currencies and targets, and the yield analysis."""
+    state = run_state(run)
+    other_currencies = _currencies(state, main.large_size) if main.large_size is not None else ()
+    other_targets = state.estimate.inputs.settings.advice.compare_targets if main.tier == 3 else ()
+    tiers, skipped_tiers = _varied(state, main, "tier", (3, 4, 5))
+    currencies, skipped_currencies = _varied(state, main, "currency", other_currencies)
+    targets, skipped_targets = _varied(state, main, "target", other_targets)
+    skipped = [*skipped_tiers, *skipped_currencies, *skipped_targets]
     if currencies:
         currencies = [main, *(row for row in currencies if row.currency != main.currency)]
-    for target in settings.compare_targets if main.tier == 3 else ():
-        _attempt(targets, skipped, run, main, target=target)
     try:
         yields = maximin(run, refine=True)
     except InputError as error:
         yields = None
         skipped += [f"There is no yield analysis, since {fault.cause}." for fault in error.faults]
-    content = AdviceContent(main, tiers, currencies, targets, yields, tuple(dict.fromkeys(skipped)))
-    return Content(results, run._origin, content, messages, run.diagnostics, run.climate, concerns)
+    return AdviceContent(main, tiers, currencies, targets, yields, tuple(dict.fromkeys(skipped)))
+
+
+def run_content(run: Run) -> Content:
+    """All that the report of a run shows: its fit, its advice, its analyses and its concerns."""
+    state = run_state(run)
+    stated = stated_advice(state)
+    advice = _advice_content(run, stated.advice) if stated.advice else None
+    return Content(state.results, state.origin, advice, stated.messages, run.diagnostics, run.climate, stated.concerns)
 
 
 def with_new_analyses(content: Content, run: Run) -> Content:
-    """The content of the same fit, with the diagnostics and projections that the run has now, and their concerns."""
-    main, _, concerns = _stated_advice(run)
-    advice = replace(content.advice, main=main) if content.advice and main else None
-    return replace(content, advice=advice, diagnostics=run.diagnostics, climate=run.climate, concerns=concerns)
+    """The content of the same fit, with the run's latest diagnostics and projections, and the concerns they add."""
+    stated = stated_advice(run_state(run))
+    advice = replace(content.advice, main=stated.advice) if content.advice and stated.advice else None
+    return replace(content, advice=advice, diagnostics=run.diagnostics, climate=run.climate, concerns=stated.concerns)
 
 
 def open_run(run: AnyRun) -> Run | SpatialRun:
+    """A run of either kind, which is read first if it is given as the path of its folder."""
     if isinstance(run, Run | SpatialRun):
         return run
     folder = as_path(run, "source", "a run, or the path of its folder")
-    return read_spatial_run(folder) if run_folder.is_spatial(folder) else read_run(folder)
+    return read_spatial_run(folder) if run_folder.is_spatial(run_folder.read_record(folder)) else read_run(folder)
 
 
-def _labels(runs: Sequence[Run]) -> list[str]:
+def _folder_of(run: Run | SpatialRun) -> Path | None:
+    return (run_state(run) if isinstance(run, Run) else spatial_state(run)).folder
+
+
+def _labels(states: Sequence[RunState]) -> list[str]:
     """The name of each run's folder, with as many of its parents as tell it from the others."""
-    folders = [run._folder for run in runs if run._folder]
+    folders = [state.folder for state in states if state.folder]
 
     def label(folder: Path) -> str:
         if folders.count(folder) > 1:
@@ -116,43 +113,37 @@ def _labels(runs: Sequence[Run]) -> list[str]:
             depth += 1
         return Path(*folder.parts[-depth:]).as_posix()
 
-    return [label(run._folder) if run._folder else f"run {j}" for j, run in enumerate(runs, start=1)]
+    return [label(state.folder) if state.folder else f"run {j}" for j, state in enumerate(states, start=1)]
 
 
-def report_concerns(opened: Sequence[Run | SpatialRun], names: Sequence[str] | None) -> list[str]:
-    """The list that the report of these runs opens with."""
-    runs = [run for run in opened if isinstance(run, Run)]
-    return of_several(list(zip(names or _labels(runs), map(stated_concerns, runs), strict=True)))
-
-
-def _comparison(opened: Sequence[Run | SpatialRun], names: Sequence[str] | None) -> Page:
-    for spatial in (run for run in opened if isinstance(run, SpatialRun)):
+def _comparison(runs: Sequence[Run | SpatialRun], names: Sequence[str] | None) -> tuple[Page, list[str]]:
+    """The page that compares runs with the first, and the concerns of them all."""
+    for spatial in (run for run in runs if isinstance(run, SpatialRun)):
         fix = "Compare the runs of stocks, and report on each spatial run alone"
-        raise refuse(spatial._folder or "report", None, "a spatial run cannot be compared", fix)
-    runs = [run for run in opened if isinstance(run, Run)]
-    labels = _labels(runs) if names is None else [str(name).strip() for name in names]
+        raise refuse(_folder_of(spatial) or "report", None, "a spatial run cannot be compared", fix)
+    states = [run_state(run) for run in runs if isinstance(run, Run)]
+    labels = _labels(states) if names is None else [str(name).strip() for name in names]
     if not all(labels) or len(set(labels)) < len(labels):
         raise refuse("report", None, f"the runs are named {labels}", "Give each a name of its own")
-    return comparison_page(
-        [Compared(label, run._results, *_stated_advice(run)) for label, run in zip(labels, runs, strict=True)]
-    )
+    models = [Compared(name, state.results, *stated_advice(state)) for name, state in zip(labels, states, strict=True)]
+    return comparison_page(models), of_several([(model.name, model.concerns) for model in models])
 
 
-def _page(subject: Run | SpatialRun | Maximin | Analysis) -> Page:
+def _page(subject: Run | SpatialRun | Maximin | Analysis) -> tuple[Page, list[str]]:
+    """The page of one result, and its concerns if it is the run of a stock."""
     if isinstance(subject, Run):
-        return run_page(run_content(subject))
+        content = run_content(subject)
+        return run_page(content), of_several([("", content.concerns)])
     if isinstance(subject, SpatialRun):
-        return subject._page()
+        return spatial_state(subject).page(), []
     if isinstance(subject, Maximin):
-        return maximin_page(subject)
+        return maximin_page(subject), []
     if subject.kind != "stocks":
         raise refuse("report", None, f"the {subject.kind} is shown in the report of its run", "Give that run")
-    return stocks_page(subject)
+    return stocks_page(subject), []
 
 
-def write_report(
-    source: AnyRun | Maximin | Analysis | Sequence[AnyRun] | Mapping[str, AnyRun], path: StrPath | None = None
-) -> Path:
+def write_report(source: Reportable, path: StrPath | None = None) -> Path:
     """Write one self-contained HTML page, and return its path. For one run, the default is its report.html.
 
     source: a run, a maximin, or the result of `compare_stocks`. A list of runs, or a dictionary of them by
@@ -161,7 +152,11 @@ def write_report(
     Beside NAME.html, the folder NAME-files gets each table as a CSV and each figure as an SVG. An earlier
     page and its files are replaced, and other files in that folder stay. Any other page at `path` is refused.
     """
-    path = None if path is None else as_path(path, "path")
+    return report_on(source, optional_path(path, "path")).path
+
+
+def report_on(source: Reportable, path: Path | None) -> Report:
+    """The work of `write_report`, which also returns the concerns that it found."""
     if path is not None and path.suffix.lower() not in (".html", ".htm"):
         raise refuse(path, None, "a report is an HTML file", "Give a name that ends in .html")
     subject: Run | SpatialRun | Maximin | Analysis | None
@@ -174,11 +169,13 @@ def write_report(
             raise refuse("report", None, "there are no runs to report on", "Give one or more")
         subject = runs[0] if len(runs) == 1 else None
     if path is None:
-        if not isinstance(subject, Run | SpatialRun) or subject._folder is None:
+        folder = _folder_of(subject) if isinstance(subject, Run | SpatialRun) else None
+        if folder is None:
             raise refuse("report", None, "there is no one run folder to write the report in", "Give a path for it")
-        path = subject._folder / run_folder.REPORT
+        path = folder / run_folder.REPORT
     else:
-        check_page(Path(path))
+        check_page(path)
     names = list(source) if isinstance(source, Mapping) else None
-    write_page(Path(path), _comparison(runs, names) if subject is None else _page(subject))
-    return Path(path)
+    page, concerns = _comparison(runs, names) if subject is None else _page(subject)
+    write_page(path, page)
+    return Report(path, concerns)

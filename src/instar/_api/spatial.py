@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from instar._api import run_folder
 from instar._api.checks import check_seed
 from instar._api.out_folder import RUN, OutFolder
 from instar._api.paths import StrPath, as_path, optional_path
-from instar._api.run import read_run
-from instar._api.spatial_run import INPUTS, SpatialRun
+from instar._api.run import run_state
+from instar._api.spatial_run import INPUTS, SpatialRun, SpatialState
+from instar._api.stored_tables import csv_files
 from instar._errors import refuse
 from instar._estimation.fit import one_thread
 from instar._formats.plain_json import json_text
@@ -37,23 +38,25 @@ from instar._version import __version__
 
 
 def read_spatial_inputs(settings: StrPath) -> SpatialInputs:
+    """Read and check a spatial.toml or its folder, with the run of a stock if it names one."""
     path = as_path(settings, "settings")
     file = path / SETTINGS_FILE if path.is_dir() else path
     check_name(file)
-    inputs = read_inputs(path, lambda folder: read_run(folder)._results)
+    inputs = read_inputs(path, lambda folder: run_state(folder).results)
     return replace(inputs, notes=(*inputs.notes, *unread_twins(file)))
 
 
 def _sources(inputs: SpatialInputs, parameters: Path | None) -> tuple[Path, ...]:
     """The files and folders that a fit reads."""
     settings, file = inputs.settings, Path(inputs.file)
-    data, run = file.parent / settings.data, settings.population.run
-    tables = [data / name for name in settings.tables.values() if name]
-    paths = [file, data, *tables, file.parent / run if run else None, parameters]
+    folder, run = file.parent / settings.data, settings.population.run
+    tables = [folder / name for name in settings.tables.values() if name]
+    paths = [file, folder, *tables, file.parent / run if run else None, parameters]
     return tuple(path.resolve() for path in paths if path)
 
 
 def model_summary(inputs: SpatialInputs) -> dict[str, Any]:
+    """The size and the main choices of a spatial model, as plain values."""
     model, settings = inputs.model, inputs.settings
     return {
         "years": [int(model.years[0]), int(model.years[-1])],
@@ -75,6 +78,8 @@ def model_summary(inputs: SpatialInputs) -> dict[str, Any]:
 def _search(
     inputs: SpatialInputs, model: Model, start: Progress, checkpoint: Checkpoint | None, estimate: bool, shown: bool
 ) -> tuple[Fit, int]:
+    """The fit and its count of evaluations, from the checkpoint if there is one. shown: whether to print progress."""
+
     def say(line: str) -> None:
         if shown:
             print(line, file=sys.stderr, flush=True)
@@ -99,9 +104,10 @@ def _search(
     return Fit(search.best, search.progress.free, search.region, hessian), search.progress.evaluations
 
 
-def _run_of(inputs: SpatialInputs, fit: Fit, tables: Mapping[str, pd.DataFrame], own: Mapping[str, Any]) -> SpatialRun:
-    found, settings = verdict.judge(fit), inputs.settings
-    record = {
+def _record(inputs: SpatialInputs, fit: Fit, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The entries of a run.json that describe the model and its fit."""
+    settings = inputs.settings
+    return {
         "format": run_folder.FORMAT_VERSION,
         "kind": run_folder.SPATIAL,
         "stock": settings.name,
@@ -110,17 +116,19 @@ def _run_of(inputs: SpatialInputs, fit: Fit, tables: Mapping[str, pd.DataFrame],
         "estimated": fit.hessian is not None,
         "objective": fit.best.value,
         "components": fit.best.mode.terms,
-        "converged": found.converged,
-        "max_gradient": found.max_gradient,
-        "verdict": asdict(found),
+        **run_folder.verdict_entries(verdict.judge(fit)),
         "warnings": [*inputs.warnings, *verdict.cautions(fit, tables)],
         "model": model_summary(inputs),
     }
-    files = {f"{name}.csv": table_text(table) for name, table in tables.items()}
+
+
+def _files(inputs: SpatialInputs, fit: Fit, tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """The texts of a run's tables, its Hessian if it was estimated, and its inputs, by their paths in its folder."""
+    files = csv_files(tables)
     if fit.hessian is not None:
         names = np.array(fit.layout.names)[fit.free]
         files["hessian.csv"] = table_text(pd.DataFrame(fit.hessian, names, names).reset_index(names="name"))
-    return SpatialRun(record | dict(own), files | {INPUTS + name: x for name, x in resolved_files(inputs).items()})
+    return files | {INPUTS + name: text for name, text in resolved_files(inputs).items()}
 
 
 def fit_spatial(
@@ -157,9 +165,9 @@ def fit_spatial(
     with one_thread():
         fit, evaluations = _search(inputs, model, start, checkpoint, estimate, progress)
         tables = result_tables(inputs, fit, theta, seed)
-    own = {"notes": [*inputs.notes, *notes], "evaluations": evaluations} | run_folder.provenance(seed, hashes)
-    run = _run_of(inputs, fit, tables, own)
-    run._sources = sources
+    record = _record(inputs, fit, tables) | {"notes": [*inputs.notes, *notes], "evaluations": evaluations}
+    record |= run_folder.provenance(seed, hashes)
+    run = SpatialRun(SpatialState(record, _files(inputs, fit, tables), sources=sources))
     if folder:
         run.save(folder, overwrite=overwrite)
     if checkpoint:

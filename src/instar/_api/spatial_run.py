@@ -1,6 +1,7 @@
 """A spatial fit, as tables and as a run folder."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,15 +27,45 @@ _INTEGER_COLUMNS = ("year", "knot", "hauls", "v0", "v1", "v2")
 
 
 def _digest(record: Mapping[str, Any]) -> str:
+    """A hash of a run's record, which is stored in it so that an edit shows."""
     return text_hash(json_text(record))
+
+
+@dataclass
+class SpatialState:
+    """The state of a `SpatialRun`, which is a read-only view of it. Other modules get it from `spatial_state`.
+
+    record: the entries of its run.json. files: the texts of its other files, by name. folder: where it was last
+    saved or read. sources: the files that it was fitted from, which saving it must not replace.
+    """
+
+    record: Mapping[str, Any]
+    files: Mapping[str, str]
+    folder: Path | None = None
+    sources: tuple[Path, ...] = ()
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of results and of inputs by name, all but the long one of the hauls."""
+        return {
+            name.removesuffix(".csv"): parse_written(text, _TEXT_COLUMNS, _INTEGER_COLUMNS)
+            for name, text in self.files.items()
+            if name.endswith(".csv") and name != f"{INPUTS}hauls.csv"
+        }
+
+    def page(self) -> "Page":
+        """The run's report."""
+        from instar._report.spatial.content import SpatialContent
+        from instar._report.spatial.sections import spatial_page
+
+        return spatial_page(SpatialContent(self.record, self.tables))
 
 
 class SpatialRun:
     """A fitted spatial model. Get one from `fit_spatial` or `read_spatial_run`."""
 
-    def __init__(self, _record: Mapping[str, Any], _files: Mapping[str, str], _folder: Path | None = None) -> None:
-        self._record, self._files, self._folder = _record, _files, _folder
-        self._sources: tuple[Path, ...] = ()  # the files that it was fitted from, which saving it must not replace
+    def __init__(self, _state: SpatialState) -> None:
+        self._state, self._record = _state, _state.record
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -61,7 +92,7 @@ class SpatialRun:
 
     @property
     def verdict(self) -> Verdict:
-        return run_folder.verdict_from(self._record["verdict"])
+        return run_folder.verdict_of(self._record)
 
     @property
     def warnings(self) -> list[str]:
@@ -73,49 +104,40 @@ class SpatialRun:
         """What should be known about the inputs."""
         return list(self._record["notes"])
 
-    @cached_property
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            name.removesuffix(".csv"): parse_written(text, _TEXT_COLUMNS, _INTEGER_COLUMNS)
-            for name, text in self._files.items()
-            if name.endswith(".csv") and name != f"{INPUTS}hauls.csv"
-        }
-
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Copies of the results, by name. docs/spatial.md lists them."""
-        copies = {name: table.copy() for name, table in self._tables.items() if not name.startswith(INPUTS)}
+        copies = {name: table.copy() for name, table in self._state.tables.items() if not name.startswith(INPUTS)}
         return ReadOnly(copies, "For a dictionary of your own, call its copy()")
 
     def to_dict(self) -> dict[str, Any]:
         """The objective, its components, the verdict, and the model's size."""
         return {key: x for key, x in self._record.items() if key not in (*run_folder.ORIGIN, "format", "files")}
 
-    def _page(self) -> "Page":
-        from instar._report.spatial.content import SpatialContent
-        from instar._report.spatial.sections import spatial_page
-
-        return spatial_page(SpatialContent(self._record, self._tables))
-
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
         """Write the run folder with its report, all or nothing. `overwrite` lets it replace an earlier run."""
         from instar._report.files import report_files
 
-        record = {**self._record, "files": {name: text_hash(text) for name, text in self._files.items()}}
-        files = {**self._files, run_folder.MARKER: json_text(record | {"digest": _digest(record)})}
-        out = OutFolder(as_path(folder, "folder"), RUN, overwrite, self._sources)
-        out.write(files, report_files(self._page()))
-        self._folder = out.path.resolve()
+        record = {**self._record, "files": {name: text_hash(text) for name, text in self._state.files.items()}}
+        files = {**self._state.files, run_folder.MARKER: json_text(record | {"digest": _digest(record)})}
+        out = OutFolder(as_path(folder, "folder"), RUN, overwrite, self._state.sources)
+        out.write(files, report_files(self._state.page()))
+        self._state.folder = out.path.resolve()
+
+
+def spatial_state(run: SpatialRun) -> SpatialState:
+    """The state behind a spatial run."""
+    return vars(run)["_state"]
 
 
 def read_spatial_run(folder: StrPath) -> SpatialRun:
     """Open the run folder of a spatial fit. It needs nothing outside itself."""
     path = as_path(folder, "folder", "the path of a run folder")
     record = run_folder.read_record(path)
-    if record.get("kind") != run_folder.SPATIAL:
+    if not run_folder.is_spatial(record):
         raise refuse(path, None, "this is not a spatial run", "Open it with read_run")
     if record.pop("digest", None) != _digest(record):
         fix = "Restore it, or fit the model again"
         raise refuse(path / run_folder.MARKER, None, "the file has changed since the fit", fix)
     with run_folder.undamaged(path):
-        return SpatialRun(record, run_folder.read_files(path, record["files"]), path.resolve())
+        return SpatialRun(SpatialState(record, run_folder.read_files(path, record["files"]), path.resolve()))

@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,7 @@ import pandas as pd
 from instar._api import example
 from instar._api.checks import check_seed
 from instar._api.out_folder import OutFolder
-from instar._api.paths import StrPath as StrPath
-from instar._api.paths import as_path, optional_path
+from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.read_only import ReadOnly
 from instar._errors import Faults, refuse
 from instar._estimation.fit import Problem, prepare
@@ -21,32 +21,46 @@ from instar._gmacs import COPY_FOLDER, ENDINGS
 from instar._judge.judge import stock_concerns
 from instar._model.quantities import unit_label
 from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
-from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs, text_hash
+from instar._stock.inputs import SETTINGS_FILE, Inputs, file_hash, read_inputs, text_hash
 from instar._stock.misnamed import check_name, near_misses, unread_climate, unread_twins
 from instar._stock.write import files_of
+
+
+class StockState(NamedTuple):
+    """The state of a `Stock`, which is a read-only view of it. Other modules get it from `stock_state`.
+
+    heading: the comment that opens its stock.toml when it is saved. seed: that of a simulated stock.
+    gmacs: a folder with the GMACS files that it came from. sources: the files that it was read from.
+    """
+
+    inputs: Inputs
+    climate: Climate | None = None
+    heading: str = ""
+    seed: int | None = None
+    gmacs: Path | None = None
+    sources: tuple[Path, ...] = ()
+
+    @property
+    def climate_texts(self) -> dict[str, str]:
+        """The climate settings and their tables, by file name."""
+        return climate_files(self.climate) if self.climate else {}
+
+    @property
+    def climate_notes(self) -> tuple[str, ...]:
+        return tuple(self.climate.notes) if self.climate else ()
+
+    def input_hashes(self, parameters: Path | None) -> dict[str, str]:
+        """A hash of each file that a fit from `parameters` is made from, by name. The climate's files count as one."""
+        climate = "".join(self.climate_texts.values())
+        hashes = dict(self.inputs.hashes) | ({CLIMATE_FILE: text_hash(climate)} if climate else {})
+        return hashes | ({parameters.name: file_hash(parameters)} if parameters and parameters.is_file() else {})
 
 
 class Stock:
     """A checked stock. Get one from `read_stock` or `example_stock`."""
 
-    def __init__(
-        self,
-        _inputs: Inputs,
-        _heading: str = "",
-        _seed: int | None = None,
-        _gmacs: Path | None = None,
-        _climate: Climate | None = None,
-        _sources: tuple[Path, ...] = (),
-    ) -> None:
-        """_gmacs: a folder with the GMACS files that the stock came from. _sources: the files that it was read from."""
-        self._inputs, self._heading, self._seed, self._gmacs = _inputs, _heading, _seed, _gmacs
-        self._climate, self._sources = _climate, _sources
-
-    @property
-    def _hashes(self) -> dict[str, str]:
-        """Of each input file. The climate settings and their tables count as one."""
-        climate = "".join(climate_files(self._climate).values()) if self._climate else ""
-        return dict(self._inputs.hashes) | ({CLIMATE_FILE: text_hash(climate)} if climate else {})
+    def __init__(self, _inputs: Inputs, **_fields: Any) -> None:
+        self._inputs, self._state = _inputs, StockState(_inputs, **_fields)
 
     def __repr__(self) -> str:
         return f"<Stock {self.name!r}: {self.years[0]} to {self.years[-1]}, {len(self.sizes)} sizes>"
@@ -70,7 +84,8 @@ class Stock:
 
     @property
     def _remarks(self) -> list[str]:
-        return [*self._inputs.notes, *(self._climate.notes if self._climate else ()), *self._problem.notes]
+        """The notes from reading the stock and finding its starts, without those of the judge."""
+        return [*self._inputs.notes, *self._state.climate_notes, *self._problem.notes]
 
     @property
     def concerns(self) -> tuple[str, ...]:
@@ -91,19 +106,12 @@ class Stock:
     @property
     def series(self) -> pd.DataFrame:
         """Each data series, with its name, years and unit."""
-        inputs = self._inputs
-        found = [
-            (
-                s.name,
-                s.kind,
-                s.fleet,
-                s.rows.year,
-                ", ".join(unit_label(inputs.layout, u) for u in s.rows.unit.unique()),
-            )
-            for s in inputs.data.totals
-        ]
-        found += [(s.name, "composition", s.fleet, s.years, "proportions") for s in inputs.data.compositions]
-        rows = [(*who, min(years), max(years), len(np.unique(years)), unit) for *who, years, unit in found]
+        observed, layout, rows = self._inputs.data, self._inputs.layout, []
+        for total in observed.totals:
+            unit = ", ".join(unit_label(layout, kind) for kind in total.rows.unit.unique())
+            rows.append((total.name, total.kind, total.fleet, *_years_covered(total.rows.year), unit))
+        for sizes in observed.compositions:
+            rows.append((sizes.name, "composition", sizes.fleet, *_years_covered(sizes.years), "proportions"))
         return pd.DataFrame(rows, columns=["series", "kind", "fleet", "first_year", "last_year", "years", "unit"])
 
     @property
@@ -113,11 +121,23 @@ class Stock:
 
     def save(self, folder: StrPath) -> None:
         """Write a commented stock.toml and the tables to a new or empty folder."""
-        climate = climate_files(self._climate) if self._climate else {}
-        OutFolder(as_path(folder, "folder")).write(files_of(self._inputs, self._heading) | climate)
+        files = files_of(self._inputs, self._state.heading) | self._state.climate_texts
+        OutFolder(as_path(folder, "folder")).write(files)
+
+
+def stock_state(stock: Stock | StrPath) -> StockState:
+    """The state behind a stock, which is read first if it is given as a path."""
+    opened = stock if isinstance(stock, Stock) else read_stock(as_path(stock, "stock", "a Stock, or its path"))
+    return vars(opened)["_state"]
+
+
+def _years_covered(years: Any) -> tuple[int, int, int]:
+    """The first year of a series, its last, and the number of years with data."""
+    return min(years), max(years), len(np.unique(years))
 
 
 def _files_read(inputs: Inputs, climate: Climate | None) -> tuple[Path, ...]:
+    """The resolved paths of the settings and tables of a stock, and of its covariates and futures."""
     paths = [Path(inputs.file), *(Path(table.file) for table in inputs.tables.values())]
     if climate:
         futures = climate.settings.projection.futures.values()
@@ -127,8 +147,16 @@ def _files_read(inputs: Inputs, climate: Climate | None) -> tuple[Path, ...]:
     return tuple(path.resolve() for path in paths)
 
 
-def _with_notes(inputs: Inputs, notes: list[str]) -> Inputs:
-    return replace(inputs, notes=(*inputs.notes, *notes))
+def _read_gmacs(place: Path, folder: Path) -> Stock:
+    """The stock of the GMACS files in `folder`. place: that folder, or one of those files."""
+    from instar._gmacs.translation.translate import HEADING, translate
+
+    translation = translate(folder)
+    translation.check_reads(place)
+    misnamed = near_misses(folder / SETTINGS_FILE)
+    unread = [f"{file} is not read. The stock is that of the GMACS files." for file in misnamed]
+    notes = (*translation.inputs.notes, *unread, *unread_climate(folder / CLIMATE_FILE))
+    return Stock(replace(translation.inputs, notes=notes), heading=HEADING, gmacs=folder)
 
 
 def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
@@ -141,18 +169,12 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
     folder = place if place.is_dir() else place.parent
     if (place.is_dir() and not (place / SETTINGS_FILE).exists()) or place.suffix.lower() in ENDINGS:
         from instar._gmacs.reading import is_gmacs_folder
-        from instar._gmacs.translation import translate as translation
 
         if place.exists() and is_gmacs_folder(folder):
             if data is not None:
                 raise refuse(data, None, "a GMACS stock has its data in its .dat file", "Import the stock first")
-            found = translation.translate(folder)
-            found.check_reads(place)
-            misnamed_stock = near_misses(folder / SETTINGS_FILE)
-            unread = [f"{file} is not read. The stock is that of the GMACS files." for file in misnamed_stock]
-            inputs = _with_notes(found.inputs, [*unread, *unread_climate(folder / CLIMATE_FILE)])
-            return Stock(inputs, translation.HEADING, _gmacs=folder)
-    source, settings = folder / COPY_FOLDER, place / SETTINGS_FILE if place.is_dir() else place
+            return _read_gmacs(place, folder)
+    settings = place / SETTINGS_FILE if place.is_dir() else place
     check_name(settings)
     faults, climate = Faults(), None
     with faults.collecting():
@@ -163,13 +185,9 @@ def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
             climate = read_climate(folder / CLIMATE_FILE) if os.path.lexists(folder / CLIMATE_FILE) else None
     faults.raise_any()
     unread = (unread_twins if climate else unread_climate)(folder / CLIMATE_FILE)
-    inputs = _with_notes(inputs, [*unread_twins(settings), *unread])
-    gmacs = source if source.is_dir() else None
-    return Stock(inputs, _gmacs=gmacs, _climate=climate, _sources=_files_read(inputs, climate))
-
-
-def as_stock(stock: Stock | StrPath) -> Stock:
-    return stock if isinstance(stock, Stock) else read_stock(as_path(stock, "stock", "a Stock, or its path"))
+    inputs = replace(inputs, notes=(*inputs.notes, *unread_twins(settings), *unread))
+    gmacs = folder / COPY_FOLDER if (folder / COPY_FOLDER).is_dir() else None
+    return Stock(inputs, climate=climate, gmacs=gmacs, sources=_files_read(inputs, climate))
 
 
 def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
@@ -177,17 +195,17 @@ def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
 
     It keeps a copy of the inputs, by which GMACS's parameter files can still be read.
     """
-    from instar._gmacs.translation import translate as translation
+    from instar._gmacs.translation.translate import HEADING, translate
 
     source, target = as_path(folder, "folder"), OutFolder(as_path(out, "out"))
     target.check()
-    found = translation.translate(source)
-    target.write(found.imported_files())
-    return Stock(found.inputs, translation.HEADING, _gmacs=target.path / COPY_FOLDER)
+    translation = translate(source)
+    target.write(translation.imported_files())
+    return Stock(translation.inputs, heading=HEADING, gmacs=target.path / COPY_FOLDER)
 
 
 def example_stock(*, seed: int = 1) -> Stock:
     """A stock simulated from invented rates like those of snow crab."""
     seed = check_seed(seed)
     inputs, truth = example.simulated_example(seed)
-    return Stock(inputs, example.HEADING, seed, _climate=example.simulated_climate(inputs, truth, seed))
+    return Stock(inputs, heading=example.HEADING, seed=seed, climate=example.simulated_climate(inputs, truth, seed))

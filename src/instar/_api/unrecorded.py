@@ -45,13 +45,16 @@ def json_record(path: Path, **kinds: type) -> dict[str, Any]:
 
 
 def run_digests(path: Path) -> Digests:
-    """path: the run.json of a run of either kind."""
+    """The hashes of the files of a run of either kind, by name. path: its run.json."""
     record = json_record(path, format=int, files=dict, input_hashes=dict, versions=dict, verdict=dict)
     return record["files"] | {path.name: digest(plain_text(path))} if record else {}
 
 
 def analysis_digests(path: Path, kind: str) -> Digests:
-    """path: the summary.json of an analysis. kind: "analysis" of a run, "comparison" of stocks, or "preparation"."""
+    """The hashes of the files of an analysis, by name. Empty if it is not of this `kind`.
+
+    path: its summary.json. kind: "analysis" of a run, "comparison" of stocks, or "preparation".
+    """
     record = json_record(path, format=int, name=str, verdict=str, summary=dict, tables=list, files=list)
     if not record or kind != (
         "analysis" if record.get("fit") else "preparation" if "left_out" in record["summary"] else "comparison"
@@ -63,7 +66,7 @@ def analysis_digests(path: Path, kind: str) -> Digests:
 
 
 def advice_digests(folder: Path) -> Digests:
-    """Of the tables of advice and of yield."""
+    """The hashes of the tables of advice and of yield in `folder`, which are known by their headers."""
     texts = {name: plain_text(folder / name) for name in _HEADERS}
     texts = {name: text for name, text in texts.items() if re.match(f"{_HEADERS[name]}\n", text)}
     written = min(((folder / name).stat().st_mtime for name in texts), default=0.0)
@@ -72,10 +75,10 @@ def advice_digests(folder: Path) -> Digests:
 
 
 def replicate_digests(folder: Path) -> Digests:
-    """Of the refits that diagnostics saved one by one. Each has a job's folder, a number, and JSON on one line."""
-    found = {}
+    """The hashes of the refits that diagnostics saved. Each has a job's folder, a number, and JSON on one line."""
+    digests = {}
     for path in folder.glob("*/*.json"):
         name, text = f"{path.parent.name}/{path.name}", plain_text(path)
         if _REPLICATE.fullmatch(name) and (not text or (text[0] + text[-1] == "{}" and "\n" not in text)):
-            found[name] = digest(text)
-    return found
+            digests[name] = digest(text)
+    return digests

@@ -86,7 +86,7 @@ def drivers(
                 OutFolder(out, COMPARISON, overwrite, [*runs, temperature]).check()
             found = instar.compare_stocks(dict(zip(labels, runs, strict=True)), temperature)
             if out is not None:
-                from instar._api.run_folder import analysis_files
+                from instar._api.stored_analysis import analysis_files
                 from instar._report.files import report_files
                 from instar._report.page import stocks_page
 

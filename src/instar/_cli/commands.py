@@ -121,9 +121,12 @@ def fit(
     """Fit a stock, with standard errors."""
     with working("Fitting", as_json):
         from instar._api.run import check_run_folder
+        from instar._api.stock import stock_state
 
         found = instar.read_stock(stock, data=data)
-        check_run_folder(as_path(out, "--out"), found, optional_path(parameters, "--parameters"), overwrite)
+        check_run_folder(
+            as_path(out, "--out"), stock_state(found), optional_path(parameters, "--parameters"), overwrite
+        )
         run = instar.fit(found, parameters=parameters, estimate=not no_estimate)
         run.save(out, overwrite=overwrite)
         result = run.to_dict()
@@ -258,7 +261,7 @@ def maximin(
             fishery_time=fishery_time,
         )
         if out is not None:
-            from instar._api.advice import maximin_files
+            from instar._api.maximin import maximin_files
             from instar._report.files import report_files
             from instar._report.page import maximin_page
 
@@ -297,7 +300,7 @@ def report(
 ) -> None:
     """Write a run's report or compare several runs, with each table as a CSV and each figure as an SVG."""
     with working("Drawing the report", as_json):
-        from instar._api.report import open_run, report_concerns
+        from instar._api.report import open_run, report_on
         from instar._formats.report_record import folder_of
 
         labels = words(names)
@@ -306,8 +309,8 @@ def report(
             raise refuse("--names", None, cause, "Give two or more runs, and a different name for each")
         opened = [open_run(run) for run in runs]
         out = out or (Path("comparison.html") if len(runs) > 1 else None)
-        path = instar.write_report(dict(zip(labels, opened, strict=True)) if labels else opened, out)
-        concerns = report_concerns(opened, labels)
+        source = dict(zip(labels, opened, strict=True)) if labels else opened
+        path, concerns = report_on(source, optional_path(out, "path"))
     unsound = [
         f"The fit in {run} did not converge." for run, own in zip(runs, opened, strict=True) if not is_sound(own)
     ]

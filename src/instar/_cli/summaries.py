@@ -14,12 +14,15 @@ if TYPE_CHECKING:
 
 
 def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[str] = ()) -> list[str]:
-    calendar = stock._inputs.layout.calendar
+    """What a stock holds: its years, sizes, data series and parameters."""
+    from instar._api.stock import stock_state
+
+    calendar = stock_state(stock).inputs.layout.calendar
     rows = []
-    for name, own in parameters.groupby("name", sort=False):
-        free = own[own.note == ""]
-        bounds = f"{free.lower.min():.4g} to {free.upper.max():.4g}" if len(free) else own.note.iloc[0]
-        rows.append((name, len(own), len(free), span(own.start), bounds))
+    for name, elements in parameters.groupby("name", sort=False):
+        free = elements[elements.note == ""]
+        bounds = f"{free.lower.min():.4g} to {free.upper.max():.4g}" if len(free) else elements.note.iloc[0]
+        rows.append((name, len(elements), len(free), span(elements.start), bounds))
     series = stock.series
     spans = [f"{first} to {last}" for first, last in zip(series.first_year, series.last_year, strict=True)]
     return [
@@ -42,8 +45,12 @@ def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[s
 
 
 def fit_lines(run: "Run") -> list[str]:
-    simulated = " (simulated data)" if run._results.estimate.inputs.settings.simulated else ""
-    return [f"{run.stock.name}{simulated}: objective {run.objective:.4f}", verdict_line(run._results)]
+    """The objective of a fit, and whether it converged."""
+    from instar._api.run import run_state
+
+    results = run_state(run).results
+    simulated = " (simulated data)" if results.estimate.inputs.settings.simulated else ""
+    return [f"{run.stock.name}{simulated}: objective {run.objective:.4f}", verdict_line(results)]
 
 
 def advice_lines(advice: "Advice") -> list[str]:

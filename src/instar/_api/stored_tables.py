@@ -1,13 +1,64 @@
-"""States in an analysis's tables the units of their amounts, since a table is often mailed without its summary."""
+"""Tables of results as CSV text and back, with the types of their columns and the units of their amounts.
 
+A table of an analysis states its units because it is often mailed without its summary.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
 
 from instar._analysis import Analysis
 from instar._estimation.results import Results
+from instar._formats.resaved import parse_written
+from instar._formats.table import table_text
 from instar._model.quantities import unit_label
 
+_INTEGER_COLUMNS = (
+    "year",
+    "from_year",
+    "last_year",
+    "season",
+    "peel",
+    "run",
+    "optimum",
+    "count",
+    "replicate",
+    "chain",
+    "draw",
+    "iteration",
+    "forecasts",
+    "intervals",
+)
+_TEXT_COLUMNS = (
+    "name",
+    "note",
+    "term",
+    "component",
+    "quantity",
+    "unit",
+    "sex",
+    "stage",
+    "curve",
+    "fleet",
+    "series",
+    "fate",
+    "level",
+    "parameter",
+    "separated_by",
+    "error",
+    "finding",
+    "process",
+    "terms",
+    "future",
+    "links",
+    "variable",
+    "group",
+    "x_name",
+    "z_name",
+    "x_unit",
+    "z_unit",
+)
 #: They are in the files alone: in Python a table of numbers stays one, and the summary has its units.
 UNIT_COLUMNS = ("biomass_unit", "numbers_unit", "value_unit")
 #: The columns, or the values of a column `name`, that are amounts of each kind.
@@ -15,6 +66,16 @@ _AMOUNTS = {
     "biomass": {"mmb", "mmb_last", "b_ref", "msst", "ofl", "retained"},
     "numbers": {"numbers", "start_numbers"},
 }
+
+
+def csv_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """The text of NAME.csv for each table by NAME."""
+    return {f"{name}.csv": table_text(table) for name, table in tables.items()}
+
+
+def parse_stored(text: str) -> pd.DataFrame:
+    """A stored table of a fit or of an analysis, with the types that its columns had."""
+    return parse_written(text, _TEXT_COLUMNS, _INTEGER_COLUMNS)
 
 
 def _with_units(table: pd.DataFrame, results: Results) -> pd.DataFrame:
