@@ -12,7 +12,7 @@ from helpers.common import ROOT, command, replace_in
 from helpers.spatial_world import simulate
 
 import instar
-from instar._population import curves
+from instar._population.forms import curves
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -9,11 +9,12 @@ from scipy import optimize, stats
 import instar
 from instar._api.example import simulated_example
 from instar._estimation import objective
+from instar._estimation.densities import prior_density
 from instar._estimation.fit import prepare
-from instar._estimation.likelihoods import COMPOSITIONS, prior_density
 from instar._estimation.optimizer import Region, minimize
 from instar._model.quantities import yearly
 from instar._model.state import state_at
+from instar._population.forms.likelihoods import LIKELIHOODS
 from instar._stock.settings import Prior
 
 COUNTS = np.array([[3.0, 0], [0, 6], [9, 1], [8, 3]])
@@ -21,7 +22,7 @@ PREDICTED = np.array([[0.1, 0.2], [0.2, 0.3], [0.3, 0.1], [0.4, 0.4]])
 
 
 def likelihood(name, predicted, factor=1.0):
-    form, size = COMPOSITIONS[name], COUNTS.sum(axis=0, keepdims=True)
+    form, size = LIKELIHOODS[name], COUNTS.sum(axis=0, keepdims=True)
     return form.evaluate(*form.prepare(COUNTS / size, size, COUNTS > 0), predicted, np.full((1, 1), factor))[0]
 
 

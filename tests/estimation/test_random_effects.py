@@ -7,10 +7,10 @@ from helpers.common import edit_table, replace_in, series
 from scipy import optimize, stats
 
 import instar
+from instar._estimation.densities import autoregression
 from instar._estimation.effects import other_starts, weak_effects
 from instar._estimation.fit import prepare
 from instar._estimation.laplace import Marginal, minimize_marginal
-from instar._estimation.likelihoods import autoregression
 from instar._estimation.optimizer import Region
 
 YEARS = np.array([1, 2, 3, 5, 6, 9, 10, 11, 12, 13, 14, 15, 16, 17])

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from instar._population import curves, growth
 from instar._population.equilibrium import equilibrium
+from instar._population.forms import curves, growth, recruitment
 from instar._population.rates import Biology, Calendar, Fishery, Gear, Group, Rates, Season
 from instar._population.special import log_gamma
 from instar._population.year import Year, history, molt
@@ -170,7 +170,9 @@ def test_gamma_growth_matches_scipy(scale, width):
 def test_gamma_recruit_sizes_match_scipy():
     edges = np.arange(65.0, 105.0, 5)
     shares = np.diff(stats.gamma.cdf(edges, 72.5 / 0.7, scale=0.7))
-    np.testing.assert_allclose(growth.gamma_recruit_sizes(edges, one(72.5), one(0.7), 0.3)[:, 0], shares / shares.sum())
+    np.testing.assert_allclose(
+        recruitment.gamma_sizes(edges, *np.log([one(72.5), one(0.7)]), least=-1.2)[:, 0], shares / shares.sum()
+    )
 
 
 def test_normal_growth_is_a_rescaled_density_even_far_past_the_grid():

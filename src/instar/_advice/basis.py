@@ -95,7 +95,7 @@ def _yearly_f(state: State, fleet: str, settings: AdviceSettings) -> Schedule:
     fitted = state.rates.fisheries[fleet].f
     if not takes_female_ratio(state.inputs, settings):
         return fitted
-    ratio = ops.exp(state.values.by_year(state.layout.name("log_f_female_ratio", fleet=fleet)))
+    ratio = ops.exp(state.values.level(state.layout.name("log_f_female_ratio", fleet=fleet)))
     return {season: {"male": f["male"], "female": f["male"] * ratio} for season, f in fitted.items()}
 
 
@@ -194,7 +194,7 @@ def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
     first = p.elements[p.by_name[name].positions[0]]
     if first.year is None:
         return ops.exp(state.values.base(name))
-    return _Means(state, settings)(ops.exp(state.values.by_year(name)), "natural_mortality")
+    return _Means(state, settings)(ops.exp(state.values.level(name)), "natural_mortality")
 
 
 def basis(state: State, settings: AdviceSettings) -> Basis:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from instar._advice.average_year import AverageYear, Currency
 from instar._advice.hypotheses import product
-from instar._advice.yields import PerRecruit, beverton_holt, per_recruit, recruits
+from instar._advice.yields import PerRecruit, per_recruit, recruits
 from instar._errors import Faults, listing, refuse, suggest
+from instar._population.forms.recruitment import beverton_holt
 
 CURRENCIES = ("morphometric", "functional", "vulnerable")
 AXES = ("driver", "steepness", "natural_mortality", "growth", "selectivity", "discard_mortality")

@@ -17,13 +17,6 @@ def recruits(year: AverageYear) -> float:
     return float(sum(biology.recruits.item() for biology in year.rates.biology.values()))
 
 
-def beverton_holt(share: np.ndarray, steepness: np.ndarray) -> np.ndarray:
-    """Equilibrium recruitment over its unfished level, where `share` of unfished biomass per recruit is left."""
-    return np.maximum(
-        0.0, (4 * steepness * share - (1 - steepness)) / ((5 * steepness - 1) * np.maximum(share, 1e-300))
-    )
-
-
 @dataclass(frozen=True)
 class PerRecruit:
     """Equilibrium yield and biomass per recruit.

@@ -8,8 +8,8 @@ import pandas as pd
 
 from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
-from instar._population import curves, growth
 from instar._population.equilibrium import equilibrium
+from instar._population.forms import curves, growth
 from instar._stock.climate import CLIMATE_FILE, Climate
 from instar._stock.climate_settings import ClimateSettings
 from instar._stock.inputs import Inputs, inputs_from_text
@@ -73,7 +73,7 @@ def _design(years: np.ndarray, edges: np.ndarray) -> dict[str, pd.DataFrame]:
     is_survey = rows.fleet == "survey"
     return {
         "indices": rows[is_survey].assign(cv=0.15),
-        "catch": rows[~is_survey].assign(cv=lambda own: np.where(own.fate == "retained", 0.05, 0.15)),
+        "catch": rows[~is_survey].assign(cv=lambda catch: np.where(catch.fate == "retained", 0.05, 0.15)),
         "compositions": rows.merge(pd.DataFrame({"size": midpoints}), how="cross").assign(sample_size=200),
         "growth": pd.DataFrame(
             {"from_size": midpoints[before], "to_size": midpoints[after], "probability": transition[after, before]}

@@ -22,7 +22,7 @@ from instar._refits.batch import Workers, run_batch
 from instar._refits.job import Result
 from instar._refits.refit import Headline, Refitter, outcome, units, with_advice
 from instar._stock.conditional_parameters import unknown_parameter_fix
-from instar._stock.declarations import adult_log_m, declare
+from instar._stock.declarations import adult_log_m
 from instar._stock.inputs import component_of
 from instar._wording import number
 
@@ -61,9 +61,9 @@ def default_parameter(estimate: Estimate) -> str:
 
 def check_values(estimate: Estimate, j: int, values: Sequence[float]) -> None:
     """Refuse values that element `j` cannot have. They may pass its bounds, by as much as those lie apart."""
-    inputs, p = estimate.inputs, estimate.inputs.parameters
+    p = estimate.inputs.parameters
     name, lower, upper = p.elements[j].name, min(p.lower[j], estimate.values[j]), max(p.upper[j], estimate.values[j])
-    usual = next(one for one in declare(inputs.layout, inputs.data) if one.name == name)
+    usual = p.by_name[name].declaration.defaults
     is_offset = p.by_name[name].relative_to is not None
     if not is_offset:
         lower, upper = min(lower, usual.lower), max(upper, usual.upper)

@@ -11,7 +11,6 @@ from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences
 from instar._errors import listing
 from instar._estimation import objective
 from instar._estimation.fit import Estimate
-from instar._estimation.likelihoods import COMPOSITIONS
 from instar._estimation.results import Results
 from instar._model.state import State
 from instar._stock.observations import SAMPLE, Composition
@@ -109,7 +108,7 @@ def _excess(estimate: Estimate, fits: pd.DataFrame, compositions: pd.DataFrame) 
     for series in estimate.inputs.data.compositions:
         options, rows = settings.series_options(series.name), compositions[compositions.series == series.name]
         counted = rows.fitted.to_numpy().reshape(series.observed.shape, order="F")
-        likelihood, factor = COMPOSITIONS[options.likelihood], objective.sample_size_factor(state, series)
+        likelihood, factor = options.likelihood_form, objective.sample_size_factor(state, series)
         prepared = likelihood.prepare(series.observed, series.sample_size[None, :] * options.precision, counted)
         perfect = options.weight * likelihood.evaluate(*prepared, series.observed, factor)[0]
         yearly = rows.drop_duplicates("year")[["series", "year", "objective"]]

@@ -44,7 +44,7 @@ def _left_out(estimate: Estimate, series: Composition) -> str | None:
     state, years = estimate.state, int(series.use.sum())
     if not options.weight:
         return "its weight is 0"
-    if options.likelihood == "dirichlet-multinomial":
+    if options.likelihood_form.is_overdispersed:
         return "it is Dirichlet-multinomial, which has a parameter for its weight"
     if factor in state.values and state.values.varies(factor):
         return f"it estimates its own weight, as {factor}"

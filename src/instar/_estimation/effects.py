@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from instar._estimation.tape import Coordinates
-from instar._stock.declarations import process_names
+from instar._stock.time_variation import process_names
 
 _SMALL_SD = 0.05
 _LARGE_RHO = 0.9

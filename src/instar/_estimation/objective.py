@@ -5,25 +5,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from instar._estimation.likelihoods import (
-    COMPOSITIONS,
-    TINY,
-    autoregression,
-    differences,
-    normal,
-    on_scale,
-    prior_density,
-    scaled_robust,
-)
+from instar._estimation.densities import autoregression, differences, normal, on_scale, prior_density
 from instar._model.quantities import curve_periods, survey_selectivity
 from instar._model.state import State
-from instar._population import growth, ops
+from instar._population import ops
 from instar._population.ops import Array
-from instar._stock.declarations import extra_cv_name, process_names, sample_size_name
+from instar._population.special import TINY
+from instar._stock.declarations import extra_cv_name, growth_forms, sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition, Totals
 from instar._stock.parameters import Parameter
 from instar._stock.settings import Prior
+from instar._stock.time_variation import process_names
 
 #: For each series, its weights and observations in the form that its likelihood takes. They are
 #: inputs of the recorded objective, so that new data never need a new recording.
@@ -34,17 +27,17 @@ _ONE = np.ones((1, 1))
 
 
 def impossible_cells(state: State) -> dict[str, np.ndarray]:
-    """For each multinomial series, the cells that the model predicts as exactly 0, (cell, year).
+    """The cells that the model predicts as exactly 0, (cell, year), for each series whose likelihood leaves them out.
 
     Curves are never exactly 0 or 1, so these follow from the tables and not from the parameters.
     """
     options = state.layout.settings.series_options
-    series = [s for s in state.inputs.data.compositions if options(s.name).likelihood == "multinomial"]
-    return {one.name: state.composition(one) == 0 for one in series}
+    skipping = [s for s in state.inputs.data.compositions if options(s.name).likelihood_form.leaves_out_cells]
+    return {series.name: state.composition(series) == 0 for series in skipping}
 
 
 def counted_cells(inputs: Inputs, series: Composition, impossible: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The cells that enter a series' likelihood, (cell, year). Only the multinomial leaves any out."""
+    """The cells that enter a series' likelihood, (cell, year)."""
     if series.name not in impossible:
         return np.ones(series.observed.shape, bool)
     return (series.observed > inputs.layout.fleets[series.fleet].min_proportion) & ~impossible[series.name]
@@ -59,56 +52,55 @@ def log_variance(inputs: Inputs, series: Totals) -> np.ndarray:
 
 
 def observed(inputs: Inputs, impossible: Mapping[str, np.ndarray]) -> dict[str, tuple[np.ndarray, ...]]:
-    found: dict[str, tuple[np.ndarray, ...]] = {}
+    """Each series' weights and observations, as its likelihood takes them. impossible: see `impossible_cells`."""
+    by_series: dict[str, tuple[np.ndarray, ...]] = {}
     for totals in inputs.data.totals:
         options, rows = inputs.settings.series_options(totals.name), totals.rows
         log_value = np.log(np.where(rows.value.to_numpy() > 0, rows.value.to_numpy(), 1.0))
         weight = options.weight * rows.use.to_numpy()
-        found[totals.name] = (weight[None, :], log_value[None, :], log_variance(inputs, totals))
+        by_series[totals.name] = (weight[None, :], log_value[None, :], log_variance(inputs, totals))
     for series in inputs.data.compositions:
         options = inputs.settings.series_options(series.name)
-        counted, size = (
-            counted_cells(inputs, series, impossible),
-            series.sample_size[None, :] * options.precision,
-        )
-        prepared = COMPOSITIONS[options.likelihood].prepare(series.observed, size, counted)
-        found[series.name] = (options.weight * series.use[None, :], *prepared)
-    return found
+        counted, size = counted_cells(inputs, series, impossible), series.sample_size[None, :] * options.precision
+        prepared = options.likelihood_form.prepare(series.observed, size, counted)
+        by_series[series.name] = (options.weight * series.use[None, :], *prepared)
+    return by_series
 
 
 def tempered(inputs: Inputs, data: Observed, factor: float) -> Observed:
-    """`data` with the sample sizes of the robust multinomials times `factor`."""
-    robust = [name for name, own in inputs.settings.series.items() if own.likelihood == "robust multinomial"]
+    """`data` with the sample sizes times `factor`, in the series whose likelihood has many optima."""
     changed = dict(data)
-    for name in robust:
-        weight, proportions, slope, constant = data[name]
-        changed[name] = (weight, *scaled_robust(proportions, slope, constant, factor))
+    for name, options in inputs.settings.series.items():
+        if scaled := options.likelihood_form.tempered:
+            weight, *prepared = data[name]
+            changed[name] = (weight, *scaled(*prepared, factor))
     return changed
 
 
 def contributions(state: State, data: Observed) -> dict[str, Array]:
     """Each observation's part in the objective, by series: (1, row), or (1, year) for compositions."""
-    found = {s.name: _total(state, s, *data[s.name]) for s in state.inputs.data.totals}
-    return found | {s.name: _composition(state, s, *data[s.name]) for s in state.inputs.data.compositions}
+    totals = {s.name: _total(state, s, *data[s.name]) for s in state.inputs.data.totals}
+    return totals | {s.name: _composition(state, s, *data[s.name]) for s in state.inputs.data.compositions}
 
 
 def terms(state: State, data: Observed) -> dict[str, Array]:
     """Every term of the objective, each (1, 1)."""
-    found = {name: ops.total(parts) for name, parts in contributions(state, data).items()}
+    by_name = {name: ops.total(parts) for name, parts in contributions(state, data).items()}
     offsets = ((name, value * _ONE) for name, value in state.layout.settings.objective.offsets.items())
     for name, value in (
         *_increments(state),
         *_processes(state),
-        *_recruitment(state),
+        *_sex_balance(state),
         *_selectivity(state),
         *_priors(state),
         *offsets,
     ):
-        found[name] = found[name] + ops.total(value) if name in found else ops.total(value)
-    return found
+        by_name[name] = by_name[name] + ops.total(value) if name in by_name else ops.total(value)
+    return by_name
 
 
 def _constants(state: State) -> bool:
+    """Whether the terms have the normalizing constants that GMACS counts."""
     return state.layout.settings.objective.constants == "gmacs"
 
 
@@ -150,7 +142,7 @@ def sampling(state: State, series: Composition, weight: float = 1.0) -> tuple[np
     """
     options, factor = state.layout.settings.series_options(series.name), sample_size_factor(state, series)
     size = series.sample_size[None, :] * options.precision * weight
-    return (size, size * factor) if options.likelihood == "dirichlet-multinomial" else (size * factor, None)
+    return (size, size * factor) if options.likelihood_form.is_overdispersed else (size * factor, None)
 
 
 def effective_sample_size(state: State, series: Composition, weight: float = 1.0) -> np.ndarray:
@@ -166,35 +158,33 @@ def _total(state: State, series: Totals, weight: Array, log_value: Array, varian
 
 
 def _composition(state: State, series: Composition, weight: Array, *prepared: Array) -> Array:
-    likelihood = COMPOSITIONS[state.layout.settings.series_options(series.name).likelihood]
+    likelihood = state.layout.settings.series_options(series.name).likelihood_form
     return weight * likelihood.evaluate(*prepared, state.composition(series), sample_size_factor(state, series))
 
 
 def _increments(state: State) -> Iterator[Term]:
+    """Observed gains at a molt, which are lognormal about the first year's mean gain."""
     rows, constants = state.inputs.data.increments, _constants(state)
-    for sex, own in rows.groupby("sex") if rows is not None else ():
-        names = (state.layout.name(stem, sex=sex) for stem in ("growth_intercept", "growth_slope"))
-        line = (state.values.by_year(name)[:, :1] for name in names)
-        size, increment, sd = (own[[column]].to_numpy() for column in ("size", "increment", "log_sd"))
-        error = np.log(increment) - ops.log(growth.linear_increment(size, *line))
+    for sex, molts in rows.groupby("sex") if rows is not None else ():
+        mean_gain, _ = growth_forms(state.layout, sex)
+        parameters = (state.values.by_year(name)[:, :1] for name in mean_gain.names)
+        size, increment, sd = (molts[[column]].to_numpy() for column in ("size", "increment", "log_sd"))
+        error = np.log(increment) - ops.log(mean_gain.form.function(size, *parameters))
         yield "increments", normal(error, sd, log_sd=constants, log_2pi=constants)
 
 
 def _processes(state: State) -> Iterator[Term]:
-    """The distribution of each set of deviations that has one: recruitment's, and those of random effects."""
-    p, values, recruitment = state.inputs.parameters, state.values, state.layout.settings.recruitment
+    """The AR(1) distribution of each set of deviations that has one, as a penalty or as random effects."""
+    p, values = state.inputs.parameters, state.values
     for name, parameter in p.by_name.items():
         log_sd, rho = process_names(name)
         if log_sd not in values:
             continue
         random, positions = parameter.settings.random is not None, parameter.positions
-        positions = positions[~(p.fixed | p.tied)[positions]] if random else positions
+        positions = positions[p.estimated[positions]] if random else positions
         sd, correlation = ops.exp(values.by_year(log_sd)), values.by_year(rho)
-        share = np.zeros((len(positions), 1))
-        if name == "recruit_dev":
-            share += recruitment.bias_correction
-            first = recruitment.first_bias_correction
-            share[0] = share[0] if first is None else first
+        first_share, later_share = parameter.declaration.bias_correction
+        share = np.where(np.arange(len(positions)) == 0, first_share, later_share)[:, None]
         x, constants = values.at(positions[:, None]), _constants(state)
         if random:  # lognormal deviations then have a mean of 1 at full correction
             years, mean = np.array([p.elements[j].year for j in positions]), -share * sd**2 / (2 * (1 - correlation**2))
@@ -204,7 +194,7 @@ def _processes(state: State) -> Iterator[Term]:
             yield f"process_{name}", normal(error, sd, log_sd=constants or values.varies(log_sd), log_2pi=constants)
 
 
-def _recruitment(state: State) -> Iterator[Term]:
+def _sex_balance(state: State) -> Iterator[Term]:
     settings = state.layout.settings.recruitment
     if settings.sex_balance:
         count = len(state.layout.years)
@@ -244,7 +234,7 @@ def _density(state: State, x: Array, prior: Prior, lower: Array = None, upper: A
 
 def _element_priors(state: State, parameter: Parameter) -> Iterator[Term]:
     p = state.inputs.parameters
-    estimated = ~p.fixed & ~p.tied
+    estimated = p.estimated
     alike: dict[str, list[int]] = {}
     for j in parameter.positions.tolist():
         if estimated[j] and (prior := p.priors.get(j)):

@@ -10,7 +10,7 @@ from instar._estimation import objective
 from instar._estimation.fit import Estimate, Problem, solve
 from instar._estimation.optimizer import Point
 from instar._estimation.uncertainty import interval
-from instar._estimation.verdict import Verdict, check_convergence
+from instar._estimation.verdict import NEAR_OPTIMUM, Verdict, check_convergence
 from instar._model.quantities import size_curves, unit_label, yearly
 from instar._model.state import State
 from instar._population import ops
@@ -34,6 +34,11 @@ class Results:
     def components(self) -> dict[str, float]:
         sums = self.tables["objective"].groupby("component", sort=False).value.sum()
         return dict.fromkeys(self.estimate.inputs.settings.objective.components, 0.0) | sums.to_dict()
+
+    @property
+    def is_at_optimum(self) -> bool:
+        """Whether the values are a minimum but for rounding, so that refits can start from them."""
+        return self.estimate.uncertainty.is_minimum and self.verdict.max_gradient < NEAR_OPTIMUM
 
     @property
     def objective(self) -> float:
@@ -61,7 +66,7 @@ def results(problem: Problem, *, estimated: bool = True, notes: Sequence[str] = 
 def element_table(parameters: Parameters, start: np.ndarray) -> pd.DataFrame:
     """A row for each element, with its start and bounds, and a note if it is fixed or tied."""
     p, labels = parameters, parameters.labels
-    estimated = ~p.fixed & ~p.tied
+    estimated = p.estimated
     ties = [f"tied to {labels[source]}" for source in p.source]
     return pd.DataFrame(
         {

@@ -1,6 +1,5 @@
 """The way from a cold start to the best optimum."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -30,7 +29,6 @@ _DIRECT = Route(100)
 # sizes smooth them out at first. Which route ends lowest varies from stock to stock.
 _RUGGED = (Route(20, (0.1, 0.3)), Route(50, (0.1, 0.3)), Route(20, (0.3,)), Route(50, (0.3,)), _DIRECT)
 _SETTLING = 500
-_CURVE = re.compile(r"_(l50|l95|slope|width|cv)(_|$)|^growth_(sd|scale)")
 
 
 def _follow(tape: Tape, data: Observed, region: Region, x: np.ndarray, route: Route) -> np.ndarray:
@@ -53,7 +51,8 @@ def _follow(tape: Tape, data: Observed, region: Region, x: np.ndarray, route: Ro
 
 
 def is_rugged(tape: Tape) -> bool:
-    return any(own.likelihood == "robust multinomial" and own.weight for own in tape.inputs.settings.series.values())
+    """Whether the objective has a likelihood with many optima, such as the robust multinomial."""
+    return any(options.likelihood_form.tempered and options.weight for options in tape.inputs.settings.series.values())
 
 
 def smoothed_start(tape: Tape, data: Observed, x: np.ndarray) -> np.ndarray:
@@ -110,8 +109,9 @@ def _off_the_flat(tape: Tape, first: Point, start: np.ndarray) -> Point:
     region, names = tape.coordinates.region, tape.coordinates.names
     if first.hessian is None or tape.coordinates.random.any():
         return first
-    of_curves = np.array([bool(_CURVE.search(own)) for own in names], bool)
-    flat = of_curves & is_poorly_determined(uncertainty(first.hessian, region, first.x), region)
+    by_name = tape.inputs.parameters.by_name
+    can_flatten = np.array([by_name[name].declaration.defaults.can_flatten for name in names], bool)
+    flat = can_flatten & is_poorly_determined(uncertainty(first.hessian, region, first.x), region)
     if not flat.any():
         return first
     x = region.nearest(np.where(flat, start, first.x))

@@ -1,15 +1,15 @@
 """Starting values drawn from the data, for the parameters that the user gave none."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from instar._estimation.objective import log_residual
 from instar._model.state import State, state_at
-from instar._population import curves
 from instar._population.equilibrium import equilibrium
-from instar._stock.declarations import Curve, fleet_curve, molt_curve, q_name
+from instar._population.forms.curves import SizesSeen
+from instar._population.forms.growth import GainsSeen
+from instar._stock.declarations import ChosenForm, fleet_curve, growth_forms, molt_curve, q_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Totals
 
@@ -33,6 +33,8 @@ def starting_values(inputs: Inputs, given: np.ndarray) -> np.ndarray:
 
 
 class _Starts:
+    """Starting values as they are worked out. open: marks the elements whose start is still ours to set."""
+
     def __init__(self, inputs: Inputs, given: np.ndarray) -> None:
         self.inputs, self.layout, self.parameters = inputs, inputs.layout, inputs.parameters
         self.open = np.isnan(given) & ~self.parameters.tied
@@ -67,18 +69,14 @@ class _Starts:
         below = np.concatenate([[0], np.cumsum(pooled + 1e-9 * pooled.sum())])
         return np.interp([0.1, 0.25, 0.5, 0.75, 0.9], below / below[-1], self.layout.edges)
 
-    def _place(self, curve: Curve, l50: float, slope: float, far: float) -> None:
-        """`far` is the midpoint of the upper curve of a mixture."""
-        rising = curves.logistic(self.layout.sizes[:, None], np.array([[l50]]), np.array([[slope]]))
-        values: list[Any] = {
-            "logistic width": [l50, 1 / slope],
-            "logistic l95": [l50, l50 + math.log(19) / slope],
-            "logistic mixture": [0.5, far, slope, l50, slope],
-        }.get(curve.form, [l50, slope])
-        if curve.form == "free":
-            values = [np.clip(rising[: len(self.parameters.by_name[curve.names[0]].index)], 0.05, 0.9)]
-        for name, value in zip(curve.names, values, strict=False):
-            self.set(name, value if curve.form == "free" else self._like_other_blocks(name, value))
+    def _place(self, curve: ChosenForm, l50: float, slope: float, large: float) -> None:
+        """Start a curve by the guesses of its form. See `SizesSeen` for the arguments."""
+        for name, parameter in zip(curve.names, curve.form.parameters.values(), strict=True):
+            sizes = self.parameters.by_name[name].declaration.sizes
+            if parameter.guess:
+                midpoints = self.layout.sizes if sizes is None else sizes
+                guess = parameter.guess(SizesSeen(l50, slope, large, midpoints[:, None]))
+                self.set(name, self._like_other_blocks(name, guess) if sizes is None else guess)
 
     def _like_other_blocks(self, name: str, otherwise: float) -> float:
         """The mean of a parameter's given blocks, which is a better start for the rest than a guess from the sizes."""
@@ -100,9 +98,9 @@ class _Starts:
                 caught = next((seen for seen in (total, retained, discarded) if seen is not None), anywhere)
                 kept = caught if retained is None else retained
                 l50 = caught[1] if fleet in layout.settings.surveys else caught[2]
-                far = (caught[4] + layout.edges[-1]) / 2
-                self._place(fleet_curve(layout, fleet, "capture", sex), l50, 4 / (caught[4] - caught[0]), far)
-                self._place(fleet_curve(layout, fleet, "retention", sex), kept[0], 6 / (kept[4] - kept[0]), far)
+                large = (caught[4] + layout.edges[-1]) / 2
+                self._place(fleet_curve(layout, fleet, "capture", sex), l50, 4 / (caught[4] - caught[0]), large)
+                self._place(fleet_curve(layout, fleet, "retention", sex), kept[0], 6 / (kept[4] - kept[0]), large)
             if curve := molt_curve(layout, sex):
                 self._place(curve, low + 0.7 * span, 10 / span, math.nan)
 
@@ -110,12 +108,14 @@ class _Starts:
         rows, span = self.inputs.data.increments, self.layout.edges[-1] - self.layout.edges[0]
         for sex in self.layout.calendar.sexes:
             slope, intercept = 0.0, span / 10
-            if rows is not None and (own := rows[rows.sex == sex])["size"].nunique() > 1:
-                slope, intercept = np.polyfit(own["size"], own.increment, 1)
-                if min(intercept + slope * own["size"]) <= 0:
-                    slope, intercept = 0.0, own.increment.mean()
-            self.set(self.layout.name("growth_intercept", sex=sex), intercept)
-            self.set(self.layout.name("growth_slope", sex=sex), 1 + slope)
+            if rows is not None and (molts := rows[rows.sex == sex])["size"].nunique() > 1:
+                slope, intercept = np.polyfit(molts["size"], molts.increment, 1)
+                if min(intercept + slope * molts["size"]) <= 0:
+                    slope, intercept = 0.0, molts.increment.mean()
+            for form, names in growth_forms(self.layout, sex):
+                for name, parameter in zip(names, form.parameters.values(), strict=True):
+                    if parameter.guess:
+                        self.set(name, parameter.guess(GainsSeen(intercept, slope)))
 
     def set_levels(self) -> None:
         layout, data = self.layout, self.inputs.data
@@ -147,8 +147,8 @@ class _Starts:
         self.set("log_n0_total", math.log(total))
         offset = math.log(total / len(layout.sizes)) if layout.settings.population.first_year == "scaled" else 0
         for group, name in names.items():
-            own = numbers[group][: layout.bins(group.sex)]
-            self.set(name, np.log(np.maximum(own, 0.02 * max(own.max(), 1e-6 * total))) - offset)
+            at_size = numbers[group][: layout.bins(group.sex)]
+            self.set(name, np.log(np.maximum(at_size, 0.02 * max(at_size.max(), 1e-6 * total))) - offset)
 
     def _set_f(self, state: State, fleet: str) -> None:
         events = self.inputs.data.fishing[fleet]
@@ -163,8 +163,8 @@ class _Starts:
         f = state.rates.fisheries[fleet].f
         now = np.log([f[season]["male"][0, year - self.layout.years[0]] for year, season in events])
         change = (np.minimum(now + sums / np.maximum(counts, 1), _HIGHEST_LOG_F) - now)[None, :]
-        log_f, f_dev = (self.layout.name(stem, fleet=fleet) for stem in ("log_f", "f_dev"))
-        if f_dev in self.parameters.by_name:
+        log_f = self.layout.name("log_f", fleet=fleet)
+        if f_dev := self.parameters.by_name[log_f].deviations:
             self.set(log_f, change.mean(), add=True)
             self.set(f_dev, change - change.mean() * self.is_open(log_f), add=True)
         else:
@@ -181,6 +181,6 @@ def _residuals(state: State, series: Totals) -> np.ndarray:
 
 def mean_residual(state: State, series: list[Totals]) -> float:
     """The mean of ln(observed / predicted) over the fitted rows."""
-    residuals = np.concatenate([[], *(_residuals(state, one) for one in series)])
+    residuals = np.concatenate([[], *(_residuals(state, totals) for totals in series)])
     finite = residuals[np.isfinite(residuals)]
     return float(finite.mean()) if len(finite) else 0.0

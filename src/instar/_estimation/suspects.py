@@ -12,7 +12,7 @@ from instar._model.state import State
 from instar._phrases import OFF_SCALE
 from instar._stock.declarations import q_name
 from instar._stock.inputs import Inputs
-from instar._stock.observations import Composition, Sample, Totals
+from instar._stock.observations import Composition, Totals
 
 # A few crab in one or two bins can come out alike in two years by chance.
 _LEAST_FILLED_BINS = 3
@@ -67,10 +67,10 @@ def _scale(state: State) -> float | None:
     inputs, p = state.inputs, state.inputs.parameters
     known, guessed = [], []
     for series in inputs.data.indices:
-        own = p.source[p.by_name[q_name(state.layout, series)].positions].tolist()
-        if all(p.fixed[j] or j in p.priors for j in own):
+        q = p.source[p.by_name[q_name(state.layout, series)].positions].tolist()
+        if all(p.fixed[j] or j in p.priors for j in q):
             known.append(series)
-        elif series.fleet in inputs.settings.surveys and not np.isnan(p.start[own]).any():
+        elif series.fleet in inputs.settings.surveys and not np.isnan(p.start[q]).any():
             guessed.append(series)
     return math.exp(mean_residual(state, known or guessed)) if known or guessed else None
 
@@ -125,17 +125,12 @@ def catches_off_scale(state: State) -> Iterator[str]:
 def unreported_landings(state: State) -> Iterator[str]:
     """Crab that the model lands where no row says so. Without a row a catch is unknown, and not 0."""
     layout = state.layout
-
-    def predicted(fleet: str, sex: str, fate: str) -> np.ndarray:
-        sample, seasons = Sample(fleet, sex, "all", fate), state.rates.fisheries[fleet].f
-        return np.sum([state.at_size(sample, season, "catch").sum(axis=0) for season in seasons], axis=0)
-
     for fleet in state.rates.fisheries:
-        rows = pd.concat(own.rows for own in state.inputs.data.catches if own.fleet == fleet)
-        least = _NEGLIGIBLE * predicted(fleet, "all", "total")
+        rows = pd.concat(series.rows for series in state.inputs.data.catches if series.fleet == fleet)
+        least = _NEGLIGIBLE * state.yearly_catch(fleet, "total")[0]
         for sex in layout.calendar.sexes:
             reported = rows.year[rows.sex.isin([sex, "all"]) & (rows.fate != "discarded")]
-            lacking = (predicted(fleet, sex, "retained") > least) & ~np.isin(layout.years, reported)
+            lacking = (state.yearly_catch(fleet, "retained", sex=sex)[0] > least) & ~np.isin(layout.years, reported)
             if len(years := layout.years[:-1][lacking[:-1]]):
                 yield (
                     f"{fleet} has no retained or total catch of {sex}s in {listing(years)}, so the model estimates "

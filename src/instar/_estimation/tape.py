@@ -12,9 +12,9 @@ from instar._model.state import State
 from instar._model.values import Values
 from instar._population import ops
 from instar._population.ops import Array
-from instar._stock.declarations import process_names
 from instar._stock.inputs import Inputs
 from instar._stock.parameters import Parameters
+from instar._stock.time_variation import process_names
 
 
 class Coordinates:
@@ -29,9 +29,9 @@ class Coordinates:
         self.logged = parameters.on_log_scale[self.free]
         self.labels = [parameters.elements[j].label for j in self.free]
         self.names = np.array([parameters.elements[j].name for j in self.free], dtype=object)
-        random = [name for name, own in parameters.by_name.items() if own.settings.random]
+        random = [name for name, parameter in parameters.by_name.items() if parameter.settings.random]
         self.random = np.isin(self.names, random)
-        self.variances = np.isin(self.names, [own for name in random for own in process_names(name)])
+        self.variances = np.isin(self.names, [variance for name in random for variance in process_names(name)])
         self._held = values.copy()
         rows, totals = [], []
         for parameter in parameters.by_name.values():

@@ -13,6 +13,7 @@ from instar._estimation.uncertainty import FLAT, Uncertainty
 from instar._stock.declarations import RECRUITS
 
 POORLY_DETERMINED = 5.0  # a standard error of this many steps
+NEAR_OPTIMUM = 0.1  # a gradient that the rounding of stored estimates can leave
 _NEGLIGIBLE_FALL = 1e-3
 _TOGETHER = 0.9  # correlation
 _NEAR_ZERO = 3.0  # log units below the parameter's median
@@ -68,7 +69,8 @@ def check_convergence(
     labels = np.array(coordinates.labels, dtype=object)
     largest, steepest = largest_gradient(coordinates.region, point, labels)
     messages = []
-    is_rounded = given and largest < 0.1 and _promised_fall(coordinates.region, point, spread) < _NEGLIGIBLE_FALL
+    is_near = given and largest < NEAR_OPTIMUM
+    is_rounded = is_near and _promised_fall(coordinates.region, point, spread) < _NEGLIGIBLE_FALL
     if not (largest < GRADIENT_LIMIT or is_rounded):
         messages.append(
             f"The gradient is {largest:.2g} for {steepest}, and should be under {GRADIENT_LIMIT:g}, so this is "

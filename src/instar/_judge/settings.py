@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from instar._errors import listing
-from instar._estimation.likelihoods import on_scale
+from instar._estimation.densities import on_scale
 from instar._judge.concern import Concern, Rank
-from instar._stock.declarations import declare, fleet_curve, q_name
+from instar._stock.declarations import fleet_curve, q_name
 from instar._stock.inputs import Inputs
 from instar._stock.parameters import Parameter, Parameters
 from instar._wording import number
@@ -109,14 +109,14 @@ def is_not_in_mm(size: float, edges: np.ndarray) -> bool:
 def given_values(inputs: Inputs) -> Iterator[Concern]:
     """Sizes in another unit than mm, shares as percentages, and numbers where their logarithms belong."""
     p, edges = inputs.parameters, inputs.layout.edges
-    for declaration in declare(inputs.layout, inputs.data):
-        name, parameter = declaration.name, p.by_name[declaration.name]
+    for name, parameter in p.by_name.items():
+        defaults = parameter.declaration.defaults
         for j, how, value in _given(inputs, parameter) if parameter.relative_to is None else ():
-            if "_l50" in name and is_not_in_mm(value, edges) and how != "starts at":
+            if defaults.is_size and is_not_in_mm(value, edges) and how != "starts at":
                 doubt = f"but the smallest crab are {edges[0]:g} mm. Give it in mm"
             elif name.startswith("survey_q") and value > HIGHEST_SURVEY_Q:
                 doubt = "so the survey would count each crab that many times. Write 80% as 0.8"
-            elif name.startswith(("log_n0", "log_recruits", "log_f")) and value > declaration.upper:
+            elif name.startswith(("log_n0", "log_recruits", "log_f")) and value > defaults.upper:
                 doubt = "but is a natural logarithm. Give the logarithm of that value"
             else:
                 continue

@@ -36,10 +36,10 @@ class SizeCurve(NamedTuple):
 
 def unit_label(layout: Layout, unit: str) -> str:
     """The name of the stock's unit of "numbers" or "biomass"."""
-    own = getattr(layout.settings.units, unit)
-    if own == "unstated":
+    stated = getattr(layout.settings.units, unit)
+    if stated == "unstated":
         return "model units"
-    return f"{own} of crab" if own in ("thousands", "millions") else own
+    return f"{stated} of crab" if stated in ("thousands", "millions") else stated
 
 
 def directed_fleets(inputs: Inputs) -> list[str]:
@@ -68,14 +68,15 @@ def mature_shares(inputs: Inputs) -> dict[Group, np.ndarray] | None:
 
 
 def main_quantities(names: Iterable[str]) -> list[str]:
-    """Of the names of yearly quantities: biomass, numbers, recruits, M, and the F of males."""
+    """The yearly quantities, among `names`, that a summary shows: biomass, numbers, recruits, M, and F of males."""
     names = list(names)
-    found = [name for own in ("mmb", "numbers") for name in names if name == own]
-    found += [name for stem in ("recruits", "m", "f") for name in names if name.split("_")[0] == stem]
-    return [name for name in found if not (name.startswith("f_") and name.endswith("_female"))]
+    main: list[str] = [name for name in ("mmb", "numbers") if name in names]
+    main += [name for stem in ("recruits", "m", "f") for name in names if name.split("_")[0] == stem]
+    return [name for name in main if not (name.startswith("f_") and name.endswith("_female"))]
 
 
 def yearly(state: State) -> list[Quantity]:
+    """The rows of a run's time series: numbers, mature male biomass (MMB), recruits, M, F, catches and indices."""
     count = len(state.layout.years)
     during = [q._replace(value=ops.spread(q.value, 1, count)[:, : count - 1]) for q in _during_year(state)]
     return [*_at_survey(state), *during, *_indices(state)]
@@ -115,8 +116,7 @@ def _during_year(state: State) -> Iterator[Quantity]:
         if weight:
             kinds += [(f"{fate}_biomass", fate, "biomass", biomass) for fate in ("retained", "dead")]
         for stem, fate, unit, label in kinds:
-            taken = [state.at_size(Sample(fleet, "all", "all", fate), season, "catch", unit) for season in fishery.f]
-            yield Quantity(layout.name(stem, fleet=fleet), label, ops.over_sizes(ops.add_up(taken)))
+            yield Quantity(layout.name(stem, fleet=fleet), label, state.yearly_catch(fleet, fate, unit))
 
 
 def _indices(state: State) -> Iterator[Quantity]:
@@ -133,7 +133,7 @@ def _first_years(state: State, names: list[str]) -> np.ndarray:
     """The column of the first year of each period in which the named parameters take other values."""
     if not names:
         return np.zeros(1, int)
-    return np.sort(np.unique(state.values.by_period(names)[1], return_index=True)[1])
+    return np.sort(state.values.stretches(names).first_years)
 
 
 def curve_periods(state: State, fleet: str, role: str, sex: str) -> np.ndarray:

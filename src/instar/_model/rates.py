@@ -1,33 +1,44 @@
 """Turns parameter values and given tables into the rates of every model year."""
 
-import math
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from instar._model.values import Values
-from instar._population import curves, growth, ops
+from instar._model.values import Values, in_events
+from instar._population import ops
+from instar._population.forms.growth import NEVER_SHRINKS
 from instar._population.ops import Array
 from instar._population.rates import Biology, Fishery, Gear, Group, Numbers, Rates
+from instar._population.special import expit
 from instar._stock import settings
-from instar._stock.declarations import RECRUITS, Curve, fleet_curve, molt_curve
+from instar._stock.declarations import (
+    ChosenForm,
+    fleet_curve,
+    growth_forms,
+    molt_curve,
+    recruit_grid,
+    recruit_sizes_form,
+)
 from instar._stock.inputs import Inputs
 
 _ONE = np.ones((1, 1))
 
 
 class RateBuilder:
-    """Arrays have a column for each model year, or a single column if they are constant."""
+    """The rates of a stock at given parameter values.
+
+    Arrays have a column for each model year, or a single column if they are constant.
+    """
 
     def __init__(self, inputs: Inputs, values: Values) -> None:
         self.inputs, self.layout, self.values = inputs, inputs.layout, values
         self._sizes = self.layout.sizes[:, None]
-        self._curves: dict[tuple[str, str, tuple[str, ...]], Array] = {}
+        self._curves: dict[tuple[object, ...], Array] = {}
 
     def rates(self) -> Rates:
         layout = self.layout
-        m = {group: self._m(group) for group in dict.fromkeys(map(layout.mortality_group, layout.calendar.groups))}
+        groups = dict.fromkeys(map(layout.mortality_group, layout.calendar.groups))
+        m = {group: self._natural_mortality(group) for group in groups}
         return Rates(
             m={group: m[layout.mortality_group(group)] for group in layout.calendar.groups},
             m_shares=[row[None, :] for row in self.inputs.given.m_shares],
@@ -52,18 +63,19 @@ class RateBuilder:
         missing = len(self._sizes) - x.shape[0]
         return ops.vstack(x, np.zeros((missing, x.shape[1]))) if missing else x
 
-    def _m(self, group: Group) -> Array:
-        names = [self.layout.name(stem, sex=group.sex, stage=group.stage) for stem in ("log_m", "m_dev")]
-        return ops.exp(ops.add_up([self.values.by_year(name) for name in names if name in self.values]))
+    def _natural_mortality(self, group: Group) -> Array:
+        """M per year, (1, year). `Year` turns it into survival."""
+        return ops.exp(self.values.by_year(self.layout.name("log_m", sex=group.sex, stage=group.stage)))
 
-    def _evaluate(self, curve: Curve) -> Array:
-        return self.values.apply(partial(curves.FORMS[curve.form], self._sizes), curve.names)
+    def _at_size(self, curve: ChosenForm) -> Array:
+        return self.values.apply(partial(curve.form.function, self._sizes), curve.names)
 
-    def _own_curve(self, fleet: str, role: str, sex: str) -> Array:
+    def _fleet_curve(self, fleet: str, role: str, sex: str) -> Array:
+        """A fleet's "capture" or "retention" at size, before that of a fleet which it is `within`."""
         curve, fleet_settings = fleet_curve(self.layout, fleet, role, sex), self.layout.fleets[fleet]
-        key = (fleet, role, (curve.form, *curve.names))
+        key = (fleet, role, curve.form.function, *curve.names)
         if key not in self._curves:
-            at_size = self._evaluate(curve)
+            at_size = self._at_size(curve)
             is_fishery = isinstance(fleet_settings, settings.Fishery)
             one_at = getattr(fleet_settings, f"{role if is_fishery else 'selectivity'}_one_at")
             if one_at is not None and curve.names:
@@ -74,35 +86,32 @@ class RateBuilder:
 
     def gear(self, fleet: str, sex: str) -> Gear:
         """A fleet's curves. A survey's selectivity, without q, is its capture curve."""
-        capture, outer = self._own_curve(fleet, "capture", sex), self.layout.fleets[fleet].within
+        capture, outer = self._fleet_curve(fleet, "capture", sex), self.layout.fleets[fleet].within
         if outer is not None:
-            capture = capture * self._own_curve(outer, "capture", sex)
+            capture = capture * self._fleet_curve(outer, "capture", sex)
         mortality = self.inputs.data.discard_mortality.get(fleet, _ONE)
         mortality = mortality[:, :1] if np.ptp(mortality) == 0 else mortality
-        return Gear.of(capture, self._own_curve(fleet, "retention", sex), mortality)
+        return Gear.of(capture, self._fleet_curve(fleet, "retention", sex), mortality)
 
     def _fishery(self, fleet: str) -> Fishery:
-        layout, values, events = self.layout, self.values, self.inputs.data.fishing[fleet]
-        log_f, f_dev, ratio, female_dev = (
-            layout.name(stem, fleet=fleet) for stem in ("log_f", "f_dev", "log_f_female_ratio", "female_f_dev")
-        )
-        by_event = {"male": values.by_year(log_f) + values[f_dev] if f_dev in values else values[log_f]}
+        layout, events = self.layout, self.inputs.data.fishing[fleet]
+
+        def by_event(stem: str) -> Array:
+            return self.values.by_event(layout.name(stem, fleet=fleet), events, layout.years[0])
+
+        log_f = {"male": by_event("log_f")}
         if "female" in layout.calendar.sexes:
-            by_event["female"] = by_event["male"] + values.by_year(ratio)
-            if female_dev in values:
-                own = self.inputs.data.female_fishing[fleet]
-                by_event["female"] = by_event["female"] + _placed(values[female_dev], own, events)
-        by_event = {sex: ops.exp(x) for sex, x in by_event.items()}
-        f = {}
+            log_f["female"] = log_f["male"] + by_event("log_f_female_ratio")
+        f_by_event, f = {sex: ops.exp(x) for sex, x in log_f.items()}, {}
         for season in sorted({season for _, season in events}):
-            wanted = [(year, season) for year in layout.years.tolist()]
-            f[season] = {sex: _placed(x, events, wanted) for sex, x in by_event.items()}
+            every_year = [(year, season) for year in layout.years.tolist()]
+            f[season] = {sex: in_events(x, events, every_year) for sex, x in f_by_event.items()}
         return Fishery({sex: self.gear(fleet, sex) for sex in layout.calendar.sexes}, f)
 
     def _biology(self, sex: str) -> Biology:
         given, curve = self.inputs.given, molt_curve(self.layout, sex)
         return Biology(
-            molt_probability=1 - self._evaluate(curve) if curve else given.molt_probability.get(sex, _ONE),
+            molt_probability=1 - self._at_size(curve) if curve else given.molt_probability.get(sex, _ONE),
             growth=given.growth.get(sex) or self._growth(sex),
             terminal_molt=given.terminal_molt.get(sex, 0 * _ONE),
             recruits=self._recruits(sex),
@@ -110,48 +119,27 @@ class RateBuilder:
         )
 
     def _growth(self, sex: str) -> list[Array]:
-        layout, form = self.layout, self.layout.settings.growth_of(sex)
-        bins, linear = layout.bins(sex), form.increment == "linear"
-        stems = ["growth_sd" if form.model == "normal" else "growth_scale"]
-        stems += ["growth_intercept", "growth_slope"] if linear else ["growth_increment"]
-        names = [layout.name(stem, sex=sex) for stem in stems]
-        arguments, period_of_year = self.values.by_period(names)
-        edges, least = layout.edges[: bins + 1], max(self.values.least(names[0]), 1e-6)
-        matrices = []
-        for spread, *mean in zip(*(ops.split(x, x.shape[1]) for x in arguments), strict=True):
-            increment = growth.linear_increment(self._sizes[:bins], *mean) if linear else mean[0]
-            if form.model == "normal":
-                matrix = growth.normal_growth(edges, increment, spread)
-            elif form.model == "gamma size":
-                matrix = growth.gamma_size_growth(edges, increment, spread, least)
-            else:
-                matrix = growth.gamma_increment_growth(edges, increment, spread, least)
-            matrices.append(ops.lower_part(self._padded(self._padded(matrix).T).T, form.model != "normal"))
-        return matrices if len(matrices) == 1 else [matrices[period] for period in period_of_year]
+        """The growth matrix of each year, or one for all. Years with the same parameters share one array."""
+        increment, distribution = growth_forms(self.layout, sex)
+        bins, names = self.layout.bins(sex), [*distribution.names, *increment.names]
+        edges, least = self.layout.edges[: bins + 1], max(self.values.least(names[0]), 1e-6)
+        stretches, matrices = self.values.stretches(names), []
+        columns = (ops.split(x, x.shape[1]) for x in self.values.by_stretch(names, stretches))
+        for spread, *of_increment in zip(*columns, strict=True):
+            gain = increment.form.function(self._sizes[:bins], *of_increment)
+            matrix = self._padded(self._padded(distribution.form.function(edges, gain, spread, least)).T).T
+            matrices.append(ops.lower_part(matrix, NEVER_SHRINKS in distribution.form.traits))
+        return matrices if len(matrices) == 1 else [matrices[stretch] for stretch in stretches.of_year]
 
     def _recruits(self, sex: str) -> Array:
-        values = self.values
-        log_recruits = ops.add_up([values.by_year(name) for name in RECRUITS if name in values])
-        if "recruit_male_logit" not in values:
-            return ops.exp(log_recruits)
-        sign = 1 if sex == "male" else -1
-        return 2 * ops.exp(log_recruits) * curves.expit(sign * values.by_year("recruit_male_logit"))
+        recruits = ops.exp(self.values.by_year("log_recruits"))
+        if "recruit_male_logit" not in self.values:
+            return recruits
+        return 2 * recruits * expit((1 if sex == "male" else -1) * self.values.by_year("recruit_male_logit"))
 
     def _recruit_sizes(self, sex: str) -> Array:
-        layout, values, bins = self.layout, self.values, self.layout.recruit_bins(sex)
-        if bins == 1:
+        sizes = recruit_sizes_form(self.layout, sex)
+        if sizes is None:
             return _ONE
-        if layout.settings.recruitment.sizes == "ratios":
-            ratios = (values.by_year(layout.name(f"recruit_ratio_{j}", sex=sex)) for j in range(2, bins + 1))
-            return ops.proportions(ops.vstack(_ONE, *ratios))
-        size, scale = (layout.name(stem, sex=sex) for stem in ("log_recruit_size", "log_recruit_scale"))
-        least = math.exp(max(values.least(scale), -20))
-        mean, spread = (ops.exp(values.by_year(name)) for name in (size, scale))
-        return growth.gamma_recruit_sizes(layout.edges[: bins + 1], mean, spread, least)
-
-
-def _placed(row: Array, keys: Sequence[tuple[int, int]], wanted: Sequence[tuple[int, int]]) -> Array:
-    """The entries of `row`, which belong to `keys`, in the order `wanted`, with 0 for the others."""
-    position = {key: j for j, key in enumerate(keys)}
-    index = np.array([[position.get(key, len(keys)) for key in wanted]])
-    return ops.gather(ops.vstack(row.T, 0 * _ONE), index)
+        edges, least = recruit_grid(self.layout, sex).edges, self.values.least(sizes.names[-1])
+        return sizes.form.function(edges, *map(self.values.by_year, sizes.names), least=least)

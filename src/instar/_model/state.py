@@ -68,6 +68,11 @@ class State:
         parts = [self._group_at_size(sample, group, season, how) for group in groups]
         return ops.add_up([x * weight[g] for x, g in zip(parts, groups, strict=True)] if weight else parts)
 
+    def yearly_catch(self, fleet: str, fate: str, unit: str = "numbers", sex: str = "all") -> Array:
+        """A fishery's catch of one fate over all its seasons, (1, year), in numbers or biomass."""
+        sample, seasons = Sample(fleet, sex, "all", fate), self.rates.fisheries[fleet].f
+        return ops.over_sizes(ops.add_up([self.at_size(sample, season, "catch", unit) for season in seasons]))
+
     def by_year(self, sample: Sample, season: int, unit: str, series: Totals) -> Array:
         """What a series would have seen of one sample in every year, (1, year)."""
         if series.kind == "catch":

@@ -1,16 +1,32 @@
-"""Parameter values by name."""
+"""Parameter values by name, in each year or fishing event. `_stock/time_variation.py` gives the order of effects."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from instar._population import ops
 from instar._population.ops import Array
-from instar._stock.parameters import Parameters
+from instar._stock.parameters import Parameter, Parameters
+from instar._stock.time_variation import Event, deviated
+
+_EVERY_YEAR = slice(None)
+
+
+class Stretches(NamedTuple):
+    """Sets of years that share their parameter values. first_years: the column of each one's first year, (stretch,).
+
+    of_year: each year's stretch, (year,).
+    """
+
+    first_years: np.ndarray
+    of_year: np.ndarray
 
 
 class Values:
-    """numbers: the value of every element. traced: the same as an expression, (element, 1).
+    """A stock's parameters at one point.
+
+    numbers: the value of every element. traced: the same as an expression, (element, 1).
 
     A parameter with no estimated element is handed out as numbers, so that nothing computed from
     fixed values alone is recorded for differentiation.
@@ -31,7 +47,7 @@ class Values:
         return ops.gather(self._traced if traced else self._numbers, index)
 
     def __getitem__(self, name: str) -> Array:
-        """A parameter's own elements, (size, period)."""
+        """A parameter's elements, (size, period), without what it is relative to or its deviations."""
         if name not in self._whole:
             self._whole[name] = self.at(self.parameters.by_name[name].index)
         return self._whole[name]
@@ -41,52 +57,93 @@ class Values:
         return bool(self._varies[self.parameters.by_name[name].positions].any())
 
     def least(self, name: str) -> float:
-        """The smallest value that a parameter can take."""
-        p, parameter = self.parameters, self.parameters.by_name[name]
-        own = p.source[parameter.positions]
-        least = float(np.where(p.fixed[own], self._numbers[own, 0], p.lower[own]).min())
-        if isinstance(parameter.relative_to, str):
-            return least + self.least(parameter.relative_to)
-        if parameter.relative_to is not None:
-            other = p.source[parameter.relative_to]
-            return least + float(self._numbers[other, 0] if p.fixed[other] else p.lower[other])
-        return least
+        """The smallest value that a parameter can take in any year."""
+        parameter, level = self.parameters.by_name[name], self._least_level(name)
+        if parameter.deviations is None:
+            return level
+        return float(deviated(level, self._least_level(parameter.deviations), parameter.declaration.defaults))
 
-    def _chain(self, name: str) -> list[str]:
-        link = self.parameters.by_name[name].relative_to
-        return [name, *self._chain(link)] if isinstance(link, str) else [name]
+    def _least_level(self, target: str | int | None) -> float:
+        """target: a parameter's name, or an element's position."""
+        if target is None:
+            return 0.0
+        p = self.parameters
+        least = np.where(p.fixed, self._numbers[:, 0], p.lower)[p.source]
+        if isinstance(target, int):
+            return float(least[target])
+        return float(least[p.by_name[target].positions].min()) + self._least_level(p.by_name[target].relative_to)
 
-    def _in_years(self, name: str, years: np.ndarray) -> Array:
+    def level(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
+        """A parameter without its deviations, (size, year), or (size, 1) if it is constant. years: their columns."""
         parameter = self.parameters.by_name[name]
         assert parameter.period_of_year is not None
-        own = ops.take(self[name], parameter.period_of_year[years])
-        if isinstance(parameter.relative_to, str):
-            return ops.plus(own, self._in_years(parameter.relative_to, years))
-        if parameter.relative_to is not None:
-            return own + self.at(np.array([[parameter.relative_to]]))
-        return own
-
-    def by_period(self, names: Sequence[str]) -> tuple[list[Array], np.ndarray]:
-        """The parameters in each stretch of years over which all are constant, and each year's stretch."""
-        periods = [self.parameters.by_name[link].period_of_year for name in names for link in self._chain(name)]
-        _, firsts, period_of_year = np.unique(np.array(periods), axis=1, return_index=True, return_inverse=True)
-        values = [self._in_years(name, firsts) for name in names]
-        return [ops.spread(x, x.shape[0], len(firsts)) for x in values], period_of_year.ravel()
-
-    def apply(self, function: Callable[..., Array], names: Sequence[str]) -> Array:
-        """`function` of the named parameters: (rows, year), or (rows, 1) if it is constant."""
-        if not names:
-            return function()
-        arguments, period_of_year = self.by_period(names)
-        return ops.take(function(*arguments), period_of_year)
-
-    def by_year(self, name: str) -> Array:
-        return self.apply(lambda x: x, [name])
+        elements, target = ops.take(self[name], parameter.period_of_year[years]), parameter.relative_to
+        if isinstance(target, str):
+            return ops.plus(elements, self.level(target, years))
+        return elements if target is None else elements + self.at(np.array([[target]]))
 
     def base(self, name: str) -> Array:
-        """A parameter in its first period, which is its value outside any blocks, (1, 1)."""
-        link = self.parameters.by_name[name].relative_to
-        own = self[name][:1, :1]
-        return (
-            own if link is None else own + (self.base(link) if isinstance(link, str) else self.at(np.array([[link]])))
-        )
+        """A parameter's level in its first period, which is its level outside any blocks, (1, 1)."""
+        element, target = self[name][:1, :1], self.parameters.by_name[name].relative_to
+        if isinstance(target, str):
+            return element + self.base(target)
+        return element if target is None else element + self.at(np.array([[target]]))
+
+    def by_year(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
+        """A parameter with its deviations, (size, year), or (size, 1) if it is constant. years: their columns."""
+        parameter, level = self.parameters.by_name[name], self.level(name, years)
+        if parameter.deviations is None:
+            return level
+        return deviated(level, self.level(parameter.deviations, years), parameter.declaration.defaults)
+
+    def by_event(self, name: str, events: Sequence[Event], first_year: int) -> Array:
+        """A parameter with its deviations in a fleet's events, (1, event), or (1, 1) if it is constant.
+
+        An event that has no deviation takes the level.
+        """
+
+        def level_of(parameter: Parameter) -> Array:
+            if parameter.declaration.events is not None:
+                return in_events(self[parameter.name], parameter.declaration.events, events)
+            return self.level(parameter.name, np.array([year - first_year for year, _ in events]))
+
+        parameter = self.parameters.by_name[name]
+        if parameter.deviations is None:
+            return level_of(parameter)
+        deviations = level_of(self.parameters.by_name[parameter.deviations])
+        return deviated(level_of(parameter), deviations, parameter.declaration.defaults)
+
+    def _periods(self, name: str | int | None) -> list[np.ndarray | None]:
+        """Each year's period in a parameter, and in those that it is relative to."""
+        if not isinstance(name, str):
+            return []
+        parameter = self.parameters.by_name[name]
+        return [parameter.period_of_year, *self._periods(parameter.relative_to)]
+
+    def stretches(self, names: Sequence[str]) -> Stretches:
+        """The stretches of years over which all of one or more parameters are constant."""
+        effects = [*names, *(self.parameters.by_name[name].deviations for name in names)]
+        periods = np.array([period_of_year for name in effects for period_of_year in self._periods(name)])
+        _, first_years, of_year = np.unique(periods, axis=1, return_index=True, return_inverse=True)
+        return Stretches(first_years, of_year.ravel())
+
+    def by_stretch(self, names: Sequence[str], stretches: Stretches) -> list[Array]:
+        """Each of the parameters, (size, stretch)."""
+        values = [self.by_year(name, stretches.first_years) for name in names]
+        return [ops.spread(x, x.shape[0], len(stretches.first_years)) for x in values]
+
+    def apply(self, function: Callable[..., Array], names: Sequence[str]) -> Array:
+        """`function` of the named parameters, (rows, year), or (rows, 1) if constant. It runs once for each stretch."""
+        if not names:
+            return function()
+        stretches = self.stretches(names)
+        return ops.take(function(*self.by_stretch(names, stretches)), stretches.of_year)
+
+
+def in_events(row: Array, events: Sequence[Event], wanted: Sequence[Event]) -> Array:
+    """The entries of `row`, which belong to `events`, in the order `wanted`, with 0 for the others."""
+    if list(events) == list(wanted):
+        return row
+    position = {event: j for j, event in enumerate(events)}
+    index = np.array([[position.get(event, len(events)) for event in wanted]])
+    return ops.gather(ops.vstack(row.T, np.zeros((1, 1))), index)

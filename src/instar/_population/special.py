@@ -1,4 +1,4 @@
-"""The gamma function and gamma distribution, in operations that can be differentiated."""
+"""Special functions (the logistic, log gamma and the gamma distribution), in operations that can be differentiated."""
 
 import math
 
@@ -8,11 +8,17 @@ from instar._population import ops
 from instar._population.ops import Array
 
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
+TINY = 1e-100  # keeps the logarithm of a prediction of exactly 0 finite, in cells that have no weight
 
 _SHIFT = 8
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 _MOST_NODES = 48
 _MOST_TERMS = 600
+
+
+def expit(x: Array) -> Array:
+    """1 / (1 + exp(-x)), held just inside 0 and 1, so that it and its complement have a logarithm."""
+    return 1 / (1 + ops.exp(-ops.clip(x, -100.0, 34.0)))
 
 
 def log_gamma(x: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from instar._analysis import Analysis
 from instar._errors import listing, refuse
 from instar._formats.table import Table
-from instar._population.growth import are_uneven, linear_increment, normal_growth
+from instar._population.forms.growth import are_uneven, linear_increment, normal_growth
 from instar._samples.bins import Bins
 from instar._samples.ledger import Ledger
 from instar._wording import counted

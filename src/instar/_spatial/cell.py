@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instar._estimation.likelihoods import normal
+from instar._estimation.densities import normal
 from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Biology, Calendar, Fishery, Gear, Group, Rates, Season

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from instar._estimation.likelihoods import normal
+from instar._estimation.densities import normal
 from instar._population.special import HALF_LOG_2PI
 from instar._spatial.cell_tape import CellTape
 from instar._spatial.field import Field

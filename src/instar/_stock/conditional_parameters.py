@@ -4,9 +4,17 @@ import re
 from collections.abc import Collection
 
 from instar._errors import suggest
-from instar._stock.declarations import forms_with
+from instar._population.forms.curves import CURVES, FLEET, MOLT
+from instar._population.forms.entry import Forms
+from instar._population.forms.growth import GROWTH, INCREMENTS
 
-_ESTIMATED_GROWTH = 'a [growth] model other than "table"'
+
+def _forms_by_stem(forms: Forms) -> dict[str, str]:
+    """For each stem of a parameter's name, the forms that have it, in words. "l50_2" comes before "l50"."""
+    stems = sorted({stem for form in forms.values() for stem in form.parameters}, reverse=True)
+    return {stem: " or ".join(f'"{name}"' for name in forms if stem in forms[name].parameters) for stem in stems}
+
+
 #: By the start of a name. The first that matches holds.
 _CONDITIONS = {
     r"(m_dev|f_dev|female_f_dev)\w*_(log_sd|rho)$": 'random = "independent" or "ar1" on those deviations',
@@ -19,13 +27,15 @@ _CONDITIONS = {
     "recruit_male_logit|log_f_female_ratio": 'sexes = ["male", "female"] under [population]',
     "recruit_ratio": 'sizes = "ratios" and that many bins under [recruitment]',
     "log_recruit_(size|scale)": 'sizes = "gamma" and two or more bins under [recruitment]',
-    "growth_(intercept|slope)": f'{_ESTIMATED_GROWTH}, and increment = "linear"',
-    "growth_increment": f'{_ESTIMATED_GROWTH}, and increment = "by size"',
-    "growth_sd": 'model = "normal" under [growth]',
-    "growth_scale": 'model = "gamma size" or "gamma increment" under [growth]',
-    "molt_l50": 'molt_probability = "logistic" or "logistic cv" under [growth]',
-    "molt_slope": 'molt_probability = "logistic" under [growth]',
-    "molt_cv": 'molt_probability = "logistic cv" under [growth]',
+    **{
+        f"growth_({'|'.join(form.parameters)})": f'a [growth] model other than "table", and increment = "{name}"'
+        for name, form in INCREMENTS.items()
+    },
+    **{f"growth_{stem}": f"model = {forms} under [growth]" for stem, forms in _forms_by_stem(GROWTH).items()},
+    **{
+        f"molt_{stem}": f"molt_probability = {forms} under [growth]"
+        for stem, forms in _forms_by_stem(CURVES.having(MOLT)).items()
+    },
     "survey_q": "an index of that survey without own_q under [series]",
     "cpue_q": "an index of that fishery without own_q under [series]",
     "q_": "own_q = true for that index under [series]",
@@ -35,24 +45,24 @@ _CONDITIONS = {
     r"log_n0(_male|_female)?_(new|old)$": 'stages = ["new", "old"] under [population]',
     r"log_(m|n0)_female": 'sexes = ["male", "female"] under [population]',
 }
-_OF_A_CURVE = re.compile(r"(capture|retention|survey)_(l50_2|slope_2|l50|slope|width|l95|mix|at_size)(?=_|$)")
+_FLEET_FORMS = _forms_by_stem(CURVES.having(FLEET))
+_OF_A_CURVE = re.compile(rf"(capture|retention|survey)_({'|'.join(_FLEET_FORMS)})(?=_|$)")
 
 
 def _condition(name: str) -> tuple[str, str] | None:
     """The pattern of the names of the parameter's kind, and what the settings need for there to be one."""
     if curve := _OF_A_CURVE.match(name):
         key, fleet = ("selectivity", "survey") if curve[1] == "survey" else (curve[1], "fishery")
-        forms = " or ".join(f'"{form}"' for form in forms_with(curve[2]))
-        return curve[0], f"{'female_' * name.endswith('_female')}{key} = {forms} under its {fleet}"
+        return curve[0], f"{'female_' * name.endswith('_female')}{key} = {_FLEET_FORMS[curve[2]]} under its {fleet}"
     return next(((kind, setting) for kind, setting in _CONDITIONS.items() if re.match(kind, name)), None)
 
 
 def unknown_parameter_fix(name: str, known: Collection[str]) -> str:
     """What to do about a parameter or an element that is not among those `known`."""
-    found = _condition(name.split("[")[0])
-    if found is None:
+    condition = _condition(name.split("[")[0])
+    if condition is None:
         return suggest(name, known)
-    kind, setting = found
+    kind, setting = condition
     if siblings := [other for other in known if re.match(kind, other)]:
         return f"{suggest(name, siblings)}. Such a parameter exists only with {setting}"
     return f"It exists only with {setting}: set that, or leave the parameter out"

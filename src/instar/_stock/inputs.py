@@ -173,7 +173,7 @@ def _check_series(layout: Layout, data: Observations, source: Source) -> None:
             source.fault(("series", name, "own_q"), cause, "Remove own_q, or the survey's selectivity_prior")
         if name in surveys and options.predicted_from == "catch":
             source.fault(("series", name, "predicted_from"), "a survey has no catch", "Remove predicted_from")
-        if options.sample_size_parameter and options.likelihood == "multinomial":
+        if options.sample_size_parameter and not options.likelihood_form.informs_factor:
             cause = "the plain multinomial has no information on its sample size"
             source.fault(
                 ("series", name, "sample_size_parameter"),

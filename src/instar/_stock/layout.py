@@ -7,7 +7,7 @@ import numpy as np
 
 from instar._errors import suggest
 from instar._limits import MAX_BINS, MAX_SEASONS, MAX_YEARS
-from instar._population.growth import are_uneven
+from instar._population.forms.growth import EVEN_BINS, GROWTH, are_uneven
 from instar._population.rates import Calendar, Group, Season
 from instar._stock.settings import AdviceSettings, Fishery, Section, Settings, Survey
 from instar._stock.source import Source
@@ -237,8 +237,9 @@ def _check_options(layout: Layout, source: Source) -> None:
         source.fault(
             ("population", "mature_size"), cause, "To count only large mature males, set advice.currency to a size"
         )
-    if are_uneven(layout.edges) and any(settings.growth_of(sex).model == "normal" for sex in layout.calendar.sexes):
-        cause = "normal growth is read at the midpoints, which is wrong for bins of uneven width"
+    models = {settings.growth_of(sex).model for sex in layout.calendar.sexes}
+    for model in models & GROWTH.having(EVEN_BINS).keys() if are_uneven(layout.edges) else ():
+        cause = f"{model} growth is read at the midpoints, which is wrong for bins of uneven width"
         source.fault(("growth", "model"), cause, "Use gamma growth or a table")
     for key, cause, fix in advice_faults(layout, settings.advice):
         source.fault(("advice", key), cause, fix)

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from instar._errors import listing
+from instar._population.forms.entry import Defaults
 from instar._stock.conditional_parameters import unknown_parameter_fix
-from instar._stock.declarations import Declaration, process_names
+from instar._stock.declarations import Declaration
 from instar._stock.layout import Layout
 from instar._stock.settings import ParameterSettings, Prior, Settings
 from instar._stock.source import Source
+from instar._stock.time_variation import Event, Periods, block_periods, event_periods, one_period, process_names
 
 WHOLE_PARAMETER_ONLY = ("blocks", "random", "relative_to", "step_prior", "smoothing", "sum", "sum_prior")
 
@@ -41,17 +43,23 @@ class Element:
 
 @dataclass
 class Parameter:
-    """index: (size, period) positions in the vector of all elements.
+    """A named part of the vector of all elements. index: its positions there, (size, period).
 
     period_of_year: for each model year, its period. For a parameter of fishing events it is None, and
     the periods are the events. relative_to: the parameter, or the element's position, that it adds to.
+    deviations: the name of the parameter that holds its deviations.
     """
 
-    name: str
+    declaration: Declaration
     index: np.ndarray
     period_of_year: np.ndarray | None
     settings: ParameterSettings
     relative_to: str | int | None = None
+    deviations: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.declaration.name
 
     @property
     def positions(self) -> np.ndarray:
@@ -88,9 +96,14 @@ class Parameters:
         return self.source != np.arange(len(self.source))
 
     @property
+    def estimated(self) -> np.ndarray:
+        """Marks the elements that are neither fixed nor tied."""
+        return ~self.fixed & ~self.tied
+
+    @property
     def free(self) -> np.ndarray:
         """Positions of the estimated elements."""
-        return np.flatnonzero(~self.fixed & ~self.tied)
+        return np.flatnonzero(self.estimated)
 
 
 def make_parameters(
@@ -114,9 +127,9 @@ def make_parameters(
     for name, parameter in parameters.by_name.items():
         if name in settings:
             builder.apply(name, parameter.positions, settings[name])
-    for key, own in settings.items():
+    for key, entry in settings.items():
         if "[" in key and key.split("[")[0] in names:
-            builder.apply_to_element(key, own)
+            builder.apply_to_element(key, entry)
     builder.finish()
     return parameters
 
@@ -132,65 +145,49 @@ def check_fixed_values(settings: Settings, source: Source) -> None:
             source.fault(("parameters", key), cause, "Change the value, or change or remove the bounds")
 
 
-def event_elements(name: str, events: Sequence[tuple[int, int]]) -> list[Element]:
-    """An element for each (year, season from 0) in which a fleet fishes."""
-    several = len({year for year, _ in events}) < len(events)
-    return [Element(name, year, season + 1 if several else None) for year, season in events]
+def event_elements(name: str, events: Sequence[Event]) -> list[Element]:
+    """An element for each year and season in which a fleet fishes."""
+    return [Element(name, period.year, period.season) for period in event_periods(events).periods]
 
 
-def _periods(
-    layout: Layout, declaration: Declaration, settings: ParameterSettings, source: Source
-) -> tuple[list[Element], np.ndarray | None]:
-    """A parameter's periods, and the period of each model year."""
+def _periods(layout: Layout, declaration: Declaration, settings: ParameterSettings, source: Source) -> Periods:
+    """A parameter's periods, by its declaration and its blocks. Faults go to `source`."""
     name, years, blocks = declaration.name, declaration.years, settings.blocks
-    keys = ("parameters", name, "blocks")
+    keys, constant = ("parameters", name, "blocks"), one_period(len(layout.years))
     if blocks is not None and years is None:
         source.fault(keys, f"{name} cannot have blocks", "Remove them")
     if declaration.events is not None:
-        return event_elements(name, declaration.events), None
-    constant = [Element(name)], np.zeros(len(layout.years), dtype=int)
+        return event_periods(declaration.events)
     if years is None or (blocks is None and not declaration.yearly) or blocks == []:
         return constant
     if blocks is None or blocks == "yearly":
         blocks = years.tolist()
-    firsts = [block if isinstance(block, int) else block[0] for block in blocks]
-    ends = [*(first - 1 for first in firsts[1:]), int(years[-1])]
-    lasts = [end if isinstance(block, int) else block[1] for block, end in zip(blocks, ends, strict=True)]
-    rising = all(a < b for a, b in zip(lasts, firsts[1:], strict=False))
-    if (
-        not rising
-        or firsts[0] < years[0]
-        or any(not a <= min(b, years[-1]) for a, b in zip(firsts, lasts, strict=True))
-    ):
+    periods = block_periods(blocks, years, len(layout.years))
+    if periods is None:
         fix = f"List them in order, without overlap, starting within {years[0]} to {years[-1]}"
         source.fault(keys, f"the blocks of {name} are {blocks}", fix)
-        return constant
-    period = np.full(len(years), -1)
-    for j, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
-        period[(years >= first) & (years <= last)] = j
-    periods = [Element(name, first) for first in firsts]
-    if (period < 0).any():
-        periods, period = [Element(name, is_base=True), *periods], period + 1
-    return periods, np.pad(period, (0, len(layout.years) - len(years)), mode="edge")
+    return periods or constant
 
 
 def lay_out(layout: Layout, declarations: Sequence[Declaration], source: Source) -> Parameters:
-    parameters = Parameters()
-    owners: list[Declaration] = []
+    """The elements of the declared parameters, with their defaults. Of the settings, only blocks are applied."""
+    parameters, defaults = Parameters(), list[Defaults]()
+    deviations = {declaration.deviates_from: declaration.name for declaration in declarations}
     for declaration in declarations:
-        settings = layout.settings.parameters.get(declaration.name) or ParameterSettings()
+        name = declaration.name
+        settings = layout.settings.parameters.get(name) or ParameterSettings()
         periods, period_of_year = _periods(layout, declaration, settings, source)
         sizes = [None] if declaration.sizes is None else declaration.sizes.tolist()
-        index = len(owners) + np.arange(len(periods) * len(sizes)).reshape(len(periods), len(sizes)).T
-        parameters.by_name[declaration.name] = Parameter(declaration.name, index, period_of_year, settings)
+        index = len(defaults) + np.arange(len(periods) * len(sizes)).reshape(len(periods), len(sizes)).T
+        parameters.by_name[name] = Parameter(declaration, index, period_of_year, settings, None, deviations.get(name))
         for period, size in itertools.product(periods, sizes):
-            parameters.elements.append(Element(period.name, period.year, period.season, size, period.is_base))
-            owners.append(declaration)
+            parameters.elements.append(Element(name, period.year, period.season, size, period.is_base))
+            defaults.append(declaration.defaults)
     for key in ("start", "lower", "upper", "usual_upper", "step", "on_log_scale", "fixed"):
         kind = getattr(parameters, key).dtype
-        setattr(parameters, key, np.array([getattr(owner, key) for owner in owners], dtype=kind))
-    parameters.phase = np.ones(len(owners), dtype=int)
-    parameters.source = np.arange(len(owners))
+        setattr(parameters, key, np.array([getattr(default, key) for default in defaults], dtype=kind))
+    parameters.phase = np.ones(len(defaults), dtype=int)
+    parameters.source = np.arange(len(defaults))
     return parameters
 
 
@@ -209,8 +206,8 @@ class _Builder:
         position = self.position.get(key.replace(" ", ""))
         if position is None:
             labels = self.parameters.labels
-            own = [labels[j] for j in self.parameters.by_name[key.split("[")[0]].positions]
-            self.fault(key, f"the stock has no element {key}", f"Use one of: {listing(own)}")
+            known = [labels[j] for j in self.parameters.by_name[key.split("[")[0]].positions]
+            self.fault(key, f"the stock has no element {key}", f"Use one of: {listing(known)}")
             return
         for option in WHOLE_PARAMETER_ONLY:
             if getattr(settings, option) is not None:
@@ -227,7 +224,7 @@ class _Builder:
             self.fault(
                 key, f"{key} is tied, so its {unused[0]} would have no effect", f"Move that to {settings.tied_to}"
             )
-        elif unused and not chosen and "[" in key and (p.fixed | p.tied)[positions].all():
+        elif unused and not chosen and "[" in key and not p.estimated[positions].any():
             self.fault(
                 key, f"{key} is not estimated, so its {unused[0]} would have no effect", "Give it a start to free it"
             )
@@ -303,15 +300,15 @@ class _Builder:
         p, others = self.parameters, self._find(name, target)
         if others is None:
             return
-        own, other = p.by_name[name], p.by_name.get(target.replace(" ", ""))
-        if own.period_of_year is None or (other and (other.period_of_year is None or len(other.index) > 1)):
+        offset, other = p.by_name[name], p.by_name.get(target.replace(" ", ""))
+        if offset.period_of_year is None or (other and (other.period_of_year is None or len(other.index) > 1)):
             self.fault(name, f"{name} cannot be relative to {target}", "Relate it to a single element")
             return
-        own.relative_to = other.name if other else int(others[0])
+        offset.relative_to = other.name if other else int(others[0])
         # It is now an offset, so the defaults of the quantity itself do not apply.
-        reach = (p.upper[own.positions] - p.lower[own.positions]) / 2
-        p.start[own.positions], p.on_log_scale[own.positions] = 0.0, False
-        p.lower[own.positions], p.upper[own.positions] = -reach, reach
+        reach = (p.upper[offset.positions] - p.lower[offset.positions]) / 2
+        p.start[offset.positions], p.on_log_scale[offset.positions] = 0.0, False
+        p.lower[offset.positions], p.upper[offset.positions] = -reach, reach
 
     def finish(self) -> None:
         p = self.parameters
@@ -355,16 +352,16 @@ class _Builder:
         elif clashes:
             fix = f"Remove {listing(clashes)}; a prior can go on {process_names(name)[0]}"
             self.fault(name, f"{name} is random, so its distribution is estimated", fix)
-        elif np.sum(~(p.fixed | p.tied)[parameter.positions]) < 2:
+        elif p.estimated[parameter.positions].sum() < 2:
             self.fault(name, f"{name} is random, but has under two free elements", "Free them, or remove random")
 
     def _check_sum(self, parameter: Parameter) -> None:
         p, total, positions = self.parameters, parameter.settings.sum, parameter.positions
         if total is None:
             return
-        p.on_log_scale[p.source[positions]] = False
-        own = p.source[positions]
-        least, most = (np.where(p.fixed[own], p.start[own], bound[own]).sum() for bound in (p.lower, p.upper))
+        summed = p.source[positions]
+        p.on_log_scale[summed] = False
+        least, most = (np.where(p.fixed, p.start, bound)[summed].sum() for bound in (p.lower, p.upper))
         if not least - 1e-9 <= total <= most + 1e-9:
             cause = f"{parameter.name} cannot sum to {total:g}: its bounds and fixed values allow {least:g} to {most:g}"
             self.fault(parameter.name, cause, "Change the sum or the bounds")

@@ -4,6 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from instar._population.forms.curves import CURVES, FLEET, MOLT
+from instar._population.forms.growth import GROWTH, INCREMENTS
+from instar._population.forms.likelihoods import LIKELIHOODS, Likelihood
+from instar._population.forms.recruitment import RECRUIT_SIZES
+
 FORMAT_VERSION = 1
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -13,10 +18,16 @@ Count = Annotated[int, Field(ge=1)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 YearPair = Annotated[list[int], Field(min_length=2, max_length=2)]
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
-CurveForm = Literal["logistic", "logistic width", "logistic l95", "logistic mixture", "free", "all", "none"]
+CurveForm: Any = Literal[*CURVES.having(FLEET)]
+MoltForm: Any = Literal["always", "table", *CURVES.having(MOLT)]
+GrowthForm: Any = Literal["table", *GROWTH]
+IncrementForm: Any = Literal[*INCREMENTS]
+RecruitSizesForm: Any = Literal[*RECRUIT_SIZES]
+LikelihoodForm: Any = Literal[*LIKELIHOODS]
 
 
 def key(description: str, default: Any = ...) -> Any:
+    """A setting, which is required unless it has a default."""
     return Field(default, description=description)
 
 
@@ -71,15 +82,11 @@ class YearSettings(Section):
 class SexGrowth(Section):
     """How females molt and grow, where it differs in form from males."""
 
-    model: Literal["table", "normal", "gamma size", "gamma increment"] = key(
-        "growth.csv, or a distribution around the mean size after the molt", "table"
-    )
-    increment: Literal["linear", "by size"] = key(
+    model: GrowthForm = key("growth.csv, or a distribution around the mean size after the molt", "table")
+    increment: IncrementForm = key(
         "That mean is a line in the size before, or has a free increment for each size", "linear"
     )
-    molt_probability: Literal["always", "table", "logistic", "logistic cv"] = key(
-        "Every year; from molt.csv; or falling with size", "always"
-    )
+    molt_probability: MoltForm = key("Every year; from molt.csv; or falling with size", "always")
 
 
 class Growth(SexGrowth):
@@ -99,7 +106,7 @@ class Recruitment(Section):
 
     bins: Count = key("Number of bins that recruits enter", 3)
     female_bins: Count | None = key("That number for females, if it differs", None)
-    sizes: Literal["ratios", "gamma"] = key("Free ratios to the first bin, or a gamma distribution", "ratios")
+    sizes: RecruitSizesForm = key("Free ratios to the first bin, or a gamma distribution", "ratios")
     can_mature: bool = key("Whether recruits face the terminal molt on arrival", False)
     deviations: bool = key(
         "One log_recruits with a penalized recruit_dev each year, in place of a free log_recruits each year",
@@ -170,14 +177,20 @@ class SeriesSettings(Section):
     precision: Positive = key("Divides its log-scale variances, or multiplies its sample sizes", 1.0)
     own_q: bool = key("Index: a catchability of its own, in place of the fleet's", False)
     extra_cv: bool = key("Index: a parameter for variance beyond the table's", False)
-    likelihood: Literal["multinomial", "multinomial lgamma", "robust multinomial", "dirichlet-multinomial"] = key(
-        "Composition: its likelihood", "multinomial"
-    )
+    likelihood: LikelihoodForm = key("Composition: its likelihood", "multinomial")
     sample_size_parameter: bool = key("Composition: a parameter that multiplies the sample sizes", False)
     predicted_from: Literal["catch", "selected numbers", "catch per unit f"] | None = key(
         "Composition: what it samples. Default: a fishery's catch, or a survey's selected numbers", None
     )
     plus_group: bool = key("Composition: its last size also holds all larger crab", False)
+
+    @property
+    def likelihood_form(self) -> Likelihood:
+        return LIKELIHOODS[self.likelihood]
+
+    @property
+    def has_sample_size_factor(self) -> bool:
+        return self.sample_size_parameter or self.likelihood_form.is_overdispersed
 
 
 class Prior(Section):

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, listing, refuse
-from instar._stock.declarations import DEVIATIONS, Declaration, declare, process_names
+from instar._stock.declarations import Declaration, declare
 from instar._stock.inputs import Inputs, inputs_from_text
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations, observations
 from instar._stock.parameters import WHOLE_PARAMETER_ONLY, Element, Parameters, lay_out
 from instar._stock.settings import Settings
 from instar._stock.source import Source
+from instar._stock.time_variation import process_names
 from instar._stock.write import stock_files
 
 _ANCHORED = 5  # an average that ends within this many years of the last is one "up to now"
@@ -79,9 +80,11 @@ def names_in(longer: Layout, shorter: Layout, data: Observations) -> dict[str, s
     """What a longer stock calls each parameter of a shorter one. A lone fishery's are without its name."""
     bare = replace(shorter, settings=shorter.settings.model_copy(update={"parameters": {}}))
     alike = _NamedLike(bare.settings, bare.years, bare.edges, bare.calendar, bare.m_shares, longer)
-    names = {own.name: other.name for own, other in zip(declare(bare, data), declare(alike, data), strict=True)}
-    for own in [name for name in names if name.startswith(DEVIATIONS)]:
-        names.update(zip(process_names(own), process_names(names[own]), strict=True))
+    names = {}
+    for short, long in zip(declare(bare, data), declare(alike, data), strict=True):
+        names[short.name] = long.name
+        if short.deviates_from:
+            names.update(zip(process_names(short.name), process_names(long.name), strict=True))
     return names
 
 
@@ -102,7 +105,8 @@ def _terminal_pin(inputs: Inputs, name: str) -> np.ndarray:
     p = inputs.parameters
     own = p.by_name[name].positions
     years = np.array([p.elements[j].year or 0 for j in own])
-    yearly = name.startswith(DEVIATIONS) and np.all(np.diff(years) == 1) and years[-1] >= inputs.layout.years[-2]
+    are_deviations = p.by_name[name].declaration.deviates_from is not None
+    yearly = are_deviations and np.all(np.diff(years) == 1) and years[-1] >= inputs.layout.years[-2]
     pin = own[len(own) - int(np.argmin(p.fixed[own][::-1])) :]
     return pin if yearly and len(pin) <= _LONGEST_PIN and not p.start[pin].any() else own[:0]
 

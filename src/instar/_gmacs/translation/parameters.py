@@ -293,7 +293,7 @@ class Translator:
                 self.place(extra_cv_name(name), [index.extra_cv])
         for name, series in zip(tables.compositions, files.compositions, strict=True):
             options = self.layout.settings.series_options(name)
-            if options.sample_size_parameter or options.likelihood == "dirichlet-multinomial":
+            if options.has_sample_size_factor:
                 self.place(sample_size_name(name), [series.multiplier])
         for number, catch in enumerate(files.catches, start=1):
             idle = [*catch.outside_rows, *(row for row in catch.rows if not (row.value or row.effort))]

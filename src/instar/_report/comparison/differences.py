@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from instar._errors import listing
 from instar._formats.table import table_text
 from instar._report.content import Compared
-from instar._stock.declarations import extra_cv_name, process_names, sample_size_name
+from instar._stock.declarations import extra_cv_name, sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.tables import COLUMNS
+from instar._stock.time_variation import process_names
 
 _LABELS = ("name", "description", "data", "format")
 _OBSERVATIONS = ("indices", "catch", "compositions", "survey_selectivity", "increments")

@@ -1,0 +1,120 @@
+"""The forms of a curve over size: selectivity, retention and the chance of not molting.
+
+Sizes z are (size, 1), in mm, and parameters (1, n), one value for each period. A curve is (size, n). One that has
+parameters to estimate is never exactly 0 or 1, so that no start makes a size impossible to catch or to discard.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from instar._population import ops
+from instar._population.forms.entry import FROM_DATA, Defaults, FormParameter, Forms, SizeGrid, positive
+from instar._population.ops import Array
+from instar._population.special import expit
+
+CURVES = Forms()
+#: The traits of a curve: a fleet's selectivity or retention may have it; the chance of not molting may.
+FLEET, MOLT = "fleet", "molt"
+
+
+class SizesSeen(NamedTuple):
+    """What a curve's starts are guessed from.
+
+    l50, slope: of a logistic that suits the fleet's observed sizes. large: a size above most of them, in mm.
+    sizes: the midpoints of the bins, (size, 1).
+    """
+
+    l50: float
+    slope: float
+    large: float
+    sizes: np.ndarray
+
+
+def size(guess: Callable[[SizesSeen], float] = lambda seen: seen.l50) -> FormParameter:
+    """A size in mm, which may lie half the grid's span outside it."""
+
+    def defaults(grid: SizeGrid) -> Defaults:
+        lower, upper = max(grid.edges[0] - grid.span / 2, grid.span / 100), grid.edges[-1] + grid.span / 2
+        return Defaults(FROM_DATA, lower, upper, step=grid.span / 20, can_flatten=True, is_size=True)
+
+    return FormParameter(defaults, guess)
+
+
+def width(guess: Callable[[SizesSeen], float] = lambda seen: 1 / seen.slope) -> FormParameter:
+    """A distance in mm over which a curve rises or falls."""
+    return FormParameter(lambda grid: positive(FROM_DATA, grid.span / 2000, 100 * grid.span, can_flatten=True), guess)
+
+
+_SLOPE = FormParameter(
+    lambda grid: positive(FROM_DATA, 0.01 / grid.span, 2000 / grid.span, can_flatten=True), lambda seen: seen.slope
+)
+
+
+@CURVES.add("logistic", FLEET, MOLT, l50=size(), slope=_SLOPE)
+def logistic(sizes: np.ndarray, l50: Array, slope: Array) -> Array:
+    """expit(slope (z − l50))"""
+    return expit(ops.times(ops.plus(sizes, -l50), slope))
+
+
+@CURVES.add("logistic width", FLEET, l50=size(), width=width())
+def logistic_width(sizes: np.ndarray, l50: Array, width: Array) -> Array:
+    """expit((z − l50) / width)"""
+    return logistic(sizes, l50, 1 / width)
+
+
+@CURVES.add("logistic l95", FLEET, l50=size(), l95=size(lambda seen: seen.l50 + math.log(19) / seen.slope))
+def logistic_l95(sizes: np.ndarray, l50: Array, l95: Array) -> Array:
+    """expit(ln 19 (z − l50) / (l95 − l50))"""
+    return logistic(sizes, l50, math.log(19) / (l95 - l50))
+
+
+@CURVES.add("logistic cv", MOLT, l50=size(), cv=FormParameter(lambda _: positive(0.1, 1e-3, 10, can_flatten=True)))
+def logistic_cv(sizes: np.ndarray, l50: Array, cv: Array) -> Array:
+    """expit((z − l50) / (l50 cv))"""
+    return logistic(sizes, l50, 1 / (l50 * cv))
+
+
+@CURVES.add(
+    "logistic mixture",
+    FLEET,
+    mix=FormParameter(lambda _: Defaults(0.5, 0, 1, step=0.2)),
+    l50=size(lambda seen: seen.large),
+    slope=_SLOPE,
+    l50_2=size(),
+    slope_2=_SLOPE,
+)
+def logistic_mixture(sizes: np.ndarray, mix: Array, l50: Array, slope: Array, l50_2: Array, slope_2: Array) -> Array:
+    """mix expit(slope (z − l50)) + (1 − mix) expit(slope_2 (z − l50_2)). The two halves can swap names without
+    changing the fit.
+    """
+    first, second = logistic(sizes, l50, slope), logistic(sizes, l50_2, slope_2)
+    return second + ops.times(first - second, mix)
+
+
+@CURVES.add(
+    "free",
+    FLEET,
+    at_size=FormParameter(
+        lambda _: positive(FROM_DATA, 1e-5, 1, by_size=True),
+        lambda seen: np.clip(logistic(seen.sizes, seen.l50, seen.slope), 0.05, 0.9),
+    ),
+)
+def free(sizes: np.ndarray, at_size: Array) -> Array:
+    """A value for each size. Sizes past the last given value take that value."""
+    missing = len(sizes) - at_size.shape[0]
+    return ops.vstack(at_size, ops.spread(at_size[-1:, :], missing, at_size.shape[1])) if missing else at_size
+
+
+@CURVES.add("all", FLEET)
+def all_sizes(sizes: np.ndarray) -> Array:
+    """1 at every size."""
+    return np.ones_like(sizes)
+
+
+@CURVES.add("none", FLEET)
+def no_size(sizes: np.ndarray) -> Array:
+    """0 at every size."""
+    return np.zeros_like(sizes)
