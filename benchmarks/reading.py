@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-import instar._formats.workbook  # noqa: F401  (its import is no part of the reading)
+import instar._formats.parsing.workbook  # noqa: F401  (its import is no part of the reading)
 from instar._samples.reading.hauls import read_hauls
 
 HAULS = Path(__file__).resolve().parents[2] / "shared" / "spatial" / "hauls.csv"

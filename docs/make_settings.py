@@ -6,8 +6,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from instar._spatial.inputs import settings as spatial
-from instar._stock import climate_settings as climate
 from instar._stock import settings as schema
+from instar._stock.climate import settings as climate
 from instar._stock.write import describe, inline
 
 PAGE = Path(__file__).with_name("settings.md")

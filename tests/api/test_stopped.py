@@ -11,8 +11,8 @@ from helpers.common import contents
 
 import instar
 from instar._api.out_folder import RUN, OutFolder
-from instar._formats import drafts
-from instar._formats.atomic import restore, write_file
+from instar._formats.folders import drafts
+from instar._formats.folders.atomic import restore, write_file
 from instar._report.content import Picture, Section
 from instar._report.files import write_page
 from instar._report.page import Page
@@ -140,7 +140,7 @@ def test_a_page_that_was_edited_is_not_replaced(tmp_path):
 
 
 def test_the_draft_of_a_living_command_is_left_alone_and_that_of_a_killed_one_is_not(tmp_path):
-    script = "import sys, pathlib, instar._formats.drafts as d\n"
+    script = "import sys, pathlib, instar._formats.folders.drafts as d\n"
     script += "with d.drafting(pathlib.Path(sys.argv[1]), {'a': ''}): print(flush=True); sys.stdin.read()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script, tmp_path / "run"], **pipes) as writer:

@@ -12,7 +12,7 @@ from helpers.saved_tables import FORMS, rows_of, widened, write_text, write_work
 
 import instar
 from instar._samples.reading.hauls import read_hauls
-from instar._stock.climate import read_climate
+from instar._stock.climate.inputs import read_climate
 
 HAULS = pd.DataFrame(
     [

@@ -6,7 +6,7 @@ import pytest
 
 import instar
 from instar._projection.futures import draw_covariates
-from instar._stock.climate import climate_files, climate_from_text, read_climate
+from instar._stock.climate.inputs import climate_files, climate_from_text, read_climate
 
 ICE = '[covariates.ice]\nfile = "ice.csv"\n'
 PAST = "year,ice\n" + "".join(f"{2000 + j},{100 - 2 * j + (-1) ** j}\n" for j in range(20))

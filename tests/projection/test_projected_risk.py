@@ -21,8 +21,8 @@ from instar._projection.processes import prior_share_table
 from instar._projection.project import project
 from instar._report.climate import figures as climate_figures
 from instar._report.climate import sections as climate_sections
-from instar._stock.climate import no_climate
-from instar._stock.climate_settings import ClimateSettings
+from instar._stock.climate.inputs import no_climate
+from instar._stock.climate.settings import ClimateSettings
 from instar._stock.inputs import inputs_from_text
 from instar._stock.settings import ParameterSettings, Settings
 from instar._stock.write import stock_files

@@ -13,8 +13,8 @@ from instar._estimation.fit import Estimate, prepare
 from instar._estimation.results import results
 from instar._projection.project import project
 from instar._projection.rebuilding import rebuilding_times
-from instar._stock.climate import no_climate
-from instar._stock.climate_settings import ClimateSettings
+from instar._stock.climate.inputs import no_climate
+from instar._stock.climate.settings import ClimateSettings
 from instar._stock.shorten import shortened
 
 PLAIN = {"links": [[]], "uncertainty": [], "unlinked": "mean", "replicates": 2}

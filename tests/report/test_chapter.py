@@ -16,7 +16,7 @@ from instar._report.content import AdviceContent, Grid, Picture, Section
 from instar._report.files import check_page, write_page
 from instar._report.page import Page
 from instar._report.summary import _cards, _catch_in_words, _doubt_in_words
-from instar._stock.climate import no_climate
+from instar._stock.climate.inputs import no_climate
 from instar._wording import number, percent
 
 POUNDS_IN_A_TONNE = 2204.622622

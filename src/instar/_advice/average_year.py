@@ -12,7 +12,7 @@ from instar._population.equilibrium import equilibrium, molt_matrices
 from instar._population.ops import Array
 from instar._population.rates import Calendar, Fishery, Group, Numbers, Rates
 from instar._population.year import Year
-from instar._stock.given_rates import from_size
+from instar._stock.axes import from_size
 
 #: "morphometric", "vulnerable", "ogive", or the size in mm from which mature males count.
 Currency: TypeAlias = str | float

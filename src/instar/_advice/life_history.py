@@ -9,11 +9,13 @@ from instar._advice.average_year import AverageYear
 from instar._errors import Faults, refuse
 from instar._formats.table import Column, find_table, read_table
 from instar._population.rates import Biology, Fishery, Gear, Group, Rates
+from instar._stock.axes import SHARE_TOLERANCE
 from instar._stock.given_rates import growth_tables
-from instar._stock.layout import SHARE_TOLERANCE, Layout, make_layout
+from instar._stock.layout import Layout, make_layout
+from instar._stock.rows import Rows
 from instar._stock.settings import Population, Recruitment, Settings, YearSettings
 from instar._stock.source import Source
-from instar._stock.tables import COLUMNS, Rows
+from instar._stock.tables import COLUMNS
 
 NAME = "life_history"
 FILE = f"{NAME}.csv"

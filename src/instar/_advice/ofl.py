@@ -11,7 +11,7 @@ from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Group, Numbers
 from instar._population.year import Year
-from instar._stock.given_rates import from_size
+from instar._stock.axes import from_size
 from instar._stock.settings import AdviceSettings
 
 

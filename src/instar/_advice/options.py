@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from instar._advice.average_year import AverageYear, Currency, currency_name
 from instar._errors import refuse, suggest
-from instar._stock.given_rates import landed_from
+from instar._stock.axes import landed_from
 from instar._stock.inputs import Inputs
 from instar._stock.layout import advice_faults
 from instar._stock.settings import AdviceSettings

@@ -17,8 +17,8 @@ from instar._api.run_state import RunState
 from instar._errors import Faults, InputError, refuse
 from instar._estimation.fit import one_thread
 from instar._formats.table import read_any_table
-from instar._stock.climate import Climate, check_climate, no_climate, read_climate
-from instar._stock.climate_settings import ClimateSettings
+from instar._stock.climate.inputs import Climate, check_climate, no_climate, read_climate
+from instar._stock.climate.settings import ClimateSettings
 from instar._stock.misnamed import check_name
 from instar._stock.source import Source, validate
 

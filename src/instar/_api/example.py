@@ -10,8 +10,8 @@ from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
 from instar._population.equilibrium import equilibrium
 from instar._population.forms import curves, growth
-from instar._stock.climate import CLIMATE_FILE, Climate
-from instar._stock.climate_settings import ClimateSettings
+from instar._stock.climate.inputs import CLIMATE_FILE, Climate
+from instar._stock.climate.settings import ClimateSettings
 from instar._stock.inputs import Inputs, inputs_from_text
 from instar._stock.settings import Settings
 from instar._stock.write import stock_files

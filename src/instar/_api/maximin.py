@@ -22,8 +22,8 @@ from instar._api.stored_tables import csv_files
 from instar._errors import refuse
 from instar._formats.table import find_table
 from instar._model.quantities import unit_label
-from instar._stock.given_rates import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.settings import AdviceSettings
+from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
 
 
 class _Source(NamedTuple):

@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 from instar._api import run_folder, unrecorded
 from instar._errors import Faults, InputError, listing, refuse
-from instar._formats import drafts
-from instar._formats.atomic import check_writable, clear_drafts, restore, write_files
-from instar._formats.ownership import (
+from instar._formats.folders import drafts
+from instar._formats.folders.atomic import check_writable, clear_drafts, restore, write_files
+from instar._formats.folders.ownership import (
     Digests,
     check_replaceable,
-    digest,
     is_as_written,
     other_files,
     plain_text,
     refusing_unreadable,
 )
+from instar._formats.folders.report_record import report_digests
+from instar._formats.hashes import text_hash
 from instar._formats.plain_json import json_text
-from instar._formats.report_record import report_digests
 
 RECORD = ".instar.json"
 
@@ -49,7 +49,7 @@ def _record_text(kind: Kind, digests: Mapping[str, str]) -> str:
 
 def with_record(kind: Kind, files: Mapping[str, str]) -> dict[str, str]:
     """The files of a result with its record, and its marker last."""
-    record = _record_text(kind, {name: digest(text) for name, text in files.items()})
+    record = _record_text(kind, {name: text_hash(text) for name, text in files.items()})
     return {RECORD: record} | {name: files[name] for name in sorted(files, key=lambda name: name == kind.marker)}
 
 
@@ -61,7 +61,7 @@ def under(subfolder: str, files: Mapping[str, str]) -> dict[str, str]:
 def _recorded_digests(folder: Path, kind: Kind) -> Digests:
     """The hashes of the files of the result in `folder`, without its report and parts. Empty for another kind."""
     if record := unrecorded.json_record(folder / RECORD, format=int, kind=str, files=dict):
-        of_the_record = {RECORD: digest(plain_text(folder / RECORD))}
+        of_the_record = {RECORD: text_hash(plain_text(folder / RECORD))}
         digests = record["files"] | of_the_record if record["kind"] == kind.name else {}
     elif kind == RUN:
         digests = unrecorded.run_digests(folder / kind.marker)
@@ -188,5 +188,5 @@ def add_missing(folder: Path, kind: Kind, files: Mapping[str, str]) -> None:
     clear_drafts(folder)
     if missing := {name: text for name, text in files.items() if not os.path.lexists(folder / name)}:
         digests = {name: recorded for name, recorded in _recorded_digests(folder, kind).items() if name != RECORD}
-        digests |= {name: digest(text) for name, text in missing.items()}
+        digests |= {name: text_hash(text) for name, text in missing.items()}
         write_files(folder, {RECORD: _record_text(kind, digests)} | missing)

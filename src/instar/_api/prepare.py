@@ -28,7 +28,7 @@ from instar._samples.reading import tables as samples
 from instar._samples.reading.hauls import STRATUM_COLUMNS, read_hauls
 from instar._samples.selectivity import catch_ratios, selectivity
 from instar._samples.survey import Output, survey_of_hauls, survey_of_specimens
-from instar._stock.given_rates import CRAB_PER_UNIT, KG_PER_UNIT
+from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
 
 
 def _male_rule(

@@ -24,7 +24,7 @@ from instar._estimation.results import Results, results
 from instar._estimation.verdict import Verdict
 from instar._formats.table import read_contents
 from instar._formats.text import Text
-from instar._stock.climate import Climate
+from instar._stock.climate.inputs import Climate
 from instar._stock.parameter_table import merge_starts, parameter_values
 
 _TO_CHANGE_ANALYSES = "An analysis is kept with a run by running it, and removed by deleting its folder"

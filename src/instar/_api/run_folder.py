@@ -13,12 +13,12 @@ from typing import Any
 from instar._api.unrecorded import json_record
 from instar._errors import Faults, InputError, refuse
 from instar._estimation.verdict import Verdict
-from instar._formats.atomic import restore
-from instar._formats.ownership import plain_text, refusing_unreadable
+from instar._formats.folders.atomic import restore
+from instar._formats.folders.ownership import plain_text, refusing_unreadable
+from instar._formats.hashes import text_hash
 from instar._formats.plain_json import json_text
 from instar._formats.resaved import as_written, may_be_rounded
 from instar._formats.text import read_text
-from instar._stock.inputs import text_hash
 from instar._version import __version__
 
 FORMAT_VERSION = 1

@@ -13,7 +13,7 @@ from instar._api.stored_fit import fit_files
 from instar._api.stored_tables import with_units
 from instar._errors import InputError, refuse
 from instar._estimation.results import Results
-from instar._stock.climate import Climate
+from instar._stock.climate.inputs import Climate
 
 
 class RunState:

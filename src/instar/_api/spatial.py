@@ -18,6 +18,7 @@ from instar._api.spatial_run import INPUTS, SpatialRun, SpatialState
 from instar._api.stored_tables import csv_files
 from instar._errors import refuse
 from instar._estimation.fit import one_thread
+from instar._formats.hashes import file_hash, text_hash
 from instar._formats.plain_json import json_text
 from instar._formats.table import table_text
 from instar._spatial import verdict
@@ -32,7 +33,6 @@ from instar._spatial.model import Model
 from instar._spatial.results import result_tables
 from instar._spatial.search import NoMode, Progress, Search
 from instar._spatial.starts import latent_start
-from instar._stock.inputs import file_hash, text_hash
 from instar._stock.misnamed import check_name, unread_twins
 from instar._version import __version__
 

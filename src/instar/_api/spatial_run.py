@@ -14,9 +14,9 @@ from instar._api.paths import StrPath, as_path
 from instar._api.read_only import ReadOnly
 from instar._errors import refuse
 from instar._estimation.verdict import Verdict
+from instar._formats.hashes import text_hash
 from instar._formats.plain_json import json_text
 from instar._formats.resaved import parse_written
-from instar._stock.inputs import text_hash
 
 if TYPE_CHECKING:
     from instar._report.page import Page

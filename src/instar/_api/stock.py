@@ -17,11 +17,12 @@ from instar._api.read_only import ReadOnly
 from instar._errors import Faults, refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
+from instar._formats.hashes import file_hash, text_hash
 from instar._gmacs import COPY_FOLDER, ENDINGS
 from instar._judge.judge import stock_concerns
 from instar._model.quantities import unit_label
-from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, read_climate
-from instar._stock.inputs import SETTINGS_FILE, Inputs, file_hash, read_inputs, text_hash
+from instar._stock.climate.inputs import CLIMATE_FILE, Climate, climate_files, read_climate
+from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs
 from instar._stock.misnamed import check_name, near_misses, unread_climate, unread_twins
 from instar._stock.write import files_of
 

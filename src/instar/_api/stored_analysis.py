@@ -11,11 +11,11 @@ from instar._analysis import Analysis
 from instar._api.run_folder import FORMAT_VERSION, ROUNDING, SUMMARY, inside, text_as_written
 from instar._api.stored_tables import UNIT_COLUMNS, csv_files, parse_stored
 from instar._errors import InputError, refuse
-from instar._formats.atomic import restore
-from instar._formats.ownership import refusing_unreadable
+from instar._formats.folders.atomic import restore
+from instar._formats.folders.ownership import refusing_unreadable
+from instar._formats.hashes import text_hash
 from instar._formats.plain_json import json_text
 from instar._formats.text import read_text
-from instar._stock.inputs import text_hash
 
 
 def analysis_files(analysis: Analysis, fit_digest: str | None = None) -> dict[str, str]:

@@ -16,9 +16,10 @@ from instar._errors import InputError, refuse
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.results import Results, results
 from instar._estimation.tape import Coordinates
+from instar._formats.hashes import text_hash
 from instar._formats.plain_json import json_text
-from instar._stock.climate import CLIMATE_FILE, Climate, climate_files, climate_from_text
-from instar._stock.inputs import Inputs, inputs_from_text, text_hash
+from instar._stock.climate.inputs import CLIMATE_FILE, Climate, climate_files, climate_from_text
+from instar._stock.inputs import Inputs, inputs_from_text
 from instar._stock.parameter_table import parameter_values
 from instar._stock.write import files_of
 

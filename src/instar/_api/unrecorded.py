@@ -10,7 +10,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from instar._formats.ownership import CHANGED, Digests, digest, plain_text, unless_newer
+from instar._formats.folders.ownership import CHANGED, Digests, plain_text, unless_newer
+from instar._formats.hashes import text_hash
 
 _ADVICE = (
     "tier,currency,target,year,unit,buffer,mmb_season,mmb,b0,b_ref,msst,status,f_ref,f_ofl,ofl,ofl_retained,ofl_killed,"
@@ -47,7 +48,7 @@ def json_record(path: Path, **kinds: type) -> dict[str, Any]:
 def run_digests(path: Path) -> Digests:
     """The hashes of the files of a run of either kind, by name. path: its run.json."""
     record = json_record(path, format=int, files=dict, input_hashes=dict, versions=dict, verdict=dict)
-    return record["files"] | {path.name: digest(plain_text(path))} if record else {}
+    return record["files"] | {path.name: text_hash(plain_text(path))} if record else {}
 
 
 def analysis_digests(path: Path, kind: str) -> Digests:
@@ -80,5 +81,5 @@ def replicate_digests(folder: Path) -> Digests:
     for path in folder.glob("*/*.json"):
         name, text = f"{path.parent.name}/{path.name}", plain_text(path)
         if _REPLICATE.fullmatch(name) and (not text or (text[0] + text[-1] == "{}" and "\n" not in text)):
-            digests[name] = digest(text)
+            digests[name] = text_hash(text)
     return digests

@@ -239,7 +239,7 @@ def maximin(
     """The F that gives up least yield under the worst of several hypotheses."""
     with working("Solving the equilibria", as_json):
         from instar._api.out_folder import MAXIMIN, OutFolder
-        from instar._formats.atomic import restore
+        from instar._formats.folders.atomic import restore
 
         lists = {"steepness": steepness, "natural_mortality": natural_mortality, "growth": growth}
         lists |= {"selectivity": selectivity, "discard_mortality": discard_mortality}
@@ -301,7 +301,7 @@ def report(
     """Write a run's report or compare several runs, with each table as a CSV and each figure as an SVG."""
     with working("Drawing the report", as_json):
         from instar._api.report import open_run, report_on
-        from instar._formats.report_record import folder_of
+        from instar._formats.folders.report_record import folder_of
 
         labels = words(names)
         if labels is not None and not len(set(labels)) == len(labels) == len(runs) > 1:

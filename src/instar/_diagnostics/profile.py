@@ -21,9 +21,9 @@ from instar._model.state import state_at
 from instar._refits.batch import Workers, run_batch
 from instar._refits.job import Result
 from instar._refits.refit import Headline, Refitter, outcome, units, with_advice
+from instar._stock.components import component_of
 from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.declarations import adult_log_m
-from instar._stock.inputs import component_of
 from instar._wording import number
 
 _REACH = 3.0  # standard errors

@@ -15,7 +15,7 @@ from instar._model.quantities import size_curves, unit_label, yearly
 from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
-from instar._stock.inputs import component_of
+from instar._stock.components import component_of
 from instar._stock.observations import SAMPLE
 from instar._stock.parameters import Parameters
 

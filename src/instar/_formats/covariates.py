@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, InputError, listing, refuse
-from instar._formats.alignment import aligned
-from instar._formats.cells import Coded, Grid, as_text
-from instar._formats.header import header_name
-from instar._formats.numerals import MISSING, readings
+from instar._formats.parsing.alignment import aligned
+from instar._formats.parsing.cells import Coded, Grid, as_text
+from instar._formats.parsing.header import header_name
+from instar._formats.parsing.numerals import MISSING, readings
 from instar._formats.table import Column, Contents, Table, grid_table, unaligned_grid
 from instar._formats.text import Text
 from instar._limits import MAX_ROWS, MAX_ROWS_ABOVE_HEADER

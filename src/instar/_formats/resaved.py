@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, InputError
-from instar._formats.cells import Coded, as_text
-from instar._formats.numerals import COMMA, POINT, readings
+from instar._formats.parsing.cells import Coded, as_text
+from instar._formats.parsing.numerals import COMMA, POINT, readings
 from instar._formats.table import read_contents, read_grid
 from instar._formats.text import Text
 from instar._formats.writer import csv_text, unguarded

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, listing, refuse
-from instar._formats.alignment import aligned
-from instar._formats.cells import Coded, Grid, Merged, Sheet, as_text
-from instar._formats.columns import Column, Table
-from instar._formats.delimited import delimited_grid
-from instar._formats.header import header_name, match_header, with_corner
-from instar._formats.numerals import MISSING
+from instar._formats.parsing.alignment import aligned
+from instar._formats.parsing.cells import Coded, Grid, Merged, Sheet, as_text
+from instar._formats.parsing.columns import Column, Table
+from instar._formats.parsing.delimited import delimited_grid
+from instar._formats.parsing.header import header_name, match_header, with_corner
+from instar._formats.parsing.numerals import MISSING
+from instar._formats.parsing.typed import typed_table
+from instar._formats.parsing.values import is_year
 from instar._formats.text import Text, decode, read_bytes
-from instar._formats.typed import typed_table
-from instar._formats.values import is_year
 from instar._formats.writer import table_text
 
 __all__ = [
@@ -87,7 +87,7 @@ def read_contents(path: Path) -> Contents:
 
 def read_workbook(path: Path, only: Collection[str]) -> list[Sheet]:
     """Every sheet, with its cells if its name is among `only`."""
-    from instar._formats.xlsx import read_sheets  # openpyxl is slow to import
+    from instar._formats.parsing.xlsx import read_sheets  # openpyxl is slow to import
 
     contents = read_contents(path)
     if not isinstance(contents, bytes):
@@ -98,7 +98,7 @@ def read_workbook(path: Path, only: Collection[str]) -> list[Sheet]:
 def unaligned_grid(file: str, contents: Contents, names: Collection[str], header: list[str] | None = None) -> Grid:
     """The cells under the header that has most of `names`. header: that of comma-separated text without one."""
     if not isinstance(contents, Text):
-        from instar._formats.workbook import workbook_grid  # openpyxl is slow to import
+        from instar._formats.parsing.workbook import workbook_grid  # openpyxl is slow to import
 
         grid = workbook_grid(file, contents, names)
     else:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from instar._errors import listing
 from instar._judge.concern import Concern, Rank
-from instar._stock.given_rates import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.inputs import Inputs
+from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._wording import number
 
 #: Weight over the cube of size, in kg / mm^3. Snow crab have 4e-7, king crab 8e-7, and a cube of water 1e-6.

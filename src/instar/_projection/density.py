@@ -12,8 +12,8 @@ from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Group, Numbers
-from instar._stock.climate import Climate
-from instar._stock.given_rates import from_size, landed_from
+from instar._stock.axes import from_size, landed_from
+from instar._stock.climate.inputs import Climate
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from instar._projection import cautions
 from instar._projection.density import Density
 from instar._projection.links import Link, Links
 from instar._projection.processes import MOLT
-from instar._stock.climate import DENSITIES, Climate, climate_files, split_lag
+from instar._stock.climate.inputs import DENSITIES, Climate, climate_files, split_lag
 
 
 def _models(link: Link) -> pd.DataFrame:

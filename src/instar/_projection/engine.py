@@ -15,8 +15,8 @@ from instar._projection.draws import generator
 from instar._projection.predictor import Predictor
 from instar._projection.processes import MOLT, m_name
 from instar._projection.start import Start
-from instar._stock.climate import DENSITIES, split_lag
-from instar._stock.climate_settings import Projection
+from instar._stock.climate.inputs import DENSITIES, split_lag
+from instar._stock.climate.settings import Projection
 
 
 @dataclass(frozen=True)

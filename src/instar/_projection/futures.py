@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import listing, refuse
-from instar._stock.climate import Climate
-from instar._stock.climate_settings import Future
+from instar._stock.climate.inputs import Climate
+from instar._stock.climate.settings import Future
 
 
 def _past(climate: Climate, name: str, future: Future) -> pd.Series:

@@ -12,7 +12,7 @@ from instar._projection import cautions
 from instar._projection.links import Links
 from instar._projection.project import project
 from instar._projection.tables import FIRST_YEARS, highest_risk
-from instar._stock.climate import Climate
+from instar._stock.climate.inputs import Climate
 from instar._wording import number, percent, span
 
 _KEPT = ("last_year", "replicates", "recent_years", "tier", "currency", "biomass_unit", "seed", "unseen_cohorts")

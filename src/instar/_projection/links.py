@@ -16,8 +16,8 @@ from instar._model.quantities import main_quantities
 from instar._projection.cohorts import YoungCohorts, young_cohorts
 from instar._projection.density import Density, density_of
 from instar._projection.processes import MOLT, fixed_years, prior_share_table
-from instar._stock.climate import DENSITIES, Climate, split_lag
-from instar._stock.climate_settings import Process
+from instar._stock.climate.inputs import DENSITIES, Climate, split_lag
+from instar._stock.climate.settings import Process
 
 _MOST_SIZE_BASIS = 10
 

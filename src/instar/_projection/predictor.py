@@ -9,8 +9,8 @@ from instar._projection.draws import generator
 from instar._projection.links import Link
 from instar._projection.processes import MOLT
 from instar._projection.start import Start
-from instar._stock.climate import DENSITIES, split_lag
-from instar._stock.climate_settings import Projection
+from instar._stock.climate.inputs import DENSITIES, split_lag
+from instar._stock.climate.settings import Projection
 
 _LINK_REACH = 50.0  # keeps a smooth that runs far past its data finite
 

@@ -22,7 +22,7 @@ from instar._projection.processes import prior_share_table
 from instar._projection.rebuilding import generation_time, rebuilding_times, years_to_rebuild
 from instar._projection.start import Start
 from instar._projection.tables import highest_risk, history_table, outside_table, risks_table, trajectories_table
-from instar._stock.climate import DENSITIES, Climate, climate_files, split_lag
+from instar._stock.climate.inputs import DENSITIES, Climate, climate_files, split_lag
 from instar._stock.declarations import RECRUITS
 from instar._wording import number, percent, span
 

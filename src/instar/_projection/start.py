@@ -17,7 +17,7 @@ from instar._projection.cohorts import YoungCohorts
 from instar._projection.density import Density
 from instar._projection.draws import centered, generator, parameter_draws
 from instar._projection.processes import yearly_rates
-from instar._stock.climate_settings import Projection
+from instar._stock.climate.settings import Projection
 
 
 def _recruits_of(sex: str) -> str:

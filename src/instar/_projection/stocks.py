@@ -15,7 +15,7 @@ from instar._gam import Gam, fit_gam
 from instar._population import ops
 from instar._projection.cautions import prior_shares_in_words
 from instar._projection.processes import fixed_years, prior_share_table
-from instar._stock.tables import Rows
+from instar._stock.rows import Rows
 
 POOLED = "pooled"
 VARIABLES = ("temperature", "abundance", "mean_size")

@@ -12,7 +12,7 @@ from instar._model.quantities import unit_label
 from instar._projection.drivers import variable_unit
 from instar._projection.engine import Scenario, Step
 from instar._projection.start import Start
-from instar._stock.climate import DENSITIES, Climate
+from instar._stock.climate.inputs import DENSITIES, Climate
 
 FIRST_YEARS = 10
 

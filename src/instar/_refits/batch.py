@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from instar._estimation.fit import Estimate
-from instar._formats.atomic import write_file
+from instar._formats.folders.atomic import write_file
 from instar._refits.cluster import on_cluster
 from instar._refits.job import Job, Result, Task
 from instar._refits.pool import in_processes

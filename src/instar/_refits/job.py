@@ -13,8 +13,9 @@ import numpy as np
 
 from instar._errors import Fault, InputError
 from instar._estimation.fit import Estimate, one_thread
+from instar._formats.hashes import text_hash
 from instar._refits.release import release
-from instar._stock.inputs import inputs_from_text, text_hash
+from instar._stock.inputs import inputs_from_text
 from instar._stock.write import files_of
 
 Result = dict[str, Any]

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import refuse
-from instar._formats.atomic import check_writable, clear_drafts, write_files
-from instar._formats.ownership import Digests, check_replaceable, digest, refusing_unreadable
-from instar._formats.report_record import COLUMNS, CONTENTS, folder_of, report_digests, sealed
+from instar._formats.folders.atomic import check_writable, clear_drafts, write_files
+from instar._formats.folders.ownership import Digests, check_replaceable, refusing_unreadable
+from instar._formats.folders.report_record import COLUMNS, CONTENTS, folder_of, report_digests, sealed
+from instar._formats.hashes import text_hash
 from instar._formats.table import table_text
 from instar._report.content import Grid, Picture
 from instar._report.page import Page, render
@@ -57,7 +58,7 @@ def _beside(page: Page) -> dict[str, str]:
         names = (f"{stem}{f'-{j}' * (j > 1)}{ending}" for j in range(1, len(files) + 2))
         name = next(name for name in names if name not in files)
         files[name] = text
-        contents.append((name, shown_as, block.caption, digest(text)))
+        contents.append((name, shown_as, block.caption, text_hash(text)))
     return files | {CONTENTS: table_text(pd.DataFrame(contents, columns=COLUMNS))}
 
 
@@ -75,7 +76,7 @@ def _earlier(path: Path) -> Digests:
     if path.name not in written and (path.is_symlink() or path.is_dir() or (path.exists() and path.stat().st_size)):
         fix = "Move it, or choose another name"
         raise refuse(path, None, "this is not a report of instar's, and it would be lost", fix)
-    return {path.name: digest("")} | written
+    return {path.name: text_hash("")} | written
 
 
 def check_page(path: Path) -> None:

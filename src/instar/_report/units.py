@@ -1,6 +1,6 @@
 """Changes of unit. A unit that the stock does not state is never converted."""
 
-from instar._stock.given_rates import KG_PER_UNIT
+from instar._stock.units import KG_PER_UNIT
 
 _KG_PER_POUND = 0.45359237
 #: The units of an assessment's chapter, with the kilograms in each.

@@ -16,7 +16,7 @@ from instar._samples.ledger import Ledger
 from instar._samples.reading.hauls import HAUL_COLUMNS
 from instar._samples.stages import Rule, mature_share
 from instar._samples.survey_design import of_sex, strata_of
-from instar._stock.given_rates import CRAB_PER_UNIT, KG_PER_UNIT
+from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._wording import counted
 
 _SERIES = ["year", "sex", "maturity"]

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from instar._errors import refuse
-from instar._formats.atomic import clear_drafts, write_file
+from instar._formats.folders.atomic import clear_drafts, write_file
+from instar._formats.hashes import text_hash
 from instar._formats.text import read_text
 from instar._spatial.search import Progress
-from instar._stock.inputs import text_hash
 
 _FORMAT = 1
 _EVERY = 2.0  # seconds

@@ -8,7 +8,7 @@ from instar._errors import Faults, listing
 from instar._formats.table import Table
 from instar._stock.layout import Layout
 from instar._stock.observations import SAMPLE, in_series
-from instar._stock.tables import Rows
+from instar._stock.rows import Rows
 
 _OF_THE_YEAR = ["year", "sample_size", "use"]
 

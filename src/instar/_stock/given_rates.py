@@ -10,11 +10,10 @@ from instar._errors import Fault, Faults, listing, suggest
 from instar._formats.table import Table
 from instar._phrases import TRANSPOSED
 from instar._population.rates import Group
-from instar._stock.layout import SHARE_TOLERANCE, Layout
-from instar._stock.tables import Rows
-
-CRAB_PER_UNIT = {"crab": 1.0, "thousands": 1e3, "millions": 1e6}
-KG_PER_UNIT = {"kg": 1.0, "t": 1e3, "kt": 1e6}
+from instar._stock.axes import SHARE_TOLERANCE, from_size
+from instar._stock.layout import Layout
+from instar._stock.rows import Rows
+from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
 
 
 @dataclass
@@ -65,16 +64,6 @@ def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> 
     if "survey_selectivity" in tables:
         given.selectivity_priors = _selectivity_priors(layout, Rows(tables["survey_selectivity"], faults))
     return given
-
-
-def from_size(edges: np.ndarray, size: float) -> np.ndarray:
-    """(size, 1): 1 in the bins whose lower edge is at least `size`, and 0 in the others."""
-    return (edges[:-1, None] >= size - 1e-9).astype(float)
-
-
-def landed_from(edges: np.ndarray, retention: np.ndarray) -> float:
-    """The lower edge of the first bin in which `retention`, (size,), reaches half of its highest."""
-    return float(edges[np.argmax(retention >= 0.5 * retention.max())])
 
 
 def _by_year(layout: Layout, table: Rows, rows: pd.DataFrame, whose: str, *, need_last: bool) -> list[pd.DataFrame]:

@@ -1,12 +1,11 @@
 """Reads a stock and checks it whole, so that one pass reports every fault."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 from instar._errors import Faults, refuse, suggest
+from instar._formats.hashes import file_hash, text_hash
 from instar._formats.table import Table, parse_table
 from instar._stock.absent_sizes import with_zeros
 from instar._stock.declarations import declare
@@ -47,14 +46,6 @@ class Inputs:
     @property
     def settings(self) -> Settings:
         return self.layout.settings
-
-
-def file_hash(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def text_hash(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def read_inputs(path: Path, data: Path | None = None) -> Inputs:
@@ -180,9 +171,3 @@ def _check_series(layout: Layout, data: Observations, source: Source) -> None:
                 cause,
                 "Use the dirichlet-multinomial, or precision",
             )
-
-
-def component_of(settings: Settings, term: str) -> str:
-    """The name under which a term of the objective is reported."""
-    groups = settings.objective.components.items()
-    return next((name for name, patterns in groups if any(fnmatchcase(term, p) for p in patterns)), term)

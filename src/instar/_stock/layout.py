@@ -9,10 +9,9 @@ from instar._errors import suggest
 from instar._limits import MAX_BINS, MAX_SEASONS, MAX_YEARS
 from instar._population.forms.growth import EVEN_BINS, GROWTH, are_uneven
 from instar._population.rates import Calendar, Group, Season
+from instar._stock.axes import SHARE_TOLERANCE
 from instar._stock.settings import AdviceSettings, Fishery, Section, Settings, Survey
 from instar._stock.source import Source
-
-SHARE_TOLERANCE = 0.01
 
 _STAGES = (["all"], ["immature", "mature"], ["new", "old"])
 _SEXES = (["male"], ["male", "female"])

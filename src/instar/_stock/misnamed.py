@@ -5,7 +5,7 @@ from difflib import SequenceMatcher
 from pathlib import Path
 
 from instar._errors import refuse
-from instar._formats.ownership import plain_text
+from instar._formats.folders.ownership import plain_text
 
 _ENDINGS = r"(\.(toml|tml|tom|tmol|txt|text|rtf|docx?))+"
 _TOML_SECTION = re.compile(r"^\s*\[[a-z_.]+[^\]\n]*\]\s*(#.*)?$", re.MULTILINE)

@@ -12,7 +12,7 @@ from instar._errors import Faults, listing, suggest
 from instar._formats.table import Table
 from instar._phrases import NOT_FITTED
 from instar._stock.layout import Layout
-from instar._stock.tables import Rows
+from instar._stock.rows import Rows
 
 
 class Sample(NamedTuple):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from instar._errors import Faults, InputError, listing, refuse
-from instar._formats.header import header_name
+from instar._formats.parsing.header import header_name
 from instar._formats.table import OTHER_SPREADSHEETS, SUFFIXES, Contents, find_table, read_contents, read_workbook
 from instar._phrases import MISNAMED_TABLE
 from instar._stock.tables import COLUMNS, OPTIONAL

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from instar._errors import Fault, Faults, InputError, listing, refuse
+from instar._formats.hashes import file_hash
 from instar._formats.text import read_text
 from instar._gmacs import COPY_FOLDER
 from instar._gmacs.reading import read_gmacs, read_gmacs_parameters
@@ -17,7 +18,7 @@ from instar._gmacs.reading.records import GmacsEstimates, GmacsFiles
 from instar._gmacs.translation.parameters import Translator, has_m_deviations
 from instar._gmacs.translation.structure import structure
 from instar._gmacs.translation.tables import Tables
-from instar._stock.inputs import Inputs, file_hash, inputs_from_text
+from instar._stock.inputs import Inputs, inputs_from_text
 from instar._stock.layout import Layout, make_layout
 from instar._stock.parameter_table import merge_starts, outside_bounds
 from instar._stock.parameters import Parameters

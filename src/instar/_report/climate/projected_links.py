@@ -3,7 +3,7 @@
 import re
 
 from instar._analysis import Analysis
-from instar._stock.climate import Climate, climate_from_text, split_lag
+from instar._stock.climate.inputs import Climate, climate_from_text, split_lag
 
 
 def _climate(found: Analysis) -> Climate:

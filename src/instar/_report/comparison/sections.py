@@ -15,8 +15,8 @@ from instar._report.content import Block, Compared, Concerns, Grid, Notes, Pictu
 from instar._report.page import Page
 from instar._report.summary import MEANINGS
 from instar._report.wording import fit_state, free_parameters, projected_timing
-from instar._stock.given_rates import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.inputs import Inputs
+from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._stock.write import inline
 from instar._wording import counted, exact_percent, formatted, number, percent, shown, span
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, InputError, listing, refuse
-from instar._formats.header import header_name
+from instar._formats.parsing.header import header_name
 from instar._formats.table import Column, Table, read_contents, read_table, unaligned_grid
 
 KM2_PER_NM2 = 1.852**2

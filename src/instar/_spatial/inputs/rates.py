@@ -8,12 +8,12 @@ import numpy as np
 
 from instar._errors import listing, refuse
 from instar._estimation.results import Results
+from instar._formats.hashes import text_hash
 from instar._formats.table import Table
 from instar._model.state import State
 from instar._spatial.collapse import collapse, molts_before_fishery
 from instar._spatial.inputs.tables import Shelf
 from instar._spatial.model import ClassRates
-from instar._stock.inputs import text_hash
 from instar._stock.observations import Totals
 
 _SUM_TOLERANCE = 0.002

@@ -9,6 +9,7 @@ import pandas as pd
 
 from instar._errors import listing, refuse
 from instar._estimation.results import Results
+from instar._formats.hashes import file_hash
 from instar._formats.table import Table
 from instar._limits import MAX_SPATIAL_BYTES
 from instar._samples.area_swept import check_strata, design_notes
@@ -21,7 +22,6 @@ from instar._spatial.inputs.survey import HAUL, read_classes, read_survey
 from instar._spatial.inputs.tables import COLUMNS, Shelf
 from instar._spatial.inputs.values import given_values
 from instar._spatial.model import Hauls, Model
-from instar._stock.inputs import file_hash
 from instar._stock.source import parse_toml, read_source, validate
 
 _FACTORS_AT_ONCE = 3

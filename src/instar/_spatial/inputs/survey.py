@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import listing, refuse
-from instar._formats.header import header_name
+from instar._formats.parsing.header import header_name
 from instar._formats.table import Column, Table, parse_table, read_contents, read_grid, read_table
 from instar._limits import MAX_CLASSES, MAX_YEARS
 from instar._samples.reading.hauls import read_hauls

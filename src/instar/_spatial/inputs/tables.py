@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, listing, refuse, suggest
+from instar._formats.hashes import file_hash
 from instar._formats.table import Column, Table, find_table, read_table
 from instar._samples.reading.hauls import HAUL_COLUMNS, STRATUM_COLUMNS
 from instar._spatial.inputs.settings import SpatialSettings
-from instar._stock.inputs import file_hash
+from instar._stock.rows import Rows
 from instar._stock.source import Source
-from instar._stock.tables import Rows
 
 _YEAR, _KNOT, _CLASS = Column("integer"), Column("integer"), Column("label")
 _NUMBER, _AMOUNT = Column("number"), Column("number", least=0)

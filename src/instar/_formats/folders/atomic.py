@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from instar._errors import InputError, refuse
-from instar._formats import drafts
+from instar._formats.folders import drafts
 
 _CLOSE = "Close any program that has it open, or choose another place"
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from openpyxl.utils.cell import get_column_letter, range_boundaries
 
 from instar._errors import listing, refuse
-from instar._formats.cells import Cell, Grid, Merged, Sheet, Unreadable, make_grid, too_many
-from instar._formats.header import header_name, known_in, under_title
-from instar._formats.xlsx import read_sheets
+from instar._formats.parsing.cells import Cell, Grid, Merged, Sheet, Unreadable, make_grid, too_many
+from instar._formats.parsing.header import header_name, known_in, under_title
+from instar._formats.parsing.xlsx import read_sheets
 from instar._limits import MAX_ROWS, MAX_ROWS_ABOVE_HEADER
 
 _ACROSS = Unreadable("is merged with a cell to its left", "Unmerge the cells, and give each its own value")

@@ -1,6 +1,5 @@
 """Tells the files that instar wrote, and may replace, from those of the user."""
 
-import hashlib
 import itertools
 import os
 from collections.abc import Collection, Iterator, Mapping
@@ -8,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from instar._errors import Faults, InputError, refuse
+from instar._formats.hashes import text_hash
 from instar._formats.resaved import as_written, is_rounded_from
 
 #: The SHA-256 of the text of each file that instar wrote, by its path from a folder, with forward slashes.
@@ -19,10 +19,6 @@ CHANGED = ""
 _DROPPINGS = ("thumbs.db", "desktop.ini", "icon\r")
 _MOST_NAMED = 3
 _SLACK = 5.0  # seconds, in which the files of one folder are written, copied or unpacked
-
-
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @contextmanager
@@ -42,7 +38,7 @@ def plain_text(path: Path) -> str:
 
 def unless_newer(path: Path, written: float) -> str:
     """For a file of instar's whose digest is not on record: its digest, or CHANGED if it was saved after `written`."""
-    return digest(plain_text(path)) if path.is_file() and path.stat().st_mtime < written + _SLACK else CHANGED
+    return text_hash(plain_text(path)) if path.is_file() and path.stat().st_mtime < written + _SLACK else CHANGED
 
 
 def is_as_written(path: Path, recorded: str) -> bool:
@@ -50,7 +46,9 @@ def is_as_written(path: Path, recorded: str) -> bool:
     if recorded == CHANGED or path.is_symlink() or not path.is_file():
         return False
     try:
-        return digest(plain_text(path)) == recorded or as_written(path, lambda x: digest(x) == recorded) is not None
+        return (
+            text_hash(plain_text(path)) == recorded or as_written(path, lambda x: text_hash(x) == recorded) is not None
+        )
     except InputError:
         return False
 
@@ -100,7 +98,7 @@ def check_replaceable(
         path = folder / name
         if not os.path.lexists(path) or is_as_written(path, written.get(name, CHANGED)):
             continue
-        if name in files and (is_as_written(path, digest(files[name])) or is_rounded_from(path, files[name])):
+        if name in files and (is_as_written(path, text_hash(files[name])) or is_rounded_from(path, files[name])):
             continue
         cause = "the file has changed since instar wrote it" if name in written else f"{writer} wrote this file"
         faults.add(str(path), None, f"{cause}, and it would be lost", "Move it elsewhere to keep it, or delete it")

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from instar._errors import refuse
-from instar._formats.cells import Grid, make_grid, too_many
-from instar._formats.header import known_in, under_title
+from instar._formats.parsing.cells import Grid, make_grid, too_many
+from instar._formats.parsing.header import known_in, under_title
 from instar._formats.text import Text
 from instar._limits import MAX_CELL_CHARACTERS, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_ROWS_ABOVE_HEADER
 

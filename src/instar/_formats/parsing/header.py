@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from instar._errors import Faults, listing, refuse
-from instar._formats.cells import Cell, Grid, Record, as_text, trimmed
-from instar._formats.columns import Column
-from instar._formats.spelling import meant_column, renaming
+from instar._formats.parsing.cells import Cell, Grid, Record, as_text, trimmed
+from instar._formats.parsing.columns import Column
+from instar._formats.parsing.spelling import meant_column, renaming
 from instar._formats.writer import unguarded
 from instar._limits import MAX_ROWS_ABOVE_HEADER
 

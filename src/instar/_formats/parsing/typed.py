@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import Faults
-from instar._formats import values
-from instar._formats.cells import Coded, Grid, Merged, as_text, too_many
-from instar._formats.columns import Column, Table
-from instar._formats.header import Header
-from instar._formats.numerals import find_notation, readings
+from instar._formats.parsing import values
+from instar._formats.parsing.cells import Coded, Grid, Merged, as_text, too_many
+from instar._formats.parsing.columns import Column, Table
+from instar._formats.parsing.header import Header
+from instar._formats.parsing.numerals import find_notation, readings
 from instar._formats.text import code_page_note
 from instar._limits import MAX_ROWS
 

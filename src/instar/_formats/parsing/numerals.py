@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instar._formats.cells import Cell, Coded, Grid, Percent
+from instar._formats.parsing.cells import Cell, Coded, Grid, Percent
 
 POINT, COMMA = 0, 1
 MISSING = ("", "na", "n/a", "#n/a")

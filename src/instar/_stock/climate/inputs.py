@@ -15,10 +15,10 @@ from instar._formats.covariates import MONTH, read_covariate
 from instar._formats.table import Column, Contents, Table, read_contents, table_text
 from instar._formats.text import Text
 from instar._limits import MAX_CELLS, MAX_YEARS
-from instar._stock.climate_settings import ClimateSettings, Covariate
+from instar._stock.climate.settings import ClimateSettings, Covariate
+from instar._stock.climate.stray_values import find_strays
+from instar._stock.rows import Rows
 from instar._stock.source import Source, parse_toml, read_source, validate
-from instar._stock.stray_values import find_strays
-from instar._stock.tables import Rows
 from instar._stock.write import settings_text
 
 CLIMATE_FILE = "climate.toml"

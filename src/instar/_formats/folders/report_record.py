@@ -5,7 +5,8 @@ import io
 import re
 from pathlib import Path
 
-from instar._formats.ownership import CHANGED, Digests, digest, plain_text, unless_newer
+from instar._formats.folders.ownership import CHANGED, Digests, plain_text, unless_newer
+from instar._formats.hashes import text_hash
 
 CONTENTS = "contents.csv"
 COLUMNS = ["file", "shown_as", "caption", "sha256"]
@@ -20,16 +21,16 @@ def folder_of(page: Path) -> Path:
 
 def sealed(html: str) -> str:
     """The page with the digest of all the rest of it."""
-    return html.replace(_GENERATOR, f'{_GENERATOR}\n<meta name="sha256" content="{digest(html)}">', 1)
+    return html.replace(_GENERATOR, f'{_GENERATOR}\n<meta name="sha256" content="{text_hash(html)}">', 1)
 
 
 def _page_digest(page: Path, text: str) -> str:
     if seal := _SEAL.search(text):
-        return digest(text) if digest(text.replace(seal[0], "", 1)) == seal[1] else CHANGED
+        return text_hash(text) if text_hash(text.replace(seal[0], "", 1)) == seal[1] else CHANGED
     if not text.rstrip().endswith("</html>"):
         return CHANGED
     contents = folder_of(page) / CONTENTS  # release 0.1.0 did not seal its pages, and wrote them with this file
-    return unless_newer(page, contents.stat().st_mtime) if contents.is_file() else digest(text)
+    return unless_newer(page, contents.stat().st_mtime) if contents.is_file() else text_hash(text)
 
 
 def report_digests(page: Path) -> Digests:
@@ -41,5 +42,5 @@ def report_digests(page: Path) -> Digests:
         _, *rows = filter(None, csv.reader(io.StringIO(contents)))
         listed = [row for row in rows if len(row) == len(COLUMNS) and re.fullmatch(r"[a-z0-9-]*\.(csv|svg)", row[0])]
         found |= {f"{folder.name}/{row[0]}": row[-1] for row in listed}
-        found[f"{folder.name}/{CONTENTS}"] = digest(contents) if len(listed) == len(rows) else CHANGED
+        found[f"{folder.name}/{CONTENTS}"] = text_hash(contents) if len(listed) == len(rows) else CHANGED
     return found

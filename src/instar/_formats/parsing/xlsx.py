@@ -18,7 +18,7 @@ from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from instar._errors import InputError, refuse
-from instar._formats.cells import Cell, Date, Percent, Sheet, Unreadable, too_many, trimmed
+from instar._formats.parsing.cells import Cell, Date, Percent, Sheet, Unreadable, too_many, trimmed
 from instar._limits import MAX_CELL_CHARACTERS, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES
 
 _CHUNK_BYTES = 8_000_000

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instar._errors import suggest
-from instar._formats.cells import Cell, Date, Merged, Percent, Unreadable, as_text
-from instar._formats.columns import Column
-from instar._formats.header import header_name
-from instar._formats.numerals import COMMA, MISSING, Notation
+from instar._formats.parsing.cells import Cell, Date, Merged, Percent, Unreadable, as_text
+from instar._formats.parsing.columns import Column
+from instar._formats.parsing.header import header_name
+from instar._formats.parsing.numerals import COMMA, MISSING, Notation
 from instar._formats.writer import unguarded
 
 #: A spreadsheet saves TRUE and FALSE in its own language.

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from instar._errors import Faults, listing, refuse
-from instar._formats.cells import Coded, Grid, as_text
-from instar._formats.columns import Column
-from instar._formats.header import header_name
-from instar._formats.numerals import MISSING
+from instar._formats.parsing.cells import Coded, Grid, as_text
+from instar._formats.parsing.columns import Column
+from instar._formats.parsing.header import header_name
+from instar._formats.parsing.numerals import MISSING
 
 _BEFORE_COMMA, _AFTER_COMMA = r"[+-]?\d+", r"\d+|\d{3}\.\d+"
 

@@ -1,0 +1,1 @@
+"""Writes folders safely: all or nothing, and never over a file of the user's."""

@@ -1,0 +1,1 @@
+"""The steps by which `table.py` turns a text or a workbook into typed rows."""
