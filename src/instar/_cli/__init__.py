@@ -9,6 +9,7 @@ _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 def main() -> None:
+    """Set up the process, and run the command line."""
     # The matrices are small, so a second BLAS thread would only spin. This must precede NumPy's import.
     for name in _THREAD_SETTINGS:
         os.environ.setdefault(name, "1")

@@ -1,70 +1,44 @@
 """The commands for GAMs, drivers and projections."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import instar
 from instar._api.paths import optional_path
-from instar._cli import summaries
-from instar._cli.options import Json, Overwrite, RunPath, Seed, listed, words
+from instar._cli.analyses import finish_analysis, finish_kept
+from instar._cli.options import Json, Overwrite, RunPath, Seed, argument, listed, option, words
 from instar._cli.terminal import finish, table, working
 from instar._errors import refuse
 from instar._wording import number
 
-Settings = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Climate settings. Default: the stock's climate.toml.")
-]
+Settings = Annotated[Path | None, option("FILE", "Climate settings. Default: the stock's climate.toml.")]
 
 
 def gam(
-    path: Annotated[Path, typer.Argument(metavar="TABLE", help="A table: CSV or .xlsx.")],
-    formula: Annotated[str, typer.Argument(metavar="FORMULA", help='Such as "y ~ s(x, k=5) + group".')],
-    family: Annotated[
-        str, typer.Option(metavar="F", help="gaussian, gamma, binomial, tweedie, negative_binomial or beta.")
-    ] = "gaussian",
-    weights: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Prior weights; for the binomial, trials.")
-    ] = None,
+    path: Annotated[Path, argument("TABLE", "A table: CSV or .xlsx.")],
+    formula: Annotated[str, argument("FORMULA", 'Such as "y ~ s(x, k=5) + group".')],
+    family: Annotated[str, option("F", "gaussian, gamma, binomial, tweedie, negative_binomial or beta.")] = "gaussian",
+    weights: Annotated[str | None, option("COLUMN", "Prior weights; for the binomial, trials.")] = None,
     as_json: Json = False,
 ) -> None:
     """Fit one generalized additive model."""
     with working("Fitting", as_json):
-        found = instar.gam(path, formula, family=family, weights=weights)
+        model = instar.gam(path, formula, family=family, weights=weights)
+    terms = [(row.term, number(row.edf)) for row in model.terms.itertuples()]
     lines = [
-        f"{found.formula} ({found.family}): {found.deviance_explained:.1%} of deviance explained; AIC "
-        f"{found.aic_uncorrected:.2f}.",
-        *table(
-            ("Term", "edf"),
-            [*((row.term, number(row.edf)) for row in found.terms.itertuples()), ("Total", number(found.edf_total))],
-            "<>",
-        ),
+        f"{model.formula} ({model.family}): {model.deviance_explained:.1%} of deviance explained; AIC "
+        f"{model.aic_uncorrected:.2f}.",
+        *table(("Term", "edf"), [*terms, ("Total", number(model.edf_total))], "<>"),
     ]
-    finish(as_json, found.to_dict(), lines, found.messages, converged=found.converged)
-
-
-def _show(found: "instar.Analysis", folder: Path | None, last_line: str, as_json: bool) -> None:
-    result = found.to_dict() | {"folder": folder and str(folder)}
-    finish(as_json, result, [*summaries.diagnostic_lines(found), last_line], found.summary["notes"])
-
-
-def _show_kept(found: "instar.Analysis", run: Path, as_json: bool) -> None:
-    folder = run / "climate" / found.name
-    _show(found, folder, f"Tables: {folder}. `instar report {run}` adds the figures.", as_json)
+    finish(as_json, model.to_dict(), lines, model.messages, converged=model.converged)
 
 
 def drivers(
-    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run, or several with --temperature.")],
+    runs: Annotated[list[Path], argument("RUN...", "One run, or several with --temperature.")],
     settings: Settings = None,
-    temperature: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="Compare stocks: stock, year, temperature.")
-    ] = None,
+    temperature: Annotated[Path | None, option("TABLE", "Compare stocks: stock, year, temperature.")] = None,
     names: Annotated[str | None, listed("The runs' stocks in that table. Default: their folders' names.")] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the comparison's tables and figure here.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "Write the comparison's tables and figure here.")] = None,
     overwrite: Overwrite = False,
     seed: Seed = 1,
     as_json: Json = False,
@@ -76,7 +50,7 @@ def drivers(
         if temperature is None:
             if len(runs) > 1 or names or out:
                 raise refuse("drivers", None, "a comparison of stocks needs their temperatures", "Add --temperature")
-            found = instar.drivers(runs[0], settings, seed=seed)
+            analysis = instar.drivers(runs[0], settings, seed=seed)
         else:
             labels = words(names) or [run.resolve().name for run in runs]
             if len(set(labels)) != len(runs) or len(labels) != len(runs) or settings:
@@ -84,38 +58,39 @@ def drivers(
                 raise refuse("drivers", None, "a comparison takes one name for each run, and no settings", fix)
             if out := optional_path(out, "--out"):
                 OutFolder(out, COMPARISON, overwrite, [*runs, temperature]).check()
-            found = instar.compare_stocks(dict(zip(labels, runs, strict=True)), temperature)
+            analysis = instar.compare_stocks(dict(zip(labels, runs, strict=True)), temperature)
             if out is not None:
                 from instar._api.stored_analysis import analysis_files
                 from instar._report.files import report_files
                 from instar._report.page import stocks_page
 
-                OutFolder(out, COMPARISON, overwrite).write(analysis_files(found), report_files(stocks_page(found)))
+                OutFolder(out, COMPARISON, overwrite).write(
+                    analysis_files(analysis), report_files(stocks_page(analysis))
+                )
     if temperature is None:
-        _show_kept(found, runs[0], as_json)
+        finish_kept(analysis, runs[0], "climate", as_json)
     else:
-        _show(found, out, f"Report: {out / 'report.html'}" if out else "--out DIR writes the figure.", as_json)
+        last_line = f"Report: {out / 'report.html'}" if out else "--out DIR writes the figure."
+        finish_analysis(analysis, out, [last_line], analysis.summary["notes"], as_json)
 
 
 def project(
     run: RunPath,
     settings: Settings = None,
-    last_year: Annotated[int | None, typer.Option(metavar="YEAR", help="Default: 30 years ahead.")] = None,
-    replicates: Annotated[int | None, typer.Option(metavar="N", help="For each scenario. Default: 1,000.")] = None,
-    harvest: Annotated[str | None, typer.Option(metavar="HOW", help="none, constant or rule.")] = None,
-    f: Annotated[
-        float | None, typer.Option("--f", metavar="F", help="The constant F. Default: the recent mean.")
-    ] = None,
+    last_year: Annotated[int | None, option("YEAR", "Default: 30 years ahead.")] = None,
+    replicates: Annotated[int | None, option("N", "For each scenario. Default: 1,000.")] = None,
+    harvest: Annotated[str | None, option("HOW", "none, constant or rule.")] = None,
+    f: Annotated[float | None, option("F", "The constant F. Default: the recent mean.", "--f")] = None,
     links: Annotated[str | None, listed("The processes to link, or none.")] = None,
     uncertainty: Annotated[str | None, listed("Any of fit, coefficients and residuals; or none.")] = None,
-    unlinked: Annotated[str | None, typer.Option(metavar="HOW", help="mean or resample.")] = None,
+    unlinked: Annotated[str | None, option("HOW", "mean or resample.")] = None,
     seed: Seed = 1,
     as_json: Json = False,
 ) -> None:
     """Project the stock. Options replace the [projection] settings."""
     chosen, drawn = ([] if text == "none" else words(text) for text in (links, uncertainty))
     with working("Projecting", as_json):
-        found = instar.project(
+        analysis = instar.project(
             run,
             settings,
             last_year=last_year,
@@ -127,7 +102,4 @@ def project(
             unlinked=unlinked,
             seed=seed,
         )
-    _show_kept(found, run, as_json)
-
-
-COMMANDS: list[Callable[..., None]] = [gam, drivers, project]
+    finish_kept(analysis, run, "climate", as_json)

@@ -4,36 +4,36 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import instar
-from instar._cli import summaries
-from instar._cli.options import Json, Processes, RunPath, Scheduler, Seed, listed, numbers
-from instar._cli.terminal import finish, working
+from instar._cli.analyses import finish_kept
+from instar._cli.options import (
+    Json,
+    Processes,
+    RunPath,
+    Scheduler,
+    Seed,
+    listed,
+    numbers,
+    option,
+    words,
+)
+from instar._cli.terminal import working
 from instar._errors import listing, refuse
 
-Peels = Annotated[int, typer.Option(metavar="N", help="How many years to take off, one at a time.")]
-
-
-def _count(help_text: str) -> Any:
-    return typer.Option(metavar="N", help=help_text)
+Peels = Annotated[int, option("N", "How many years to take off, one at a time.")]
 
 
 def _show(run: Path, as_json: bool, compute: Callable[[], "instar.Analysis"]) -> None:
+    """Compute a diagnostic, and print it. `compute` also reads the options, so that bad ones are reported."""
     with working("", as_json):
-        found = compute()
-    folder = run / "diagnostics" / found.name
-    lines = [*summaries.diagnostic_lines(found), f"Tables: {folder}. `instar report {run}` adds the figures."]
-    converged = found.summary.get("converged", True)
-    finish(as_json, found.to_dict() | {"folder": str(folder)}, lines, converged=converged)
+        diagnostic = compute()
+    finish_kept(diagnostic, run, "diagnostics", as_json)
 
 
 def jitter(
     run: RunPath,
-    runs: Annotated[int, _count("How many refits.")] = 100,
-    sd: Annotated[
-        float, typer.Option(metavar="STEPS", help="Scatter of the starts; a step is 1 in a log number.")
-    ] = 0.5,
+    runs: Annotated[int, option("N", "How many refits.")] = 100,
+    sd: Annotated[float, option("STEPS", "Scatter of the starts; a step is 1 in a log number.")] = 0.5,
     seed: Seed = 1,
     workers: Processes = None,
     scheduler: Scheduler = None,
@@ -59,11 +59,9 @@ def hindcast(
 
 def profile(
     run: RunPath,
-    parameter: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="One at a time. Default: the log M of mature males.")
-    ] = None,
+    parameter: Annotated[list[str] | None, option("NAME", "One at a time. Default: the log M of mature males.")] = None,
     values: Annotated[str | None, listed("Default: three standard errors each way.")] = None,
-    points: Annotated[int, _count("How many values, if they are not given.")] = 11,
+    points: Annotated[int, option("N", "How many values, if they are not given.")] = 11,
     workers: Processes = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -78,6 +76,7 @@ def profile(
 
 
 def _only(parameters: list[str] | None) -> str | None:
+    """The one parameter to profile, or None for the default. A repeated option is refused."""
     if parameters and len(parameters) > 1:
         cause = f"it is given {len(parameters)} times ({listing(parameters)}), and a profile is of one parameter"
         raise refuse("--parameter", None, cause, "Run the command once for each; every profile is kept")
@@ -85,9 +84,9 @@ def _only(parameters: list[str] | None) -> str | None:
 
 
 def _levels(text: str | None) -> dict[str, Any]:
+    """The keyword `levels` of a self-test from the text of --levels; empty if that was not given."""
     try:
-        words = [word.strip() for word in text.split(",")] if text is not None else []
-        levels = [None if word == "own" else tuple(map(float, word.split(":"))) for word in words]
+        levels = [None if word == "own" else tuple(map(float, word.split(":"))) for word in words(text) or ()]
     except ValueError:
         raise refuse("--levels", None, f"{text!r} is not a list of levels", "Write it as 0.1:0.05,0.3:0.1") from None
     return {"levels": levels} if levels else {}
@@ -95,11 +94,11 @@ def _levels(text: str | None) -> dict[str, Any]:
 
 def selftest(
     run: RunPath,
-    replicates: Annotated[int, _count("Simulations at each level.")] = 100,
+    replicates: Annotated[int, option("N", "Simulations at each level.")] = 100,
     levels: Annotated[
         str | None, listed("Index:catch CVs, or own for the stock's. Default: 0.05:0.03,0.1:0.05,0.3:0.1.", "CV:CV,...")
     ] = None,
-    intervals: Annotated[int, _count("How many at each level also get standard errors.")] = 15,
+    intervals: Annotated[int, option("N", "How many at each level also get standard errors.")] = 15,
     seed: Seed = 1,
     workers: Processes = None,
     scheduler: Scheduler = None,
@@ -115,18 +114,18 @@ def residuals(run: RunPath, seed: Seed = 1, as_json: Json = False) -> None:
     _show(run, as_json, lambda: instar.residuals(run, seed=seed))
 
 
-def reweight(run: RunPath, iterations: Annotated[int, _count("Most refits.")] = 20, as_json: Json = False) -> None:
+def reweight(run: RunPath, iterations: Annotated[int, option("N", "Most refits.")] = 20, as_json: Json = False) -> None:
     """Francis weights for the compositions, and the advice under them."""
     _show(run, as_json, lambda: instar.reweight(run, iterations=iterations))
 
 
 def sample(
     run: RunPath,
-    chains: Annotated[int, _count("How many chains.")] = 4,
-    draws: Annotated[int, _count("Draws kept from each chain.")] = 1000,
-    warmup: Annotated[int, _count("Draws that tune each chain first.")] = 500,
-    target_accept: Annotated[float, typer.Option(metavar="P", help="Higher is slower, with fewer divergences.")] = 0.9,
-    p_star: Annotated[float, typer.Option(metavar="P", help="Accepted chance that the ABC exceeds the OFL.")] = 0.49,
+    chains: Annotated[int, option("N", "How many chains.")] = 4,
+    draws: Annotated[int, option("N", "Draws kept from each chain.")] = 1000,
+    warmup: Annotated[int, option("N", "Draws that tune each chain first.")] = 500,
+    target_accept: Annotated[float, option("P", "Higher is slower, with fewer divergences.")] = 0.9,
+    p_star: Annotated[float, option("P", "Accepted chance that the ABC exceeds the OFL.")] = 0.49,
     seed: Seed = 1,
     workers: Processes = None,
     scheduler: Scheduler = None,
@@ -136,6 +135,3 @@ def sample(
     options: dict[str, Any] = {"target_accept": target_accept, "p_star": p_star, "seed": seed}
     options |= {"workers": workers, "scheduler": scheduler}
     _show(run, as_json, lambda: instar.sample(run, chains=chains, draws=draws, warmup=warmup, **options))
-
-
-COMMANDS: list[Callable[..., None]] = [jitter, retro, hindcast, profile, selftest, residuals, reweight, sample]

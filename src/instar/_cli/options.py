@@ -8,38 +8,51 @@ import typer
 import instar
 from instar._errors import refuse
 
-StockPath = Annotated[
-    Path, typer.Argument(metavar="STOCK", help="A stock.toml, its folder, or a folder of GMACS input files.")
-]
-RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that fit or assess wrote.")]
-Out = Annotated[Path, typer.Option(metavar="RUN", help="The run folder to write.")]
-Data = Annotated[Path | None, typer.Option(metavar="DIR", help="Take the tables from this folder.")]
-Parameters = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Start from a parameters.csv, gmacs.par, gmacs.pin or Gmacsall.out.")
-]
-NoEstimate = Annotated[bool, typer.Option("--no-estimate", help="Evaluate the model at the starting values.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in that folder.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same results.")]
-Processes = Annotated[int | None, typer.Option("--workers", metavar="N", help="Processes to use. Default: all cores.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at this address.")]
+
+def argument(metavar: str, help_text: str) -> Any:
+    """A positional argument, which the help shows as `metavar`."""
+    return typer.Argument(metavar=metavar, help=help_text)
+
+
+def option(metavar: str, help_text: str, *names: str) -> Any:
+    """An option that takes a value, which the help shows as `metavar`. names: in place of its parameter's."""
+    return typer.Option(*names, metavar=metavar, help=help_text)
 
 
 def listed(help_text: str, metavar: str = "X,Y") -> Any:
-    return typer.Option(metavar=metavar, help=help_text)
+    """An option that takes values separated by commas, for `words` or `numbers` to read."""
+    return option(metavar, help_text)
+
+
+def flag(name: str, help_text: str) -> Any:
+    """An option that takes no value."""
+    return typer.Option(name, help=help_text)
+
+
+RunPath = Annotated[Path, argument("RUN", "A folder that fit or assess wrote.")]
+NewFolder = Annotated[Path, argument("DIR", "A new or empty folder.")]
+Out = Annotated[Path, option("RUN", "The run folder to write.")]
+NoEstimate = Annotated[bool, flag("--no-estimate", "Evaluate the model at the starting values.")]
+Overwrite = Annotated[bool, flag("--overwrite", "Replace an earlier result in that folder.")]
+Json = Annotated[bool, flag("--json", "Print one JSON object.")]
+Seed = Annotated[int, option("N", "The same seed gives the same results.")]
+Processes = Annotated[int | None, option("N", "Processes to use. Default: all cores.", "--workers")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Use the Dask cluster at this address.")]
 
 
 def words(text: str | None) -> list[str] | None:
+    """The words of an option that are separated by commas; None if it was not given."""
     return None if text is None else [word.strip() for word in text.split(",")]
 
 
-def numbers(option: str, text: str | None) -> list[float] | None:
+def numbers(name: str, text: str | None) -> list[float] | None:
+    """The numbers of the option `name`, which are separated by commas; None if it was not given."""
     try:
         return None if text is None else [float(word) for word in text.split(",")]
     except ValueError:
-        raise refuse(option, None, f"{text!r} is not a list of numbers", "Separate numbers by commas") from None
+        raise refuse(name, None, f"{text!r} is not a list of numbers", "Separate numbers by commas") from None
 
 
 def is_sound(run: "instar.Run | instar.SpatialRun") -> bool:
-    """A run that was not asked to converge has not failed to."""
+    """Whether a command on this run may exit with 0. A run that was not asked to converge has not failed to."""
     return run.converged or not run.to_dict()["estimated"]

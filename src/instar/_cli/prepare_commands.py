@@ -6,32 +6,29 @@ from typing import Annotated, Any
 import typer
 
 import instar
-from instar._cli import summaries
-from instar._cli.options import Json, Overwrite, listed, numbers, words
-from instar._cli.terminal import finish, working
+from instar._cli.analyses import finish_analysis
+from instar._cli.options import Json, Overwrite, argument, flag, listed, numbers, option, words
+from instar._cli.terminal import working
 
 app = typer.Typer(help="Turn raw samples into the tables of a stock.", no_args_is_help=True, rich_markup_mode=None)
 
 
-def _option(metavar: str, help_text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help_text)
-
-
-Out = Annotated[Path | None, _option("DIR", "Write the tables, figures and report here.")]
+Out = Annotated[Path | None, option("DIR", "Write the tables, figures and report here.")]
 Sizes = Annotated[str | None, listed("Midpoints of the stock's first and last bin. Default: the data's.", "FIRST,LAST")]
-BinWidth = Annotated[float | None, _option("MM", "Width of those bins. Default: 5.")]
+BinWidth = Annotated[float | None, option("MM", "Width of those bins. Default: 5.")]
 SizeEdges = Annotated[str | None, listed("All bin edges, in place of --sizes.", "MM,MM,...")]
-LargestFemale = Annotated[float | None, _option("MM", "Midpoint of the last bin that females reach.")]
-Sex = Annotated[str | None, _option("SEX", "male or female. Default: both.", "--sex")]
-Species = Annotated[str | None, _option("NAME", "The one to use, if the table has several.")]
+LargestFemale = Annotated[float | None, option("MM", "Midpoint of the last bin that females reach.")]
+Sex = Annotated[str | None, option("SEX", "male or female. Default: both.", "--sex")]
+Species = Annotated[str | None, option("NAME", "The one to use, if the table has several.")]
 Region = Annotated[str | None, listed("Those to use, if the table has several.")]
 District = Annotated[str | None, listed("Those to use. Default: all.")]
-ImmatureBelow = Annotated[float | None, _option("MM", "Smaller males are immature, whatever the cutline says.")]
+ImmatureBelow = Annotated[float | None, option("MM", "Smaller males are immature, whatever the cutline says.")]
 
 _STOCK_TABLES = ("indices", "compositions", "terminal_molt", "growth", "survey_selectivity")
 
 
 def _bins(sizes: str | None, bin_width: float | None, size_edges: str | None) -> dict[str, Any]:
+    """The keywords for the size bins, from the text of their options."""
     return {
         "sizes": numbers("--sizes", sizes),
         "bin_width": bin_width,
@@ -46,26 +43,21 @@ def _size_or_word(text: str | None) -> float | str | None:
         return text
 
 
-def _show(found: "instar.Analysis", out: Path | None, as_json: bool) -> None:
-    tables = " and ".join(f"{name}.csv" for name in _STOCK_TABLES if name in found.tables)
+def _show(prepared: "instar.Analysis", out: Path | None, as_json: bool) -> None:
+    """Print a preparation, with the tables that a stock can take from it, and its warnings."""
+    tables = " and ".join(f"{name}.csv" for name in _STOCK_TABLES if name in prepared.tables)
     last = f"For a stock: {tables} in {out}. Report: {out / 'report.html'}" if out else f"--out DIR writes {tables}."
-    warnings = [f"Warning: {warning}" for warning in found.summary["warnings"]]
+    warnings = [f"Warning: {warning}" for warning in prepared.summary["warnings"]]
     if as_json and warnings:
         typer.echo("\n".join(warnings), err=True)
-    finish(
-        as_json,
-        found.to_dict() | {"folder": out and str(out)},
-        [*summaries.diagnostic_lines(found), last, *warnings],
-        found.summary["notes"],
-        converged=found.summary.get("converged", True),
-    )
+    finish_analysis(prepared, out, [last, *warnings], prepared.summary["notes"], as_json)
 
 
 @app.command()
 def survey(
-    hauls: Annotated[Path, typer.Argument(metavar="HAULS", help="crabpack's haul export, or a tidy haul table.")],
-    specimens: Annotated[Path | None, _option("TABLE", "crabpack's specimen export.")] = None,
-    strata: Annotated[Path | None, _option("TABLE", "For a tidy haul table: year, stratum, area_km2.")] = None,
+    hauls: Annotated[Path, argument("HAULS", "crabpack's haul export, or a tidy haul table.")],
+    specimens: Annotated[Path | None, option("TABLE", "crabpack's specimen export.")] = None,
+    strata: Annotated[Path | None, option("TABLE", "For a tidy haul table: year, stratum, area_km2.")] = None,
     out: Out = None,
     sizes: Sizes = None,
     bin_width: BinWidth = None,
@@ -78,21 +70,21 @@ def survey(
     district: District = None,
     cutline: Annotated[str | None, listed("Part males by their claws: ln height = A + B ln width.", "A,B")] = None,
     immature_below: ImmatureBelow = None,
-    maturity_table: Annotated[Path | None, _option("TABLE", "Part males by terminal_molt.csv or maturity.csv.")] = None,
-    mature_size: Annotated[float | None, _option("MM", "Part males at this size.")] = None,
-    female_maturity: Annotated[str | None, _option("HOW", "clutch (the default), none, or a size in mm.")] = None,
+    maturity_table: Annotated[Path | None, option("TABLE", "Part males by terminal_molt.csv or maturity.csv.")] = None,
+    mature_size: Annotated[float | None, option("MM", "Part males at this size.")] = None,
+    female_maturity: Annotated[str | None, option("HOW", "clutch (the default), none, or a size in mm.")] = None,
     female_retows: Annotated[
-        bool, typer.Option("--female-retows", help="For females, a re-tow replaces its station's first haul.")
+        bool, flag("--female-retows", "For females, a re-tow replaces its station's first haul.")
     ] = False,
-    fleet: Annotated[str, _option("NAME", "The survey's name in the stock.")] = "survey",
-    unit: Annotated[str, _option("UNIT", "Of the indices: crab, thousands, millions, kg, t or kt.", "--unit")] = "crab",
-    sample_size: Annotated[float | None, _option("N", "Of each composition. Default: hauls with such crab.")] = None,
+    fleet: Annotated[str, option("NAME", "The survey's name in the stock.")] = "survey",
+    unit: Annotated[str, option("UNIT", "Of the indices: crab, thousands, millions, kg, t or kt.", "--unit")] = "crab",
+    sample_size: Annotated[float | None, option("N", "Of each composition. Default: hauls with such crab.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Survey hauls to indices, size compositions and a haul table."""
     with working("Raising the hauls", as_json):
-        found = instar.prepare_survey(
+        prepared = instar.prepare_survey(
             hauls,
             specimens=specimens,
             strata=strata,
@@ -115,12 +107,12 @@ def survey(
             out=out,
             overwrite=overwrite,
         )
-    _show(found, out, as_json)
+    _show(prepared, out, as_json)
 
 
 @app.command()
 def maturity(
-    chelae: Annotated[Path, typer.Argument(metavar="TABLE", help="Chela heights, or crabpack's specimen export.")],
+    chelae: Annotated[Path, argument("TABLE", "Chela heights, or crabpack's specimen export.")],
     out: Out = None,
     sizes: Sizes = None,
     bin_width: BinWidth = None,
@@ -128,7 +120,7 @@ def maturity(
     years: Annotated[str | None, listed("The stock's years. Default: the data's.", "FIRST,LAST")] = None,
     cutline: Annotated[str | None, listed("ln height = A + B ln width. Default: found from the data.", "A,B")] = None,
     immature_below: ImmatureBelow = None,
-    least_crab: Annotated[int, _option("N", "A year and size with fewer crab takes the average.")] = 10,
+    least_crab: Annotated[int, option("N", "A year and size with fewer crab takes the average.")] = 10,
     species: Species = None,
     region: Region = None,
     district: District = None,
@@ -138,7 +130,7 @@ def maturity(
     """Chela heights to a cutline and terminal-molt probabilities."""
     with working("Finding the cutline", as_json):
         span: Any = numbers("--years", years)
-        found = instar.prepare_maturity(
+        prepared = instar.prepare_maturity(
             chelae,
             **_bins(sizes, bin_width, size_edges),
             years=span,
@@ -151,18 +143,18 @@ def maturity(
             out=out,
             overwrite=overwrite,
         )
-    _show(found, out, as_json)
+    _show(prepared, out, as_json)
 
 
 @app.command()
 def growth(
-    molts: Annotated[Path, typer.Argument(metavar="TABLE", help="sex, premolt_mm and postmolt_mm.")],
+    molts: Annotated[Path, argument("TABLE", "sex, premolt_mm and postmolt_mm.")],
     out: Out = None,
     sizes: Sizes = None,
     bin_width: BinWidth = None,
     size_edges: SizeEdges = None,
     largest_female_size: LargestFemale = None,
-    sd: Annotated[float | None, _option("MM", "SD of the size after a molt. Default: the residual SD.")] = None,
+    sd: Annotated[float | None, option("MM", "SD of the size after a molt. Default: the residual SD.")] = None,
     sex: Sex = None,
     species: Species = None,
     overwrite: Overwrite = False,
@@ -171,30 +163,30 @@ def growth(
     """Measured molts to a growth line and a transition table."""
     with working("Fitting the line", as_json):
         bins: dict[str, Any] = _bins(sizes, bin_width, size_edges) | {"largest_female_size": largest_female_size}
-        found = instar.prepare_growth(molts, **bins, sd=sd, sex=sex, species=species, out=out, overwrite=overwrite)
-    _show(found, out, as_json)
+        prepared = instar.prepare_growth(molts, **bins, sd=sd, sex=sex, species=species, out=out, overwrite=overwrite)
+    _show(prepared, out, as_json)
 
 
 @app.command()
 def selectivity(
-    tows: Annotated[Path, typer.Argument(metavar="TABLE", help="year, gear, sex, size and value; or the ratios.")],
-    reference: Annotated[str | None, _option("GEAR", "The net that is taken to catch every crab.")] = None,
+    tows: Annotated[Path, argument("TABLE", "year, gear, sex, size and value; or the ratios.")],
+    reference: Annotated[str | None, option("GEAR", "The net that is taken to catch every crab.")] = None,
     out: Out = None,
     sizes: Sizes = None,
     bin_width: BinWidth = None,
     size_edges: SizeEdges = None,
     largest_female_size: LargestFemale = None,
-    k: Annotated[int, _option("N", "Size of the smooth's basis.", "--k")] = 10,
+    k: Annotated[int, option("N", "Size of the smooth's basis.", "--k")] = 10,
     sex: Sex = None,
     species: Species = None,
-    fleet: Annotated[str | None, _option("NAME", "The survey's name, if the stock has several.")] = None,
+    fleet: Annotated[str | None, option("NAME", "The survey's name, if the stock has several.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Side-by-side tows to a prior on survey selectivity."""
     with working("Fitting the smooth", as_json):
         bins: dict[str, Any] = _bins(sizes, bin_width, size_edges) | {"largest_female_size": largest_female_size}
-        found = instar.prepare_selectivity(
+        prepared = instar.prepare_selectivity(
             tows, reference=reference, **bins, k=k, sex=sex, species=species, fleet=fleet, out=out, overwrite=overwrite
         )
-    _show(found, out, as_json)
+    _show(prepared, out, as_json)

@@ -6,17 +6,18 @@ from typing import Annotated, Any
 import typer
 
 import instar
-from instar._cli.options import Json, NoEstimate, Out, Overwrite, is_sound
+from instar._cli.options import Json, NewFolder, NoEstimate, Out, Overwrite, argument, is_sound, option
 from instar._cli.terminal import finish, table, working
 from instar._errors import listing
 from instar._wording import number
 
 app = typer.Typer(help="Fit the spatiotemporal model to survey hauls, and map it.", no_args_is_help=True)
 
-SettingsPath = Annotated[Path, typer.Argument(metavar="SETTINGS", help="A spatial.toml, or its folder.")]
+SettingsPath = Annotated[Path, argument("SETTINGS", "A spatial.toml, or its folder.")]
 
 
 def _model_lines(name: str, model: dict[str, Any]) -> list[str]:
+    """The size of a spatial model. model: its `model_summary`."""
     first, last = model["years"]
     return [
         f"{name}: {model['hauls']:,} hauls from {first} to {last}, in classes {listing(model['classes'], 30)}",
@@ -26,9 +27,7 @@ def _model_lines(name: str, model: dict[str, Any]) -> list[str]:
 
 
 @app.command()
-def new(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")], as_json: Json = False
-) -> None:
+def new(folder: NewFolder, as_json: Json = False) -> None:
     """Write a small simulated spatial model, commented, to fit or to edit."""
     with working("Simulating", as_json):
         instar.write_spatial_example(folder)
@@ -52,10 +51,10 @@ def check(settings: SettingsPath, as_json: Json = False) -> None:
 def fit(
     settings: SettingsPath,
     out: Out,
-    parameters: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from a parameters.csv.")] = None,
+    parameters: Annotated[Path | None, option("FILE", "Start from a parameters.csv.")] = None,
     no_estimate: NoEstimate = False,
     overwrite: Overwrite = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the quantile residuals.")] = 1,
+    seed: Annotated[int, option("N", "The seed of the quantile residuals.")] = 1,
     as_json: Json = False,
 ) -> None:
     """Fit the spatial model, and write its tables and maps. If it is stopped, the same command goes on with it."""
@@ -65,7 +64,7 @@ def fit(
         )
     result, last = run.to_dict(), run.tables["abundance"].groupby("size_class", sort=False).tail(1)
     state = "Not estimated" if no_estimate else "Converged" if run.converged else "NOT CONVERGED"
-    rows = [(own.size_class, number(own.abundance / 1e6), number(own.se / 1e6)) for own in last.itertuples()]
+    rows = [(row.size_class, number(row.abundance / 1e6), number(row.se / 1e6)) for row in last.itertuples()]
     lines = [
         *_model_lines(result["stock"], result["model"]),
         f"{state}: objective {run.objective:.4f}, largest gradient {run.max_gradient:.2g}",

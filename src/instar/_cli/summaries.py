@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from instar._cli.terminal import table
-from instar._report.wording import advice_rows, main_table, maximin_table, status_in_words, verdict_line
+from instar._report.wording import advice_rows, maximin_table, status_in_words, verdict_line
 from instar._wording import counted, exact_percent, number, percent, span
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[s
         rows.append((name, len(elements), len(free), span(elements.start), bounds))
     series = stock.series
     spans = [f"{first} to {last}" for first, last in zip(series.first_year, series.last_year, strict=True)]
+    series_rows = zip(series.series, spans, series.years, series.unit, strict=True)
     return [
         f"{stock.name}: "
         + (f"it can be fitted, but has {counted(len(concerns), 'concern')}." if concerns else "no faults found."),
@@ -33,11 +34,7 @@ def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[s
         f"{len(calendar.seasons)} seasons.",
         f"Tables: {', '.join(stock.tables)}.",
         "",
-        *table(
-            ("Series", "Span", "Years", "Unit"),
-            zip(series.series, spans, series.years, series.unit, strict=True),
-            "<<><",
-        ),
+        *table(("Series", "Span", "Years", "Unit"), series_rows, "<<><"),
         "",
         *table(("Parameter", "Elements", "Estimated", "Start", "Bounds"), rows, "<>><<"),
         "",
@@ -54,6 +51,7 @@ def fit_lines(run: "Run") -> list[str]:
 
 
 def advice_lines(advice: "Advice") -> list[str]:
+    """The reference points and catch limits with their standard errors, and the status of the stock."""
     lines = ["", *table((f"Tier {advice.tier}", "Estimate", "SE", ""), advice_rows(advice), "<>><"), ""]
     if advice.overfished is not None:
         status = status_in_words(advice, advice.concerns)
@@ -65,26 +63,16 @@ def advice_lines(advice: "Advice") -> list[str]:
 
 
 def comparison_lines(rows: Sequence["Advice"]) -> list[str]:
-    header = (
-        "Currency",
-        "Target",
-        "Biomass",
-        "B_ref",
-        "Status",
-        "F_ref",
-        "F_OFL",
-        "OFL",
-        "ABC",
-        "Large males removed",
-    )
+    """A table of advice, with a row for each currency and target."""
+    header = ("Currency", "Target", "Biomass", "B_ref", "Status", "F_ref", "F_OFL", "OFL", "ABC", "Large males removed")
     cells = [
         (
-            a.currency,
-            exact_percent(a.target),
-            *(number(x) for x in (a.mmb, a.b_ref, a.status, a.f_ref, a.f_ofl, a.ofl, a.abc)),
-            "closed" if a.closed else percent(a.large_males_removed),
+            row.currency,
+            exact_percent(row.target),
+            *map(number, (row.mmb, row.b_ref, row.status, row.f_ref, row.f_ofl, row.ofl, row.abc)),
+            "closed" if row.closed else percent(row.large_males_removed),
         )
-        for a in rows
+        for row in rows
     ]
     return [
         f"Tier {rows[0].tier} for {rows[0].year}; biomass in {rows[0].unit}.",
@@ -92,32 +80,27 @@ def comparison_lines(rows: Sequence["Advice"]) -> list[str]:
     ]
 
 
-def finding(diagnostic: "Analysis") -> str:
-    """The verdict, without the warnings that have been printed as concerns."""
-    verdict = diagnostic.verdict
-    for concern in diagnostic.concerns or ():
+def finding(analysis: "Analysis") -> str:
+    """The verdict of an analysis on one line, without the warnings that have been printed as concerns."""
+    verdict = analysis.verdict
+    for concern in analysis.concerns or ():
         verdict = verdict.replace(f" {concern}", "")
-    passed = "rests on a fit with CONCERNS" if diagnostic.concerns else "passed"
-    return f"{diagnostic.name}: {passed if diagnostic.passed else 'NEEDS ATTENTION'}. {verdict}"
+    passed = "rests on a fit with CONCERNS" if analysis.concerns else "passed"
+    return f"{analysis.name}: {passed if analysis.passed else 'NEEDS ATTENTION'}. {verdict}"
 
 
-def diagnostic_lines(diagnostic: "Analysis") -> list[str]:
-    """The verdict, under the main table."""
-    main = main_table(diagnostic)
-    return [*(table(*main) if main else ()), "", finding(diagnostic)]
-
-
-def maximin_lines(found: "Maximin") -> list[str]:
-    varied = [axis for axis in found.hypotheses.columns[1:7] if found.hypotheses[axis].nunique() > 1]
+def maximin_lines(yields: "Maximin") -> list[str]:
+    """The maximin F of each group of hypotheses, and the hypotheses that bind the joint F."""
+    varied = [axis for axis in yields.hypotheses.columns[1:7] if yields.hypotheses[axis].nunique() > 1]
     binding = [
         f"The joint F is {row.binds} for {', '.join(f'{axis} {row[axis]}' for axis in varied) or 'the hypothesis'}, "
         f"which gives up {row.given_up:.1%} of its yield."
-        for _, row in found.hypotheses[found.hypotheses.binds != ""].iterrows()
+        for _, row in yields.hypotheses[yields.hypotheses.binds != ""].iterrows()
     ]
     return [
-        f"Maximin over {len(found.hypotheses)} hypotheses, with the share of unfished biomass per recruit that is "
+        f"Maximin over {len(yields.hypotheses)} hypotheses, with the share of unfished biomass per recruit that is "
         "left.",
-        f"Functional males are mature and at least {found.functional_size:g} mm.",
-        *table(*maximin_table(found)),
+        f"Functional males are mature and at least {yields.functional_size:g} mm.",
+        *table(*maximin_table(yields)),
         *binding,
     ]

@@ -19,18 +19,23 @@ BAD_INPUT, NOT_CONVERGED = 2, 3
 
 
 def print_errors(faults: Iterable[Fault]) -> None:
+    """Print the JSON object that a command gives under --json for bad input."""
     print(json.dumps({"errors": [asdict(fault) for fault in faults]}, indent=2))
 
 
 def _for_the_command_line(error: InputError | OSError) -> InputError:
+    """The error as bad input, with options named as the command line writes them."""
     if isinstance(error, OSError):
         fix = "Check the path, its permissions and the space on its disk"
         return refuse(error.filename or "instar", None, f"the system refused ({error.strerror or error})", fix)
-    return InputError(*(replace(one, fix=one.fix.replace("overwrite=True", "--overwrite")) for one in error.faults))
+    faults = (replace(fault, fix=fault.fix.replace("overwrite=True", "--overwrite")) for fault in error.faults)
+    return InputError(*faults)
 
 
 @contextmanager
 def _warnings_as_notes() -> Iterator[None]:
+    """A context in which an InputWarning is printed as a note. Other warnings are shown as usual."""
+
     def show(message: Warning | str, *details: Any) -> None:
         if isinstance(message, InputWarning):
             print(f"Note: {message}", file=sys.stderr)

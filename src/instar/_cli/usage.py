@@ -17,6 +17,7 @@ _AS_JSON = "instar.json"
 
 @contextmanager
 def _reported(context: Any) -> Iterator[None]:
+    """A context in which a usage error is also printed as JSON, if --json was given."""
     try:
         yield
     except _UsageError as error:
