@@ -10,11 +10,12 @@ from scipy import stats
 
 import instar
 from instar._diagnostics import hindcast, jitter, selftest
+from instar._diagnostics.headline import Headline
 from instar._diagnostics.profile import falling_edge
 from instar._diagnostics.residuals import mean_test, sign_test
+from instar._diagnostics.selftest import Level
 from instar._diagnostics.verdicts import FALSE_ALARMS
 from instar._estimation.simulate import Simulator
-from instar._refits.refit import Headline
 
 ALONE = {"workers": 1, "progress": False}
 
@@ -212,8 +213,8 @@ def test_a_self_test_lays_a_bias_to_the_prior_that_causes_it(tutorial):
 def test_a_self_test_judges_no_level_far_noisier_than_the_stock(stock, cv, judged):
     edit_table(stock / "indices.csv", lambda t: t.assign(cv=cv))
     inputs = instar.read_stock(stock)._inputs
-    assert selftest._judged(inputs, [(0.05, 0.03), (0.1, 0.05), (0.3, 0.1)]) == judged
-    assert selftest._judged(inputs, [(0.6, 0.1), None]) == [True, True]
+    assert selftest._judged(inputs, [Level(0.05, 0.03), Level(0.1, 0.05), Level(0.3, 0.1)]) == judged
+    assert selftest._judged(inputs, [Level(0.6, 0.1), None]) == [True, True]
 
 
 def test_reweighting_says_why_it_skips_a_series_and_what_a_large_factor_claims(stock):

@@ -1,5 +1,6 @@
 """What a peel predicts for the year after its last, knowing only that year's catches."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from instar._stock.shorten import counterparts, names_in
 
 
 class _Carried(NamedTuple):
-    """values: one for each element of the longer stock. new_f: marks the elements that set the new year's F."""
+    """A peel's estimates as `values` of the longer stock, (element,). new_f: marks those of the new year's F."""
 
     values: np.ndarray
     new_f: np.ndarray
@@ -31,9 +32,9 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
     """
     p, short = longer.parameters, peeled.inputs
     names = {name: in_peel for in_peel, name in names_in(longer.layout, short.layout, short.data).items()}
-    same = counterparts(p, short.parameters, names)
-    known = (same >= 0) & ~unseen(peeled)[same]
-    values, new_f = np.where(known, peeled.values[same], p.start), np.zeros(len(same), bool)
+    counterpart = counterparts(p, short.parameters, names)
+    known = (counterpart >= 0) & ~unseen(peeled)[counterpart]
+    values, new_f = np.where(known, peeled.values[counterpart], p.start), np.zeros(len(known), bool)
     heirs = known & ~known[p.source]
     values[p.source[heirs]] = values[heirs]
     unknown = ~(np.isin(p.source, p.source[known]) | p.fixed[p.source])
@@ -44,7 +45,7 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
             rows = unknown[index[:, j]]
             new = index[rows, j]
             if periods is None:
-                new_f[new] = same[new] < 0
+                new_f[new] = counterpart[new] < 0
                 earlier = [k for k in index[0, :j] if known[k]]
                 alike = [k for k in earlier if p.elements[k].season == p.elements[new[0]].season] or earlier
                 values[new] = values[alike[-1]] if alike else values[new]
@@ -71,12 +72,12 @@ def _taking_the_catch(longer: Inputs, carried: _Carried) -> State:
         return state_at(longer, values[p.source])
 
     def residuals(log_f: np.ndarray) -> np.ndarray:
-        state, found = state_with(log_f), []
+        state, parts = state_with(log_f), []
         for series in longer.data.catches:
             weight, log_value, variance = data[series.name]
             rows = (weight > 0) & (series.rows.year.to_numpy() == longer.layout.years[-2])
-            found.append((objective.log_residual(state, series, log_value) * np.sqrt(weight / variance))[rows])
-        return np.concatenate(found)
+            parts.append((objective.log_residual(state, series, log_value) * np.sqrt(weight / variance))[rows])
+        return np.concatenate(parts)
 
     start, bounds = np.clip(values[free], p.lower[free], p.upper[free]), (p.lower[free], p.upper[free])
     if not len(free) or not len(residuals(start)):
@@ -84,22 +85,20 @@ def _taking_the_catch(longer: Inputs, carried: _Carried) -> State:
     return state_with(least_squares(residuals, start, bounds=bounds, ftol=1e-12).x)
 
 
-def forecasts(peeled: Estimate, longer: Inputs) -> list[dict[str, Any]]:
+def forecasts(peeled: Estimate, longer: Inputs) -> Iterator[dict[str, Any]]:
     """What a peel predicts for the index rows of the next year, given only that year's catches.
 
+    Each row also has the naive forecast, which is the last value that the peel saw of the same crab.
     `longer` must start from the stock's own starts, and not from a fit that has seen that year.
     """
     state = _taking_the_catch(longer, _carried_forward(peeled, longer))
-    known, found = {series.name: series.rows for series in peeled.inputs.data.indices}, []
+    known = {series.name: series.rows for series in peeled.inputs.data.indices}
     for series in longer.data.indices:
         rows = series.rows.assign(predicted=state.total(series)[0])
-        for kind, alike in rows[rows.use].groupby([*SAMPLE, "unit"]) if series.name in known else ():
-            seen = known[series.name].set_index([*SAMPLE, "unit"]).sort_index().loc[kind:kind]
+        for sample, alike in rows[rows.use].groupby([*SAMPLE, "unit"]) if series.name in known else ():
+            seen = known[series.name].set_index([*SAMPLE, "unit"]).sort_index().loc[sample:sample]
             seen = seen[seen.use].sort_values(["year", "season"])
             for row in alike.itertuples() if len(seen) else ():
                 if (row.year, row.season) > (seen.year.iloc[-1], seen.season.iloc[-1]):
-                    who = {"series": series.name, "sex": row.sex, "stage": row.stage, "year": row.year}
-                    found.append(
-                        who | {"observed": row.value, "predicted": row.predicted, "naive": seen.value.iloc[-1]}
-                    )
-    return found
+                    labels = {"series": series.name, "sex": row.sex, "stage": row.stage, "year": row.year}
+                    yield labels | {"observed": row.value, "predicted": row.predicted, "naive": seen.value.iloc[-1]}

@@ -1,4 +1,4 @@
-"""How closely a fit follows the mean sizes of a composition, beside what its sample sizes imply."""
+"""The Francis factor: how closely a fit follows a composition's mean sizes, beside what its sample sizes imply."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from instar._stock.observations import Composition
 
 
 class _Samples(NamedTuple):
-    """Of the years that are fitted. sizes: (cell,). observed, predicted: (cell, year). sample_size: (year,)."""
+    """A composition's fitted years. sizes: (cell,), mm. observed, predicted: (cell, year). sample_size: (year,)."""
 
     sizes: np.ndarray
     observed: np.ndarray

@@ -1,4 +1,4 @@
-"""Refits from scattered starts, to find other optima."""
+"""The jitter: refits from scattered starts, to find other optima."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,38 +8,36 @@ import pandas as pd
 
 from instar._advice.at_parameters import limits_at
 from instar._analysis import Analysis
+from instar._diagnostics.headline import Headline
+from instar._diagnostics.outputs import parameters_file, refit_table, units
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing
 from instar._estimation.fit import Estimate
-from instar._estimation.results import element_table
 from instar._estimation.search import DISTINCT, is_rugged, smoothed_start
-from instar._formats.table import table_text
-from instar._refits.batch import Workers, run_batch
+from instar._refits.batch import Workers, numbered, run_batch
 from instar._refits.job import Result
-from instar._refits.refit import Headline, Refitter, outcome, units, with_advice
+from instar._refits.refit import Refitter
 from instar._wording import counted
 
-BEST = "best_parameters.csv"
-
-_SAME_NUMBERS = 0.01
-_SEPARATING = 5
+_BEST_FILE = "best_parameters.csv"
+_SAME_NUMBERS = 0.01  # the relative difference in last year's numbers within one optimum
+_SEPARATING = 5  # parameters named for each optimum
 _ALMOST_AS_GOOD = 2.0  # a rise in the objective that the data cannot tell from none
 
 
 class Jitter:
-    """Each estimate is moved by a normal draw of `sd` steps, and reflected at its bounds."""
+    """The task of one run. Each estimate is moved by a normal draw of `sd` steps, and reflected at its bounds."""
 
     def __init__(self, estimate: Estimate, options: Mapping[str, Any]) -> None:
         self.refitter, self.options = Refitter(estimate), options
-        self.guide = self.refitter.guide()
 
     def __call__(self, key: str) -> Result:
         refitter, region = self.refitter, self.refitter.region
-        draws = np.random.default_rng([self.options["seed"], int(key)]).standard_normal(len(refitter.x))
-        start = refitter.x + self.options["sd"] * region.step * draws
+        draws = np.random.default_rng([self.options["seed"], int(key)]).standard_normal(len(region.step))
+        start = refitter.estimate.x + self.options["sd"] * region.step * draws
         start = region.nearest(2 * np.clip(start, region.lower, region.upper) - start)
-        x = smoothed_start(refitter.tape, refitter.problem.data, start) if is_rugged(refitter.tape) else start
-        return outcome(refitter.fit(x, self.guide), region) | {"start": start}
+        x = smoothed_start(refitter.tape, refitter.data, start) if is_rugged(refitter.tape) else start
+        return refitter.refit(x)._asdict() | {"start": start}
 
 
 def group_optima(objective: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -63,10 +61,10 @@ def _separating(estimate: Estimate, points: Sequence[np.ndarray]) -> pd.DataFram
     scale = np.linalg.norm(estimate.uncertainty.root, axis=1)
     scale = np.where(scale > 0, scale, coordinates.region.step)
     for number, x in enumerate(points[1:], start=2):
-        best, own = (coordinates.values(point)[coordinates.free] for point in (points[0], x))
+        best, other = (coordinates.values(point)[coordinates.free] for point in (points[0], x))
         distance = np.abs(x - points[0]) / scale
         rows += [
-            (number, coordinates.labels[j], best[j], own[j], distance[j])
+            (number, coordinates.labels[j], best[j], other[j], distance[j])
             for j in np.argsort(-distance, kind="stable")[:_SEPARATING]
         ]
     return pd.DataFrame(rows, columns=["optimum", "parameter", "at_best", "at_this", "standard_errors_apart"])
@@ -87,10 +85,9 @@ def _spread(estimate: Estimate, starts: np.ndarray) -> pd.DataFrame:
 
 
 def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed: int, workers: Workers) -> Analysis:
-    results = run_batch(
-        "jitter", Jitter, estimate, {"sd": sd, "seed": seed}, [str(k + 1) for k in range(runs)], workers
-    )
-    table, headline = with_advice(estimate, results), Headline(estimate)
+    """Refit from `runs` scattered starts, group the ends into optima, and compare them with the fit's objective."""
+    results = run_batch("jitter", Jitter, estimate, {"sd": sd, "seed": seed}, numbered(runs), workers)
+    table = refit_table(estimate, results)
     table.insert(0, "run", table.index + 1)
     done = table[table.converged]
     table["optimum"] = pd.Series(group_optima(done.objective.to_numpy(), done.numbers.to_numpy()), done.index, "Int64")
@@ -109,27 +106,19 @@ def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed
     if len(starts):
         tables["starts"] = _spread(estimate, starts)
     better = len(optima) > 0 and optima.objective[0] < base_objective - DISTINCT
-    files = {}
-    if better:
-        values = estimate.coordinates.values(points[0])
-        files[BEST] = table_text(
-            element_table(estimate.inputs.parameters, values).rename(columns={"start": "estimate"})
-        )
+    files = {_BEST_FILE: parameters_file(estimate, points[0])} if better else {}
     failures = on_failures(results, "runs", 0.5, "Try a smaller sd.")
-    said = joined([_on_optima(table, base_objective, headline), failures])
-    summary = {
-        "optima": optima.to_dict("records"),
-        "failed": int((~table.converged).sum()),
-        "runs": runs,
-        "sd": sd,
-        "seed": seed,
-    }
+    said = joined(_on_optima(table, base_objective, Headline(estimate)), failures)
+    summary = {"optima": optima.to_dict("records"), "failed": runs - len(done), "runs": runs, "sd": sd, "seed": seed}
     summary |= {"base_objective": base_objective, "found_better": bool(better), **units(estimate.inputs)}
     return Analysis("jitter", said.passed, said.verdict, summary, tables, files)
 
 
 def _on_optima(runs: pd.DataFrame, base: float, headline: Headline) -> Sentences:
-    """runs: a row for each. base: the fit's objective. Ranges are over runs, which may differ within one optimum."""
+    """The verdict on the table of `runs`. base: the fit's objective.
+
+    Ranges are over runs, which may differ within one optimum.
+    """
     done = runs[runs.converged].sort_values("objective", kind="stable")
     if done.empty:
         return Sentences(["No run converged, so the jitter shows nothing."])
@@ -141,20 +130,20 @@ def _on_optima(runs: pd.DataFrame, base: float, headline: Headline) -> Sentences
         best = values[done.optimum == 1]
         finding = (
             f"The fit is not the best optimum: {len(best)} of {len(runs)} runs reached one that is {gain:.2f} lower, "
-            f"where {headline.name} is {headline.span(best)} in place of {headline.amount(headline.value)}. To make "
-            f"the best one the base, fit again with --parameters and the jitter's {BEST}."
+            f"where {headline.change_to(best)}. To make the best one the base, fit again with --parameters and the "
+            f"jitter's {_BEST_FILE}."
         )
         return Sentences([finding], [overall] * (optima > 1))
-    same, near = int((done.objective < base + DISTINCT).sum()), values[done.objective < base + _ALMOST_AS_GOOD]
+    back, near = int((done.objective < base + DISTINCT).sum()), values[done.objective < base + _ALMOST_AS_GOOD]
     findings, remarks = [], [overall]
     if headline.differs(near):
         findings.append(
             f"Runs that fit almost as well give another answer: within {_ALMOST_AS_GOOD:g} of the fit's objective, "
-            f"{headline.name} is {headline.span(near)}, against the fit's {headline.amount(headline.value)}. Fix, or "
+            f"{headline.name} is {headline.span(near)}, against the fit's {headline.amount}. Fix, or "
             "give a prior to, what the fit calls poorly determined or the jitter's separating.csv names."
         )
-    if same:
-        remarks.insert(0, f"No run found a better optimum, and {same} of {len(runs)} came back to the fit's objective.")
+    if back:
+        remarks.insert(0, f"No run found a better optimum, and {back} of {len(runs)} came back to the fit's objective.")
     else:
         findings.append(
             f"None of {counted(len(runs), 'run')} came back to the fit's objective, and the best ended {-gain:.2f} "

@@ -1,4 +1,4 @@
-"""Samples the posterior by NUTS, and states the advice as a distribution."""
+"""MCMC: samples the posterior by the No-U-Turn sampler (NUTS), and states the advice as a distribution."""
 
 import importlib.util
 import warnings
@@ -10,25 +10,28 @@ import pandas as pd
 
 from instar._advice.at_parameters import limits_at
 from instar._analysis import Analysis
+from instar._diagnostics.outputs import units
 from instar._diagnostics.posterior import Unbounded, improper, tilt_of
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing, missing_extra
 from instar._estimation.fit import Estimate
-from instar._refits.batch import Workers, run_batch
+from instar._refits.batch import Workers, numbered, run_batch
 from instar._refits.job import Result
-from instar._refits.refit import Refitter, units
+from instar._refits.refit import Refitter
 from instar._wording import number
 
-RHAT_LIMIT = 1.05
-LEAST_EFFECTIVE = 100
-
+_RHAT_LIMIT = 1.05
+_LEAST_EFFECTIVE = 100
 _ADVICE = ("numbers", "mmb", "b_ref", "status", "f_ofl", "ofl")
 
 
 def draw_chain(
     density: Unbounded, center: np.ndarray, matrix: np.ndarray, rng: np.random.Generator, options: Mapping[str, Any]
 ) -> tuple[np.ndarray, int]:
-    """One chain of coordinates, (draw, coordinate), and its count of divergences."""
+    """One chain of coordinates, (draw, coordinate), and its count of divergences.
+
+    center, matrix: from `Unbounded.whitening`.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version on import
         import nutpie
@@ -69,9 +72,11 @@ def draw_chain(
 
 
 class Chain:
+    """The task of drawing one chain."""
+
     def __init__(self, estimate: Estimate, options: Mapping[str, Any]) -> None:
         refitter, self.options = Refitter(estimate), options
-        coordinates = refitter.tape.coordinates
+        coordinates = refitter.coordinates
         self.density = Unbounded(refitter.tape, refitter.region, tilt_of(coordinates), estimate.x)
         self.whitening = self.density.whitening(estimate.x, estimate.hessian if coordinates.random.any() else None)
 
@@ -96,28 +101,23 @@ def describe(draws: pd.DataFrame, chains: int) -> pd.DataFrame:
 
 
 def _has_mixed(table: pd.DataFrame) -> bool:
-    return bool(table.rhat.max() <= RHAT_LIMIT and table.ess.min() >= LEAST_EFFECTIVE)
+    return bool(table.rhat.max() <= _RHAT_LIMIT and table.ess.min() >= _LEAST_EFFECTIVE)
 
 
 def _improper(estimate: Estimate) -> list[str]:
-    refitter, spread = Refitter(estimate), estimate.uncertainty
+    """The labels of the parameters that have no prior, and whose posterior only their bounds keep finite."""
+    refitter, spread, parameters = Refitter(estimate), estimate.uncertainty, estimate.inputs.parameters
     along_flat = np.isnan(spread.errors(spread.root)) if spread.is_minimum else False
     with np.errstate(all="ignore"):
-        found = improper(refitter.tape, refitter.region, estimate.x) | along_flat
-    p = estimate.inputs.parameters
-    has_prior = [j in p.priors for j in p.free.tolist()]
-    return [
-        label
-        for label, own, prior in zip(estimate.coordinates.labels, found, has_prior, strict=True)
-        if own and not prior
-    ]
+        levels_off = improper(refitter.tape, refitter.region, estimate.x) | along_flat
+    return [parameters.elements[j].label for j in parameters.free[levels_off] if j not in parameters.priors]
 
 
 def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str, Any], workers: Workers) -> Analysis:
-    """options: draws and warmup for each chain, target_accept and seed."""
+    """Sample the posterior, and give the ABC at P*. options: draws and warmup of a chain, target_accept and seed."""
     if not all(map(importlib.util.find_spec, ("nutpie", "arviz"))):
         raise missing_extra("sample", '"nutpie>=0.16,<0.17" "arviz>=0.20,<1"')
-    results = run_batch("sample", Chain, estimate, options, [str(k + 1) for k in range(chains)], workers)
+    results = run_batch("sample", Chain, estimate, options, numbered(chains), workers)
     done = {k: result for k, result in enumerate(results, start=1) if "draws" in result}
     summary: dict[str, Any] = {**options, "chains": len(done), "p_star": p_star, **units(estimate.inputs)}
     failures = on_failures(results, "chains", 0, "Try another seed, or firmer priors.")
@@ -133,35 +133,34 @@ def sample(estimate: Estimate, chains: int, p_star: float, options: Mapping[str,
     converged = _has_mixed(mixing) and len(done) == chains
     summary |= {"converged": converged, "max_rhat": mixing.rhat.max(), "min_ess": mixing.ess.min()}
     summary |= {"divergences": divergences, "improper": unbounded, **_risks(estimate, advice, p_star)}
-    summary |= {
-        row["name"]: {key: row[key] for key in ("mean", "sd", "lower", "median", "upper")}
-        for _, row in limits.iterrows()
-    }
+    summary |= limits.set_index("name")[["mean", "sd", "lower", "median", "upper"]].to_dict("index")
     index = pd.DataFrame(
         {"chain": np.repeat(list(done), options["draws"]), "draw": np.tile(np.arange(options["draws"]) + 1, len(done))}
     )
     tables = {"advice": limits, "parameters": parameters, "draws": pd.concat([index, advice[known], values], axis=1)}
-    said = joined([failures, _in_words(summary, mixing, len(points))])
+    said = joined(failures, _in_words(summary, mixing, len(points)))
     return Analysis("sample", said.passed, said.verdict, summary, tables)
 
 
 def _risks(estimate: Estimate, advice: pd.DataFrame, p_star: float) -> dict[str, float | None]:
-    """The ABC exceeds the true OFL with probability P*. A draw with no reachable target has no limit."""
+    """The chances of an overfished stock, a closure and no OFL; and the ABC, which exceeds the OFL with chance P*.
+
+    A draw with no reachable target has no limit.
+    """
     if advice.status.isna().all():
         return dict.fromkeys(("p_overfished", "p_closed", "p_no_ofl", "abc"))
     abc = float(np.quantile(advice.ofl.fillna(np.inf), p_star, method="inverted_cdf"))
-    overfished = float((advice.status <= estimate.inputs.settings.advice.msst_share).mean())
-    risks = {
-        "p_overfished": overfished,
+    return {
+        "p_overfished": float((advice.status <= estimate.inputs.settings.advice.msst_share).mean()),
         "p_closed": float(advice.closed.mean()),
         "p_no_ofl": float(advice.ofl.isna().mean()),
+        "abc": abc if np.isfinite(abc) else None,
     }
-    return {**risks, "abc": abc if np.isfinite(abc) else None}
 
 
 def _findings(summary: Mapping[str, Any], mixing: pd.DataFrame, draws: int) -> Iterator[str]:
     if not _has_mixed(mixing):
-        if mixing.rhat.max() > RHAT_LIMIT:
+        if mixing.rhat.max() > _RHAT_LIMIT:
             worst = f"R-hat is {mixing.rhat.max():.3f} for {mixing.name[mixing.rhat.idxmax()]}"
         elif mixing.rhat.notna().any() and mixing.ess.notna().any():
             worst = f"the effective sample size is {mixing.ess.min():.0f} for {mixing.name[mixing.ess.idxmin()]}"

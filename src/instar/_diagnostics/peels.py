@@ -1,19 +1,19 @@
 """Fits of the stock with its last years removed, and their forecasts. The retrospective and hindcast share them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from instar._advice.advice import limits_at_estimate
 from instar._diagnostics.forecast import forecasts
 from instar._diagnostics.not_applicable import not_applicable
-from instar._diagnostics.unseen import known_series, unseen, without_effect
+from instar._diagnostics.unseen import known_series, without_effect
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.optimizer import GRADIENT_LIMIT
 from instar._estimation.results import Results, results
-from instar._refits.batch import Workers, run_batch
+from instar._refits.batch import Workers, numbered, run_batch
 from instar._refits.job import Result
 from instar._stock.declarations import RECRUITS
 from instar._stock.inputs import Inputs
@@ -25,6 +25,8 @@ _LEAST_YEARS = 5
 
 
 class Peel:
+    """The task of fitting a peel. Its key is the number of years removed."""
+
     def __init__(self, estimate: Estimate, options: Mapping[str, Any]) -> None:
         self.estimate = estimate
 
@@ -33,17 +35,17 @@ class Peel:
         fitted = _fit(self.estimate, peel)
         peeled = fitted.estimate
         # A peel that ends in a year without a survey may not know its last recruits, but still knows the rest.
-        known = known_series(peeled, fitted.tables["timeseries"], unseen(peeled))
+        known = known_series(peeled, fitted.tables["timeseries"])
         known["quantity"] = known.quantity.replace(_f_names(peeled.inputs.layout, inputs.layout))
-        whole = fitted.verdict.converged
-        unaided = _unaided(peeled, inputs, peel) if whole else None
+        is_determined = fitted.verdict.converged
+        unaided = _unaided(peeled, inputs, peel) if is_determined else None
         longer = shortened(inputs, inputs.parameters.start, peel - 1)
         return {
             "converged": fitted.verdict.max_gradient < GRADIENT_LIMIT and peeled.uncertainty.is_minimum,
             "objective": fitted.objective,
-            "advice": limits_at_estimate(peeled) if whole else {},
+            "advice": limits_at_estimate(peeled) if is_determined else {},
             "timeseries": known.to_dict("list"),
-            "forecasts": forecasts(unaided, longer) if unaided else None,
+            "forecasts": list(forecasts(unaided, longer)) if unaided else None,
             "notes": departures(peeled.inputs, inputs),
         }
 
@@ -55,11 +57,15 @@ def _f_names(short: Layout, full: Layout) -> dict[str, str]:
 
 
 def _named(estimate: Estimate, stems: tuple[str, ...]) -> np.ndarray:
+    """Marks the elements whose names start with one of `stems`."""
     return np.array([element.name.startswith(stems) for element in estimate.inputs.parameters.elements])
 
 
 def _fit(full: Estimate, peel: int) -> Results:
-    """Recruits that the peel has not seen go to the mean. Left near 0 by the full fit, they would pass for known."""
+    """Fit the stock without its last `peel` years, from the estimates of the full fit.
+
+    Recruits that the peel has not seen go to the mean. Left near 0 by the full fit, they would pass for known.
+    """
     fitted = results(prepare(shortened(full.inputs, full.values, peel), from_estimates=True))
     peeled = fitted.estimate
     values, idle = peeled.values.copy(), without_effect(peeled)
@@ -88,22 +94,28 @@ def _unaided(peeled: Estimate, inputs: Inputs, peel: int) -> Estimate | None:
     return fitted.estimate if fitted.verdict.converged else None
 
 
-def peel_notes(found: list[Result]) -> list[str]:
-    """How the peels differ from the stock, besides having fewer years."""
-    return list(dict.fromkeys(note for result in found for note in result.get("notes", ())))
+class Peels(NamedTuple):
+    """The fits of a stock's peels.
+
+    converged: the result of each peel that converged, by the years that it removes. notes: how the peels differ from
+    the stock, besides having fewer years. sentences: on the peels that failed, and then those notes.
+    """
+
+    converged: dict[int, Result]
+    notes: list[str]
+    sentences: Sentences
 
 
-def on_peels(found: list[Result]) -> Sentences:
-    """On the peels that failed, and on how the others differ from the stock."""
-    remedy = "Use fewer peels, or give a prior to what only the last years determine."
-    failures = on_failures(found, "peel" if len(found) == 1 else "peels", 0, remedy)
-    return joined([failures, Sentences(remarks=peel_notes(found))])
-
-
-def fit_peels(estimate: Estimate, peels: int, workers: Workers) -> list[Result]:
+def fit_peels(estimate: Estimate, count: int, workers: Workers) -> Peels:
+    """Fit the stock without its last 1 to `count` years."""
     most = len(estimate.inputs.layout.years) - _LEAST_YEARS
-    if peels > most:
-        cause = f"{counted(peels, 'peel')} would leave under {_LEAST_YEARS} years"
+    if count > most:
+        cause = f"{counted(count, 'peel')} would leave under {_LEAST_YEARS} years"
         fix = f"Ask for at most {most}" if most > 0 else "The stock is too short for this"
         raise not_applicable("peels", cause, fix)
-    return run_batch("peels", Peel, estimate, {}, [str(k + 1) for k in range(peels)], workers)
+    fits = run_batch("peels", Peel, estimate, {}, numbered(count), workers)
+    converged = {peel: fit for peel, fit in enumerate(fits, start=1) if fit.get("converged")}
+    notes = list(dict.fromkeys(note for fit in fits for note in fit.get("notes", ())))
+    remedy = "Use fewer peels, or give a prior to what only the last years determine."
+    failures = on_failures(fits, "peel" if count == 1 else "peels", 0, remedy)
+    return Peels(converged, notes, joined(failures, Sentences(remarks=notes)))

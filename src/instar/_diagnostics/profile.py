@@ -1,16 +1,17 @@
-"""The objective, and the advice, as one parameter is held at a range of values."""
+"""The likelihood profile: the objective, and the advice, as one parameter is held at a range of values."""
 
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from instar._analysis import Analysis
+from instar._diagnostics.headline import Headline
 from instar._diagnostics.not_applicable import not_applicable
+from instar._diagnostics.outputs import refit_table, units
 from instar._diagnostics.profile_verdict import RISE_95, Shape, on_pulls
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing, refuse
@@ -18,9 +19,9 @@ from instar._estimation.fit import Estimate
 from instar._estimation.results import terms_at
 from instar._estimation.search import DISTINCT
 from instar._model.state import state_at
-from instar._refits.batch import Workers, run_batch
+from instar._refits.batch import Workers, numbered, run_batch
 from instar._refits.job import Result
-from instar._refits.refit import Headline, Refitter, outcome, units, with_advice
+from instar._refits.refit import Refitter, with_freed
 from instar._stock.components import component_of
 from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.declarations import adult_log_m
@@ -30,21 +31,19 @@ _REACH = 3.0  # standard errors
 _FLAT = 1e-6  # a rise within the accuracy of the refits
 
 
-def find_element(estimate: Estimate, label: str) -> int:
+def _position_of(estimate: Estimate, label: str) -> int:
+    """The position of the element that a user's `label` names. One that cannot be profiled is refused."""
     p, label = estimate.inputs.parameters, label.replace(" ", "")
     labels = p.labels
     if label not in labels and label in p.by_name:
-        own = [labels[j] for j in p.by_name[label].positions]
-        if len(own) > 1:
-            raise refuse("profile", None, f"{label} has {len(own)} elements", f"Name one of: {listing(own)}")
-        label = own[0]
+        elements = [labels[j] for j in p.by_name[label].positions]
+        if len(elements) > 1:
+            cause = f"{label} has {len(elements)} elements"
+            raise refuse("profile", None, cause, f"Name one of: {listing(elements)}")
+        label = elements[0]
     if label not in labels:
-        raise refuse(
-            "profile",
-            None,
-            f"the stock has no parameter {label!r}",
-            unknown_parameter_fix(label, [*p.by_name, *labels]),
-        )
+        fix = unknown_parameter_fix(label, [*p.by_name, *labels])
+        raise refuse("profile", None, f"the stock has no parameter {label!r}", fix)
     j = labels.index(label)
     if p.tied[j]:
         raise refuse("profile", None, f"{label} is tied to {labels[p.source[j]]}", "Profile that one")
@@ -54,12 +53,12 @@ def find_element(estimate: Estimate, label: str) -> int:
 
 
 def default_parameter(estimate: Estimate) -> str:
-    """The base log M of mature males."""
+    """The label of the base log M of mature males, which is profiled unless another is named."""
     p = estimate.inputs.parameters
     return p.labels[p.source[p.by_name[adult_log_m(estimate.inputs.layout)].positions[0]]]
 
 
-def check_values(estimate: Estimate, j: int, values: Sequence[float]) -> None:
+def _check_values(estimate: Estimate, j: int, values: Sequence[float]) -> None:
     """Refuse values that element `j` cannot have. They may pass its bounds, by as much as those lie apart."""
     p = estimate.inputs.parameters
     name, lower, upper = p.elements[j].name, min(p.lower[j], estimate.values[j]), max(p.upper[j], estimate.values[j])
@@ -77,44 +76,36 @@ def check_values(estimate: Estimate, j: int, values: Sequence[float]) -> None:
 
 
 def _freed(estimate: Estimate, j: int, values: Sequence[float]) -> Estimate:
-    """The estimate with element `j` among the coordinates, and bounds that admit `values`. It has no Hessian yet."""
+    """The estimate with element `j` among the coordinates, and bounds that admit `values`."""
     p = estimate.inputs.parameters
-    fixed, lower, upper = p.fixed.copy(), p.lower.copy(), p.upper.copy()
     reach = [*values, estimate.values[j]]
-    fixed[j], lower[j], upper[j] = False, min(lower[j], *reach), max(upper[j], *reach)
-    priors = {k: prior for k, prior in p.priors.items() if k != j or not p.fixed[j]}
-    freed = replace(p, fixed=fixed, lower=lower, upper=upper, priors=priors, on_log_scale=p.on_log_scale & (lower > 0))
-    return Estimate(replace(estimate.inputs, parameters=freed), estimate.values, np.empty((0, 0)))
+    return with_freed(estimate, j, min(p.lower[j], *reach), max(p.upper[j], *reach), keep_prior=not p.fixed[j])
 
 
 class Profile:
-    """Each point is approached from the estimate in short moves, so that it stays in the same valley."""
+    """The task of one point. It is approached from the estimate in short moves, so that it stays in the same valley."""
 
     def __init__(self, estimate: Estimate, options: Mapping[str, Any]) -> None:
         self.element, self.values = options["element"], options["values"]
         self.refitter = Refitter(_freed(estimate, self.element, self.values))
-        self.guide = self.refitter.guide(self.refitter.x)
 
     def __call__(self, key: str) -> Result:
-        refitter, values = self.refitter, self.refitter.estimate.values.copy()
-        coordinates, x = refitter.tape.coordinates, refitter.x
+        estimate, coordinates = self.refitter.estimate, self.refitter.coordinates
+        values, x = estimate.values.copy(), estimate.x
         values[self.element] = self.values[int(key) - 1]
-        held, target = coordinates.free == self.element, coordinates.of(values)
-        moves = int(np.clip(np.ceil(np.abs((target - x) / refitter.region.step)[held].item()), 1, 10))
+        held, distance = coordinates.free == self.element, coordinates.of(values) - estimate.x
+        moves = int(np.clip(np.ceil(np.abs(distance / coordinates.region.step)[held].item()), 1, 10))
         for share in np.arange(1, moves + 1) / moves:
-            region = refitter.region.holding(held, refitter.x + share * (target - refitter.x))
-            point = refitter.fit(x, self.guide, region)
-            x = point.x
-        inputs, components = refitter.estimate.inputs, defaultdict[str, float](float)
-        for term, value in terms_at(
-            state_at(inputs, coordinates.values(x)), refitter.problem.data, point.value
-        ).items():
-            components[component_of(inputs.settings, term)] += value
-        return outcome(point, region) | {"components": components}
+            refit = self.refitter.refit(np.where(held, estimate.x + share * distance, x), held=held)
+            x = refit.x
+        state, components = state_at(estimate.inputs, coordinates.values(x)), defaultdict[str, float](float)
+        for term, value in terms_at(state, self.refitter.data, refit.objective).items():
+            components[component_of(estimate.inputs.settings, term)] += value
+        return refit._asdict() | {"components": components}
 
 
-def default_values(estimate: Estimate, j: int, points: int) -> list[float]:
-    """Three standard errors each way, or a step for a parameter that has none, within its bounds."""
+def _default_values(estimate: Estimate, j: int, points: int) -> list[float]:
+    """Values of element `j` over three standard errors each way, or a step if it has none, within its bounds."""
     p, value = estimate.inputs.parameters, estimate.values[j]
     reach, logged = p.step[j], p.on_log_scale[j] and value > 0
     if not p.fixed[j]:
@@ -130,14 +121,13 @@ def limits(values: np.ndarray, rise: np.ndarray) -> list[float | None]:
 
     The root of the rise is interpolated, which is exact for a parabola.
     """
-    best, found = int(rise.argmin()), list[float | None]()
+    best, ends = int(rise.argmin()), list[float | None]()
     for side in (slice(best, None, -1), slice(best, None)):
-        own, root = values[side], np.sqrt(rise[side])
         past = int(np.argmax(rise[side] > RISE_95))
-        found.append(
-            float(np.interp(np.sqrt(RISE_95), root[past - 1 : past + 1], own[past - 1 : past + 1])) if past else None
-        )
-    return found
+        around = slice(past - 1, past + 1)
+        root = np.sqrt(rise[side][around])
+        ends.append(float(np.interp(np.sqrt(RISE_95), root, values[side][around])) if past else None)
+    return ends
 
 
 def falling_edge(values: np.ndarray, rise: np.ndarray, optimum: float | None) -> float | None:
@@ -152,20 +142,20 @@ def falling_edge(values: np.ndarray, rise: np.ndarray, optimum: float | None) ->
 
 
 def profile_name(estimate: Estimate, label: str) -> str:
-    """What the profile of a parameter is kept as."""
-    full = estimate.inputs.parameters.labels[find_element(estimate, label)]
+    """The name under which a run keeps the profile of a parameter."""
+    full = estimate.inputs.parameters.labels[_position_of(estimate, label)]
     return "profile-" + re.sub(r"[^\w.]+", "_", full).strip("_")
 
 
 def profile(estimate: Estimate, label: str, values: Sequence[float] | None, points: int, workers: Workers) -> Analysis:
-    j = find_element(estimate, label)
+    """Refit with the parameter `label` held at each of `values`, or else at `points` values around the fit's."""
+    j = _position_of(estimate, label)
     label, fitted = estimate.inputs.parameters.labels[j], float(estimate.values[j])
-    check_values(estimate, j, values or ())
-    wanted = default_values(estimate, j, points) if values is None else values
+    _check_values(estimate, j, values or ())
+    wanted = _default_values(estimate, j, points) if values is None else values
     grid = sorted({fitted, *(float(x) for x in wanted if abs(x - fitted) > 1e-9 * max(abs(fitted), 1e-9))})
-    keys = [str(k + 1) for k in range(len(grid))]
-    results = run_batch("profile", Profile, estimate, {"element": j, "values": grid}, keys, workers)
-    table = with_advice(_freed(estimate, j, grid), results)
+    results = run_batch("profile", Profile, estimate, {"element": j, "values": grid}, numbered(len(grid)), workers)
+    table = refit_table(_freed(estimate, j, grid), results)
     table.insert(0, "value", grid)
     done = table[table.converged]
     table.insert(3, "rise", done.objective - done.objective.min())
@@ -173,17 +163,17 @@ def profile(estimate: Estimate, label: str, values: Sequence[float] | None, poin
     components = parts.reset_index().melt("value", var_name="component", value_name="objective")
     components["rise"] = components.objective - components.groupby("component").objective.transform("min")
     done, p = table[table.converged], estimate.inputs.parameters
-    fixed, curve = bool(p.fixed[j]), (done.value.to_numpy(), done.rise.to_numpy())
-    edge = falling_edge(*curve, None if fixed or estimate.uncertainty.on_bound[p.free == j].any() else fitted)
-    interval = limits(*curve) if len(done) and edge is None else [None, None]
+    fixed, reached, rise = bool(p.fixed[j]), done.value.to_numpy(), done.rise.to_numpy()
+    edge = falling_edge(reached, rise, None if fixed or estimate.uncertainty.on_bound[p.free == j].any() else fitted)
+    interval = limits(reached, rise) if len(done) and edge is None else [None, None]
     if fitted not in parts.index:
-        parts_said = [Sentences([f"The profile of {label} has no point at the fit's own value."])]
+        said = Sentences([f"The profile of {label} has no point at the fit's own value."])
     else:
         shape = Shape(label, fitted, done, interval, edge, Headline(estimate))
-        parts_said = [shape.on_fixed() if fixed else shape.on_estimate(), on_pulls(fitted, parts)]
-    said = joined([*parts_said, on_failures(results, "points", 0, "Profile again with values nearer the fit's.")])
+        said = joined(shape.on_fixed() if fixed else shape.on_estimate(), on_pulls(fitted, parts))
+    said = joined(said, on_failures(results, "points", 0, "Profile again with values nearer the fit's."))
     summary = {"parameter": label, "estimate": fitted, "interval": interval, "falling_at": edge}
-    summary |= {"failed": len(table) - len(done)}
-    summary |= {"points": table.drop(columns="error").to_dict("records"), **units(estimate.inputs)}
+    summary |= {"failed": len(table) - len(done), "points": table.drop(columns="error").to_dict("records")}
+    summary |= units(estimate.inputs)
     tables = {"profile": table, "components": components}
     return Analysis(profile_name(estimate, label), said.passed, said.verdict, summary, tables)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from instar._diagnostics.headline import Headline
 from instar._diagnostics.verdicts import Sentences
 from instar._errors import listing
 from instar._estimation.search import DISTINCT
-from instar._refits.refit import Headline
 from instar._wording import number, span
 
 RISE_95 = 1.920729410347062  # half the 95% point of chi-squared with one degree of freedom
@@ -19,7 +19,11 @@ _PULL = 2.0  # the fall in a component, away from the estimate, that counts as a
 
 @dataclass(frozen=True)
 class Shape:
-    """A profile in words. points: those that converged, by rising value. edge: see `falling_edge`."""
+    """The shape of a profile, from which its verdict follows.
+
+    fitted: the parameter's value in the fit. points: those that converged, by rising value. interval: the lower and
+    upper 95% limit, each None if it was not reached. edge: the end at which the objective still falls, if any.
+    """
 
     label: str
     fitted: float
@@ -42,15 +46,15 @@ class Shape:
         )
 
     def _on_interval(self) -> list[str]:
-        points, interval, headline = self.points, self.interval, self.headline
-        ends = [points.value.iloc[k] if end is None else end for k, end in zip((0, -1), interval, strict=True)]
-        shown = [("at most " if k == 0 else "at least ") * (interval[k] is None) + number(ends[k]) for k in (0, 1)]
-        inside, advice = points.value.between(*ends), points[headline.column]
-        along = pd.Series([*np.interp(ends, points.value, advice), *advice[inside]])
-        over = "the part of it that was profiled" if None in interval else "it"
+        points, (lower, upper), headline = self.points, self.interval, self.headline
+        least = points.value.iloc[0] if lower is None else lower
+        most = points.value.iloc[-1] if upper is None else upper
+        inside, advice = points.value.between(least, most), points[headline.column]
+        along = pd.Series([*np.interp([least, most], points.value, advice), *advice[inside]])
+        over = "the part of it that was profiled" if None in self.interval else "it"
         sentences = [
-            f"The 95% interval of {self.label} runs from {shown[0]} to {shown[1]}. Over {over}, {headline.name} is "
-            f"{headline.span(along)}."
+            f"The 95% interval of {self.label} runs from {'at most ' * (lower is None)}{number(least)} to "
+            f"{'at least ' * (upper is None)}{number(most)}. Over {over}, {headline.name} is {headline.span(along)}."
         ]
         if (apart := ~inside & (points.rise <= RISE_95)).any():
             sentences.append(
@@ -60,14 +64,12 @@ class Shape:
         return sentences
 
     def _at_best(self) -> str:
-        best, headline = self.points.nsmallest(1, "rise"), self.headline
-        return (
-            f"the objective is {self._gain:.2f} lower at {number(best.value.iloc[0])}, where {headline.name} is "
-            f"{headline.span(best[headline.column])} in place of {headline.amount(headline.value)}"
-        )
+        best = self.points.nsmallest(1, "rise")
+        change = self.headline.change_to(best[self.headline.column])
+        return f"the objective is {self._gain:.2f} lower at {number(best.value.iloc[0])}, where {change}"
 
     def on_fixed(self) -> Sentences:
-        """A value is often fixed because the data say little of it, so only their rejecting it is a finding."""
+        """The verdict on a fixed value. Often the data say little of it, so only their rejecting it is a finding."""
         if self._gain <= RISE_95:
             accepted = (
                 f"Of the values of {self.label} that were profiled, {span(self.points.value)}, none fits significantly "
@@ -86,6 +88,7 @@ class Shape:
         return Sentences([finding], self._on_interval())
 
     def on_estimate(self) -> Sentences:
+        """The verdict on an estimate. A better optimum, or an interval that is open, is a finding."""
         if self.edge is not None:
             return Sentences([self._still_falling("fitted")])
         findings = []
@@ -103,7 +106,7 @@ class Shape:
 
 
 def on_pulls(fitted: float, parts: pd.DataFrame) -> Sentences:
-    """A sentence on the components that pull opposite ways, or nothing."""
+    """A sentence on the components that pull opposite ways, or nothing. parts: (profiled value, component)."""
     falls = parts.loc[fitted] - parts.min()
     lower, higher = (
         [name for name in parts if falls[name] > _PULL and side * (parts[name].idxmin() - fitted) > 0]

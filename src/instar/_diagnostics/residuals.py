@@ -31,7 +31,7 @@ def _binomial_below(x: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
 def one_step_ahead(
     counts: np.ndarray, predicted: np.ndarray, rng: np.random.Generator, concentration: np.ndarray | None = None
 ) -> np.ndarray:
-    """Randomized quantile residuals of each cell given the cells before it, (cell, year).
+    """One-step-ahead (OSA) residuals: randomized quantile residuals of each cell given those before it, (cell, year).
 
     Given those, a multinomial count is binomial, and with a Dirichlet's total `concentration`, (1, year),
     beta-binomial. A cell has none if no crab are left to fall in it, or it alone can hold them.
@@ -39,8 +39,8 @@ def one_step_ahead(
     left, room = (np.cumsum(x[::-1], axis=0)[::-1] for x in (counts, predicted))
     share = np.clip(predicted / np.maximum(room, 1e-300), 0, 1)[..., None]
     if concentration is not None:
-        own, rest = (np.maximum(concentration * x, 1e-10)[..., None] for x in (predicted, room - predicted))
-        share = special.betaincinv(own, rest, (np.arange(_MIXTURE_POINTS) + 0.5) / _MIXTURE_POINTS)
+        cell, rest = (np.maximum(concentration * x, 1e-10)[..., None] for x in (predicted, room - predicted))
+        share = special.betaincinv(cell, rest, (np.arange(_MIXTURE_POINTS) + 0.5) / _MIXTURE_POINTS)
     below, at = (_binomial_below(x[..., None], left[..., None], share).mean(axis=-1) for x in (counts - 1, counts))
     residual = special.ndtri(np.clip(below + rng.random(counts.shape) * (at - below), _TAIL, 1 - _TAIL))
     informative = (left > 1e-9) & (np.arange(len(counts)) < len(counts) - 1)[:, None] & ((predicted > 0) | (counts > 0))
@@ -59,7 +59,7 @@ def _weighted(estimate: Estimate, fits: pd.DataFrame) -> pd.DataFrame:
 
 
 def runs_test(residuals: np.ndarray) -> float:
-    """The chance of so few runs of one sign if the order were random, by the normal approximation."""
+    """The Wald-Wolfowitz runs test: the chance of so few runs of one sign in a random order (normal approximation)."""
     positive, count = int(np.sum(residuals > 0)), len(residuals)
     pairs = 2 * positive * (count - positive)
     if count < 8 or pairs <= count:
@@ -70,7 +70,7 @@ def runs_test(residuals: np.ndarray) -> float:
 
 
 def mean_test(residuals: np.ndarray) -> float:
-    """The chance of a mean so far from 0, with an sd of 1, or with the residuals' own if that is larger."""
+    """The chance of a mean so far from 0: by a z test with an sd of 1, or by a t test if the residuals' is larger."""
     count = len(residuals)
     if not count:
         return np.nan
@@ -79,7 +79,7 @@ def mean_test(residuals: np.ndarray) -> float:
 
 
 def sign_test(residuals: np.ndarray) -> float:
-    """The chance of so uneven a split of signs."""
+    """The two-sided sign test: the chance of so uneven a split of signs."""
     above, below = int(np.sum(residuals > 0)), int(np.sum(residuals < 0))
     return float(min(1, 2 * stats.binom.cdf(min(above, below), above + below, 0.5)))
 
@@ -94,11 +94,11 @@ def _chances(rows: pd.DataFrame) -> dict[str, float]:
     They are tested apart, since opposite patterns would hide each other.
     """
     ordered = rows.dropna(subset="residual").sort_values(["year", "season"])
-    samples, found = [own.to_numpy() for _, own in ordered.groupby(SAMPLE).residual], {}
+    samples, least = [sample.to_numpy() for _, sample in ordered.groupby(SAMPLE).residual], {}
     for column, test in _TESTS[rows.kind.iloc[0]].items():
         if chances := [p for p in map(test, samples) if not np.isnan(p)]:
-            found[column] = min(1.0, min(chances) * len(chances))
-    return found
+            least[column] = min(1.0, min(chances) * len(chances))
+    return least
 
 
 def _excess(estimate: Estimate, fits: pd.DataFrame, compositions: pd.DataFrame) -> pd.DataFrame:
@@ -132,7 +132,7 @@ def _scores(name: str, kind: str, residuals: pd.Series, chances: dict[str, float
 
 
 def _with_findings(scores: pd.DataFrame) -> pd.DataFrame:
-    """The more tests there are, the smaller each one's p must be, so that many series raise no more false alarms."""
+    """`scores` with the column `finding`. By Bonferroni's correction, many series raise no more false alarms."""
     chances = scores[[*_TESTS["index"], "wide_p"]]
     low = chances < min(_SIGNIFICANCE, FALSE_ALARMS / max(1, chances.notna().to_numpy().sum()))
     flags = pd.DataFrame(
@@ -164,19 +164,18 @@ def _findings(scores: pd.DataFrame) -> Iterator[str]:
 
 
 def residuals(results: Results, seed: int) -> Analysis:
+    """Test the residuals of every fitted series, and rank the observations by how badly they are fitted."""
     estimate, rng = results.estimate, np.random.default_rng(seed)
     fits, compositions = (_weighted(estimate, results.tables[name]) for name in ("fits", "composition_fits"))
     osa = [
         _series_residuals(estimate.state, series, rng).ravel(order="F") for series in estimate.inputs.data.compositions
     ]
     cells = compositions.rename(columns={"residual": "pearson"}).assign(one_step_ahead=np.concatenate(osa))
-    rows = []
-    for name, own in fits[fits.fitted].groupby("series", sort=False):
-        rows.append(_scores(name, own.kind.iloc[0], own.residual, _chances(own)))
-    for name, own in cells[cells.fitted.groupby([cells.series, cells.year]).transform("any")].groupby(
-        "series", sort=False
-    ):
-        rows.append(_scores(name, "composition", own.one_step_ahead, {}))
+    totals = fits[fits.fitted].groupby("series", sort=False)
+    rows = [_scores(name, series.kind.iloc[0], series.residual, _chances(series)) for name, series in totals]
+    in_fitted_year = cells.fitted.groupby([cells.series, cells.year]).transform("any")
+    for name, series in cells[in_fitted_year].groupby("series", sort=False):
+        rows.append(_scores(name, "composition", series.one_step_ahead, {}))
     scores, costs = _with_findings(pd.DataFrame(rows)), _excess(estimate, fits, compositions)
     findings = list(_findings(scores))
     clear = "The tests find no series wider than its assumed errors, no index or catch off center, and no long runs."
@@ -184,10 +183,5 @@ def residuals(results: Results, seed: int) -> Analysis:
     said = Sentences(findings, [worst] if findings else [clear, worst])
     summary = {"series": scores.to_dict("records"), "worst": costs[:_LISTED].to_dict("records"), "seed": seed}
     columns = ["series", "year", "sex", "stage", "fate", "size", "pearson", "one_step_ahead"]
-    return Analysis(
-        "residuals",
-        said.passed,
-        said.verdict,
-        summary,
-        {"series": scores, "compositions": cells[columns], "contributions": costs},
-    )
+    tables = {"series": scores, "compositions": cells[columns], "contributions": costs}
+    return Analysis("residuals", said.passed, said.verdict, summary, tables)

@@ -9,16 +9,14 @@ import pandas as pd
 from instar._advice.at_parameters import limits_at
 from instar._analysis import Analysis
 from instar._diagnostics.francis import chance_of_larger_factor, factor_of
+from instar._diagnostics.headline import Headline
 from instar._diagnostics.not_applicable import not_applicable
+from instar._diagnostics.outputs import parameters_file, units
 from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
 from instar._errors import listing
-from instar._estimation import objective
 from instar._estimation.fit import Estimate, one_thread
-from instar._estimation.optimizer import GRADIENT_LIMIT, steepest
-from instar._estimation.results import element_table
-from instar._formats.table import table_text
 from instar._model.state import state_at
-from instar._refits.refit import Headline, Refitter, units
+from instar._refits.refit import Refitter
 from instar._stock.declarations import sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition
@@ -31,6 +29,7 @@ _LARGE = 1.05  # a factor that reads as more than 1.0
 
 
 def _weighted(inputs: Inputs, factors: Mapping[str, float]) -> Inputs:
+    """The stock with the precision of each named series times its factor."""
     settings, series = inputs.settings, dict(inputs.settings.series)
     for name, factor in factors.items():
         options = settings.series_options(name)
@@ -55,9 +54,11 @@ def _left_out(estimate: Estimate, series: Composition) -> str | None:
 
 
 def _on_advice(table: pd.DataFrame, reweighted: pd.Series, headline: Headline) -> Sentences:
-    """table: each series' factor and larger_p. reweighted: the one value of the headline under those factors."""
-    reach = span(table.factor, lambda x: number(x, 2))
-    change = f"{headline.name} is {headline.span(reweighted)} in place of {headline.amount(headline.value)}"
+    """The verdict on how far the advice moves.
+
+    table: each series' factor and larger_p. reweighted: the one value of the headline under those factors.
+    """
+    reach, change = span(table.factor, lambda x: number(x, 2)), headline.change_to(reweighted)
     plain = f"Francis reweighting multiplies the sample sizes by {reach}. With those, {change}."
     if not headline.differs(reweighted):
         return Sentences(remarks=[plain])
@@ -71,9 +72,9 @@ def _on_advice(table: pd.DataFrame, reweighted: pd.Series, headline: Headline) -
 
 
 def _on_large_factors(table: pd.DataFrame, reweighted: Inputs) -> Sentences:
-    """On the factors that raise sample sizes above those of the data. One that chance cannot explain is a finding."""
-    options = map(reweighted.settings.series_options, table.series)
-    large = table[np.minimum(table.factor, [one.precision * one.weight for one in options]) > _LARGE]
+    """The verdict on factors that raise sample sizes above the data's. One that is beyond chance is a finding."""
+    overall = [options.precision * options.weight for options in map(reweighted.settings.series_options, table.series)]
+    large = table[np.minimum(table.factor, overall) > _LARGE]
     names = large.series + [f" ({number(factor, 2)})" for factor in large.factor] if len(large) else large.series
     claim = "A factor over 1 claims more than was sampled, if the sample sizes count independent crab"
     if len(beyond_chance := names[large.larger_p < FALSE_ALARMS / len(table)]):
@@ -88,6 +89,7 @@ def _on_large_factors(table: pd.DataFrame, reweighted: Inputs) -> Sentences:
 
 
 def reweight(estimate: Estimate, iterations: int) -> Analysis:
+    """Refit with the Francis factors of the fit before, up to `iterations` times or until the factors settle."""
     compositions = estimate.inputs.data.compositions
     skipped = {series.name: reason for series in compositions if (reason := _left_out(estimate, series))}
     chosen = [series for series in compositions if series.name not in skipped]
@@ -96,9 +98,8 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
         cause = f"no composition can be reweighted ({reasons})"
         raise not_applicable(estimate.inputs.file, cause, "There is nothing to do")
     refitter, headline = Refitter(estimate), Headline(estimate)
-    guide = refitter.guide()
-    tape, inputs, state, x = refitter.tape, estimate.inputs, estimate.state, estimate.x
-    factors, points, rows, converged = dict.fromkeys((series.name for series in chosen), 1.0), [x], [], True
+    inputs, state, points = estimate.inputs, estimate.state, [estimate.x]
+    factors, rows, converged = dict.fromkeys((series.name for series in chosen), 1.0), [], True
     for iteration in range(iterations + 1):
         needed = {series.name: factor_of(state, series) for series in chosen}
         rows += [(iteration, name, factors[name], factor) for name, factor in needed.items()]
@@ -107,42 +108,29 @@ def reweight(estimate: Estimate, iterations: int) -> Analysis:
             break
         factors = {name: factors[name] * factor for name, factor in needed.items()}
         inputs = _weighted(estimate.inputs, factors)
-        tape.set_data(objective.observed(inputs, refitter.problem.impossible))
         with one_thread():
-            point = refitter.fit(x, guide)
-        x, converged = point.x, steepest(refitter.region, point) < GRADIENT_LIMIT
-        state = state_at(inputs, tape.coordinates.values(x))
-        points.append(x)
+            refit = refitter.refit(points[-1], data=refitter.data_of(inputs))
+        state, converged = state_at(inputs, estimate.coordinates.values(refit.x)), refit.converged
+        points.append(refit.x)
     advice = limits_at(estimate, np.array(points)).rename_axis("iteration").reset_index()
     history = pd.DataFrame(rows, columns=["iteration", "series", "factor", "further_factor"])
     final = history.groupby("series", sort=False).tail(1).drop(columns="iteration")
     final["larger_p"] = [chance_of_larger_factor(estimate, series) for series in chosen]
-    unfinished = []
+    refits, unfinished = len(points) - 1, []
     if not converged:
-        unfinished.append(f"Refit {len(points) - 1} of the reweighting did not converge. Try fewer iterations.")
+        unfinished.append(f"Refit {refits} of the reweighting did not converge. Try fewer iterations.")
     elif not settled:
-        unfinished.append(f"The Francis factors had not settled by refit {len(points) - 1}. Try more iterations.")
+        unfinished.append(f"The Francis factors had not settled by refit {refits}. Try more iterations.")
     said = joined(
-        [
-            Sentences(unfinished),
-            _on_advice(final, advice[headline.column].iloc[-1:], headline),
-            _on_large_factors(final, inputs),
-            Sentences(remarks=[f"{name} is left as it was, since {reason}." for name, reason in skipped.items()]),
-        ]
+        Sentences(unfinished),
+        _on_advice(final, advice[headline.column].iloc[-1:], headline),
+        _on_large_factors(final, inputs),
+        Sentences(remarks=[f"{name} is left as it was, since {reason}." for name, reason in skipped.items()]),
     )
-    files = {
-        f"stock/{name}": text
-        for name, text in files_of(inputs, "The stock with Francis weights, as [series] precision.").items()
-    }
-    estimates = element_table(inputs.parameters, tape.coordinates.values(x)).rename(columns={"start": "estimate"})
-    summary = {"factors": factors, "settled": settled, "converged": bool(converged), "refits": len(points) - 1}
+    stock = files_of(inputs, "The stock with Francis weights, as [series] precision.")
+    files = {f"stock/{name}": text for name, text in stock.items()}
+    files["stock/parameters.csv"] = parameters_file(estimate, points[-1])
+    summary = {"factors": factors, "settled": settled, "converged": converged, "refits": refits}
     summary |= {"before": advice.iloc[0].to_dict(), "after": advice.iloc[-1].to_dict(), **units(inputs)}
-    summary["skipped"] = skipped
-    tables = {
-        "factors": final,
-        "iterations": history,
-        "advice": advice,
-    }
-    return Analysis(
-        "reweight", said.passed, said.verdict, summary, tables, files | {"stock/parameters.csv": table_text(estimates)}
-    )
+    tables = {"factors": final, "iterations": history, "advice": advice}
+    return Analysis("reweight", said.passed, said.verdict, summary | {"skipped": skipped}, tables, files)

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from instar._diagnostics.headline import Headline
 from instar._diagnostics.verdicts import FALSE_ALARMS, Sentences, joined
 from instar._errors import listing
-from instar._refits.refit import Headline
 from instar._wording import percent, span
+
+AS_FITTED = "as fitted"  # the name of the level at which each observation keeps its CV
 
 _BIAS_LIMIT = 0.1
 _COVERAGE_LIMIT = 0.85
@@ -14,7 +16,7 @@ _NAMED = 3  # priors and penalties
 
 
 def _at(level: str) -> str:
-    return "with CVs as fitted" if level == "as fitted" else f"with CVs of {level}"
+    return f"with CVs {level}" if level == AS_FITTED else f"with CVs of {level}"
 
 
 def _cause(row: pd.Series, pulls: pd.DataFrame) -> str:
@@ -35,7 +37,7 @@ def _cause(row: pd.Series, pulls: pd.DataFrame) -> str:
 
 
 def _on_bias(rows: pd.DataFrame, pulls: pd.DataFrame, name: str) -> Sentences:
-    """rows: the errors of one quantity, by level."""
+    """The verdict on the bias of the quantity called `name`. rows: its relative errors, by level."""
     rows = rows.assign(size=rows.bias.abs().fillna(np.inf)).sort_values("size", ascending=False, kind="stable")
     widest = rows.loc[(rows.upper - rows.lower).fillna(0).idxmax()]
     spread = f"Of its errors {_at(widest.level)}, 95% lie from {widest.lower:+z.0%} to {widest.upper:+z.0%}."
@@ -60,6 +62,7 @@ def _on_bias(rows: pd.DataFrame, pulls: pd.DataFrame, name: str) -> Sentences:
 
 
 def _on_coverage(scores: pd.DataFrame) -> Sentences:
+    """The verdict on how often the 95% intervals hold the truth."""
     scores = scores.dropna(subset="coverage")
     if scores.empty:
         return Sentences()
@@ -79,6 +82,6 @@ def _on_coverage(scores: pd.DataFrame) -> Sentences:
 
 
 def on_recovery(scores: pd.DataFrame, advice: pd.DataFrame, pulls: pd.DataFrame, headline: Headline) -> Sentences:
-    """From the self-test's tables of recovery, advice and pulls. An OFL of 0 has no relative error."""
+    """The verdict of a self-test, from its tables. An OFL of 0 has no relative error, so numbers then stand in."""
     column, name = (headline.column, headline.name) if headline.value > 0 else ("numbers", "the latest number of crab")
-    return joined([_on_bias(advice[advice.quantity == column], pulls, name), _on_coverage(scores)])
+    return joined(_on_bias(advice[advice.quantity == column], pulls, name), _on_coverage(scores))

@@ -1,5 +1,7 @@
 """The parameters of a fit that no data bear on, and the estimates that rest on them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -18,17 +20,15 @@ def without_effect(estimate: Estimate) -> np.ndarray:
     return np.isin(p.source, p.free[~estimate.hessian.any(axis=0)])
 
 
-def _predictions(state: State) -> list[Array]:
+def _predictions(state: State) -> Iterator[Array]:
     """What the model predicts for every observation that is fitted."""
-    inputs, found = state.inputs, []
+    inputs = state.inputs
     for totals in inputs.data.totals:
-        if inputs.settings.series_options(totals.name).weight:
-            used = np.flatnonzero(totals.rows.use.to_numpy()).tolist()
-            found += [objective.log_residual(state, totals, np.zeros((1, len(totals.rows))))[:, used]] * bool(used)
+        if inputs.settings.series_options(totals.name).weight and (used := np.flatnonzero(totals.rows.use).tolist()):
+            yield objective.log_residual(state, totals, np.zeros((1, len(totals.rows))))[:, used]
     for series in inputs.data.compositions:
         if inputs.settings.series_options(series.name).weight and series.use.any():
-            found.append(state.composition(series)[:, np.flatnonzero(series.use).tolist()])
-    return found
+            yield state.composition(series)[:, np.flatnonzero(series.use).tolist()]
 
 
 def unseen(estimate: Estimate) -> np.ndarray:
@@ -39,21 +39,22 @@ def unseen(estimate: Estimate) -> np.ndarray:
     """
     p, recording = estimate.inputs.parameters, estimate.recording
     dated = np.flatnonzero([p.elements[j].year is not None for j in p.free])
-    slopes = recording.outputs(_predictions(recording.state)).derivatives(estimate.x, np.eye(len(p.free))[:, dated])
+    predictions = recording.outputs(list(_predictions(recording.state)))
+    slopes = predictions.derivatives(estimate.x, np.eye(len(p.free))[:, dated])
     is_moved = (np.abs(slopes) > _ROUNDING).any(axis=0)
     return without_effect(estimate) | np.isin(p.source, p.free[dated[~is_moved]])
 
 
-def known_series(estimate: Estimate, timeseries: pd.DataFrame, unseen_elements: np.ndarray) -> pd.DataFrame:
+def known_series(estimate: Estimate, timeseries: pd.DataFrame) -> pd.DataFrame:
     """The main quantities of `timeseries`, with NaN for each estimate that the data do not determine.
 
-    Such an estimate has no standard error, or owes most of its variance to the `unseen_elements`.
+    Such an estimate has no standard error, or owes most of its variance to elements that are `unseen`.
     """
     recording, spread = estimate.recording, estimate.uncertainty
     quantities = yearly(recording.state)
     names = main_quantities(quantity.name for quantity in quantities)
     quantities = [quantity for quantity in quantities if quantity.name in names]
-    columns = unseen_elements[estimate.inputs.parameters.free]
+    columns = unseen(estimate)[estimate.inputs.parameters.free]
     errors = np.diag(np.linalg.norm(spread.root, axis=1))[:, columns]
     along = recording.outputs([quantity.value for quantity in quantities]).derivatives(estimate.x, errors)
     years = estimate.inputs.layout.years

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from instar._advice.advice import Advice
 from instar._analysis import Analysis
-from instar._judge.concern import Concern, Rank
+from instar._judge.concern import Concern, doubtful, serious
 from instar._wording import percent
 
 _LIKELY = 0.5
@@ -20,11 +20,12 @@ class Findings(NamedTuple):
 
 
 def failed_diagnostics(findings: Findings) -> Iterator[Concern]:
+    """Diagnostics that did not pass, and analyses that could not be read."""
     for name, diagnostic in sorted(findings.diagnostics.items()):
         if not diagnostic.passed:
-            yield Concern(Rank.DOUBTFUL, f"The diagnostic {name} needs attention. {diagnostic.verdict}")
+            yield doubtful(f"The diagnostic {name} needs attention. {diagnostic.verdict}")
     for reason in findings.unreadable:
-        yield Concern(Rank.DOUBTFUL, f"This list leaves out analyses that could not be read. {reason}")
+        yield doubtful(f"This list leaves out analyses that could not be read. {reason}")
 
 
 def poor_outlook(findings: Findings, advice: Advice) -> Iterator[Concern]:
@@ -37,10 +38,9 @@ def poor_outlook(findings: Findings, advice: Advice) -> Iterator[Concern]:
     if (harvests.summary["tier"], harvests.summary["currency"]) != (advice.tier, advice.currency):
         return
     if (worst := unfished.loc[unfished.p_overfished.idxmax()]).p_overfished >= _LIKELY:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"Even with no directed fishing, the projection gives a chance of {percent(worst.p_overfished)} that the "
             f"stock is overfished in {worst.year}, if recruitment and M stay as in the last "
             f"{harvests.summary['recent_years']} years. The reference points assume other averages: compare the advice "
-            "with recruitment_years and natural_mortality_years set to the recent ones.",
+            "with recruitment_years and natural_mortality_years set to the recent ones."
         )

@@ -9,9 +9,7 @@ DO_NOT_USE = "Do not use these results."
 
 
 class Rank(IntEnum):
-    """UNUSABLE: the results cannot be right, or cannot be relied on at all. SERIOUS: the advice may be far off.
-    DOUBTFUL: a reviewer should look.
-    """
+    """How grave a concern is, worst first."""
 
     UNUSABLE = 0
     SERIOUS = 1
@@ -19,14 +17,29 @@ class Rank(IntEnum):
 
 
 class Concern(NamedTuple):
-    """text: plain sentences that give the finding with its evidence, and then what to try."""
+    """What stands against a result. text: plain sentences with the finding and its evidence, then what to try."""
 
     rank: Rank
     text: str
 
 
+def unusable(text: str) -> Concern:
+    """A concern that the results cannot be right, or cannot be relied on at all."""
+    return Concern(Rank.UNUSABLE, text)
+
+
+def serious(text: str) -> Concern:
+    """A concern that the advice may be far off."""
+    return Concern(Rank.SERIOUS, text)
+
+
+def doubtful(text: str) -> Concern:
+    """A concern that a reviewer should look at."""
+    return Concern(Rank.DOUBTFUL, text)
+
+
 def worst_first(concerns: Iterable[Concern]) -> list[Concern]:
-    """By rank, and within a rank as they were found."""
+    """The distinct concerns by rank, and within a rank as they were found."""
     return sorted(dict.fromkeys(concerns), key=lambda concern: concern.rank)
 
 
@@ -50,9 +63,9 @@ def not_among(concerns: Sequence[str], notes: Iterable[str]) -> list[str]:
 
 def of_several(labeled: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
     """One list for several results. A concern that they do not all share starts with its result's label."""
-    found = [
+    merged = [
         concern if all(concern in others for _, others in labeled) else f"{label}: {concern}"
         for label, concerns in labeled
         for concern in concerns
     ]
-    return sorted(dict.fromkeys(found), key=lambda concern: DO_NOT_USE not in concern)
+    return sorted(dict.fromkeys(merged), key=lambda concern: DO_NOT_USE not in concern)

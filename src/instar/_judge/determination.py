@@ -14,9 +14,11 @@ from instar._advice.advice import Advice
 from instar._advice.at_parameters import ofl_at, ofl_gradient
 from instar._advice.cautions import variance_shares
 from instar._errors import listing
+from instar._estimation.results import Results
 from instar._estimation.search import DISTINCT
-from instar._judge.concern import Concern, Rank
-from instar._refits.trials import Trials
+from instar._judge.concern import Concern, serious
+from instar._judge.evidence import can_refit
+from instar._refits.refit import Refitter
 from instar._stock.settings import AdviceSettings
 from instar._wording import number, percent, span
 
@@ -38,10 +40,10 @@ class _Profile(NamedTuple):
 
 
 class Determination:
-    """The profiles of one fit, which hold whatever the settings of its advice."""
+    """Checks whether the data determine an OFL. It keeps the fit's likelihood profiles, which hold for any advice."""
 
-    def __init__(self, trials: Trials) -> None:
-        self._trials, self._results, self._estimate = trials, trials.results, trials.estimate
+    def __init__(self, results: Results) -> None:
+        self._results, self._estimate = results, results.estimate
         self._region = self._estimate.coordinates.region
         self._errors = np.linalg.norm(self._estimate.uncertainty.root, axis=1)
         self._profiles: dict[int, _Profile] = {}
@@ -71,17 +73,17 @@ class Determination:
         ]
 
     def _profile(self, coordinate: int) -> _Profile:
-        """Each way, refit until the objective has risen too far. A refit that stops short only overstates its rise."""
+        """Profile a coordinate each way until the objective is too high. Refits that stop early overstate the rise."""
         if coordinate not in self._profiles:
             estimate, held = self._estimate, np.arange(len(self._estimate.x)) == coordinate
-            points, rises = [estimate.x], [0.0]
+            refitter, points, rises = Refitter(estimate), [estimate.x], [0.0]
             for walk in self._walks(coordinate):
                 x = estimate.x
                 for value in walk[:, coordinate]:
-                    point = self._trials.refit(np.where(held, value, x), held=held)
-                    if not (rise := point.value - self._results.objective) <= _RISE:
+                    refit = refitter.refit(np.where(held, value, x), held=held, stop_early=True)
+                    if not (rise := refit.objective - self._results.objective) <= _RISE:
                         break
-                    x = point.x
+                    x = refit.x
                     points.append(x)
                     rises.append(rise)
             self._profiles[coordinate] = _Profile(np.array(points), np.array(rises))
@@ -92,18 +94,19 @@ class Determination:
             return ofl_at(self._estimate, settings, points)
 
     def _worth_a_profile(self, coordinates: list[int], settings: AdviceSettings, ofl: float) -> list[int]:
-        """Those along which the OFL moves most, when the other coordinates follow without a refit."""
+        """The coordinates along which the OFL moves most, when the others follow without a refit."""
         walks = {j: np.vstack(walk) for j in coordinates if (walk := self._walks(j))}
         if not walks:
             return []
         ends = np.cumsum([len(points) for points in walks.values()])[:-1]
         ofls = np.split(self._ofls(settings, np.vstack(list(walks.values()))), ends)
-        spreads = {j: _spread(np.r_[ofl, found]) for j, found in zip(walks, ofls, strict=True)}
+        spreads = {j: _spread(np.r_[ofl, along]) for j, along in zip(walks, ofls, strict=True)}
         return sorted((j for j in spreads if spreads[j] > _FOLLOWED), key=lambda j: -spreads[j])[:_MOST_PROFILES]
 
     def concerns(self, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
+        """An OFL that ranges widely along a profile, or else one whose standard error is missing or larger than it."""
         estimate = self._estimate
-        if advice.tier == 5 or advice.ofl is None or not self._trials.are_possible:
+        if advice.tier == 5 or advice.ofl is None or not can_refit(self._results):
             return
         error, culprits = advice.se.get("ofl"), list[int]()
         if error is None or error > _WIDE_CV * advice.ofl:
@@ -118,23 +121,22 @@ class Determination:
                 values = np.array([estimate.coordinates.values(x)[position] for x in profile.points])
                 fall = -profile.rises.min()
                 better = f" One of those fits is better than this one, by {fall:.2f}: run `instar jitter`."
-                yield Concern(
-                    Rank.SERIOUS,
+                yield serious(
                     f"The OFL rests on {label}, which the data do not determine. With it held at {span(values)} and "
                     f"all else refitted, the objective is at most {profile.rises.max():.2f} higher, and the OFL runs "
                     f"from {span(ofls[np.isfinite(ofls)])} {advice.unit}. Fix it or give it a prior, or add data that "
-                    f"inform it.{better * int(fall > DISTINCT)}",
+                    f"inform it.{better * int(fall > DISTINCT)}"
                 )
                 return
         through = listing(estimate.coordinates.labels[j] for j in culprits)
         if error is None and culprits:
             finding = f"The OFL has no standard error, since it moves with {through}, along which the objective is flat"
-            yield Concern(Rank.SERIOUS, f"{finding}. Fix that or give it a prior.")
+            yield serious(f"{finding}. Fix that or give it a prior.")
         elif error is not None and error > advice.ofl > 0:
             finding = (
                 f"The standard error of the OFL is {number(error)} {advice.unit}, or {percent(error / advice.ofl)}"
             )
-            yield Concern(Rank.SERIOUS, f"{finding} of it, mostly through {through}. Give that a prior, or add data.")
+            yield serious(f"{finding} of it, mostly through {through}. Give that a prior, or add data.")
 
 
 def _spread(ofls: np.ndarray) -> float:

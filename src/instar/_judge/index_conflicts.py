@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from instar._judge.concern import Concern, Rank
+from instar._estimation.results import Results
+from instar._judge.concern import Concern, Rank, serious
+from instar._judge.evidence import CLEAR_SDS, can_refit
 from instar._judge.misfit import LEAST_SHIFT, RECENT_YEARS, against, fitted_totals
 from instar._model.quantities import mature_shares
 from instar._model.state import State, state_at
 from instar._population import ops
-from instar._refits.trials import CLEAR_SDS, Trials
+from instar._refits.refit import Refitter
 from instar._wording import number, span
 
 _STEPS, _TRENDS = (1, 2, 3, 4, 6, 9), (6, 10, 15)  # surveys from the end
@@ -64,6 +66,7 @@ class _Pattern(NamedTuple):
 
 
 def _shapes(years: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """The kind of each pattern to test on rows with these `years`, and each row's share of the change."""
     distinct = np.unique(years)
     yield "level", np.ones(len(years))
     for count in _STEPS:
@@ -76,7 +79,7 @@ def _shapes(years: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _patterns(name: str, rows: pd.DataFrame, leverage: np.ndarray) -> Iterator[_Pattern]:
-    """rows: some of the table of totals. leverage: for all of it, as `_leverage` gives it."""
+    """The score test of each pattern in `rows`, a part of the table of totals. leverage: for the whole table."""
     precision, miss = rows.precision.to_numpy(), rows.miss.to_numpy()
     for kind, shape in _shapes(rows.year.to_numpy()):
         score, information = (precision * shape) @ miss, precision @ shape**2
@@ -88,17 +91,17 @@ def _patterns(name: str, rows: pd.DataFrame, leverage: np.ndarray) -> Iterator[_
         yield _Pattern(name, kind, whole, score, information, unabsorbed, max(1.0, np.median(rest) / _USUAL_RESIDUAL))
 
 
-def _leverage(trials: Trials, count: int) -> np.ndarray:
-    """(row, direction): the derivative of ln(predicted) of each index row along each column of the covariance's root.
+def _leverage(results: Results, count: int) -> np.ndarray:
+    """The derivative of ln(predicted) of each index row along each column of the covariance's root, (row, direction).
 
     The indices are the first of the `count` rows. It is 0 away from an optimum, where the root means nothing.
     """
-    if not trials.are_possible:
+    if not can_refit(results):
         return np.zeros((count, 1))
-    estimate = trials.estimate
+    estimate = results.estimate
     predictions = [ops.log(estimate.recording.state.total(series)) for series in estimate.inputs.data.indices]
-    found = estimate.recording.outputs(predictions).derivatives(estimate.x, estimate.uncertainty.root)
-    return np.pad(found, ((0, count - len(found)), (0, 0)))
+    leverage = estimate.recording.outputs(predictions).derivatives(estimate.x, estimate.uncertainty.root)
+    return np.pad(leverage, ((0, count - len(leverage)), (0, 0)))
 
 
 class _Trial(NamedTuple):
@@ -109,23 +112,25 @@ class _Trial(NamedTuple):
     x: np.ndarray
 
 
-def _tried(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> _Trial:
+def _tried(results: Results, rows: pd.DataFrame, pattern: _Pattern) -> _Trial:
     """The better of two refits: at the score test's shift, and at the top of the parabola through that."""
+    refitter = Refitter(results.estimate)
 
     def at(shift: float, start: np.ndarray) -> _Trial:
-        data = dict(trials.estimate.problem.data)
+        data = dict(refitter.data)
         for name in rows.series[pattern.shape > 0].unique():
             weight, log_value, variance = data[name]
             data[name] = (weight, log_value - shift * pattern.shape[rows.series == name], variance)
-        point = trials.refit(start, data=data)
-        return _Trial(float(np.nan_to_num(trials.results.objective - point.value, nan=-np.inf)), shift, point.x)
+        refit = refitter.refit(start, data=data, stop_early=True)
+        return _Trial(float(np.nan_to_num(results.objective - refit.objective, nan=-np.inf)), shift, refit.x)
 
-    first = at(float(np.clip(pattern.shift, -_LARGEST_TRIAL_SHIFT, _LARGEST_TRIAL_SHIFT)), trials.estimate.x)
+    first = at(float(np.clip(pattern.shift, -_LARGEST_TRIAL_SHIFT, _LARGEST_TRIAL_SHIFT)), results.estimate.x)
     promised = pattern.score * first.shift
     factor = min(2.0, max(0.2, promised / max(2 * (promised - first.fall), 1e-9)))
     if abs(factor - 1) < 0.25:
         return first
-    return max(first, at(factor * first.shift, first.x if factor > 0.5 else trials.estimate.x), key=lambda t: t.fall)
+    second = at(factor * first.shift, first.x if factor > 0.5 else results.estimate.x)
+    return second if second.fall > first.fall else first
 
 
 class _Adults(NamedTuple):
@@ -143,9 +148,9 @@ def _adults(state: State) -> _Adults:
     return _Adults(name, np.sum(parts, axis=(0, 1)))
 
 
-def _refit_in_words(trials: Trials, rows: pd.DataFrame, pattern: _Pattern, least_sds: float) -> str:
+def _refit_in_words(results: Results, rows: pd.DataFrame, pattern: _Pattern, least_sds: float) -> str:
     """A sentence on a refit with the pattern, or nothing if the refit gives less evidence than `least_sds`."""
-    estimate, trial = trials.estimate, _tried(trials, rows, pattern)
+    estimate, trial = results.estimate, _tried(results, rows, pattern)
     if 2 * trial.fall < (least_sds * pattern.scatter) ** 2 or abs(trial.shift) < LEAST_SHIFT:
         return ""
     adults, refitted = _adults(estimate.state), _adults(state_at(estimate.inputs, estimate.coordinates.values(trial.x)))
@@ -158,11 +163,11 @@ def _refit_in_words(trials: Trials, rows: pd.DataFrame, pattern: _Pattern, least
     )
 
 
-def _is_recent(trials: Trials, rows: pd.DataFrame, pattern: _Pattern) -> bool:
-    return bool(rows.year[pattern.shape > 0].max() > trials.estimate.inputs.layout.years[-1] - RECENT_YEARS)
+def _is_recent(results: Results, rows: pd.DataFrame, pattern: _Pattern) -> bool:
+    return bool(rows.year[pattern.shape > 0].max() > results.estimate.inputs.layout.years[-1] - RECENT_YEARS)
 
 
-def _clear_conflict(trials: Trials, rows: pd.DataFrame, patterns: list[_Pattern]) -> Concern | None:
+def _clear_conflict(results: Results, rows: pd.DataFrame, patterns: list[_Pattern]) -> Concern | None:
     """The clearest of a fleet's patterns, if its residuals or a refit bear it out."""
     clear = [pattern for pattern in patterns if pattern.sds > CLEAR_SDS and abs(pattern.shift) > LEAST_SHIFT]
     if not clear:
@@ -176,11 +181,11 @@ def _clear_conflict(trials: Trials, rows: pd.DataFrame, patterns: list[_Pattern]
             f"The fit misses {pattern.name} in {span(inside.year, str)}: the observations are {miss} on average, and "
             f"their pattern is {pattern.residual_sds:.1f} standard errors from what chance would give."
         )
-    elif refit := _refit_in_words(trials, rows, pattern, CLEAR_SDS):
+    elif refit := _refit_in_words(results, rows, pattern, CLEAR_SDS):
         finding = f"The other data and settings conflict with {pattern.name}. {refit}"
     else:
         return None
-    is_recent = _is_recent(trials, rows, pattern)
+    is_recent = _is_recent(results, rows, pattern)
     if pattern.kind == "level" or not is_recent:
         fix = "Check the units of the indices and catches, the survey's q and selectivity, and M."
     else:
@@ -191,34 +196,33 @@ def _clear_conflict(trials: Trials, rows: pd.DataFrame, patterns: list[_Pattern]
     return Concern(Rank.SERIOUS if is_recent else Rank.DOUBTFUL, f"{finding} {fix}")
 
 
-def _doubtful_boom(trials: Trials, rows: pd.DataFrame, patterns: list[_Pattern]) -> Concern | None:
-    """A slow rise in q passes for a growing stock. A boom is rare in itself, so less evidence is asked against one."""
-    adults = _adults(trials.estimate.state)
+def _doubtful_boom(results: Results, rows: pd.DataFrame, patterns: list[_Pattern]) -> Concern | None:
+    """A boom that may be a slow rise in q. A boom is rare in itself, so less evidence is asked against one."""
+    adults = _adults(results.estimate.state)
     rise = adults.amount[-1] / np.median(adults.amount)
-    rising = [p for p in patterns if p.kind != "level" and p.score > 0 and _is_recent(trials, rows, p)]
+    rising = [p for p in patterns if p.kind != "level" and p.score > 0 and _is_recent(results, rows, p)]
     pattern = max(rising, key=lambda pattern: pattern.sds, default=None)
-    if rise < _BOOM or pattern is None or pattern.sds < _SUGGESTIVE_SDS or not trials.are_possible:
+    if rise < _BOOM or pattern is None or pattern.sds < _SUGGESTIVE_SDS or not can_refit(results):
         return None
-    if not (refit := _refit_in_words(trials, rows, pattern, _SUGGESTIVE_SDS)):
+    if not (refit := _refit_in_words(results, rows, pattern, _SUGGESTIVE_SDS)):
         return None
-    return Concern(
-        Rank.SERIOUS,
+    return serious(
         f"The fit has {adults.name} at {number(rise, 2)} times its median, and the other data do not fully bear out "
         f"that rise in {pattern.name}. {refit} Ask whether the survey has changed, and compare the advice with blocks "
-        "on q.",
+        "on q."
     )
 
 
-def index_conflicts(trials: Trials) -> Iterator[Concern]:
-    """At most one for each fleet, on any one of its indices or on all of them together."""
-    if not trials.estimate.inputs.data.indices:
+def index_conflicts(results: Results) -> Iterator[Concern]:
+    """At most one conflict for each fleet, in any one of its indices or in all of them together."""
+    if not results.estimate.inputs.data.indices:
         return
-    rows = fitted_totals(trials.results)
-    leverage, by_fleet = _leverage(trials, len(rows)), []
+    rows = fitted_totals(results)
+    leverage, by_fleet = _leverage(results, len(rows)), []
     for fleet, of_fleet in rows[(rows.kind == "index") & (rows.precision > 0)].groupby("fleet"):
         groups = dict(list(of_fleet.groupby("series")))
         groups |= {f"the whole index of {fleet}": of_fleet} if len(groups) > 1 else {}
         by_fleet.append([pattern for name, group in groups.items() for pattern in _patterns(name, group, leverage)])
     for patterns in sorted(by_fleet, key=lambda patterns: -max(pattern.sds for pattern in patterns)):
-        if concern := _clear_conflict(trials, rows, patterns) or _doubtful_boom(trials, rows, patterns):
+        if concern := _clear_conflict(results, rows, patterns) or _doubtful_boom(results, rows, patterns):
             yield concern

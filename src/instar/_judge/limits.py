@@ -10,9 +10,8 @@ from instar._advice.at_parameters import ofl_at
 from instar._advice.basis import takes_female_ratio
 from instar._advice.cautions import young_cohort_sway
 from instar._estimation.results import Results
-from instar._judge.concern import Concern, Rank
-from instar._judge.estimates import HIGHEST_F
-from instar._judge.settings import HIGHEST_M, LOWEST_M, is_not_in_mm
+from instar._judge.concern import Concern, serious, unusable
+from instar._judge.evidence import HIGHEST_F, is_not_in_mm, is_plausible_m
 from instar._model.quantities import mature_shares
 from instar._stock.declarations import adult_log_m
 from instar._stock.settings import AdviceSettings
@@ -34,15 +33,14 @@ def _amount(x: float, advice: Advice) -> str:
 
 
 def beside_the_stock(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
-    """The OFL against the biomass at the start of its year and against past catches; and status against B_ref."""
+    """An OFL far too large for the biomass at the start of its year or for past catches, and a status far over 1."""
     state, inputs = results.estimate.state, results.estimate.inputs
     assert inputs.given.weight is not None
     if advice.status is not None and advice.status * (advice.target or _USUAL_TARGET) > _TIMES_UNFISHED:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"Biomass is {number(advice.status, 2)} times B_ref, which stands for a stock fished down to "
             f"{exact_percent(advice.target or _USUAL_TARGET)}. Check the last surveys, and the years over which "
-            "recruitment and M are averaged.",
+            "recruitment and M are averaged."
         )
     if not advice.ofl:
         return
@@ -55,89 +53,80 @@ def beside_the_stock(results: Results, settings: AdviceSettings, advice: Advice)
     check = "the years of mean catch" if advice.tier == 5 else "M, the currency and the selectivity of the fishery"
     if advice.ofl > _HIGHEST_SHARE_OF_STOCK * whole:
         finding = f"{limit} is {percent(advice.ofl / whole)} of the biomass of all crab at the start of {advice.year}"
-        yield Concern(Rank.UNUSABLE, f"{finding}, which is {_amount(whole, advice)}. Check {check}.")
+        yield unusable(f"{finding}, which is {_amount(whole, advice)}. Check {check}.")
     elif mature and advice.ofl > mature:
         finding = f"{limit} exceeds the biomass of mature males at the start of {advice.year}"
-        yield Concern(Rank.SERIOUS, f"{finding}, which is {_amount(mature, advice)}. Check {check}.")
+        yield serious(f"{finding}, which is {_amount(mature, advice)}. Check {check}.")
     elif advice.mmb and settings.currency == "morphometric" and advice.ofl > 2 * advice.mmb:
         finding = f"{limit} is {number(advice.ofl / advice.mmb, 2)} times the mature male biomass of {advice.year - 1}"
-        yield Concern(Rank.SERIOUS, f"{finding}, which was {_amount(advice.mmb, advice)}. Check {check}.")
+        yield serious(f"{finding}, which was {_amount(advice.mmb, advice)}. Check {check}.")
     if advice.ofl > _TIMES_THE_LARGEST_CATCH * largest_catch:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"{limit} is {number(advice.ofl / largest_catch, 2)} times the most that was ever killed in a year, so the "
             "catches say nothing of the stock's size. Check that the catches and the indices are in one unit, and the "
-            "survey's q.",
+            "survey's q."
         )
 
 
 def reference_points(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
+    """No OFL or an absurd F_OFL; a target or a currency in the wrong unit; and an OFL that young cohorts sway."""
     if advice.tier == 5:
         return
     if advice.ofl is None:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"There is no OFL, since no F up to max_f = {settings.max_f:g} brings this biomass down to "
             f"{exact_percent(advice.target)} of its unfished level: the least left is {percent(advice.lowest_share)}. "
-            "Try a currency of larger males, or Tier 4.",
+            "Try a currency of larger males, or Tier 4."
         )
     elif advice.f_ofl is not None and advice.f_ofl > HIGHEST_F:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"F_OFL is {number(advice.f_ofl)} a year, and would kill {percent(advice.large_males_removed)} of the "
             f"males of {advice.large_size:g} mm and more. So high an F catches every crab that the gear selects well, "
-            "and the OFL then rests on the tail of its curve. Compare a currency of larger males, and Tier 4.",
+            "and the OFL then rests on the tail of its curve. Compare a currency of larger males, and Tier 4."
         )
     if advice.target is not None and advice.target < _LOWEST_TARGET:
-        yield Concern(
-            Rank.SERIOUS,
-            f"The target keeps only {exact_percent(advice.target)} of unfished biomass. Write 35% as 0.35.",
-        )
+        yield serious(f"The target keeps only {exact_percent(advice.target)} of unfished biomass. Write 35% as 0.35.")
     edges = results.estimate.inputs.layout.edges
     if not isinstance(settings.currency, str) and is_not_in_mm(settings.currency, edges):
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"The currency is {advice.currency}, but the smallest crab are {edges[0]:g} mm, so it counts every mature "
-            "male. Give it in mm.",
+            "male. Give it in mm."
         )
     if advice.tier == 3 and (sway := young_cohort_sway(results.estimate, settings)) and sway.rise > _MATERIAL_SWAY:
-        yield Concern(Rank.SERIOUS, sway.message)
+        yield serious(sway.message)
 
 
 def tier_4_mortality(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
-    """F_ref takes the base M, whose level the deviations may carry in its place."""
+    """An M or gamma of Tier 4 that is out of line. F_ref takes the base M, whose level the deviations may carry."""
     if advice.tier != 4 or advice.m is None:
         return
     layout = results.estimate.inputs.layout
     usual = float(np.median(results.estimate.state.rates.m[layout.groups("male")[-1]]))
-    if settings.m is not None and not LOWEST_M <= settings.m <= HIGHEST_M:
-        yield Concern(Rank.UNUSABLE, f"advice.m is {settings.m:g} a year, which is implausible as M. Correct it.")
+    if settings.m is not None and not is_plausible_m(settings.m):
+        yield unusable(f"advice.m is {settings.m:g} a year, which is implausible as M. Correct it.")
     elif abs(math.log(advice.m / usual)) > math.log(_OTHER_M):
         source = adult_log_m(layout) if settings.m is None else "advice.m"
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"F_ref rests on an M of {number(advice.m)}, from {source}, but the fit's M of mature males is "
-            f"{number(usual)} in the median year. Check which is meant, and compare the advice with advice.m at each.",
+            f"{number(usual)} in the median year. Check which is meant, and compare the advice with advice.m at each."
         )
     if settings.gamma > _HIGHEST_GAMMA:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"gamma is {settings.gamma:g}, so F_ref is that many times M, where 1 is usual. Write 80% as 0.8, and "
-            "compare F_ref with that of Tier 3.",
+            "compare F_ref with that of Tier 3."
         )
 
 
 def female_ratio(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
-    """GMACS's advice leaves out the deviations of female F, which matters if they carry its level."""
+    """An OFL that differs if females are fished at their fitted F, whose deviations GMACS's advice leaves out."""
     estimate = results.estimate
     deviations = any(name.startswith("female_f_dev") for name in estimate.inputs.parameters.by_name)
     if advice.tier == 5 or not advice.ofl or not deviations or not takes_female_ratio(estimate.inputs, settings):
         return
     as_fitted = ofl_at(estimate, settings.model_copy(update={"female_f": "mean"})).item()
     if abs(as_fitted / advice.ofl - 1) > _MATERIAL_CHANGE:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             "The advice fishes females at exp(log_f_female_ratio) times the F of males, as GMACS does, and not at the "
             f"F that was fitted. At that F the OFL is {_amount(as_fitted, advice)}, in place of {number(advice.ofl)}. "
-            'Set advice.female_f = "mean" to use it.',
+            'Set advice.female_f = "mean" to use it.'
         )

@@ -7,7 +7,7 @@ import numpy as np
 from instar._advice.basis import directed_years, windows
 from instar._errors import listing
 from instar._estimation.results import Results
-from instar._judge.concern import Concern, Rank
+from instar._judge.concern import Concern, serious
 from instar._model.quantities import directed_fleets
 from instar._model.state import State
 from instar._stock.inputs import Inputs
@@ -20,13 +20,12 @@ _MATERIAL_SHARE, _UNSEEN_SHARE = 0.05, 0.25
 
 
 def landless_directed_fleets(inputs: Inputs) -> Iterator[Concern]:
+    """Directed fleets that retain nothing."""
     for fleet in directed_fleets(inputs):
         if not can_land(inputs.settings.fisheries[fleet]):
-            yield Concern(
-                Rank.SERIOUS,
+            yield serious(
                 f'{fleet} has retention = "none" but is directed, so the advice raises its F and counts its discards '
-                "in "
-                "the OFL, though it lands nothing. Set directed = false to hold it at its mean F.",
+                "in the OFL, though it lands nothing. Set directed = false to hold it at its mean F."
             )
 
 
@@ -47,8 +46,9 @@ def _years_with_rows(inputs: Inputs, fleet: str, sex: str, fate: str) -> np.ndar
 
 
 def fleets_against_their_catches(results: Results) -> Iterator[Concern]:
-    """In the years whose F the advice averages: crab that the model kills with no row to say so, and bycatch fleets
-    that land more than the directed ones.
+    """Crab that the model kills with no row to say so, and bycatch fleets that land more than the directed ones.
+
+    Only the years whose F the advice averages count.
     """
     state, inputs = results.estimate.state, results.estimate.inputs
     fleets, directed, layout = list(inputs.settings.fisheries), directed_fleets(inputs), inputs.layout
@@ -67,19 +67,17 @@ def fleets_against_their_catches(results: Results) -> Iterator[Concern]:
                 unseen = recent & ~_years_with_rows(inputs, fleet, sex, seen_as) & (taken > 0)
                 if (share := taken @ unseen / killed) > least:
                     fix = 'female_capture = "none"' if sex == "female" and fate != "retained" else fix
-                    yield Concern(
-                        Rank.SERIOUS,
+                    yield serious(
                         f"The model has {fleet} {verb} {sex}s in {listing(layout.years[unseen])}, for which no row of "
                         f"catch is fitted. They are {percent(share)} of all that the fleets killed in recent years, "
-                        f"and the advice counts on them. Add that catch; or if there was none, set {fix}.",
+                        f"and the advice counts on them. Add that catch; or if there was none, set {fix}."
                     )
     landed = {fleet: _taken(state, fleet, "all", "retained") @ recent for fleet in fleets}
     for fleet in fleets if directed else ():
         is_reported = any(s.fleet == fleet and (s.rows.fate == "retained").any() for s in inputs.data.catches)
         if fleet not in directed and is_reported and landed[fleet] > sum(landed[name] for name in directed):
-            yield Concern(
-                Rank.SERIOUS,
+            yield serious(
                 f"{fleet} is bycatch, which the advice holds at its mean F even in a closure, but it took "
                 f"{percent(landed[fleet] / sum(landed.values()))} of the recent landings. If the quota governs it, set "
-                "directed = true.",
+                "directed = true."
             )

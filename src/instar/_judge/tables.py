@@ -1,20 +1,16 @@
 """Values in a stock's tables that are legal and absurd. None of these checks needs a fit."""
 
 import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from instar._errors import listing
-from instar._judge.concern import Concern, Rank
-from instar._phrases import MISNAMED_TABLE, NO_PERIOD, NOT_FITTED, TRANSPOSED
+from instar._judge.concern import Concern, serious, unusable
 from instar._stock.declarations import q_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import SAMPLE, Totals, log_sd_of
-from instar._stock.table_files import unused_note
-from instar._stock.tables import READ_WHEN
 from instar._wording import number
 
 #: A design-based CV cannot exceed 1, and real ones are seldom under 0.02.
@@ -35,11 +31,10 @@ def backward_curves(inputs: Inputs) -> Iterator[Concern]:
         last = layout.bins(sex) - 1
         small, large = curve[0].mean(), curve[last].mean()
         if direction * (small - large) > _BACKWARDS:
-            yield Concern(
-                Rank.SERIOUS,
+            yield serious(
                 f"In the table {table}, the share for {sex}s goes from {small:.2f} at {layout.sizes[0]:g} mm to "
                 f"{large:.2f} at {layout.sizes[last]:g} mm, where it should {'rise' if direction > 0 else 'fall'} with "
-                "size. Check that the column is not one minus that share, or in reverse order.",
+                "size. Check that the column is not one minus that share, or in reverse order."
             )
 
 
@@ -56,17 +51,15 @@ def precisions(inputs: Inputs) -> Iterator[Concern]:
         if len(vague) and (series.kind == "index" or 3 * len(vague) > len(rows)):
             column = "cv" if vague.cv.notna().all() else "log_sd"
             where = "every year" if len(vague) == len(rows) else listing(vague.year.unique())
-            yield Concern(
-                Rank.SERIOUS,
+            yield serious(
                 f"{series.name} has a {column} of about {vague[column].median():,.3g} in {where}, so the fit all but "
                 "ignores those rows. Are these percentages, or standard errors? Write 15% as 0.15; or to leave a row "
-                "out, give it use = false.",
+                "out, give it use = false."
             )
         elif series.kind == "index" and len(rows) and rows.log_sd.median() < _LOWEST_INDEX_CV:
-            yield Concern(
-                Rank.SERIOUS,
+            yield serious(
                 f"{series.name} has a usual CV of {number(rows.log_sd.median(), 2)}, which is more precise than any "
-                "real survey, so the fit follows it at the cost of all other data. Write 15% as 0.15.",
+                "real survey, so the fit follows it at the cost of all other data. Write 15% as 0.15."
             )
 
 
@@ -91,51 +84,23 @@ def index_jumps(inputs: Inputs) -> Iterator[Concern]:
             years, factor = _years_off_scale(alike.sort_values("year"))
             if years:
                 size = f"{number(factor, 2)} times" if factor > 1 else f"1/{number(1 / factor, 2)} of"
-                yield Concern(
-                    Rank.UNUSABLE,
+                yield unusable(
                     f"{series.name} is off the scale of its other years in {listing(years)}, where it jumps to {size} "
-                    "the neighboring value. Check the unit of those rows.",
+                    "the neighboring value. Check the unit of those rows."
                 )
 
 
 def missing_index(inputs: Inputs) -> Iterator[Concern]:
-    """Advice is for the last year, and only an index says how many crab there are then."""
+    """No fitted index, or none that is recent. Only an index says how many crab there are in the last year."""
     years = [year for series in inputs.data.indices for year in _fitted_rows(inputs, series).year]
     last = inputs.layout.years[-1]
     if not years:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             "No index of abundance is fitted, so the size of the stock rests on catches and size compositions alone. "
-            "Add a survey or a catch rate, or check the column use and the weights under [series].",
+            "Add a survey or a catch rate, or check the column use and the weights under [series]."
         )
     elif last - max(years) >= _STALE_YEARS:
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"The last index that is fitted is of {max(years)}, so no index says how many crab there are in {last}. "
-            "Add the later surveys, or end population.years earlier.",
+            "Add the later surveys, or end population.years earlier."
         )
-
-
-#: What the notes of reading a stock say when they are grounds for a concern, and what to try if they do not say. A run
-#: keeps its notes, but not the files that it did not use.
-_GRAVE_NOTES = {
-    TRANSPOSED: (Rank.SERIOUS, ""),
-    NO_PERIOD.format(curve="selectivity"): (Rank.SERIOUS, ""),
-    MISNAMED_TABLE: (Rank.SERIOUS, ""),
-    NOT_FITTED: (Rank.DOUBTFUL, " If it should count, set use to true in its rows."),
-}
-
-
-def grave_notes(notes: Sequence[str]) -> Iterator[Concern]:
-    for note in notes:
-        yield from (Concern(rank, note + fix) for words, (rank, fix) in _GRAVE_NOTES.items() if words in note)
-
-
-def unused_tables(notes: Sequence[str]) -> Iterator[Concern]:
-    """A table that lies among a stock's, and that no setting calls for."""
-    ending = unused_note("")
-    for place in (note.removesuffix(ending) for note in notes if note.endswith(ending)):
-        file = re.split(r"[/\\]", place)[-1]
-        name = next((name for name in sorted(READ_WHEN, key=len, reverse=True) if name in file.lower()), None)
-        when = f" It is read when {READ_WHEN[name]}." if name else ""
-        yield Concern(Rank.SERIOUS, f"{unused_note(file)}{when} Change the settings so that it is, or remove it.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from instar._errors import listing
-from instar._judge.concern import Concern, Rank
+from instar._judge.concern import Concern, serious, unusable
 from instar._stock.inputs import Inputs
 from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
 from instar._wording import number
@@ -33,7 +33,7 @@ def _table(inputs: Inputs) -> pd.DataFrame:
 
 
 def _for_their_size(inputs: Inputs, weighed: pd.DataFrame) -> Iterator[Concern]:
-    """Each sex's usual weight: against its size if the units are stated, and else against the other sex's."""
+    """A sex whose usual weight is absurd for its size, if the units are stated, or beside the other sex's."""
     units, usual = inputs.settings.units, weighed.groupby("sex").bulk.median()
     if "unstated" not in (units.numbers, units.biomass):
         to_kg = KG_PER_UNIT[units.biomass] / CRAB_PER_UNIT[units.numbers]
@@ -47,23 +47,21 @@ def _for_their_size(inputs: Inputs, weighed: pd.DataFrame) -> Iterator[Concern]:
                     f"The column weight is read as {units.biomass} for each unit of numbers ({units.numbers}): if it "
                     "holds kilograms for each crab, name it kg"
                 )
-            yield Concern(
-                Rank.UNUSABLE,
+            yield unusable(
                 f"By the table of weights, a {'crab' if len(absurd) == len(usual) else largest.sex} of "
                 f"{largest['size']:g} mm weighs {float(f'{largest.weight * to_kg:.3g}'):,g} kg, which is far too "
-                f"{'much' if absurd.iloc[-1] * to_kg > _STOUTEST else 'little'} for its size. {fix}.",
+                f"{'much' if absurd.iloc[-1] * to_kg > _STOUTEST else 'little'} for its size. {fix}."
             )
             return
     if usual.max() > _ODD * usual.min():
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"For their size, {usual.idxmax()}s weigh {number(usual.max() / usual.min(), 2)} times as much as "
-            f"{usual.idxmin()}s. Check that the weights of both sexes are in one unit.",
+            f"{usual.idxmin()}s. Check that the weights of both sexes are in one unit."
         )
 
 
 def _single_sizes(inputs: Inputs, sex: str, rows: pd.DataFrame) -> Iterator[Concern]:
-    """A weight of 0 may be rounding in the smallest crab, but not once a smaller one has weight."""
+    """Sizes whose weight is out of line. A 0 may be rounding, unless a smaller crab has weight."""
     usual, edges = rows.bulk[rows.weight > 0].median(), inputs.layout.edges
     # Among uneven bins the first and last may gather all that lies beyond them, so their midpoints say less.
     is_end = rows["size"].isin(inputs.layout.sizes[[0, -1]]) & (np.ptp(np.diff(edges)) > 1e-6)
@@ -71,25 +69,25 @@ def _single_sizes(inputs: Inputs, sex: str, rows: pd.DataFrame) -> Iterator[Conc
     odd = rows[is_lost | ((rows.weight > 0) & ~is_end & ~(rows.bulk / usual).between(1 / _ODD, _ODD))]
     if len(odd):
         first, years = odd.iloc[0], f" in {listing(odd.year.unique())}" if odd.year.any() else ""
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"The weights of {sex}s at {listing(sorted(odd['size'].unique().tolist()))} mm{years} are out of line with "
             f"the rest of their table: that of {first['size']:g} mm is {number(first.bulk / usual, 2)} times what the "
-            "cube of its size would give. Check those rows for another unit or a misplaced decimal point.",
+            "cube of its size would give. Check those rows for another unit or a misplaced decimal point."
         )
 
 
 def _single_years(sex: str, weighed: pd.DataFrame) -> Iterator[Concern]:
+    """The first year whose weights jump from those of the year before."""
     steps = np.log(weighed.groupby("year").bulk.median()).diff()
     if len(jumps := steps[steps.abs() > math.log(_ODD_YEAR)]):
-        yield Concern(
-            Rank.SERIOUS,
+        yield serious(
             f"The weights of {sex}s in {jumps.index[0]} are {number(math.exp(jumps.iloc[0]), 2)} times those of the "
-            "year before. Check that all years are in one unit.",
+            "year before. Check that all years are in one unit."
         )
 
 
 def weights(inputs: Inputs) -> Iterator[Concern]:
+    """Weights that look to be in another unit: for a whole sex, or at single sizes or in single years."""
     if not inputs.given.weight:
         return
     table = _table(inputs)

@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from instar._errors import InputError, missing_extra, refuse
-from instar._estimation.fit import Estimate
 from instar._refits.job import Job, Result, described, machine_failure, run_here, run_replicate
 from instar._refits.release import release
 
@@ -60,7 +59,7 @@ class _Inspector:
         self._last_staffed = time.monotonic()
 
     def _compare(self, who: str, answer: object) -> None:
-        """answer: the release that `who` named, or the error that it raised."""
+        """Refuse a machine with another release. answer: the release that `who` named, or the error that it raised."""
         if answer == release():
             return
         if isinstance(answer, str):
@@ -78,7 +77,7 @@ class _Inspector:
         self._compare("the scheduler", answer)
 
     def has_workers(self) -> bool:
-        """Checks those that have joined since the last call. It is an error to have none for long."""
+        """Whether any worker is ready, once the new ones are checked. It is an error to have none for long."""
         workers = set(self._client.nthreads(callback_timeout=_WAIT_FOR_AN_ANSWER))
         if new := sorted(workers - self._checked):
             answers = self._client.run(release, workers=new, on_error="return", callback_timeout=_WAIT_FOR_AN_ANSWER)
@@ -95,6 +94,7 @@ class _Inspector:
 
 
 def _same(job: Job) -> Job:
+    """As a task of its own, this sends the job to the cluster once and not with every replicate."""
     return job
 
 
@@ -119,9 +119,7 @@ def _results(client: Any, address: str, job: Job, keys: Sequence[str]) -> Iterat
             time.sleep(_BETWEEN_POLLS)
 
 
-def on_cluster(
-    job: Job, keys: Sequence[str], address: str, estimate: Estimate
-) -> Generator[tuple[str, Result], None, None]:
+def on_cluster(job: Job, keys: Sequence[str], address: str) -> Generator[tuple[str, Result], None, None]:
     """Each key with its result, as they end. Dask runs again whatever a lost worker held.
 
     A replicate that raises an error there is tried here, and counts as failed only if it fails here too.
@@ -129,7 +127,7 @@ def on_cluster(
     with _connected(address) as client:
         try:
             for key, result in _results(client, address, job, keys):
-                if "error" in result and "error" not in run_here(job, key, estimate):
+                if "error" in result and "error" not in run_here(job, key):
                     cause = f"a replicate that runs on this computer failed on a worker ({result['error'][:300]})"
                     raise machine_failure(address, cause, "Give the workers the packages that this computer has")
                 yield key, result
@@ -139,6 +137,6 @@ def on_cluster(
             from distributed.comm import CommClosedError
 
             is_lost = isinstance(error, CancelledError | CommClosedError | TimeoutError) or client.status != "running"
-            what = "the connection to the scheduler was lost" if is_lost else "the cluster failed"
+            cause = "the connection to the scheduler was lost" if is_lost else "the cluster failed"
             fix = "See the logs of the scheduler and its workers, and start them again"
-            raise machine_failure(address, f"{what} ({described(error)})", fix) from None
+            raise machine_failure(address, f"{cause} ({described(error)})", fix) from None

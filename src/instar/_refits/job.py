@@ -15,14 +15,15 @@ from instar._errors import Fault, InputError
 from instar._estimation.fit import Estimate, one_thread
 from instar._formats.hashes import text_hash
 from instar._refits.release import release
-from instar._stock.inputs import inputs_from_text
+from instar._stock.inputs import Inputs, inputs_from_text
 from instar._stock.write import files_of
 
+#: What a replicate gives, as plain values; or under "error" alone, the exception that it raised.
 Result = dict[str, Any]
 
 
 class Task(Protocol):
-    """Made once in each worker, and then called for each key. Results are plain values."""
+    """The work of a batch. Each process makes it once, and calls it for each key. Results must fit in JSON."""
 
     def __init__(self, estimate: Estimate, options: Mapping[str, Any]) -> None: ...
 
@@ -31,11 +32,16 @@ class Task(Protocol):
 
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs. digest: of everything that the results depend on, instar's own source included."""
+    """All that a worker needs to run any replicate of a batch.
+
+    files: the stock as text. inputs: the same stock, which spares this process reading it; it does not travel.
+    values, hessian: of the estimate. digest: of everything that the results depend on, instar's source included.
+    """
 
     task: type[Task]
     options: Mapping[str, Any]
     files: Mapping[str, str]
+    inputs: Inputs | None
     values: np.ndarray
     hessian: np.ndarray
     release: str
@@ -43,9 +49,12 @@ class Job:
 
     @classmethod
     def of(cls, task: type[Task], estimate: Estimate, options: Mapping[str, Any]) -> "Job":
-        files = files_of(estimate.inputs)
-        identity = json.dumps([release(), task.__name__, options, files, estimate.values.tolist()], sort_keys=True)
-        return cls(task, options, files, estimate.values, estimate.hessian, release(), text_hash(identity)[:12])
+        inputs, values, files = estimate.inputs, estimate.values, files_of(estimate.inputs)
+        identity = json.dumps([release(), task.__name__, options, files, values.tolist()], sort_keys=True)
+        return cls(task, options, files, inputs, values, estimate.hessian, release(), text_hash(identity)[:12])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"inputs": None}
 
 
 def machine_failure(place: str, cause: str, fix: str) -> InputError:
@@ -62,8 +71,8 @@ _ready: dict[str, Task] = {}
 _lock = threading.Lock()  # a Dask worker may have several threads, and a task's buffers serve one at a time
 
 
-def run_replicate(job: Job, key: str, estimate: Estimate | None = None) -> Result:
-    """One replicate. An error in the model ends up in the result, so that it costs no other replicate.
+def run_replicate(job: Job, key: str) -> Result:
+    """Run one replicate. An error in the model ends up in the result, so that it costs no other replicate.
 
     An error of the machine is raised: another release of instar, a missing package, or a lack of memory or files.
     """
@@ -73,7 +82,8 @@ def run_replicate(job: Job, key: str, estimate: Estimate | None = None) -> Resul
         try:
             if job.digest not in _ready:
                 _ready.clear()
-                estimate = estimate or Estimate(inputs_from_text(job.files), job.values, job.hessian)
+                # A new estimate, so that every process records the same tape.
+                estimate = Estimate(job.inputs or inputs_from_text(job.files), job.values, job.hessian)
                 _ready[job.digest] = job.task(estimate, job.options)
             return json.loads(json.dumps(_ready[job.digest](key), default=lambda x: x.tolist()))
         except (ImportError, MemoryError, OSError):
@@ -84,10 +94,10 @@ def run_replicate(job: Job, key: str, estimate: Estimate | None = None) -> Resul
             return {"error": f"{type(error).__name__}: {error}"}
 
 
-def run_here(job: Job, key: str, estimate: Estimate) -> Result:
-    """One replicate in this process, with an error of the machine as an InputError."""
+def run_here(job: Job, key: str) -> Result:
+    """Run one replicate in this process, with an error of the machine as an InputError."""
     try:
-        return run_replicate(job, key, estimate)
+        return run_replicate(job, key)
     except (ImportError, MemoryError, OSError) as error:
         cause = f"this computer could not run a replicate ({described(error)})"
         raise machine_failure("workers", cause, "Check the installation, or free memory by fewer workers") from None

@@ -9,7 +9,6 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from instar._errors import InputError
-from instar._estimation.fit import Estimate
 from instar._refits.job import Job, Result, described, machine_failure, run_here, run_replicate
 
 _QUEUED_PER_WORKER = 2
@@ -36,7 +35,7 @@ def _failure(what: str, error: BaseException) -> InputError:
 
 @contextmanager
 def _pool(count: int) -> Iterator[futures.Executor]:
-    """Fresh processes. Unlike those of the standard library, they do not import the user's script again."""
+    """A pool of `count` fresh processes. Unlike those of the standard library, they do not rerun the user's script."""
     from multiprocessing import Pipe
 
     from loky import ProcessPoolExecutor
@@ -56,9 +55,7 @@ def _pool(count: int) -> Iterator[futures.Executor]:
         raise _failure("worker processes cannot be started", error) from None
 
 
-def in_processes(
-    job: Job, keys: Sequence[str], count: int | None, estimate: Estimate
-) -> Generator[tuple[str, Result], None, None]:
+def in_processes(job: Job, keys: Sequence[str], count: int | None) -> Generator[tuple[str, Result], None, None]:
     """Each key with its result, as they end, from `count` processes or one for each core.
 
     This process works too, and keeps the queue of the others topped up between its own replicates. What a dead process
@@ -73,18 +70,15 @@ def in_processes(
             broken = False
             while running or (waiting and not broken):
                 try:
-                    while (
-                        waiting
-                        and not broken
-                        and len(running) < min(_QUEUED_PER_WORKER * (count - 1), len(waiting) + len(running) - 1)
-                    ):
+                    # The last key that waits is left for this process.
+                    while len(waiting) > 1 and not broken and len(running) < _QUEUED_PER_WORKER * (count - 1):
                         running[pool.submit(run_replicate, job, waiting[0])] = waiting[0]
                         waiting.popleft()
                 except futures.BrokenExecutor:
                     broken = True
                 if waiting and not broken:
                     key = waiting.popleft()
-                    yield key, run_here(job, key, estimate)
+                    yield key, run_here(job, key)
                 else:
                     futures.wait(running, return_when=futures.FIRST_COMPLETED)
                 for future in [future for future in running if future.done()]:
@@ -99,4 +93,4 @@ def in_processes(
                         raise _failure(f"a worker process died {_TRIES} times", error)
                     waiting.appendleft(key)
     for key in waiting:
-        yield key, run_here(job, key, estimate)
+        yield key, run_here(job, key)
