@@ -26,8 +26,8 @@ class _Carried(NamedTuple):
 def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
     """The peel's estimates as values of the stock that is a year longer.
 
-    Where the peel's data saw nothing, recruitment and its sex ratio are at the mean of the years that they saw, a
-    deviation of M is 0, and F or a block continues the one before it. What has nothing before it, such as a new
+    Where the peel's data saw nothing, recruitment and its sex ratio are at the mean of the years that they saw, any
+    other yearly deviation is 0, and F or a block continues the one before it. What has nothing before it, such as a new
     fishery, keeps the start that `longer` gives it, which may be NaN.
     """
     p, short = longer.parameters, peeled.inputs
@@ -53,7 +53,7 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
                 values[new] = np.log(np.exp(seen).mean())
             elif name == "recruit_male_logit" and len(seen):
                 values[new] = seen.mean()
-            elif name.startswith("m_dev"):
+            elif parameter.declaration.deviates_from:
                 values[new] = 0.0
             elif first := int(np.argmax(periods == j)):
                 values[new] = values[p.source[index[rows, periods[first - 1]]]]

@@ -28,8 +28,9 @@ _WIDE_CV = 0.45
 _FOLLOWED, _MATERIAL = 1.25, 1.5  # the highest OFL over the lowest
 _SHARES_OF_REACH = np.array([1 / 9, 1 / 3, 2 / 3, 1])
 _MOST_PROFILES = 3
-#: There are many of these, and one at next to no crab moves nothing. They are tried only if the OFL's error names them.
-_BY_YEAR_OR_SIZE = ("log_n0", "log_recruits", "recruit_dev", "log_f", "f_dev", "female_f_dev", "m_dev")
+#: There are many of these and of deviations, and one at next to no crab moves nothing. They are tried only if the OFL's
+#: error names them.
+_BY_YEAR_OR_SIZE = ("log_n0", "log_recruits", "log_f")
 
 
 class _Profile(NamedTuple):
@@ -50,8 +51,9 @@ class Determination:
 
     def _loose(self) -> np.ndarray:
         """The coordinates of curves, growth, M and q that are on a bound or have a wide error."""
-        estimate = self._estimate
-        is_structural = np.array([not name.startswith(_BY_YEAR_OR_SIZE) for name in estimate.coordinates.names], bool)
+        estimate, by_name = self._estimate, self._estimate.inputs.parameters.by_name
+        numerous = (*_BY_YEAR_OR_SIZE, *(name for name in by_name if by_name[name].declaration.deviates_from))
+        is_structural = np.array([not name.startswith(numerous) for name in estimate.coordinates.names], bool)
         is_loose = estimate.uncertainty.on_bound | (self._errors > _LOOSE * self._region.step)
         return np.flatnonzero(is_structural & is_loose & ~estimate.coordinates.variances)
 

@@ -8,7 +8,7 @@ import numpy as np
 from instar._errors import listing
 from instar._estimation import suspects
 from instar._estimation.results import Results
-from instar._estimation.verdict import near_zero_crab
+from instar._estimation.verdict import NEAR_OPTIMUM, near_zero_crab
 from instar._judge.concern import Concern, Rank, serious, unusable
 from instar._judge.evidence import HIGHEST_F, HIGHEST_SURVEY_Q, capped_exp, is_plausible_m
 from instar._judge.priors import prior_moments
@@ -29,7 +29,7 @@ def convergence(results: Results) -> Iterator[Concern]:
     if not verdict.converged:
         state = "The fit did not converge." if results.estimated else "The given parameters are not at an optimum."
         reasons = [text for text in verdict.messages if not text.startswith(SEVERAL_OPTIMA)]
-        is_near = not results.estimated and verdict.max_gradient < 0.1
+        is_near = not results.estimated and verdict.max_gradient < NEAR_OPTIMUM
         yield Concern(Rank.DOUBTFUL if is_near else Rank.UNUSABLE, " ".join([state, *reasons[:1]]))
 
 

@@ -18,9 +18,7 @@ HIGHEST_F = 10.0  # per year
 
 def can_refit(results: Results) -> bool:
     """Whether the fit is at an optimum of some parameters, with which a refit can be compared."""
-    return (
-        bool(len(results.estimate.x)) and results.estimate.uncertainty.is_minimum and results.verdict.max_gradient < 0.1
-    )
+    return len(results.estimate.x) > 0 and results.is_at_optimum
 
 
 def is_plausible_m(m: float) -> bool:

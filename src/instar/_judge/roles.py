@@ -11,7 +11,6 @@ from instar._judge.concern import Concern, serious
 from instar._model.quantities import directed_fleets
 from instar._model.state import State
 from instar._stock.inputs import Inputs
-from instar._stock.observations import Sample
 from instar._stock.roles import can_land
 from instar._wording import percent
 
@@ -31,8 +30,7 @@ def landless_directed_fleets(inputs: Inputs) -> Iterator[Concern]:
 
 def _taken(state: State, fleet: str, sex: str, fate: str) -> np.ndarray:
     """A fleet's catch in each year, (year,): in biomass, or in numbers if the stock has no weights."""
-    unit, sample = "biomass" if state.inputs.given.weight else "numbers", Sample(fleet, sex, "all", fate)
-    return np.sum([state.at_size(sample, j, "catch", unit).sum(axis=0) for j in state.rates.fisheries[fleet].f], axis=0)
+    return state.yearly_catch(fleet, fate, "biomass" if state.inputs.given.weight else "numbers", sex)[0]
 
 
 def _years_with_rows(inputs: Inputs, fleet: str, sex: str, fate: str) -> np.ndarray:
