@@ -21,9 +21,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_settings_page_is_current():
-    generator = runpy.run_path(str(ROOT / "docs" / "make_settings.py"))
-    assert generator["PAGE"].read_text(encoding="utf-8") == generator["page"]()
+def test_the_generated_pages_are_current():
+    for path, page in runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["PAGES"].items():
+        assert path.read_text(encoding="utf-8") == page()
 
 
 def test_the_python_and_r_examples_run(tmp_path, monkeypatch):

@@ -114,7 +114,7 @@ def test_the_real_stocks_have_the_repeats_that_their_tables_note_and_no_other_al
     noted = table[table.note.astype(str).str.contains("the same row")]
     found = warnings(ROOT / "validation" / f"{name}.toml")
     repeats = {note.split()[0]: set(map(int, re.findall(r"\d{4}", note))) for note in found if KINDS[0] in note}
-    assert repeats == {f"composition_{fate}": set(own.year) for fate, own in noted.groupby("fate")}
+    assert repeats == {f"composition_{fate}": set(rows.year) for fate, rows in noted.groupby("fate")}
     assert ["152.5 mm in 2003" in note for note in found if KINDS[0] not in note] == [True] * (name == "ebs-tanner")
 
 

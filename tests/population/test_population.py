@@ -9,9 +9,10 @@ from scipy import integrate, special, stats
 
 from instar._population.equilibrium import equilibrium
 from instar._population.forms import curves, growth, recruitment
+from instar._population.history import history
 from instar._population.rates import Biology, Calendar, Fishery, Gear, Group, Rates, Season
 from instar._population.special import log_gamma
-from instar._population.year import Year, history, molt
+from instar._population.year import Year, molt
 
 STAGES = [("all",), ("immature", "mature"), ("new", "old")]
 SIZES = 7
@@ -136,7 +137,7 @@ def test_history_gives_each_year_its_own_column_of_rates():
     rng = np.random.default_rng(0)
     calendar, rates = random_year(rng, STAGES[1], 5)
     year, first = Year(calendar, rates), random_numbers(rng, calendar)
-    starts = history(year, first, 5)[0]
+    starts = history(year, first, 5).numbers[0]
     ends = year.steps.advance(starts)[-1]
     for group in calendar.groups:
         np.testing.assert_allclose(starts[group][:, 1:], ends[group][:, :-1], rtol=1e-13)

@@ -30,9 +30,9 @@ class AverageYear:
 
     rates: a bycatch fleet's F is its mean. A directed fleet's is its part of one unit of directed F.
     directed: each directed fleet's share of that unit.
-    projected_f: the same schedules for the year of the OFL, in which fleets may fish in other seasons.
-    fitted_f: the same schedules with each season's own mean F, as the fit had them, whatever seasons the settings
-        name. The directed fleets' F of males sums to 1 over fleets and seasons.
+    projected_f: each fleet's F by season in the year of the OFL, in which fleets may fish in other seasons.
+    fitted_f: each fleet's F with each season's own mean, as the fit had it, whatever seasons the settings name.
+        The directed fleets' F of males sums to 1 over fleets and seasons.
     weight: biomass per unit of numbers. mature: the share of each male group that counts as mature,
         or None if that is not known. mmb_season: from 0. ogive: the stock's table of maturity at size.
     """
@@ -98,7 +98,7 @@ class AverageYear:
         return {group: share * from_size(self.edges, currency) for group, share in mature.items()}
 
     def biomass(self, numbers: Numbers, counted: Mapping[Group, Array]) -> np.ndarray:
-        """(1, n)."""
+        """The biomass of `numbers` in a currency, given the shares that it has `counted`, (1, n)."""
         return in_currency({group: numbers[group] * self.weight[group] for group in counted}, counted)
 
     def catch(

@@ -1,6 +1,5 @@
 """Averages a fitted model's years into the basis of advice."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from instar._model.quantities import directed_fleets, mature_shares, mmb_season
 from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
-from instar._population.rates import Biology, Fishery, Gear, Group, Rates
+from instar._population.rates import Biology, Fishery, Gear, Group, Rates, map_arrays
 from instar._stock.declarations import adult_log_m
 from instar._stock.inputs import Inputs
 from instar._stock.settings import AdviceSettings
@@ -49,18 +48,16 @@ def check_needs(inputs: Inputs) -> None:
     """Refuse a stock that lacks what all advice needs."""
     if not inputs.given.weight:
         cause = "advice is in biomass, and the stock has no weights"
-        raise refuse(
-            inputs.file,
-            None,
-            cause,
-            "Add weight.csv, with the columns size and kg, to its tables and fit again",
-        )
+        fix = "Add weight.csv, with the columns size and kg, to its tables and fit again"
+        raise refuse(inputs.file, None, cause, fix)
     if not directed_fleets(inputs):
         fix = "Add a fishery that lands crab, with its retained catch"
         raise refuse(inputs.file, None, "advice needs a directed fishery, and the stock has none", fix)
 
 
 class _Means:
+    """Means over a window: the name of one of the advice's `windows`, or a list of years."""
+
     def __init__(self, state: State, settings: AdviceSettings) -> None:
         self.years, self.windows = state.layout.years, windows(state.inputs, settings)
 
@@ -72,16 +69,20 @@ class _Means:
     def __call__(self, x: Array, window: str | list[int]) -> Array:
         return x if x.shape[1] == 1 else x @ self.weights(window)
 
-    def biology(self, own: Biology) -> Biology:
-        matrices = list(own.growth)
+    def biology(self, yearly: Biology) -> Biology:
+        matrices = list(yearly.growth)
         if len(matrices) > 1:
             shares: dict[int, float] = {}
             for matrix, weight in zip(matrices, self.weights("growth")[:, 0].tolist(), strict=True):
                 shares[id(matrix)] = shares.get(id(matrix), 0.0) + weight
             distinct = {id(matrix): matrix for matrix in matrices}
             matrices = [ops.add_up([distinct[key] * share for key, share in shares.items() if share > 0])]
-        molt, terminal = (self(x, "growth") for x in (own.molt_probability, own.terminal_molt))
-        return Biology(molt, matrices, terminal, self(own.recruits, "recruitment"), own.recruit_sizes)
+        molt, terminal = (self(x, "growth") for x in (yearly.molt_probability, yearly.terminal_molt))
+        recruits, sizes = (self(x, "recruitment") for x in (yearly.recruits, yearly.recruit_sizes))
+        return Biology(molt, matrices, terminal, recruits, sizes)
+
+    def gear(self, yearly: Gear) -> Gear:
+        return Gear(*(self(x, "selectivity") for x in (yearly.capture, yearly.retention, yearly.lethal)))
 
 
 def takes_female_ratio(inputs: Inputs, settings: AdviceSettings) -> bool:
@@ -112,7 +113,7 @@ class _MeanF(NamedTuple):
     level: Mapping[str, Array]
 
     def schedule(self, seasons: list[int] | None) -> Schedule:
-        """seasons: from 1, each of which gets the whole level; or None for each season's own mean."""
+        """F by season. seasons: from 1, each of which gets the whole level; or None for each season's own mean."""
         return self.by_season if seasons is None else {season - 1: self.level for season in seasons}
 
 
@@ -143,22 +144,19 @@ def average_year(state: State, settings: AdviceSettings) -> AverageYear:
     whole_year = ops.add_up([f["male"] for name in directed for f in mean_f[name].by_season.values()])
 
     def schedule(name: str, seasons: list[int] | None, directed_unit: Array = unit) -> Schedule:
-        found = mean_f[name].schedule(seasons)
-        return _scaled(found, directed_unit) if name in directed else found
-
-    def gear(own: Gear) -> Gear:
-        return Gear(*(mean(x, "selectivity") for x in (own.capture, own.retention, own.lethal)))
+        by_season = mean_f[name].schedule(seasons)
+        return _scaled(by_season, directed_unit) if name in directed else by_season
 
     averages = Rates(
         m={group: mean(m, "natural_mortality") for group, m in rates.m.items()},
         m_shares=[mean(share, "season") for share in rates.m_shares],
-        biology={sex: mean.biology(own) for sex, own in rates.biology.items()},
+        biology={sex: mean.biology(yearly) for sex, yearly in rates.biology.items()},
         fisheries={
             name: Fishery(
-                {sex: gear(g) for sex, g in own.gear.items()},
+                {sex: mean.gear(gear) for sex, gear in fishery.gear.items()},
                 schedule(name, fleets[name].equilibrium_seasons),
             )
-            for name, own in rates.fisheries.items()
+            for name, fishery in rates.fisheries.items()
         },
     )
     return AverageYear(
@@ -188,6 +186,7 @@ def past_biomass(state: State, year: AverageYear, currency: Currency) -> np.ndar
 
 
 def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
+    """The M of Tier 4, (1, 1): as set, or the base M of mature males, or its mean if blocks leave no base."""
     if settings.m is not None:
         return np.full((1, 1), settings.m)
     name, p = adult_log_m(state.layout), state.inputs.parameters
@@ -198,6 +197,7 @@ def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
 
 
 def basis(state: State, settings: AdviceSettings) -> Basis:
+    """All that the OFL needs of a fit: its average year, and the stock as it ends."""
     year = average_year(state, settings)
     biomass, weights = male_biomass(state, year.mmb_season), _Means(state, settings).weights("biomass")[:-1]
     return Basis(
@@ -214,34 +214,24 @@ class BasisFunction:
 
     def __init__(self, recording: Recording, settings: AdviceSettings) -> None:
         self._traced = basis(recording.state, settings)
-        self._leaves: list[Array] = []
-        _replace_traced(self._traced, self._leaves.append)
-        self._function = Compiled([recording.x], self._leaves)
+        leaves: list[Array] = []
+        self._with_traced(leaves.append)
+        self._function = Compiled([recording.x], leaves)
+
+    def _with_traced(self, change: Callable[[Array], Any]) -> Basis:
+        """The basis with `change` of each array that depends on the coordinates, always in the same order."""
+
+        def if_traced(x: Array, otherwise: Any) -> Any:
+            return change(x) if ops.is_traced(x) else otherwise
+
+        return map_arrays(lambda x: if_traced(x, x), lambda growth: if_traced(growth[0], growth), self._traced)
 
     def __call__(self, points: np.ndarray) -> Basis:
-        """points: (n, coordinate). The basis has a column for each."""
-        columns = [
-            np.array(leaf) for leaf in zip(*([x.copy() for x in self._function(p)] for p in points), strict=True)
-        ]
-        arrays = iter(columns)
+        """points: (n, coordinate). The basis has a column for each, and a growth matrix for each."""
+        by_leaf = zip(*([x.copy() for x in self._function(point)] for point in points), strict=True)
 
         def fill(leaf: Array) -> np.ndarray:
-            values = next(arrays)
+            values = np.array(next(by_leaf))
             return values.T if leaf.shape[1] == 1 else values.reshape(-1, *leaf.shape).transpose(0, 2, 1)
 
-        return _replace_traced(self._traced, fill)
-
-
-def _replace_traced(tree: Any, change: Callable[[Array], Any]) -> Any:
-    """`tree` with `change` applied to each recorded array in it, always in the same order."""
-    if ops.is_traced(tree):
-        return change(tree)
-    if isinstance(tree, Mapping):
-        return {key: _replace_traced(value, change) for key, value in tree.items()}
-    if isinstance(tree, list):
-        items = [_replace_traced(item, change) for item in tree]
-        return items[0] if np.ndim(items[0]) == 3 else items  # a growth matrix becomes one for each column
-    if dataclasses.is_dataclass(tree) and not isinstance(tree, type):
-        fields = {field.name: _replace_traced(getattr(tree, field.name), change) for field in dataclasses.fields(tree)}
-        return dataclasses.replace(tree, **fields)
-    return tree
+        return self._with_traced(fill)

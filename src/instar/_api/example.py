@@ -8,7 +8,6 @@ import pandas as pd
 
 from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
-from instar._population.equilibrium import equilibrium
 from instar._population.forms import curves, growth
 from instar._stock.climate.inputs import CLIMATE_FILE, Climate
 from instar._stock.climate.settings import ClimateSettings
@@ -107,8 +106,7 @@ def _truth(inputs: Inputs, rng: np.random.Generator) -> np.ndarray:
     values = np.nan_to_num(parameters.start)
     for name, value in true.items():
         values[parameters.by_name[name].positions] = value
-    steps = next(state_at(inputs, values).year.steps.by_column(len(inputs.layout.years)))
-    for group, numbers in equilibrium(steps)[0].items():
+    for group, numbers in state_at(inputs, values).first_year_equilibrium().items():
         values[parameters.by_name[f"log_n0_{group.stage}"].positions] = np.log(numbers[:, 0] + 1e3)
     return values
 

@@ -33,14 +33,15 @@ class WeakEffect(NamedTuple):
 
 
 def weak_effects(coordinates: Coordinates, x: np.ndarray) -> list[WeakEffect]:
-    p, found = coordinates.parameters, []
-    for name in (name for name, own in p.by_name.items() if own.settings.random):
-        log_sd, rho = (np.isin(coordinates.free, p.by_name[own].positions) for own in process_names(name))
+    """The random effects whose sd is near 0, or whose autocorrelation is near 1 or -1."""
+    weak = []
+    for name in coordinates.random_names:
+        log_sd, rho = (coordinates.names == variance for variance in process_names(name))
         findings = [f"its sd is near zero ({sd:.2g})" for sd in np.exp(x[log_sd]) if sd < _SMALL_SD]
-        findings += [f"its rho is near {np.sign(own):+.0f} ({own:.3f})" for own in x[rho] if abs(own) > _LARGE_RHO]
+        findings += [f"its rho is near {np.sign(r):+.0f} ({r:.3f})" for r in x[rho] if abs(r) > _LARGE_RHO]
         if findings:
-            found.append(WeakEffect(name, log_sd, rho, findings))
-    return found
+            weak.append(WeakEffect(name, log_sd, rho, findings))
+    return weak
 
 
 def other_starts(coordinates: Coordinates, x: np.ndarray) -> Iterator[np.ndarray]:

@@ -105,7 +105,7 @@ class Problem:
 
 
 def _off_bounds(inputs: Inputs, values: np.ndarray) -> np.ndarray:
-    """An estimated share that starts at 0 need not stay there."""
+    """`values` with each estimated element that starts on a bound of 0 just above it, since it need not stay."""
     p = inputs.parameters
     return np.where(~p.fixed & (values == 0) & (p.lower == 0), 1e-6, values)[p.source]
 
@@ -120,17 +120,13 @@ def prepare(inputs: Inputs, given: np.ndarray | None = None, *, from_estimates: 
         data = observed(inputs, impossible)
         series = contributions(state, data)
         broken = [name for name, value in terms(state, data).items() if not np.isfinite(value).all()]
-    years = {one.name: one.rows.year.to_numpy() for one in inputs.data.totals}
-    years |= {one.name: one.years for one in inputs.data.compositions}
+    years = {totals.name: totals.rows.year.to_numpy() for totals in inputs.data.totals}
+    years |= {composition.name: composition.years for composition in inputs.data.compositions}
     for name in broken:
         if name in series:
             cause = f"the model predicts no crab for {name} in {listing(years[name][~np.isfinite(series[name][0])])}"
-            faults.add(
-                inputs.file,
-                None,
-                cause,
-                "Check the fleet's curves against the fate of its rows, and the starts",
-            )
+            fix = "Check the fleet's curves against the fate of its rows, and the starts"
+            faults.add(inputs.file, None, cause, fix)
         else:
             fix = "Move the start to where the prior has a density, and keep a logarithm's argument above 0"
             faults.add(inputs.file, None, f"the term {name} has no value at the start", fix)

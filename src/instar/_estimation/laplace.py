@@ -38,7 +38,10 @@ class _Determinant(NamedTuple):
 
 
 class Marginal:
-    """L as a function of t. It remembers the last u*, from which the next inner search starts."""
+    """The marginal objective L, as a function of the fixed effects t.
+
+    It remembers the last mode u* of the random effects, from which the next inner search starts.
+    """
 
     def __init__(self, joint: Joint, region: Region, random: np.ndarray, x: np.ndarray) -> None:
         self.joint, self.region, self.random = joint, region, random
@@ -53,7 +56,7 @@ class Marginal:
         return Region(r.lower[outer], r.upper[outer], r.step[outer], r.sums[:, outer], r.totals)
 
     def _determinant(self, x: np.ndarray) -> _Determinant | None:
-        """None where the effects are at no minimum."""
+        """The log determinant of the effects' Hessian, with its slope; None where they are at no minimum."""
         columns = self.joint.hessian_times(x, self._units)
         try:
             lower = np.linalg.cholesky(columns[self.random])

@@ -95,7 +95,7 @@ class Region:
 
 @dataclass(frozen=True)
 class Point:
-    """hessian: the exact one at `x`, if it was computed there."""
+    """The objective and its gradient at `x`. hessian: the exact one, if it was computed there."""
 
     x: np.ndarray
     value: float
@@ -112,7 +112,7 @@ def inverse_curvature(hessian: np.ndarray, region: Region, least: float = _LEAST
 
 
 def _cautious_inverse(region: Region, point: Point) -> np.ndarray:
-    """A first guess, under which the steepest coordinate moves by one step."""
+    """A first guess at the inverse Hessian, under which the steepest coordinate moves by one step."""
     basis = region.basis(region.lower < region.upper)
     return basis @ basis.T / np.abs(region.slope(point.x, point.gradient) * region.step).max(initial=1.0)
 
@@ -160,7 +160,10 @@ def minimize(
 
 
 def inverse_at(region: Region, point: Point, hessian: np.ndarray) -> np.ndarray:
-    """Curvature across a bound may be negative at a minimum, and must not distort the rest."""
+    """The inverse Hessian to start BFGS with at a point.
+
+    Curvature across a bound may be negative at a minimum, and must not distort the rest.
+    """
     if not np.isfinite(hessian).all():
         return _cautious_inverse(region, point)
     held = region.on_bound(point.x) & (region.slope(point.x, point.gradient) == 0)
@@ -233,10 +236,10 @@ def descend(
         promise = -gradient @ move
         if promise < aim / 1000 and steepest(region, point) < aim:
             break
-        found = _line_search(function, region, point, move, held, min(1.0, 2 * length)) if promise > enough else None
-        if found is None:
+        taken = _line_search(function, region, point, move, held, min(1.0, 2 * length)) if promise > enough else None
+        if taken is None:
             break
-        length, new = found
+        length, new = taken
         model.update(new.x - point.x, new.gradient - point.gradient, length * foreseen)
         point = new
     return point

@@ -1,7 +1,9 @@
 """A fit as tidy tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,7 @@ from instar._stock.parameters import Parameters
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """tables: by the name of their file, without its ending. estimated: false if the values were given."""
+    """A fit with its verdict. tables: by the stem of their file's name. estimated: false if the values were given."""
 
     estimate: Estimate
     verdict: Verdict
@@ -88,9 +90,7 @@ def _parameters(problem: Problem, estimate: Estimate, point: Point, verdict: Ver
     se[p.free] = np.where(spread.on_bound, np.nan, spread.errors(spread.root) * coordinates.slopes(estimate.x))
     gradient[p.free] = coordinates.region.slope(point.x, point.gradient)
     notes = {label: "poorly determined" for group in verdict.poorly_determined for label in group}
-    notes = {
-        label: "random effect" for label, own in zip(coordinates.labels, coordinates.random, strict=True) if own
-    } | notes
+    notes = dict.fromkeys(compress(coordinates.labels, coordinates.random), "random effect") | notes
     notes |= dict.fromkeys(verdict.on_bound, "on bound")
     table = element_table(p, problem.start)
     table.insert(4, "estimate", estimate.values)
@@ -112,35 +112,34 @@ def _terms(state: State, data: objective.Observed, total: float) -> pd.DataFrame
     return pd.DataFrame({"term": list(terms), "component": components, "value": list(terms.values())})
 
 
-def _reported(state: State) -> list[tuple[str, dict[str, object], Array]]:
-    """Each reported array, with the table it goes to and the columns that say what its entries are."""
-    layout = state.layout
-    years, sizes = layout.years, layout.sizes
-    found: list[tuple[str, dict[str, object], Array]] = [
-        ("timeseries", {"quantity": q.name, "year": years[: q.value.shape[1]], "unit": q.unit}, q.value)
-        for q in yearly(state)
-    ]
+class _Reported(NamedTuple):
+    """An array of results, with the table that it goes to and the columns that say what its entries are."""
+
+    table: str
+    keys: dict[str, object]
+    value: Array
+
+
+def _reported(state: State) -> Iterator[_Reported]:
+    layout, years = state.layout, state.layout.years
+    for name, unit, value in yearly(state):
+        yield _Reported("timeseries", {"quantity": name, "year": years[: value.shape[1]], "unit": unit}, value)
     for (sex, stage), numbers in state.numbers[0].items():
-        own = sizes[: layout.bins(sex)]
-        keys = {
-            "year": np.repeat(years, len(own)),
-            "sex": sex,
-            "stage": stage,
-            "size": np.tile(own, len(years)),
-        }
-        found.append(("numbers", keys | {"unit": unit_label(layout, "numbers")}, numbers[: len(own), :]))
+        sizes = layout.sizes[: layout.bins(sex)]
+        keys = {"year": np.repeat(years, len(sizes)), "sex": sex, "stage": stage, "size": np.tile(sizes, len(years))}
+        yield _Reported("numbers", keys | {"unit": unit_label(layout, "numbers")}, numbers[: len(sizes), :])
     for curve in size_curves(state):
-        own, columns = sizes[: layout.bins(curve.sex)], curve.periods
+        sizes, columns = layout.sizes[: layout.bins(curve.sex)], curve.periods
         keys = {"curve": curve.curve, "fleet": curve.fleet, "sex": curve.sex}
-        keys |= {"from_year": np.repeat(years[columns], len(own)), "size": np.tile(own, len(columns))}
-        value = ops.spread(ops.take(curve.value, columns), len(sizes), len(columns))
-        found.append(("curves", keys, value[: len(own), :]))
-    return found
+        keys |= {"from_year": np.repeat(years[columns], len(sizes)), "size": np.tile(sizes, len(columns))}
+        value = ops.spread(ops.take(curve.value, columns), len(layout.sizes), len(columns))
+        yield _Reported("curves", keys, value[: len(sizes), :])
 
 
 def _derived(problem: Problem, estimate: Estimate) -> dict[str, pd.DataFrame]:
+    """The tables of time series, numbers and curves, with standard errors by the delta method."""
     spread, tape = estimate.uncertainty, problem.tape
-    traced = [value for _, _, value in _reported(tape.state)]
+    traced = [reported.value for reported in _reported(tape.state)]
     errors = spread.errors(tape.outputs(traced).derivatives(estimate.x, spread.root))
     frames: dict[str, list[pd.DataFrame]] = {"timeseries": [], "numbers": [], "curves": []}
     for table, keys, value in _reported(estimate.state):
@@ -189,7 +188,7 @@ def composition_fits(state: State, problem: Problem) -> pd.DataFrame:
         columns = {
             "series": series.name,
             "year": np.repeat(series.years, cells),
-            **{key: np.tile(own, years) for key, own in zip(SAMPLE, zip(*samples, strict=True), strict=True)},
+            **{key: np.tile(by_cell, years) for key, by_cell in zip(SAMPLE, zip(*samples, strict=True), strict=True)},
             "size": np.tile(np.concatenate([layout.sizes[: part.bins] for part in series.parts]), years),
             "observed": series.observed.ravel(order="F"),
             "predicted": predicted.ravel(order="F"),

@@ -1,4 +1,4 @@
-"""The way from a cold start to the best optimum."""
+"""Maximum likelihood from a cold start: phases, tempering and restarts, which guard against local optima."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,8 +17,15 @@ from instar._estimation.verdict import is_poorly_determined
 DISTINCT = 0.01  # objectives that differ by more belong to different optima
 
 
+class Optimum(NamedTuple):
+    """The lowest point that the searches found, and by how much each other search ended higher."""
+
+    point: Point
+    gaps: list[float]
+
+
 class Route(NamedTuple):
-    """iterations: in each phase. tempering: factors on the robust sample sizes, applied in turn."""
+    """A way through the phases. iterations: in each. tempering: factors on the robust sample sizes, used in turn."""
 
     iterations: int
     tempering: Sequence[float] = ()
@@ -61,7 +68,10 @@ def smoothed_start(tape: Tape, data: Observed, x: np.ndarray) -> np.ndarray:
 
 
 def _with_known_variances(tape: Tape, x: np.ndarray) -> Region:
-    """Unless the effects are integrated out, the objective falls without end as their variance goes to 0."""
+    """The region with the variances of random effects held at `x`.
+
+    Unless the effects are integrated out, the objective falls without end as their variance goes to 0.
+    """
     return tape.coordinates.region.holding(tape.coordinates.variances, x)
 
 
@@ -86,7 +96,7 @@ def evaluate(tape: Tape, x: np.ndarray) -> Point:
     return marginal.whole(x[~random], marginal.precision(x[~random]))
 
 
-def _restarted(tape: Tape, first: Point) -> tuple[Point, list[float]]:
+def _restarted(tape: Tape, first: Point) -> Optimum:
     """The best of `first` and the optima from other starts of its weak random effects; and the others' gaps."""
     region, ends = tape.coordinates.region, [first]
     for start in other_starts(tape.coordinates, first.x):
@@ -96,8 +106,8 @@ def _restarted(tape: Tape, first: Point) -> tuple[Point, list[float]]:
             ends.append(end)
     lowest, *others = sorted(ends, key=lambda end: end.value)
     if lowest.value < first.value - DISTINCT:
-        return settle(tape, region, lowest.x), [end.value - lowest.value for end in others]
-    return first, [end.value - first.value for end in ends[1:]]
+        return Optimum(settle(tape, region, lowest.x), [end.value - lowest.value for end in others])
+    return Optimum(first, [end.value - first.value for end in ends[1:]])
 
 
 def _off_the_flat(tape: Tape, first: Point, start: np.ndarray) -> Point:
@@ -119,7 +129,7 @@ def _off_the_flat(tape: Tape, first: Point, start: np.ndarray) -> Point:
     return end if end.value < first.value - DISTINCT and steepest(region, end) < GRADIENT_LIMIT else first
 
 
-def search(tape: Tape, data: Observed, x: np.ndarray, *, near: bool = False) -> tuple[Point, list[float]]:
+def search(tape: Tape, data: Observed, x: np.ndarray, *, near: bool = False) -> Optimum:
     """The lowest optimum found, with its Hessian; and how much higher each other search ended.
 
     near: `x` is an earlier estimate, whose own optimum is wanted.
@@ -127,7 +137,7 @@ def search(tape: Tape, data: Observed, x: np.ndarray, *, near: bool = False) -> 
     region, early = tape.coordinates.region, _with_known_variances(tape, x)
     tape.set_data(data)
     if near:
-        return settle(tape, region, x), []
+        return Optimum(settle(tape, region, x), [])
     if not is_rugged(tape):
         start, x = x, _follow(tape, data, early, x, _DIRECT)
         x = approach(tape, early, x, _SETTLING).x if tape.coordinates.random.any() else x
@@ -136,4 +146,4 @@ def search(tape: Tape, data: Observed, x: np.ndarray, *, near: bool = False) -> 
     best, *others = sorted(ends, key=lambda end: end.value if np.isfinite(end.value) else np.inf)
     hessian = None if tape.coordinates.random.any() else tape.hessian(best.x)
     point, gaps = _restarted(tape, settle(tape, region, best.x, hessian))
-    return point, [end.value - best.value for end in others] + gaps
+    return Optimum(point, [end.value - best.value for end in others] + gaps)

@@ -1,4 +1,4 @@
-"""Draws new data from a model, with the errors that its likelihoods assume."""
+"""The parametric bootstrap: draws new data from a model, with the errors that its likelihoods assume."""
 
 from dataclasses import replace
 
@@ -60,9 +60,9 @@ def _weight(state: State, name: str, spread: str) -> float:
 
 
 def _with_values(series: Totals, values: np.ndarray) -> Totals:
-    """Rows that had no value get none."""
-    own = series.rows.value.to_numpy()
-    return replace(series, rows=series.rows.assign(value=np.where(own > 0, values, own)))
+    """An index or catch with other values. Rows that had no value get none."""
+    observed = series.rows.value.to_numpy()
+    return replace(series, rows=series.rows.assign(value=np.where(observed > 0, values, observed)))
 
 
 def tables_with(inputs: Inputs, data: Observations) -> dict[str, pd.DataFrame]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from instar._estimation.objective import log_residual
 from instar._model.state import State, state_at
-from instar._population.equilibrium import equilibrium
 from instar._population.forms.curves import SizesSeen
 from instar._population.forms.growth import GainsSeen
 from instar._stock.declarations import ChosenForm, fleet_curve, growth_forms, molt_curve, q_name
@@ -141,8 +140,7 @@ class _Starts:
     def _set_first_year(self) -> None:
         layout = self.layout
         names = {group: layout.name("log_n0", sex=group.sex, stage=group.stage) for group in layout.calendar.groups}
-        steps = next(state_at(self.inputs, self.values).year.steps.by_column(len(layout.years)))
-        numbers = equilibrium(steps)[0]
+        numbers = state_at(self.inputs, self.values).first_year_equilibrium()
         total = sum(n.sum() for n in numbers.values())
         self.set("log_n0_total", math.log(total))
         offset = math.log(total / len(layout.sizes)) if layout.settings.population.first_year == "scaled" else 0

@@ -1,4 +1,4 @@
-"""The objective recorded by CasADi, as a function of the coordinates that the optimizer searches."""
+"""Automatic differentiation: the objective recorded by CasADi, as a function of the optimizer's coordinates."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -29,9 +29,11 @@ class Coordinates:
         self.logged = parameters.on_log_scale[self.free]
         self.labels = [parameters.elements[j].label for j in self.free]
         self.names = np.array([parameters.elements[j].name for j in self.free], dtype=object)
-        random = [name for name, parameter in parameters.by_name.items() if parameter.settings.random]
-        self.random = np.isin(self.names, random)
-        self.variances = np.isin(self.names, [variance for name in random for variance in process_names(name)])
+        self.random_names = [name for name, parameter in parameters.by_name.items() if parameter.settings.random]
+        self.random = np.isin(self.names, self.random_names)
+        self.variances = np.isin(
+            self.names, [variance for name in self.random_names for variance in process_names(name)]
+        )
         self._held = values.copy()
         rows, totals = [], []
         for parameter in parameters.by_name.values():
@@ -44,6 +46,7 @@ class Coordinates:
         self.region = Region(*bounds, parameters.step[self.free], sums, np.array(totals))
 
     def of(self, values: np.ndarray) -> np.ndarray:
+        """The coordinates, from the value of every element."""
         x = values[self.free].copy()
         x[self.logged] = np.log(x[self.logged])
         return x
@@ -60,6 +63,7 @@ class Coordinates:
         return np.exp(np.where(self.logged, x, 0.0))
 
     def traced_values(self, x: Array) -> Array:
+        """The value of every element as an expression of the coordinates, (element, 1)."""
         index = 2 * len(self.free) + np.arange(len(self._held))
         index[self.free] = np.arange(len(self.free)) + len(self.free) * self.logged
         exponentials = ca.exp(x * self.logged.astype(float))
@@ -122,10 +126,10 @@ class Outputs:
 
     def derivatives(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The derivative of every entry along each column of `directions`, (entry, direction)."""
-        found = np.empty((directions.shape[1], self._flat.numel()))
+        slopes = np.empty((directions.shape[1], self._flat.numel()))
         for j, column in enumerate(directions.T):
-            found[j] = self._along(column, x)[0]
-        return found.T
+            slopes[j] = self._along(column, x)[0]
+        return slopes.T
 
 
 class Tape(Recording):

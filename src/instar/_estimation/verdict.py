@@ -41,7 +41,7 @@ class Verdict:
 
 
 def largest_gradient(region: Region, point: Point, labels: np.ndarray) -> tuple[float, str]:
-    """The largest that no bound or sum holds back, and the label of its coordinate."""
+    """The largest gradient that no bound or sum holds back, and the label of its coordinate."""
     slope = np.abs(region.slope(point.x, point.gradient))
     return (float(slope.max()), labels[slope.argmax()]) if len(slope) else (0.0, "")
 
@@ -106,19 +106,19 @@ def check_convergence(
 
 def near_zero_crab(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
     """The log numbers that lie far under the rest of their parameter."""
-    names, found = coordinates.names, np.zeros(len(x), bool)
+    names, empty = coordinates.names, np.zeros(len(x), bool)
     for name in set(names):
         if name.startswith(("log_n0", *RECRUITS)):
-            found |= (names == name) & (x < np.quantile(x[names == name], 0.75) - _NEAR_ZERO)
-    return found
+            empty |= (names == name) & (x < np.quantile(x[names == name], 0.75) - _NEAR_ZERO)
+    return empty
 
 
 def _on_bound(coordinates: Coordinates, x: np.ndarray, spread: Uncertainty) -> list[str]:
     region, labels = coordinates.region, np.array(coordinates.labels, dtype=object)
     upper, empty = region.upper - x < x - region.lower, near_zero_crab(coordinates, x)
     messages = []
-    if (own := spread.on_bound & empty & ~upper).any():
-        messages.append(f"On the lower bound, at next to no crab: {listing(labels[own])}.")
+    if (emptied := spread.on_bound & empty & ~upper).any():
+        messages.append(f"On the lower bound, at next to no crab: {listing(labels[emptied])}.")
     of_m = np.array([name.startswith(("log_m", "m_dev")) for name in coordinates.names], bool)
     for side, held in (("lower", spread.on_bound & ~upper & ~empty), ("upper", spread.on_bound & upper)):
         for members, fix in (
@@ -137,16 +137,16 @@ def _poorly_determined(coordinates: Coordinates, x: np.ndarray, spread: Uncertai
     """Sets of poorly determined coordinates, each with its message."""
     labels, names = np.array(coordinates.labels, dtype=object), coordinates.names
     poor = is_poorly_determined(spread, coordinates.region)
-    found = []
+    groups = []
     for effect in weak_effects(coordinates, x):
-        found.append((np.flatnonzero(effect.log_sd | effect.rho), effect.message))
+        groups.append((np.flatnonzero(effect.log_sd | effect.rho), effect.message))
         poor &= ~(effect.log_sd | effect.rho)
     if (empty := poor & near_zero_crab(coordinates, x)).any():
         message = (
             f"Poorly determined, since the estimate tends to zero crab: {listing(labels[empty])}. A smoothing or "
             "a prior on the parameter would settle it, and would show whether other results depend on it."
         )
-        found.append((np.flatnonzero(empty), message))
+        groups.append((np.flatnonzero(empty), message))
     rest = np.flatnonzero(poor & ~empty)
     unit = spread.root[rest] / np.linalg.norm(spread.root[rest], axis=1, keepdims=True)
     linked = np.abs(unit @ unit.T) > _TOGETHER
@@ -163,8 +163,8 @@ def _poorly_determined(coordinates: Coordinates, x: np.ndarray, spread: Uncertai
             f"Poorly determined together: {shown}. The data cannot tell them apart; fix one or give it a prior, unless "
             "`instar jitter` finds a better optimum."
         )
-        found.append((rest[members], message))
-    for own in alone.values():
-        message = f"Poorly determined: {listing(labels[own])}. The data say little; fix the value or give it a prior."
-        found.append((np.array(own), message))
-    return found
+        groups.append((rest[members], message))
+    for lone in alone.values():
+        message = f"Poorly determined: {listing(labels[lone])}. The data say little; fix the value or give it a prior."
+        groups.append((np.array(lone), message))
+    return groups

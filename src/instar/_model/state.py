@@ -8,33 +8,51 @@ import numpy as np
 from instar._model.rates import RateBuilder
 from instar._model.values import Values
 from instar._population import ops
+from instar._population.equilibrium import equilibrium, equilibrium_with
+from instar._population.history import Feedback, History, history
 from instar._population.ops import Array
-from instar._population.rates import Gear, Group
-from instar._population.year import Year, history, selected
+from instar._population.rates import Gear, Group, Numbers, Rates, in_column
+from instar._population.year import Year, selected
 from instar._stock.declarations import q_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import SAMPLE, Composition, Sample, Totals
 
 
 class State:
-    """Arrays have a column for each model year. In the last year only the first season has meaning.
+    """A stock's population at given parameter values, with what its data series should have seen.
 
-    numbers: by season and group, (size, year), at the season's start.
+    Arrays have a column for each model year. In the last year only the first season has meaning.
+    feedback: makes each year's rates depend on the stock so far.
     """
 
-    def __init__(self, inputs: Inputs, values: Values) -> None:
-        self.inputs, self.layout, self.values = inputs, inputs.layout, values
+    def __init__(self, inputs: Inputs, values: Values, feedback: Feedback | None = None) -> None:
+        self.inputs, self.layout, self.values, self._feedback = inputs, inputs.layout, values, feedback
         self._builder = RateBuilder(inputs, values)
-        self.rates = self._builder.rates()
+        self._before_feedback = Year(self.layout.calendar, self._builder.rates())
         self._at_size: dict[tuple[object, ...], Array] = {}
 
     @cached_property
-    def year(self) -> Year:
-        return Year(self.layout.calendar, self.rates)
+    def _history(self) -> History:
+        return history(self._before_feedback, self._builder.first_numbers(), len(self.layout.years), self._feedback)
 
-    @cached_property
-    def numbers(self) -> list[dict[Group, Array]]:
-        return history(self.year, self._builder.first_numbers(), len(self.layout.years))
+    @property
+    def year(self) -> Year:
+        return self._history.year if self._feedback else self._before_feedback
+
+    @property
+    def rates(self) -> Rates:
+        """The rates that acted in each year."""
+        return self.year.rates
+
+    @property
+    def numbers(self) -> list[Numbers]:
+        """Numbers at the start of each season and at the end of the year, by group, each (size, year)."""
+        return self._history.numbers
+
+    def first_year_equilibrium(self) -> Numbers:
+        """Numbers at the start of the year, each (size, 1), had the first year's rates always acted."""
+        first = Year(self.layout.calendar, in_column(self._before_feedback.rates, 0))
+        return (equilibrium_with(self._feedback, first) if self._feedback else equilibrium(first.steps))[0]
 
     def gear(self, fleet: str, sex: str) -> Gear:
         fishery = self.rates.fisheries.get(fleet)
@@ -81,10 +99,11 @@ class State:
         return selected_total * self.values.by_year(q_name(self.layout, series))
 
     def _for_rows(self, series: Totals, by_year: Callable[[Sample, int, str], Array]) -> Array:
+        """For each row of a series, its year's value of `by_year(sample, season, unit)`, (1, row)."""
         rows = series.rows
         keys = list(zip(*(rows[column].tolist() for column in [*SAMPLE, "season", "unit"]), strict=True))
         distinct = list(dict.fromkeys(keys))
-        parts = [by_year(Sample(*key[:4]), *key[4:]) for key in distinct]
+        parts = [by_year(Sample(*sample), season, unit) for *sample, season, unit in distinct]
         return self._pick(parts, [distinct.index(key) for key in keys], rows.year.to_numpy())
 
     def _pick(self, parts: Sequence[Array], which: Sequence[int] | np.ndarray, years: np.ndarray) -> Array:
@@ -122,5 +141,5 @@ class State:
 
 
 def state_at(inputs: Inputs, values: np.ndarray) -> State:
-    """The state at plain numbers, one for each element."""
+    """A stock's state at plain numbers, one for each element of its parameters."""
     return State(inputs, Values(inputs.parameters, values))

@@ -6,15 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from instar._population import ops
+from instar._population.history import Feedback, StockSoFar
 from instar._population.rates import Biology, Calendar, Group, Numbers
-from instar._population.year import Steps, molt
+from instar._population.year import Steps, Year, molt
 
 _MANY_COLUMNS = 16
+_LONGEST_LAG = 100  # years of the same past that a feedback is shown
+_MOST_ROUNDS = 2000
 
 
 def molt_matrices(calendar: Calendar, biology: Mapping[str, Biology]) -> dict[str, np.ndarray]:
     """For each sex, the molt as (state after, state before, n). States run by size and then stage."""
-    return {sex: _molt_matrix(calendar.stages, own) for sex, own in biology.items()}
+    return {sex: _molt_matrix(calendar.stages, of_sex) for sex, of_sex in biology.items()}
 
 
 def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> list[Numbers]:
@@ -44,20 +47,35 @@ def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> 
     return steps.advance(start)
 
 
+def equilibrium_with(feedback: Feedback, year: Year) -> list[Numbers]:
+    """Equilibrium numbers at the start of each season, (size, n), when the rates of `year` depend on the stock.
+
+    It is a damped fixed-point iteration from the equilibrium without feedback, and raises if that does not settle.
+    """
+    path = equilibrium(year.steps)
+    for _ in range(_MOST_ROUNDS):
+        rates = feedback(year.rates, StockSoFar(path[0], [path] * _LONGEST_LAG))
+        target = equilibrium(Year(year.calendar, rates).steps)
+        if all(np.allclose(target[0][group], numbers, rtol=1e-12, atol=0) for group, numbers in path[0].items()):
+            return target
+        path = [{g: (now[g] + aim[g]) / 2 for g in now} for now, aim in zip(path, target, strict=True)]
+    raise ArithmeticError(f"the stock and its rates have not settled on an equilibrium in {_MOST_ROUNDS} rounds")
+
+
 def _interleave(stages: list[np.ndarray]) -> np.ndarray:
     """One state axis, ordered by size and then stage."""
     return np.stack(stages, axis=1).reshape(-1, *stages[0].shape[1:])
 
 
 def _molt_matrix(stages: tuple[str, ...], biology: Biology) -> np.ndarray:
-    """Found by molting one crab of each state."""
+    """One sex's molt as a matrix, (state after, state before, n), found by molting one crab of each state."""
     count, sizes = len(stages), len(biology.growth[0])
     columns = max(len(biology.growth), biology.molt_probability.shape[1], biology.terminal_molt.shape[1])
     unit = [np.eye(count * sizes)[k::count] for k in range(count)]
     if columns == 1:
         return _interleave(molt(stages, unit, biology))[:, :, None]
     each = ([ops.spread(stage[:, [j]], sizes, columns) for stage in unit] for j in range(count * sizes))
-    return np.stack([_interleave(molt(stages, one, biology)) for one in each], axis=1)
+    return np.stack([_interleave(molt(stages, crab, biology)) for crab in each], axis=1)
 
 
 def _solve(matrix: np.ndarray, before: np.ndarray, after: np.ndarray, arrivals: np.ndarray) -> np.ndarray:

@@ -1,10 +1,13 @@
 """What a population's year is made of, and the rates that drive it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, NamedTuple
 
-from instar._population.ops import Array, times
+import numpy as np
+
+from instar._population import ops
+from instar._population.ops import Array
 
 
 class Group(NamedTuple):
@@ -61,13 +64,16 @@ class Gear:
 
     @classmethod
     def of(cls, capture: Array, retention: Array, discard_mortality: Array) -> "Gear":
-        """discard_mortality: (1, n), the share of released crab that die."""
-        return cls(capture, retention, capture * (1 - times(1 - retention, 1 - discard_mortality)))
+        """A gear from its two curves and its discard mortality, (1, n): the share of released crab that die."""
+        return cls(capture, retention, capture * (1 - ops.times(1 - retention, 1 - discard_mortality)))
 
 
 @dataclass(frozen=True)
 class Fishery:
-    """gear: by sex. f: fully selected F, (1, n), by season (from 0) and sex, where the fleet fishes."""
+    """A fleet that kills crab.
+
+    gear: by sex. f: fully selected F, (1, n), by season (from 0) and sex, where it fishes.
+    """
 
     gear: Mapping[str, Gear]
     f: Mapping[int, Mapping[str, Array]]
@@ -101,3 +107,44 @@ class Rates:
     m_shares: Sequence[Array]
     biology: Mapping[str, Biology]
     fisheries: Mapping[str, Fishery]
+
+
+def map_arrays(change: Callable[..., Any], change_growth: Callable[..., Any], *records: Any) -> Any:
+    """A record like those given, such as `Rates`, with `change` of their arrays in each place, in a fixed order.
+
+    change_growth: takes their lists of growth matrices, which have no axis of columns.
+    """
+    first = records[0]
+
+    def mapped(parts: Any, name: str = "") -> Any:
+        return change_growth(*parts) if name == "growth" else map_arrays(change, change_growth, *parts)
+
+    if isinstance(first, Mapping):
+        return {key: mapped(record[key] for record in records) for key in first}
+    if isinstance(first, list):
+        return [mapped(parts) for parts in zip(*records, strict=True)]
+    if is_dataclass(first) and not isinstance(first, type):
+        names = [field.name for field in fields(first)]
+        return replace(first, **{name: mapped((getattr(record, name) for record in records), name) for name in names})
+    return change(*records) if ops.is_traced(first) or isinstance(first, np.ndarray) else first
+
+
+def in_column(rates: Rates, column: int) -> Rates:
+    """The rates of one column, such as one year."""
+    return map_arrays(lambda x: ops.take(x, [column]), lambda matrices: [matrices[column % len(matrices)]], rates)
+
+
+def joined(columns: Sequence[Rates]) -> Rates:
+    """Rates of one column each, side by side. What they all share stays a single column."""
+
+    def side_by_side(*parts: Array) -> Array:
+        if all(part is parts[0] for part in parts):
+            return parts[0]
+        rows = max(part.shape[0] for part in parts)
+        return ops.hstack(*(ops.spread(part, rows, 1) for part in parts))
+
+    def matrices(*lists: Sequence[Array]) -> list[Array]:
+        each = [matrix for (matrix,) in lists]
+        return each[:1] if all(matrix is each[0] for matrix in each) else each
+
+    return map_arrays(side_by_side, matrices, *columns)

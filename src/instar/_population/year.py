@@ -1,7 +1,11 @@
-"""The population's year. Fitting, simulation, equilibrium and advice all run this one."""
+"""The population's year: M and F become survival and catch, crab molt, and recruits arrive.
+
+Fitting, simulation, equilibrium, advice and projection all run this one.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -93,8 +97,8 @@ class Steps:
         survival = [None if s is None else each(s) for s in self.survival]
         biology = {sex: each_biology(b) for sex, b in self.biology.items()}
         for j, arrivals in enumerate(each(self.arrivals)):
-            own = [None if s is None else s[j] for s in survival]
-            yield Steps(self.calendar, own, {sex: b[j] for sex, b in biology.items()}, arrivals)
+            surviving = [None if by_column is None else by_column[j] for by_column in survival]
+            yield Steps(self.calendar, surviving, {sex: b[j] for sex, b in biology.items()}, arrivals)
 
 
 class Year:
@@ -102,39 +106,48 @@ class Year:
 
     def __init__(self, calendar: Calendar, rates: Rates) -> None:
         self.calendar, self.rates = calendar, rates
-        self._pressures: dict[tuple[int, str, str], Array | None] = {}
+        self._f_at_sizes: dict[tuple[int, str, str], Array | None] = {}
         self._exposures: dict[tuple[int, Group | str, bool], Array] = {}
-        survival = [self._survival(season) for season in range(len(calendar.seasons))]
-        self.steps = Steps(calendar, survival, rates.biology, _arrivals(calendar, rates))
 
-    def _pressure(self, season: int, sex: str, curve: str) -> Array | None:
-        """F times a gear's `curve`, summed over the fleets that fish in the season."""
+    @cached_property
+    def steps(self) -> Steps:
+        survival = [self._survival(season) for season in range(len(self.calendar.seasons))]
+        return Steps(self.calendar, survival, self.rates.biology, _arrivals(self.calendar, self.rates))
+
+    def advance(self, numbers: Numbers) -> list[Numbers]:
+        """Numbers at the start of each season, and then at the start of the next year."""
+        return self.steps.advance(numbers)
+
+    def _f_at_size(self, season: int, sex: str, curve: str) -> Array | None:
+        """F times a gear's "capture" or "lethal" curve, summed over the fleets that fish in the season, if any do."""
         key = (season, sex, curve)
-        if key not in self._pressures:
+        if key not in self._f_at_sizes:
             terms = [
                 ops.times(getattr(fishery.gear[sex], curve), fishery.f[season][sex])
                 for fishery in self.rates.fisheries.values()
                 if season in fishery.f
             ]
-            self._pressures[key] = ops.add_up(terms) if terms else None
-        return self._pressures[key]
+            self._f_at_sizes[key] = ops.add_up(terms) if terms else None
+        return self._f_at_sizes[key]
 
-    def _hazard(self, season: int, group: Group, curve: str) -> Array:
+    def _total_mortality(self, season: int, group: Group, curve: str) -> Array:
+        """Z: the season's share of natural mortality M, plus F at size."""
         natural = ops.times(self.rates.m[group], self.rates.m_shares[season])
-        fishing = self._pressure(season, group.sex, curve)
+        fishing = self._f_at_size(season, group.sex, curve)
         return natural if fishing is None else ops.plus(fishing, natural)
 
     def _survival(self, season: int) -> dict[Group, Array] | None:
+        """The share of each group that lives through a season: exp(-Z), or in a pulse those not caught and killed."""
         share = self.rates.m_shares[season]
         fished = any(season in fishery.f for fishery in self.rates.fisheries.values())
         if not fished and not ops.is_traced(share) and not np.any(share):
             return None
         if not (fished and self.calendar.seasons[season].pulse):
-            return {g: ops.exp(-self._hazard(season, g, "lethal")) for g in self.calendar.groups}
+            return {g: ops.exp(-self._total_mortality(season, g, "lethal")) for g in self.calendar.groups}
         by_sex = {}
         for sex in self.calendar.sexes:
-            captured: Array = self._pressure(season, sex, "capture")
-            released_alive = captured - self._pressure(season, sex, "lethal")
+            captured: Array = self._f_at_size(season, sex, "capture")
+            released_alive = captured - self._f_at_size(season, sex, "lethal")
             exposure = self.exposure(season, Group(sex, self.calendar.stages[0]))
             by_sex[sex] = ops.exp(-captured) + released_alive * exposure
         return {group: by_sex[group.sex] for group in self.calendar.groups}
@@ -148,9 +161,9 @@ class Year:
         pulse = self.calendar.seasons[season].pulse
         key = (season, group.sex if pulse else group, pulse or as_if_all_die)
         if key not in self._exposures:
-            captured = self._pressure(season, group.sex, "capture") if pulse else None
+            captured = self._f_at_size(season, group.sex, "capture") if pulse else None
             curve = "capture" if as_if_all_die else "lethal"
-            z = self._hazard(season, group, curve) if captured is None else captured
+            z = self._total_mortality(season, group, curve) if captured is None else captured
             self._exposures[key] = mean_survival(z)
         return self._exposures[key]
 
@@ -180,18 +193,3 @@ def selected(gear: Gear, fate: str) -> Array:
         return gear.capture * (1 - gear.retention)
     landed = gear.capture * gear.retention
     return {"retained": lambda: landed, "dead discards": lambda: gear.lethal - landed}[fate]()
-
-
-def history(year: Year, first: Numbers, count: int) -> list[Numbers]:
-    """Run `count` years in turn, one for each column of the rates, from the numbers `first`.
-
-    Returns the numbers at the start of each season and at the end of the year, each (size, count).
-    """
-    paths, numbers = [], first
-    for steps in year.steps.by_column(count):
-        paths.append(steps.advance(numbers))
-        numbers = paths[-1][-1]
-    return [
-        {group: ops.hstack(*(path[season][group] for path in paths)) for group in first}
-        for season in range(len(year.calendar.seasons) + 1)
-    ]

@@ -1,7 +1,8 @@
 """Runs the model's own year into the future. A column is a replicate."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ import pandas as pd
 from instar._advice.average_year import AverageYear
 from instar._advice.ofl import Rule
 from instar._population import ops
+from instar._population.history import StockSoFar, run_years
+from instar._population.rates import Numbers
+from instar._population.year import Year
 from instar._projection.density import Density
 from instar._projection.draws import generator
 from instar._projection.predictor import Predictor
@@ -37,9 +41,27 @@ class _Processes(NamedTuple):
     terminal_molt: Mapping[str, np.ndarray]
 
 
+class _ProjectedYear(NamedTuple):
+    """actual: the average year with this year's processes. fished: that year at its F.
+
+    rates: F and each M, by their names in the results. step: what is known before the year is run.
+    """
+
+    actual: AverageYear
+    fished: Year
+    rates: Mapping[str, np.ndarray]
+    step: Step
+
+    def advance(self, numbers: Numbers) -> list[Numbers]:
+        return self.fished.advance(numbers)
+
+
 @dataclass(frozen=True)
 class Scenario:
-    """covariates: by year and replicate. past: each measure of density by year, for lags that reach back."""
+    """One future under one set of links.
+
+    covariates: by year and replicate. past: each measure of density by year, for lags that reach back.
+    """
 
     start: Start
     settings: Projection
@@ -85,43 +107,52 @@ class Scenario:
         name, lag = split_lag(variable)
         return crowding[name][year - lag] if name in DENSITIES else self.covariates[name].loc[year - lag].to_numpy()
 
-    def steps(self, last_year: int, f: float | None, rule_share: float = 1.0) -> Iterator[Step]:
-        """Each year in turn, at a constant directed `f`, or else at `rule_share` of that year's F_OFL.
-
-        A constant F is the whole year's, spread over fleets and seasons as in the fit. The rule is applied as an
-        assessment would: to the true numbers, but with the average year's rates and in the seasons of the OFL.
-        """
+    def _years(self, f: float | None, rule_share: float) -> Callable[[StockSoFar], _ProjectedYear]:
+        """What decides each year in turn from the stock so far: the links, the draws and the harvest."""
         start, count = self.start, self.settings.replicates
-        first, numbers = int(start.layout.years[-1]), start.basis.next_numbers
         rngs = {p.link.name: generator(self.seed, "residuals", *p.link.name.encode()) for p in self.predictors}
         unlinked, f_ref = generator(self.seed, "unlinked"), np.nan_to_num(start.f_ref, nan=start.advice.max_f)
         # Links know density on the scale of the estimates, so a draw's is taken relative to its own past.
         levels = {name: start.level(name, start.layout.years.tolist()) for name in self.past}
         crowding = {name: {year: np.full(count, x) for year, x in past.items()} for name, past in self.past.items()}
-        for year in range(first, last_year + 1):
-            density = {name: np.broadcast_to(x, count) for name, x in self.density(numbers).items()}
+
+        def year_given(stock: StockSoFar) -> _ProjectedYear:
+            year = int(start.layout.years[-1]) + len(stock.earlier)
+            density = {name: np.broadcast_to(x, count) for name, x in self.density(stock.numbers).items()}
             for name, now in density.items():
                 crowding[name][year] = np.divide(now, levels[name], out=np.zeros(count), where=levels[name] != 0)
             predicted = {
                 p.link.name: p({v: self._variable(v, year, crowding) for v in p.variables}, rngs[p.link.name])
                 for p in self.predictors
             }
-            processes = self._processes({name: found.value for name, found in predicted.items()}, unlinked)
+            processes = self._processes({name: link.value for name, link in predicted.items()}, unlinked)
             actual = self._year(processes)
-            rule = Rule(replace(start.basis, next_numbers=numbers), start.counted, start.b_ref, start.advice)
+            rule = Rule(replace(start.basis, next_numbers=stock.numbers), start.counted, start.b_ref, start.advice)
             if f is None:
                 effort = rule_share * rule.f_ofl(f_ref)
             else:
                 effort, actual = np.full((1, 1), f), replace(actual, projected_f=actual.fitted_f)
-            fished = actual.fished(effort, projected=True)
-            path = fished.steps.advance(numbers)
+            rates = {"f": effort, **processes.m}
+            outside = {(name, v): beyond for name, link in predicted.items() for v, beyond in link.outside.items()}
+            before_fishing = Step(year, density, np.broadcast_to(rule.closed, (1, count))[0], outside)
+            return _ProjectedYear(actual, actual.fished(effort, projected=True), rates, before_fishing)
+
+        return year_given
+
+    def steps(self, last_year: int, f: float | None, rule_share: float = 1.0) -> Iterator[Step]:
+        """Each year in turn, at a constant directed `f`, or else at `rule_share` of that year's F_OFL.
+
+        A constant F is the whole year's, spread over fleets and seasons as in the fit. The rule is applied as an
+        assessment would: to the true numbers, but with the average year's rates and in the seasons of the OFL.
+        """
+        start, shape = self.start, (1, self.settings.replicates)
+        years = run_years(self._years(f, rule_share), start.basis.next_numbers)
+        for (actual, fished, rates, step), path in islice(years, last_year + 1 - int(start.layout.years[-1])):
             mmb = actual.biomass(path[actual.mmb_season], start.counted)
             landed = ops.add_up([actual.catch(fished, path, name, "retained") for name in actual.directed])
-            found = {"mmb": mmb, "status": mmb / start.b_ref, "retained_biomass": landed, "f": effort, **processes.m}
-            killed = [actual.catch(fished, path, name, "dead") for name in actual.rates.fisheries]
-            found["dead_biomass"] = ops.add_up(killed)
-            found["recruits"] = ops.add_up(list(processes.recruits.values()))
-            quantities = {name: np.broadcast_to(x, (1, count))[0] for name, x in found.items()}
-            outside = {(name, v): beyond for name, one in predicted.items() for v, beyond in one.outside.items()}
-            yield Step(year, quantities | density, np.broadcast_to(rule.closed, (1, count))[0], outside)
-            numbers = path[-1]
+            killed = ops.add_up([actual.catch(fished, path, name, "dead") for name in actual.rates.fisheries])
+            outcomes = {"mmb": mmb, "status": mmb / start.b_ref, "retained_biomass": landed, **rates}
+            outcomes["dead_biomass"] = killed
+            outcomes["recruits"] = ops.add_up([biology.recruits for biology in actual.rates.biology.values()])
+            quantities = {name: np.broadcast_to(x, shape)[0] for name, x in outcomes.items()}
+            yield replace(step, quantities=quantities | step.quantities)
