@@ -13,7 +13,7 @@ from instar._advice.advice import advise
 from instar._advice.average_year import AverageYear, Basis
 from instar._advice.basis import basis
 from instar._advice.control_rule import control_rule
-from instar._advice.ofl import solve_ofl
+from instar._advice.ofl import large_males_removed, solve_ofl
 from instar._estimation.fit import Estimate
 from instar._population.rates import Biology, Calendar, Fishery, Gear, Group, Rates, Season
 from instar._stock.settings import AdviceSettings
@@ -78,17 +78,17 @@ def gmacs_limits(shared, run, mmb_season=None, **options):
     first, last = (y - d["years"][0] for y in d["windows"]["recruitment"])
     mean = {adult: np.full(share.shape, np.mean(d["mmb_series"][first : last + 1]) / share.sum())}
     last_biomass = {adult: by_group(d["numbers_last_year_by_season"][season])[adult] * weight[adult]}
-    own = Basis(year, by_group(d["numbers_next_year"]), last_biomass, mean, column(d["M_base"]))
+    given = Basis(year, by_group(d["numbers_next_year"]), last_biomass, mean, column(d["M_base"]))
     settings = AdviceSettings(**{key: d[key] for key in ("tier", "target", "alpha", "beta", "gamma")} | options)
-    found = {name: x.item() for name, x in solve_ofl(own, settings, 100).items()}
-    return found | {"avg_rec": d["mean_recruitment"][0] / 1e4}
+    limits = {name: x.item() for name, x in solve_ofl(given, settings).items()}
+    return limits | {"avg_rec": d["mean_recruitment"][0] / 1e4}
 
 
 @pytest.mark.parametrize("run", RUNS)
 def test_the_reference_points_of_gmacs(shared, run):
     expected = pd.read_csv(shared / "gmacs" / "reference-points.csv").query("run == @run")
-    found = gmacs_limits(shared, run)
-    ours = [found[OURS.get(name, name.lower())] for name in expected.quantity]
+    limits = gmacs_limits(shared, run)
+    ours = [limits[OURS.get(name, name.lower())] for name in expected.quantity]
     assert len(ours) == 9
     np.testing.assert_allclose(ours, expected.recomputed, rtol=1e-5)
 
@@ -99,13 +99,13 @@ def test_the_published_snow_crab_tables_to_their_printed_digits(shared, table, r
     assert len(published) == rows
     for label, row in published.drop(columns="source").iterrows():
         if table == "table2":
-            found = gmacs_limits(shared, "snow-2023", tier=3)
+            limits = gmacs_limits(shared, "snow-2023", tier=3)
         elif table == "table5":
             currency = "morphometric" if label == "Morphometric" else float(label.removesuffix("mm"))
-            found = gmacs_limits(shared, "snow-2023-refit", 2, currency=currency)
+            limits = gmacs_limits(shared, "snow-2023-refit", 2, currency=currency)
         else:
-            found = gmacs_limits(shared, "snow-2023-refit", 2, target=float(label.strip("B%")) / 100)
-        assert [f"{found[name.lower()]:.2f}" for name in row.index] == [f"{x:.2f}" for x in row]
+            limits = gmacs_limits(shared, "snow-2023-refit", 2, target=float(label.strip("B%")) / 100)
+        assert [f"{limits[name.lower()]:.2f}" for name in row.index] == [f"{x:.2f}" for x in row]
 
 
 def test_the_control_rule_at_its_corners():
@@ -115,41 +115,42 @@ def test_the_control_rule_at_its_corners():
 
 def one_bin(numbers, *, bycatch=0.0, **options):
     """Every crab is mature, weighs 1 and is fully fished by a pulse; 100 recruits arrive after natural deaths."""
-    group, one = Group("male", "all"), column(1)
-    gear = {"male": Gear.of(one, one, one)}
-    fisheries = {"pot": Fishery(gear, {0: {"male": one}}), "trawl": Fishery(gear, {0: {"male": column(bycatch)}})}
+    group, ones = Group("male", "all"), column(1)
+    gear = {"male": Gear.of(ones, ones, ones)}
+    fisheries = {"pot": Fishery(gear, {0: {"male": ones}}), "trawl": Fishery(gear, {0: {"male": column(bycatch)}})}
     calendar = Calendar(("male",), ("all",), (Season(pulse=True), Season(molt=True, recruitment=True)))
     rates = Rates(
-        {group: column(0.2)}, [0 * one, one], {"male": Biology(one, [one], 0 * one, 100 * one, one)}, fisheries
+        {group: column(0.2)}, [0 * ones, ones], {"male": Biology(ones, [ones], 0 * ones, 100 * ones, ones)}, fisheries
     )
     schedules = {name: fishery.f for name, fishery in fisheries.items()}
     year = AverageYear(
-        calendar, np.array([0, 1]), rates, {"pot": one}, schedules, schedules, {group: one}, {group: one}, 1
+        calendar, np.array([0, 1]), rates, {"pot": ones}, schedules, schedules, {group: ones}, {group: ones}, 1
     )
-    own = Basis(year, {group: column(numbers)}, {group: one}, {group: column(300)}, column(0.2))
-    return {name: x[0] if len(x) == 1 else x for name, x in solve_ofl(own, AdviceSettings(**options), 0).items()}
+    given = Basis(year, {group: column(numbers)}, {group: ones}, {group: column(300)}, column(0.2))
+    limits = {name: x.item() for name, x in solve_ofl(given, AdviceSettings(**options)).items()}
+    return limits | {"large_males_removed": large_males_removed(given, limits["f_ofl"], 0)}
 
 
 def test_tier_3_has_a_closed_form_for_one_bin():
     b0 = 100 / (1 - np.exp(-0.2))
     escape = 0.35 * b0 / (100 + 0.35 * b0 * np.exp(-0.2))
-    found = one_bin(1000)
-    assert (found["b0"], found["f_ref"], found["f_ofl"]) == pytest.approx((b0, -np.log(escape), -np.log(escape)))
-    assert (found["ofl"], found["abc"]) == pytest.approx((1000 * (1 - escape), 800 * (1 - escape)))
-    assert found["large_males_removed"] == pytest.approx(1 - escape)
+    limits = one_bin(1000)
+    assert (limits["b0"], limits["f_ref"], limits["f_ofl"]) == pytest.approx((b0, -np.log(escape), -np.log(escape)))
+    assert (limits["ofl"], limits["abc"]) == pytest.approx((1000 * (1 - escape), 800 * (1 - escape)))
+    assert limits["large_males_removed"] == pytest.approx(1 - escape)
     assert one_bin(1000, bycatch=0.1)["f_ref"] == pytest.approx(-np.log(escape) - 0.1)
     assert one_bin(1000, bycatch=2)["f_ref"] == 0
 
 
 def test_f_ofl_satisfies_the_rule_at_the_biomass_that_it_leaves():
     numbers = np.array([70, 76, 150, 330, 900.0])
-    found = [one_bin(n, tier=4, gamma=1.5, bycatch=0.01) for n in numbers]
-    f = np.array([x["f_ofl"] for x in found])
+    limits = [one_bin(n, tier=4, gamma=1.5, bycatch=0.01) for n in numbers]
+    f = np.array([x["f_ofl"] for x in limits])
     left = numbers * np.exp(-f - 0.01) / 300
     np.testing.assert_allclose(f, [0, *(0.3 * (left[1:4] - 0.1) / 0.9), 0.3], atol=1e-12)
     assert left[1] < 0.25  # open all the same: the closure is tested without directed fishing
-    assert [x["closed"] for x in found] == [1, 0, 0, 0, 0]
-    assert found[0]["ofl"] == pytest.approx(70 * (1 - np.exp(-0.01)))
+    assert [x["closed"] for x in limits] == [1, 0, 0, 0, 0]
+    assert limits[0]["ofl"] == pytest.approx(70 * (1 - np.exp(-0.01)))
 
 
 @pytest.fixture(scope="module")
@@ -160,11 +161,11 @@ def two_sex_run():
 @pytest.mark.parametrize("currency", ["morphometric", "vulnerable", 100.0])
 def test_a_long_projection_at_f_ref_ends_at_b_ref(two_sex_run, currency):
     advice = instar.advise(two_sex_run, currency=currency, target=0.5)
-    own = basis(two_sex_run._results.estimate.state, AdviceSettings())
-    steps, numbers = own.year.fished(column(advice.f_ref)).steps, own.next_numbers
+    fitted = basis(two_sex_run._results.estimate.state, AdviceSettings())
+    steps, numbers = fitted.year.fished(column(advice.f_ref)).steps, fitted.next_numbers
     for _ in range(200):
         *path, numbers = steps.advance(numbers)
-    assert own.year.biomass(path[3], own.year.counted(currency)).item() == pytest.approx(advice.b_ref, rel=1e-9)
+    assert fitted.year.biomass(path[3], fitted.year.counted(currency)).item() == pytest.approx(advice.b_ref, rel=1e-9)
 
 
 def test_directed_fleets_share_f_as_in_the_past_and_the_parts_add_up(two_sex_run):
@@ -220,6 +221,7 @@ def test_tier_5_takes_tonnes_before_numbers_in_any_order(tutorial, order):
     assert instar.advise(instar.fit(tutorial), tier=5).ofl == pytest.approx(tonnes.value.mean())
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_of_advice_over_small_draws(two_sex_run):
     """Each draw is rebuilt from plain numbers, so nothing is shared with the batched derivatives."""
     estimate, settings, small = two_sex_run._results.estimate, AdviceSettings(target=0.6), 1e-4
@@ -230,7 +232,7 @@ def test_standard_errors_match_the_spread_of_advice_over_small_draws(two_sex_run
     ]
     assert 0 < advice.f_ofl < advice.f_ref
     for name in ("b_ref", "status", "ofl", "f_ofl"):
-        changes = np.array([getattr(one, name) for one in moved]) - getattr(advice, name)
+        changes = np.array([getattr(nearby, name) for nearby in moved]) - getattr(advice, name)
         assert advice.se[name] == pytest.approx(np.linalg.norm(changes) / small, rel=1e-3)
 
 

@@ -55,8 +55,8 @@ def projected_yield(folder, f, steepness, driver, m=1.0, shift=0, discards=0.3):
 def test_the_reference_life_history(shared):
     outcome = command("maximin", shared / "maximin", "--json").json
     rows = [outcome["groups"]["functional"], outcome["groups"]["morphometric"], outcome["joint"]]
-    found = [(row["f"], round(row["functional_share"], 3), round(row["relative_yield"], 3)) for row in rows]
-    assert found == [(0.5, 0.490, 0.714), (2.85, 0.158, 0.956), (0.55, 0.468, 0.631)]
+    solutions = [(row["f"], round(row["functional_share"], 3), round(row["relative_yield"], 3)) for row in rows]
+    assert solutions == [(0.5, 0.490, 0.714), (2.85, 0.158, 0.956), (0.55, 0.468, 0.631)]
     expected = pd.read_csv(shared / "maximin" / "expected_per_recruit.csv")
     ours = instar.maximin(shared / "maximin").per_recruit[[name.removesuffix("_kg") for name in expected]]
     np.testing.assert_allclose(ours, expected, rtol=2e-5)
@@ -66,9 +66,9 @@ def test_the_reference_life_history(shared):
 
 def test_a_long_projection_with_feedback_lands_on_each_solved_equilibrium(life_history):
     axes = {"natural_mortality": [0.8, 1.3], "selectivity": [0, 4], "discard_mortality": [0.1, 0.6]}
-    found = instar.maximin(life_history, steepness=[0.5, 0.8], **axes)
-    assert (len(found.hypotheses), found.functional_size) == (32, 85)
-    at_f = found.curves.query("f == 0.3").merge(found.hypotheses.drop(columns="relative_yield"))
+    maximin = instar.maximin(life_history, steepness=[0.5, 0.8], **axes)
+    assert (len(maximin.hypotheses), maximin.functional_size) == (32, 85)
+    at_f = maximin.curves.query("f == 0.3").merge(maximin.hypotheses.drop(columns="relative_yield"))
     for _, row in at_f.iloc[::3].iterrows():
         hypothesis = row[["steepness", "driver", "natural_mortality", "selectivity", "discard_mortality"]]
         assert (row["yield"], row[row.driver]) == pytest.approx(
@@ -107,8 +107,8 @@ def test_a_growth_factor_scales_the_mean_gain_and_conserves_crab(factor):
 
 def test_a_run_gives_the_share_that_its_own_advice_targets(example_run):
     f35 = instar.advise(example_run, currency=95).f_ref
-    found = instar.maximin(example_run, functional_size=95, f_step=f35, f_max=2 * f35, steepness=1.0)
-    assert found.per_recruit.functional_share.tolist()[:2] == pytest.approx([1, 0.35])
+    maximin = instar.maximin(example_run, functional_size=95, f_step=f35, f_max=2 * f35, steepness=1.0)
+    assert maximin.per_recruit.functional_share.tolist()[:2] == pytest.approx([1, 0.35])
 
 
 def test_the_command_writes_tables_and_a_page(life_history, tmp_path):
@@ -152,6 +152,6 @@ def test_a_life_history_in_a_workbook_and_with_decimal_commas(life_history):
     (life_history / "life_history.csv").unlink()
     pd.read_csv(life_history / "growth.csv").assign(by="me").to_csv(life_history / "growth.csv", sep=";", decimal=",")
     for source in (life_history, life_history / "Life_History.xlsx"):
-        found = instar.maximin(source)
-        assert found.to_dict()["joint"] == pytest.approx(clean)
-        assert "'by' is not used" in found.messages[0]
+        maximin = instar.maximin(source)
+        assert maximin.to_dict()["joint"] == pytest.approx(clean)
+        assert "'by' is not used" in maximin.messages[0]

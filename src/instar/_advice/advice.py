@@ -12,7 +12,7 @@ from instar._advice.at_parameters import BY_FLEET, WITH_ERRORS, gradients, limit
 from instar._advice.average_year import AverageYear, currency_name
 from instar._advice.basis import basis, check_needs, past_biomass, windows
 from instar._advice.cautions import on_limits, on_precision
-from instar._advice.ofl import solve_ofl
+from instar._advice.ofl import large_males_removed, solve_ofl
 from instar._advice.options import check_currency, large_size
 from instar._advice.removals import removals
 from instar._errors import InputError
@@ -119,13 +119,15 @@ def advise(estimate: Estimate, settings: AdviceSettings, *, errors: bool = True)
     if settings.tier == 5:
         return _tier_5(estimate, year, settings, common)
     large = large_size(year, settings)
-    limits = {name: values.item() for name, values in solve_ofl(fitted, settings, large).items()}
+    limits = {name: values.item() for name, values in solve_ofl(fitted, settings).items()}
+    limits["large_males_removed"] = large_males_removed(fitted, limits["f_ofl"], large)
+    limits["large_males_removed_at_f_ref"] = large_males_removed(fitted, limits["f_ref"], large)
     totals: dict[str, Any] = {name: _finite(value) for name, value in limits.items() if ":" not in name}
     totals |= {"closed": bool(limits["closed"]), "overfished": limits["mmb"] <= limits["msst"], "large_size": large}
     fleets = list(year.rates.fisheries)
     by_fleet = {name: [limits.get(f"{name}:{fleet}", math.nan) for fleet in fleets] for name in BY_FLEET}
     has_errors = errors and estimate.uncertainty.is_minimum and len(estimate.x)
-    slopes = gradients(estimate, settings, large) if has_errors else {}
+    slopes = gradients(estimate, settings) if has_errors else {}
     se = _standard_errors(estimate, slopes) if errors else {}
     cautions = on_precision(estimate, limits, se, slopes) + on_limits(estimate, settings, limits, large, year)
     return Advice(

@@ -8,7 +8,7 @@ import pandas as pd
 from instar._advice.average_year import Basis
 from instar._advice.basis import BasisFunction, average_year, basis, check_needs
 from instar._advice.ofl import solve_ofl
-from instar._advice.options import check_currency, large_size
+from instar._advice.options import check_currency
 from instar._errors import InputError
 from instar._estimation.fit import Estimate
 from instar._population import ops
@@ -36,14 +36,13 @@ def limits_at(estimate: Estimate, points: np.ndarray, *, with_limits: bool = Tru
         return table
     try:
         check_needs(inputs)
-        year = average_year(estimate.state, settings)
-        check_currency(inputs.file, year, settings.currency)
+        check_currency(inputs.file, average_year(estimate.state, settings), settings.currency)
     except InputError:
         return table
-    basis_at, large = BasisFunction(recording, settings), large_size(year, settings)
+    basis_at = BasisFunction(recording, settings)
     for start in range(0, len(points), _POINTS_AT_ONCE):
         batch = points[start : start + _POINTS_AT_ONCE]
-        limits = solve_ofl(basis_at(batch), settings, large)
+        limits = solve_ofl(basis_at(batch), settings)
         for name in _HEADLINE:
             table.loc[start : start + len(batch) - 1, name] = np.broadcast_to(limits[name], len(batch))
     return table
@@ -51,23 +50,23 @@ def limits_at(estimate: Estimate, points: np.ndarray, *, with_limits: bool = Tru
 
 def ofl_at(estimate: Estimate, settings: AdviceSettings, points: np.ndarray | None = None) -> np.ndarray:
     """The Tier 3 or 4 OFL at each row of coordinates, or else at the estimate, (point,)."""
-    at_estimate = basis(estimate.state, settings)
-    at_points = at_estimate if points is None else _basis_function(estimate, _averaging(settings))(points)
-    ofl = solve_ofl(at_points, settings, large_size(at_estimate.year, settings))["ofl"]
-    return np.broadcast_to(ofl, 1 if points is None else len(points))
+    if points is None:
+        return solve_ofl(basis(estimate.state, settings), settings)["ofl"]
+    ofl = solve_ofl(_basis_function(estimate, _averaging(settings))(points), settings)["ofl"]
+    return np.broadcast_to(ofl, len(points))
 
 
-def gradients(estimate: Estimate, settings: AdviceSettings, large: float) -> dict[str, np.ndarray]:
+def gradients(estimate: Estimate, settings: AdviceSettings) -> dict[str, np.ndarray]:
     """The gradient, (coordinate,), of each of WITH_ERRORS, by central differences through the root finding."""
     moves = _DIFFERENCE * estimate.coordinates.region.step
-    limits = solve_ofl(_nudged(estimate, _averaging(settings)), settings, large)
+    limits = solve_ofl(_nudged(estimate, _averaging(settings)), settings)
     up, down = np.split(np.array([np.broadcast_to(limits[name], 2 * len(moves)) for name in WITH_ERRORS]), 2, axis=1)
     return dict(zip(WITH_ERRORS, (up - down) / (2 * moves), strict=True))
 
 
 def ofl_gradient(estimate: Estimate, settings: AdviceSettings) -> np.ndarray:
     """The gradient of the Tier 3 or 4 OFL, (coordinate,)."""
-    return gradients(estimate, settings, large_size(average_year(estimate.state, settings), settings))["ofl"]
+    return gradients(estimate, settings)["ofl"]
 
 
 def _averaging(settings: AdviceSettings) -> str:

@@ -1,5 +1,6 @@
 """Other beliefs about mortality, growth and the gear, applied to an average year."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ class Scenarios:
 
     natural_mortality, growth: factors on M and on the gain of a molt.
     selectivity: mm by which the directed fleets' capture curves move towards larger crab.
-    discard_mortality: that of the directed fleets, or NaN for their own.
+    discard_mortality: that of the directed fleets, or NaN to leave it as it is.
     """
 
     natural_mortality: np.ndarray
@@ -46,11 +47,13 @@ def scaled_growth(matrix: np.ndarray, sizes: np.ndarray, factor: float) -> np.nd
 
 
 def _shifted(curve: np.ndarray, sizes: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """A (size, 1) curve moved towards larger crab by each of `shifts` mm, (size, shift)."""
     distinct, which = np.unique(shifts, return_inverse=True)
     return np.column_stack([np.interp(sizes - shift, sizes, curve[:, 0]) for shift in distinct])[:, which]
 
 
 def _changed_gear(gear: Gear, sizes: np.ndarray, scenarios: Scenarios) -> Gear:
+    """A directed fleet's gear with each scenario's selectivity and discard mortality."""
     capture = _shifted(gear.capture, sizes, scenarios.selectivity)
     if not np.isnan(scenarios.discard_mortality).any():
         return Gear.of(capture, gear.retention, scenarios.discard_mortality[None, :])
@@ -75,6 +78,6 @@ def under(year: AverageYear, scenarios: Scenarios) -> AverageYear:
     return replace(year, rates=replace(rates, m=m, biology=biology, fisheries=fisheries))
 
 
-def product(axes: Sequence[Sequence[float]]) -> Scenarios:
+def every_combination(axes: Sequence[Sequence[float]]) -> Scenarios:
     """Every combination of the values of the four axes, in the order of the fields of Scenarios."""
-    return Scenarios(*(grid.ravel() for grid in np.meshgrid(*(np.array(axis, float) for axis in axes), indexing="ij")))
+    return Scenarios(*np.array(list(itertools.product(*axes)), float).T)

@@ -31,6 +31,7 @@ _COLUMNS = {
 
 
 def _layout(table: Rows, fishery_time: float) -> Layout:
+    """The bins and seasons of a stock with the table's sizes, which must be evenly spaced."""
     sizes = table.rows["size"].to_numpy()
     widths = np.diff(sizes)
     if len(sizes) < 2 or np.ptp(widths) > 1e-6:
@@ -64,7 +65,6 @@ def read_life_history(folder: Path, fishery_time: float, discard_mortality: floa
         read_table(find_table(folder, name) or folder / f"{name}.csv", columns, faults)
         for name, columns in ((NAME, _COLUMNS), ("growth", COLUMNS["growth"]))
     ]
-    notes = [note for table in tables for note in table.notes]
     table, growth = (Rows(table, faults) for table in tables)
     table.reject_repeats(["size"], "size {size:g}")
     if not table.whole:
@@ -79,21 +79,21 @@ def read_life_history(folder: Path, fishery_time: float, discard_mortality: floa
     growth.reject(growth.rows.year.notna(), "a life history has no years", "Remove the column", once_per=["sex"])
     matrices = growth_tables(layout, growth, ["male"])["male"]
     faults.raise_any()
-    one = np.ones((1, 1))
-    biology = Biology(one, matrices, at_size["terminal_molt"], one, at_size["recruit_share"])
-    gear = Gear.of(at_size["capture"], at_size["retention"], discard_mortality * one)
-    fishery = Fishery({"male": gear}, {1: {"male": one}})
+    ones = np.ones((1, 1))
+    biology = Biology(ones, matrices, at_size["terminal_molt"], ones, at_size["recruit_share"])
+    gear = Gear.of(at_size["capture"], at_size["retention"], discard_mortality * ones)
+    fishery = Fishery({"male": gear}, {1: {"male": ones}})
     m = {group: at_size[f"m_{group.stage}"] for group in layout.calendar.groups}
-    rates = Rates(m, [share * one for share in layout.m_shares or ()], {"male": biology}, {"fishery": fishery})
+    rates = Rates(m, [share * ones for share in layout.m_shares or ()], {"male": biology}, {"fishery": fishery})
     year = AverageYear(
         layout.calendar,
         layout.edges,
         rates,
-        directed={"fishery": one},
+        directed={"fishery": ones},
         projected_f={"fishery": fishery.f},
         fitted_f={"fishery": fishery.f},
         weight=dict.fromkeys(m, at_size["weight_kg"]),
-        mature={Group("male", "mature"): one},
+        mature={Group("male", "mature"): ones},
         mmb_season=2,
     )
-    return LifeHistory(year, notes)
+    return LifeHistory(year, [note for read in tables for note in read.notes])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from instar._advice.average_year import AverageYear, Currency
-from instar._advice.hypotheses import product
+from instar._advice.hypotheses import every_combination
 from instar._advice.yields import PerRecruit, per_recruit, recruits
 from instar._errors import Faults, listing, refuse, suggest
 from instar._population.forms.recruitment import beverton_holt
@@ -122,8 +122,9 @@ class _Hypotheses:
         self.year = year
         self.currencies: list[Currency] = ["morphometric", functional_size, "vulnerable"]
         levels = {name: list(dict.fromkeys(axes[name])) or [math.nan] for name in AXES}
-        self.scenarios = product([levels[name] for name in _UNCHANGED])
-        self.base = product([levels[name] if len(levels[name]) == 1 else [same] for name, same in _UNCHANGED.items()])
+        self.scenarios = every_combination([levels[name] for name in _UNCHANGED])
+        as_given = [levels[name] if len(levels[name]) == 1 else [same] for name, same in _UNCHANGED.items()]
+        self.base = every_combination(as_given)
         drivers = [CURRENCIES.index(driver) for driver in levels["driver"]]
         grids = np.meshgrid(drivers, levels["steepness"], np.arange(len(self.scenarios.growth)), indexing="ij")
         self.driver, self.steepness, self.scenario = (grid.ravel() for grid in grids)
@@ -256,6 +257,7 @@ def _by_currency(pattern: str, values: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _messages(hypotheses: pd.DataFrame, solutions: pd.DataFrame, f: np.ndarray) -> list[str]:
+    """Messages on peaks and solutions at either end of the grid of F."""
     messages = []
     if rising := int(hypotheses.peak_at_last_f.sum()):
         messages.append(

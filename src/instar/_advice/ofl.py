@@ -15,7 +15,7 @@ from instar._stock.axes import from_size
 from instar._stock.settings import AdviceSettings
 
 
-def solve_ofl(basis: Basis, settings: AdviceSettings, large_size: float) -> dict[str, np.ndarray]:
+def solve_ofl(basis: Basis, settings: AdviceSettings) -> dict[str, np.ndarray]:
     """The Tier 3 or 4 OFL, with its reference points and the ABC, by the names of the fields of `Advice`.
 
     Each is (n,), for the columns of the basis. A fleet's part is under "quantity:fleet". What depends on F_ref is NaN
@@ -23,14 +23,10 @@ def solve_ofl(basis: Basis, settings: AdviceSettings, large_size: float) -> dict
     """
     year, reference = basis.year, reference_points(basis, settings)
     counted, b_ref, f_ref = year.counted(settings.currency), reference.b_ref, reference.f_ref
-    rule, f_ref_or_zero = Rule(basis, counted, b_ref, settings), np.nan_to_num(f_ref)
-    f_ofl = rule.f_ofl(f_ref_or_zero)
+    rule = Rule(basis, counted, b_ref, settings)
+    f_ofl = rule.f_ofl(np.nan_to_num(f_ref))
     fished, path = _year_and_path(basis, f_ofl)
-    at_f_ofl = {
-        "f_ofl": f_ofl,
-        "projected_mmb": year.biomass(path[year.mmb_season], counted),
-        "large_males_removed": _large_males_removed(basis, fished, path, large_size),
-    }
+    at_f_ofl = {"f_ofl": f_ofl, "projected_mmb": year.biomass(path[year.mmb_season], counted)}
     for quantity, fate in {"ofl": "dead", "ofl_retained": "retained", "ofl_killed": "dead"}.items():
         by_fleet = {
             f"{quantity}:{name}": year.catch(fished, path, name, fate, as_if_all_die=quantity != "ofl_killed")
@@ -44,11 +40,8 @@ def solve_ofl(basis: Basis, settings: AdviceSettings, large_size: float) -> dict
     limits = {name: np.where(np.isnan(f_ref) & ~rule.closed, np.nan, values) for name, values in at_f_ofl.items()}
     limits |= {f"f_ref:{name}": share * f_ref for name, share in year.directed.items()}
     mmb = in_currency(basis.last_biomass, counted)
-    limits |= {"mmb": mmb, "b0": reference.b0, "b_ref": b_ref, "msst": settings.msst_share * b_ref}
-    limits |= {"status": mmb / b_ref, "f_ref": f_ref, "lowest_share": reference.lowest_share}
+    limits |= reference._asdict() | {"mmb": mmb, "status": mmb / b_ref, "msst": settings.msst_share * b_ref}
     limits |= {"closed": rule.closed.astype(float), "m": basis.m}
-    removed = _large_males_removed(basis, *_year_and_path(basis, f_ref_or_zero), large_size)
-    limits["large_males_removed_at_f_ref"] = np.where(np.isnan(f_ref), np.nan, removed)
     columns = max(values.shape[1] for values in limits.values())
     return {name: np.broadcast_to(values, (1, columns))[0] for name, values in limits.items()}
 
@@ -67,6 +60,7 @@ class Rule:
         self.closed = control_rule(self._unfished_status, settings) == 0
 
     def _status(self, f: np.ndarray) -> np.ndarray:
+        """The biomass that directed F = `f` leaves in this year, over B_ref."""
         year, (_, path) = self._basis.year, _year_and_path(self._basis, f)
         return year.biomass(path[year.mmb_season], self._counted) / self._b_ref
 
@@ -85,13 +79,16 @@ def _year_and_path(basis: Basis, f: np.ndarray) -> tuple[Year, list[Numbers]]:
     return year, year.steps.advance(basis.next_numbers)
 
 
-def _large_males_removed(basis: Basis, year: Year, path: list[Numbers], size: float) -> np.ndarray:
-    """The share, by number, of the males from `size` up that the directed fleets kill."""
-    average, large, spared = basis.year, from_size(basis.year.edges, size), np.ones((1, 1))
+def large_males_removed(basis: Basis, f: float, size: float) -> float:
+    """The share, by number, of the males from `size` mm up that the directed fleets kill at `f` in the OFL's year."""
+    if np.isnan(f):
+        return f
+    year, path = _year_and_path(basis, np.full((1, 1), f))
+    average, large, spared = basis.year, from_size(basis.year.edges, size), 1.0
     for season in range(len(average.calendar.seasons)):
         fleets = [name for name in average.directed if season in year.rates.fisheries[name].f]
         if fleets:
             dead = [year.catch(path[season], season, name, group, "dead") for name in fleets for group in average.males]
             present = ops.over_sizes(large * ops.add_up([path[season][group] for group in average.males]))
-            spared = spared * (1 - ops.over_sizes(large * ops.add_up(dead)) / np.maximum(present, 1e-300))
+            spared *= 1 - (ops.over_sizes(large * ops.add_up(dead)) / np.maximum(present, 1e-300)).item()
     return 1 - spared

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from instar._stock.settings import AdviceSettings
 _LEAST_F = 1e-10
 
 
-@dataclass(frozen=True)
-class ReferencePoints:
-    """Each is (1, n), and biomass is in the currency of the advice.
+class ReferencePoints(NamedTuple):
+    """Reference points. Each is (1, n), and biomass is in the currency of the advice.
 
     b0: unfished biomass. b_ref, f_ref: the proxies for B_MSY and F_MSY, such as B35% and F35%. In Tier 3, f_ref is
     NaN if no F brings biomass down to the target, and 0 if bycatch alone takes it under.

@@ -1,4 +1,4 @@
-"""The catch history in biomass, as observed."""
+"""The observed catch history in biomass, whose mean is the OFL of Tier 5."""
 
 import itertools
 from collections.abc import Mapping
