@@ -11,7 +11,6 @@ from scipy import integrate, interpolate, special, stats
 
 from instar._gam import fit_gam
 from instar._gam.families import Tweedie
-from instar._gam.reml import Reml
 from instar._gam.special import polygammas
 
 FAMILIES = ["gaussian", "gamma", "binomial", "tweedie", "negative_binomial", "beta"]
@@ -57,7 +56,7 @@ def test_an_intercept_alone_is_the_mean(family):
     table = simulated(family)
     gam = fit(table, "y ~ 1", family)
     np.testing.assert_allclose(gam.predict(table[["x"]])["response"], table["y"].mean())
-    assert gam._design({"x": np.zeros(7)}).shape == (7, 1)
+    assert gam._model.design.matrix({"x": np.zeros(7)}).shape == (7, 1)
     assert gam.converged and gam.terms.empty and gam.partial_effects().empty
 
 
@@ -74,22 +73,24 @@ def test_a_smooth_of_full_rank_is_a_natural_spline_and_linear_beyond(basis):
     table = simulated("gaussian")
     gam = fit(table, f"y ~ s(x, k=25, bs='{basis}')")
     spline = interpolate.CubicSpline(table["x"][:25], gam.fitted[:25], bc_type="natural")
-    found = gam.predict(pd.DataFrame({"x": [-1, 0.33, 1, 3]}))
+    predicted = gam.predict(pd.DataFrame({"x": [-1, 0.33, 1, 3]}))
     np.testing.assert_allclose(
-        found["link"], [*spline([0, 0.33, 1]), spline(1)] + spline([0, 0, 0, 1], 1) * [-1, 0, 0, 2]
+        predicted["link"], [*spline([0, 0.33, 1]), spline(1)] + spline([0, 0, 0, 1], 1) * [-1, 0, 0, 2]
     )
-    assert found["outside"].tolist() == [True, False, False, True]
+    assert predicted["outside"].tolist() == [True, False, False, True]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    "family", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("tweedie", "beta"))) for name in FAMILIES]
+)
 def test_a_known_smooth_is_recovered_with_uniform_residuals(family):
     covered, residuals = [], []
     for seed in range(12):
         table = simulated(family, 8, seed)
         gam = fit(table, "y ~ s(x) + s(z)", family)
-        found = gam.predict(table)
-        assert gam.converged and found["link_se"].mean() < 0.25
-        covered.append(np.abs(found["link"] - table["eta"]) < 1.96 * found["link_se"])
+        predicted = gam.predict(table)
+        assert gam.converged and predicted["link_se"].mean() < 0.25
+        covered.append(np.abs(predicted["link"] - table["eta"]) < 1.96 * predicted["link_se"])
         residuals.extend(gam.quantile_residuals(seed + 100))
     assert 0.9 < np.mean(covered) < 0.995
     assert stats.kstest(residuals, "uniform").pvalue > 0.01
@@ -105,11 +106,11 @@ def test_residuals_expose_a_wrong_family_and_follow_the_seed():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_derivatives_of_the_criterion_match_finite_differences(family):
     gam = fit(simulated(family, 4), "y ~ te(x, z, k=c(4, 3)) + s(g, bs='re')", family)
-    problem = Reml(gam._data.matrix, gam._layout.penalties, gam._data.y, gam._data.w, gam._family)
-    outer = np.append([-2.0, 0.0, 1.0], gam._solution.theta - 0.2)
-    gradient, hessian, _ = problem.derivatives(problem.at(outer, gam._coefficients))
+    problem = gam._model.problem(np.ones(100, bool))
+    outer = np.append([-2.0, 0.0, 1.0], gam._model.solution.theta - 0.2)
+    gradient, hessian, _ = problem.derivatives(problem.at(outer, gam._model.coefficients))
     for i, shift in enumerate(1e-3 * np.eye(len(outer))):
-        up, down = (problem.at(outer + sign * shift, gam._coefficients) for sign in (1, -1))
+        up, down = (problem.at(outer + sign * shift, gam._model.coefficients) for sign in (1, -1))
         assert (up.criterion - down.criterion) / 2e-3 == pytest.approx(gradient[i], abs=1e-4)
         slope = (problem.derivatives(up)[0] - problem.derivatives(down)[0]) / 2e-3
         np.testing.assert_allclose(slope, hessian[i], atol=1e-3)
@@ -136,14 +137,14 @@ def test_the_tweedie_density_has_the_right_mass_and_moments(scale, power):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_draws_and_deviances_are_those_of_the_distribution(family):
     gam = fit(simulated(family), "y ~ s(x)", family)
-    draws = gam._simulate(np.full(20_000, 0.6), np.random.default_rng(0))
+    draws = gam._model.simulate(np.full(20_000, 0.6), np.random.default_rng(0))
     y = np.quantile(draws, [0.05, 0.3, 0.7, 0.95], method="inverted_cdf")
     near, far = (gam_distributions.distribution(gam, mean) for mean in (0.6, 0.4))
     assert draws.mean() == pytest.approx(0.6, abs=0.02)
     np.testing.assert_allclose(near.cdf(y), (draws[:, None] <= y).mean(axis=0), atol=0.015)
     gain = near.logpmf(y) - far.logpmf(y) if hasattr(near, "logpmf") else near.logpdf(y) - far.logpdf(y)
     scale, (at_near, at_far) = gam.to_dict()["family_parameters"].get("scale", 1), np.outer([0.6, 0.4], np.ones(4))
-    np.testing.assert_allclose(gam._deviance(y, at_far) - gam._deviance(y, at_near), 2 * scale * gain)
+    np.testing.assert_allclose(gam._model.deviance(y, at_far) - gam._model.deviance(y, at_near), 2 * scale * gain)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -151,7 +152,9 @@ def test_a_refit_equals_a_fit_to_the_smaller_table(family):
     table = simulated(family, 5)
     gam, left_out = fit(table, "y ~ g + s(x)", family), (table["block"] == 2).to_numpy()
     smaller = fit(table[~left_out], "y ~ g + s(x)", family)
-    np.testing.assert_allclose(gam._refit_without(left_out), smaller.predict(table[left_out])["response"], atol=1e-4)
+    np.testing.assert_allclose(
+        gam._model.predict_left_out(left_out), smaller.predict(table[left_out])["response"], atol=1e-4
+    )
 
 
 def test_a_refit_bends_a_smooth_that_the_full_fit_flattened():
@@ -160,7 +163,7 @@ def test_a_refit_bends_a_smooth_that_the_full_fit_flattened():
     y = np.where(first, x**2, -(x**2)) + np.tile(np.random.default_rng(0).normal(0, 0.05, 20), 2) * (2 * first - 1)
     gam = fit_gam(pd.DataFrame({"x": x, "y": y}), "y ~ s(x, k=5)")
     assert gam.edf_total == pytest.approx(2, abs=1e-3)
-    np.testing.assert_allclose(gam._refit_without(~first), x[first] ** 2, atol=0.15)
+    np.testing.assert_allclose(gam._model.predict_left_out(~first), x[first] ** 2, atol=0.15)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "gamma", "tweedie"])
@@ -180,7 +183,7 @@ def test_partial_effects_add_up_to_predictions():
     level, curve = (effects.query("term == @t and level == 'b'", local_dict={"t": t}) for t in ("g", "s(x)"))
     surface = effects.query("z_name == 'v'").iloc[20:45]
     rows = pd.DataFrame({"g": "b", "x": curve["x"].array, "z": surface["x"].array, "v": surface["z"].array})
-    total = gam._coefficients[0] + level["effect"].item() + curve["effect"].array + surface["effect"].array
+    total = gam._model.coefficients[0] + level["effect"].item() + curve["effect"].array + surface["effect"].array
     np.testing.assert_allclose(gam.predict(rows)["link"], total)
     assert gam.terms["edf"].sum() + 1 == pytest.approx(gam.edf_total)
     assert gam.predict(rows[:0]).empty

@@ -38,17 +38,19 @@ def test_a_fit_matches_mgcv(shared, name):
     gam = fit_gam(table, expected["formula"], family=expected["family"], weights=expected["weights"])
     assert gam.converged
     for rows, wanted in ((table, expected["fitted"]), (pd.DataFrame(expected["grid"]["x"]), expected["grid"])):
-        found = gam.predict(rows)
+        predicted = gam.predict(rows)
         for scale in ("link", "response"):
-            assert np.max(np.abs(found[scale] - wanted[scale]) / wanted[f"{scale}_se"]) < 0.01
-            np.testing.assert_allclose(found[f"{scale}_se"], wanted[f"{scale}_se"], rtol=0.005)
+            assert np.max(np.abs(predicted[scale] - wanted[scale]) / wanted[f"{scale}_se"]) < 0.01
+            np.testing.assert_allclose(predicted[f"{scale}_se"], wanted[f"{scale}_se"], rtol=0.005)
     assert gam.edf_total == pytest.approx(expected["edf_total"], abs=0.02)
     assert gam.aic_uncorrected == pytest.approx(expected["aic_uncorrected"], abs=0.02)
     assert gam.deviance_explained == pytest.approx(expected["deviance_explained"], abs=1e-4)
     edf = gam.to_dict()["edf"]
     assert {term: edf[term] for term in expected["edf"]} == pytest.approx(expected["edf"], abs=0.02)
     if "cdf" in expected["fitted"] and gam.family != "binomial":
-        np.testing.assert_allclose(distribution(gam, gam.fitted).cdf(gam._data.y), expected["fitted"]["cdf"], atol=1e-3)
+        np.testing.assert_allclose(
+            distribution(gam, gam.fitted).cdf(gam._model.rows.y), expected["fitted"]["cdf"], atol=1e-3
+        )
 
 
 @pytest.mark.parametrize(
@@ -66,6 +68,6 @@ def test_aic_ranks_models_as_mgcv_does(shared, process, name):
     if process == "molt":
         table = table.merge(read_case(shared, "immature_m_tweedie")[0][["year", "n_mat"]], on="year")
     models = pd.read_csv(shared / "climate" / "gam-reference" / "aic_selection.csv").query("process == @process")
-    found = [fit_gam(table, formula, family=expected["family"]).aic_uncorrected for formula in models["formula"]]
-    np.testing.assert_allclose(found, models["aic_uncorrected"], atol=0.02)
-    np.testing.assert_array_equal(np.argsort(found), np.argsort(models["aic"]))
+    aics = [fit_gam(table, formula, family=expected["family"]).aic_uncorrected for formula in models["formula"]]
+    np.testing.assert_allclose(aics, models["aic_uncorrected"], atol=0.02)
+    np.testing.assert_array_equal(np.argsort(aics), np.argsort(models["aic"]))

@@ -15,7 +15,7 @@ def ripples(seed, height):
 
 def on_a_grid(gam, y):
     """Gaussian REML with the scale profiled out, and the fitted values, at each of many smoothing parameters."""
-    matrix, penalty = gam._data.matrix, gam._layout.penalties[0]
+    matrix, penalty = gam._model.rows.matrix, gam._model.design.penalties[0]
     criteria, fits = [], []
     for weight in np.exp(np.arange(-20, 20, 0.02)):
         inner = matrix.T @ matrix + np.diag(weight * penalty)

@@ -29,7 +29,7 @@ def test_a_formula_lists_its_columns():
 
 @pytest.mark.parametrize(("term", "size"), [("s(x)", 10), ("s(x, z)", 30), ("te(x, z)", 25), ("s(x, by=g)", 28)])
 def test_default_basis_sizes_are_mgcvs(table, term, size):
-    assert len(fit_gam(table, f"y ~ {term}")._coefficients) == size
+    assert len(fit_gam(table, f"y ~ {term}")._model.coefficients) == size
 
 
 @pytest.mark.parametrize(
@@ -113,14 +113,14 @@ def test_an_unknown_level_is_refused(table):
     with pytest.raises(InputError, match="line 9: the fit has no g 'd'"):
         gam.predict(pd.DataFrame({"g": ["a", "d"]}, index=[8, 9]))
     with pytest.raises(InputError, match="the fit has no g 'd'"):
-        gam._design({"g": np.array(["d"])})
+        gam._model.design.matrix({"g": np.array(["d"])})
     with pytest.raises(InputError, match="rank deficient"):
-        gam._refit_without(table["g"] == "b")
+        gam._model.predict_left_out((table["g"] == "b").to_numpy())
 
 
 def test_families_take_mgcvs_spellings(table):
-    found = [fit_gam(table, "p ~ 1", family=name).family for name in ("Gamma", "tw()", "NB", "betar")]
-    assert found == ["gamma", "tweedie", "negative_binomial", "beta"]
+    families = [fit_gam(table, "p ~ 1", family=name).family for name in ("Gamma", "tw()", "NB", "betar")]
+    assert families == ["gamma", "tweedie", "negative_binomial", "beta"]
     with pytest.raises(InputError, match="Did you mean 'tweedie'"):
         fit_gam(table, "p ~ 1", family="tweedy")
 
@@ -133,7 +133,7 @@ def test_an_ordinary_fit_has_no_messages(table):
 def test_a_fractional_negative_binomial_is_fitted_and_drawn_as_continuous(table, unit):
     gam = fit_gam(table.assign(y=table["y"] * unit), "y ~ s(x)", family="nb")
     assert gam.converged and says(gam, "depend on the response's unit")
-    draws = gam._simulate(np.full(100_000, 5.0), np.random.default_rng(0))
+    draws = gam._model.simulate(np.full(100_000, 5.0), np.random.default_rng(0))
     assert draws.min() > 0 and len(np.unique(draws)) == len(draws)
     variance = 5 + 25 / gam.to_dict()["family_parameters"]["theta"]
     assert (draws.mean(), draws.var()) == pytest.approx((5, variance), rel=0.03)

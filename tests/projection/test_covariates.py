@@ -1,3 +1,5 @@
+"""Covariate tables in their many layouts, and the futures that are drawn from them."""
+
 import calendar
 
 import numpy as np
@@ -20,14 +22,14 @@ def climate(folder, settings, **tables):
 
 
 def future(folder, course, replicates=4000, **tables):
-    found = climate(folder, f"{ICE}[projection.futures]\nx = {{ ice = {course} }}", ice=PAST, **tables)
-    return draw_covariates(found, "x", {"ice": 2018}, 2030, replicates, 1)["ice"]
+    loaded = climate(folder, f"{ICE}[projection.futures]\nx = {{ ice = {course} }}", ice=PAST, **tables)
+    return draw_covariates(loaded, "x", {"ice": 2018}, 2030, replicates, 1)["ice"]
 
 
 def test_noaa_layout_gives_the_published_winter_means(shared, tmp_path):
     folder = shared / "climate"
     files = {"noaa": "arctic_oscillation_noaa_layout.txt", "table": "arctic_oscillation_monthly.csv"}
-    found = climate(
+    loaded = climate(
         tmp_path,
         "".join(
             f"[covariates.{name}]\nfile = '{folder / file}'\ncolumn = 'ao'\nmonths = [1, 2, 3, 4]\n"
@@ -35,22 +37,22 @@ def test_noaa_layout_gives_the_published_winter_means(shared, tmp_path):
         ),
     )
     published = pd.read_csv(folder / "bering_sea_annual.csv").set_index("year").ao_jan_apr.dropna()
-    assert found.observed["table"][published.index].to_numpy() == pytest.approx(published.to_numpy(), abs=1e-4)
-    assert found.observed["noaa"].to_numpy() == pytest.approx(found.observed["table"].loc[:2019].to_numpy(), abs=1e-4)
-    assert "noaa is missing in 2020" in found.notes[0]  # the file ends in February
+    assert loaded.observed["table"][published.index].to_numpy() == pytest.approx(published.to_numpy(), abs=1e-4)
+    assert loaded.observed["noaa"].to_numpy() == pytest.approx(loaded.observed["table"].loc[:2019].to_numpy(), abs=1e-4)
+    assert "noaa is missing in 2020" in loaded.notes[0]  # the file ends in February
 
 
 def test_a_winter_belongs_to_the_year_in_which_it_ends(tmp_path):
     rows = "".join(
         f" {year} {month:4d} {year - 2000 + month / 100}\n" for year in (2000, 2001) for month in range(1, 13)
     )
-    found = climate(tmp_path, ICE + "months = [12, 1]", ice=rows)
-    assert found.observed["ice"].to_dict() == pytest.approx({2001: (0.12 + 1.01) / 2})
+    loaded = climate(tmp_path, ICE + "months = [12, 1]", ice=rows)
+    assert loaded.observed["ice"].to_dict() == pytest.approx({2001: (0.12 + 1.01) / 2})
 
 
 def test_a_missing_year_is_absent_and_zero_is_a_value(tmp_path):
-    found = climate(tmp_path, ICE + "scale = 2", ice="year,other,ice\n2003,1,4\n2000,1,0\n2001,1,\n2002,1,NA\n")
-    assert found.observed["ice"].to_dict() == {2000: 0, 2003: 8}
+    loaded = climate(tmp_path, ICE + "scale = 2", ice="year,other,ice\n2003,1,4\n2000,1,0\n2001,1,\n2002,1,NA\n")
+    assert loaded.observed["ice"].to_dict() == {2000: 0, 2003: 8}
 
 
 @pytest.mark.parametrize(
@@ -90,8 +92,8 @@ def test_resampling_keeps_observed_years_and_draws_evenly_from_its_window(tmp_pa
 
 def test_resampled_covariates_come_from_one_year_though_their_records_end_apart(tmp_path):
     twice = "year,twice\n" + "".join(f"{2000 + j},{2 * (100 - 2 * j + (-1) ** j)}\n" for j in range(17))
-    found = climate(tmp_path, ICE + '[covariates.twice]\nfile = "twice.csv"', ice=PAST, twice=twice)
-    drawn = draw_covariates(found, "history", {"ice": 2020, "twice": 2020}, 2030, 50, 1)
+    loaded = climate(tmp_path, ICE + '[covariates.twice]\nfile = "twice.csv"', ice=PAST, twice=twice)
+    drawn = draw_covariates(loaded, "history", {"ice": 2020, "twice": 2020}, 2030, 50, 1)
     assert drawn["twice"].equals(2 * drawn["ice"])
 
 
@@ -147,8 +149,8 @@ def across(header=("Year", *MONTHS), sep=",", last=()):
     ],
 )
 def test_monthly_layouts_give_the_same_winter_and_are_stored(tmp_path, table):
-    found = climate(tmp_path, ICE + "months = [12, 1]", ice=table)
-    for read in (found, climate_from_text(climate_files(found))):
+    loaded = climate(tmp_path, ICE + "months = [12, 1]", ice=table)
+    for read in (loaded, climate_from_text(climate_files(loaded))):
         assert read.observed["ice"].to_dict() == pytest.approx({2001: (0.12 + 1.01) / 2})
 
 
@@ -173,10 +175,10 @@ def test_faults_of_layout(tmp_path, settings, table, words):
 
 
 def test_nan_and_a_row_of_units_are_read_with_notes(tmp_path):
-    found = climate(tmp_path, ICE, ice="year,ice,other\n,degC\n2000,1,x\n2001,NaN,x\n2002,3,x\n")
-    assert found.observed["ice"].to_dict() == {2000: 1, 2002: 3}
-    assert "row 2 is taken for a row of units (degC)" in found.notes[0]
-    assert "NaN is read as a missing value, on row 4" in found.notes[1]
+    loaded = climate(tmp_path, ICE, ice="year,ice,other\n,degC\n2000,1,x\n2001,NaN,x\n2002,3,x\n")
+    assert loaded.observed["ice"].to_dict() == {2000: 1, 2002: 3}
+    assert "row 2 is taken for a row of units (degC)" in loaded.notes[0]
+    assert "NaN is read as a missing value, on row 4" in loaded.notes[1]
 
 
 def yearly(values):
@@ -212,8 +214,8 @@ def test_another_value_far_from_the_rest_is_named(tmp_path, stray):
     ],
 )
 def test_true_values_get_no_note(tmp_path, unit, values):
-    found = climate(tmp_path, f'{ICE}unit = "{unit}"', ice=yearly(values))
-    assert (found.observed["ice"].tolist(), found.notes) == (values, ())
+    loaded = climate(tmp_path, f'{ICE}unit = "{unit}"', ice=yearly(values))
+    assert (loaded.observed["ice"].tolist(), loaded.notes) == (values, ())
 
 
 def test_a_code_among_temperatures_does_not_pass_for_a_percentage(tmp_path):
@@ -221,6 +223,6 @@ def test_a_code_among_temperatures_does_not_pass_for_a_percentage(tmp_path):
 
 
 def test_a_stored_code_is_named_and_does_not_lock_the_run():
-    found = climate_from_text({"climate.toml": ICE, "ice.csv": yearly([*SMALL, 9999])})
-    assert found.observed["ice"][2008] == 9999
-    assert "9999 in 2008" in found.notes[0]
+    loaded = climate_from_text({"climate.toml": ICE, "ice.csv": yearly([*SMALL, 9999])})
+    assert loaded.observed["ice"][2008] == 9999
+    assert "9999 in 2008" in loaded.notes[0]

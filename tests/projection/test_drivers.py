@@ -1,3 +1,5 @@
+"""Links of mortality and recruitment to covariates, against simulated truths and mgcv."""
+
 import json
 
 import numpy as np
@@ -46,13 +48,13 @@ def linked(tmp_path_factory):
 
 
 def test_known_links_are_recovered_and_told_from_decoys(linked):
-    found = instar.drivers(*linked)
-    skill = found.tables["models"].set_index(["process", "terms"]).skill
+    drivers = instar.drivers(*linked)
+    skill = drivers.tables["models"].set_index(["process", "terms"]).skill
     slopes = {
         key: np.polyfit(rows.x, rows.effect, 1)[0]
-        for key, rows in found.tables["effects"].groupby(["process", "x_name"])
+        for key, rows in drivers.tables["effects"].groupby(["process", "x_name"])
     }
-    assert found.passed
+    assert drivers.passed
     for process, cause, decoy, slope in (
         ("m_mature", "warmth", "decoy", M_SLOPE),
         ("recruits", "warmth_lag3", "warmth", RECRUIT_SLOPE),
@@ -66,13 +68,13 @@ def test_left_out_predictions_are_those_of_a_refit_and_a_missing_year_is_dropped
     climate = pd.read_csv(settings.with_name("climate.csv"))
     climate.assign(decoy=climate.decoy.where(climate.year != 2000)).to_csv(tmp_path / "climate.csv", index=False)
     (tmp_path / "climate.toml").write_text(SETTINGS, encoding="utf-8")
-    found = instar.drivers(run, tmp_path / "climate.toml")
-    assert set(found.tables["models"].query("process == 'm_mature'").years) == {33}
-    assert "m_mature leaves out 2000, for which decoy is not known." in found.summary["notes"]
+    drivers = instar.drivers(run, tmp_path / "climate.toml")
+    assert set(drivers.tables["models"].query("process == 'm_mature'").years) == {33}
+    assert "m_mature leaves out 2000, for which decoy is not known." in drivers.summary["notes"]
 
     rows = climate.assign(m=climate.year.map(series(run, "m_mature").estimate)).dropna().query("year != 2000")
     refit = instar.gam(rows[rows.year != 2010], "m ~ s(warmth, k=4) + s(decoy, k=4)", family="gamma")
-    left_out = found.tables["fits"].query("process == 'm_mature' and year == 2010").left_out.item()
+    left_out = drivers.tables["fits"].query("process == 'm_mature' and year == 2010").left_out.item()
     assert left_out == pytest.approx(refit.predict(rows[rows.year == 2010]).response.item(), rel=2e-3)
 
 
@@ -106,6 +108,7 @@ def snow(shared):
     return instar.fit(ROOT / "validation" / "ebs-snow.toml")
 
 
+@pytest.mark.slow
 def test_links_of_our_snow_crab_fit_match_mgcv_on_the_published_fit(shared, snow):
     models = instar.drivers(snow, ROOT / "validation" / "ebs-snow-climate.toml").tables["models"]
     reference = pd.read_csv(shared / "climate" / "gam-reference" / "aic_selection.csv")
@@ -122,9 +125,9 @@ def test_links_of_our_snow_crab_fit_match_mgcv_on_the_published_fit(shared, snow
 
 def test_a_year_whose_m_is_fixed_is_no_observation(snow, tmp_path):
     (tmp_path / "climate.toml").write_text('processes.m_mature.terms = ["s(mature, k=4)"]', encoding="utf-8")
-    found = instar.drivers(snow, tmp_path / "climate.toml")
-    assert set(range(1982, 2023)) - set(found.tables["data"].year) == {2020}
-    assert "leaves out 2020" in found.summary["notes"][0]
+    drivers = instar.drivers(snow, tmp_path / "climate.toml")
+    assert set(range(1982, 2023)) - set(drivers.tables["data"].year) == {2020}
+    assert "leaves out 2020" in drivers.summary["notes"][0]
     assert prior_share_table(snow._results.estimate, {"m_mature": range(2018, 2022)}).prior_share[2] == 1
 
 
@@ -151,6 +154,6 @@ def test_the_gam_command_gives_mgcvs_numbers(shared):
     for path in sorted((shared / "climate" / "gam-reference").glob("*/expected.json")):
         case = json.loads(path.read_text(encoding="utf-8"))
         options = ["--family", case["family"], *(["--weights", case["weights"]] if case["weights"] else []), "--json"]
-        found = command("gam", path.with_name("input.csv"), case["formula"], *options).json
+        fit = command("gam", path.with_name("input.csv"), case["formula"], *options).json
         for key in ("edf_total", "aic_uncorrected"):
-            assert found[key] == pytest.approx(case[key], abs=0.02), path.parent.name
+            assert fit[key] == pytest.approx(case[key], abs=0.02), path.parent.name

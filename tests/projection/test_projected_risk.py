@@ -32,8 +32,8 @@ def climate_with(**projection):
     return replace(no_climate(), settings=ClimateSettings(projection=projection))
 
 
-def band(found, quantity):
-    return found.tables["trajectories"].query("quantity == @quantity").set_index("year")
+def band(projection, quantity):
+    return projection.tables["trajectories"].query("quantity == @quantity").set_index("year")
 
 
 def small_stock(true_values, seed=1, **parameters):
@@ -59,12 +59,12 @@ def test_an_unseen_cohort_is_drawn_from_the_other_years(blind):
     run, truth = blind
     recruits = series(run, "recruits").estimate
     assert recruits[2024] < 1e-3 * recruits.median()
-    found = instar.project(run, last_year=2025, uncertainty=["fit"], replicates=300)
-    unseen = found.summary["unseen_cohorts"]
+    projection = instar.project(run, last_year=2025, uncertainty=["fit"], replicates=300)
+    unseen = projection.summary["unseen_cohorts"]
     assert 2024 in unseen
-    assert any("2024" in note for note in found.summary["notes"])
+    assert any("2024" in note for note in projection.summary["notes"])
     true_males = sum(numbers[:, -1].sum() for numbers in truth.numbers[0].values())
-    drawn = band(found, "numbers").loc[2025]
+    drawn = band(projection, "numbers").loc[2025]
     divisor = {"millions of crab": 1e6, "billions of crab": 1e9}[drawn.unit]
     assert series(run, "numbers").estimate[2025] < drawn.q25 * divisor
     assert drawn.lower * divisor < true_males < drawn.upper * divisor
@@ -74,11 +74,11 @@ def test_an_unseen_cohort_is_drawn_from_the_other_years(blind):
 
 def test_a_failed_cohort_that_the_survey_saw_is_kept_and_named():
     run = instar.fit(small_stock({"log_recruits": lambda x: np.append(x[:-1], 5.0)}, seed=3)[0])
-    found = instar.project(run, last_year=2025, uncertainty=[], replicates=1)
-    assert found.summary["unseen_cohorts"] == []
-    assert band(found, "numbers")["median"][2025] * 1e6 == pytest.approx(series(run, "numbers").estimate[2025])
-    assert not found.passed
-    assert "usual recruits in 2024" in found.summary["warnings"][0]
+    projection = instar.project(run, last_year=2025, uncertainty=[], replicates=1)
+    assert projection.summary["unseen_cohorts"] == []
+    assert band(projection, "numbers")["median"][2025] * 1e6 == pytest.approx(series(run, "numbers").estimate[2025])
+    assert not projection.passed
+    assert "usual recruits in 2024" in projection.summary["warnings"][0]
 
 
 def test_wide_errors_spread_the_projection_about_the_same_median(blind):
@@ -120,11 +120,13 @@ def test_a_link_without_effect_keeps_each_draws_own_level(example_run, tmp_path)
         projection.futures.flat.noise = { kind = "trend", start = 0, end = 0, sd = 0 }
         projection.recent_years = 34
     """)
-    found = instar.project(example_run, tmp_path / "climate.toml", harvest="none", uncertainty=["fit"], replicates=200)
-    last = band(found, "status").loc[2055]
+    projection = instar.project(
+        example_run, tmp_path / "climate.toml", harvest="none", uncertainty=["fit"], replicates=200
+    )
+    last = band(projection, "status").loc[2055]
     assert len(last) == 3
     assert (last.upper / last.lower < 1.03).all()  # an unfished stock is at 1 / 0.35 of its own B35% in every draw
-    assert any("has no skill" in warning for warning in found.summary["warnings"])
+    assert any("has no skill" in warning for warning in projection.summary["warnings"])
 
 
 def test_a_draw_with_more_crab_in_every_year_is_no_more_crowded(example_run, tmp_path, monkeypatch):
@@ -136,15 +138,20 @@ def test_a_draw_with_more_crab_in_every_year_is_no_more_crowded(example_run, tmp
     (tmp_path / "climate.toml").write_text(
         'processes = { m_mature.terms = ["mature"], recruits.terms = ["numbers_lag2"] }'
     )
-    found = instar.project(example_run, tmp_path / "climate.toml", uncertainty=["fit"], replicates=3, last_year=2035)
-    status, biomass = band(found, "status"), band(found, "mmb")
+    projection = instar.project(
+        example_run, tmp_path / "climate.toml", uncertainty=["fit"], replicates=3, last_year=2035
+    )
+    status, biomass = band(projection, "status"), band(projection, "mmb")
     assert (biomass.upper > 2 * biomass.lower).all()
     assert status.upper.to_numpy() == pytest.approx(status.lower.to_numpy())
 
 
 @pytest.mark.parametrize(
     "keys",
-    [{"prior": {"mean": 0, "sd": 0.3}}, {"prior": {"mean": 0, "sd": 2}, "step_prior": {"mean": 0, "sd": 0.2}}],
+    [
+        {"prior": {"mean": 0, "sd": 0.3}},
+        pytest.param({"prior": {"mean": 0, "sd": 2}, "step_prior": {"mean": 0, "sd": 0.2}}, marks=pytest.mark.slow),
+    ],
     ids=["independent", "a walk"],
 )
 def test_the_priors_share_is_the_part_of_a_true_change_that_a_refit_misses(keys):
@@ -160,8 +167,13 @@ def test_the_priors_share_is_the_part_of_a_true_change_that_a_refit_misses(keys)
         state = state_at(inputs, truth)
         exact = replace(
             inputs.data,
-            totals=[replace(one, rows=one.rows.assign(value=state.total(one)[0])) for one in inputs.data.totals],
-            compositions=[replace(one, observed=state.composition(one)) for one in inputs.data.compositions],
+            totals=[
+                replace(observed, rows=observed.rows.assign(value=state.total(observed)[0]))
+                for observed in inputs.data.totals
+            ],
+            compositions=[
+                replace(observed, observed=state.composition(observed)) for observed in inputs.data.compositions
+            ],
         )
         tables = tables_with(inputs, exact)
         return results(prepare(inputs_from_text(stock_files(inputs.settings, tables)), truth, from_estimates=True))
@@ -179,12 +191,12 @@ def test_links_to_a_shrunken_m_do_not_pass_and_the_report_marks_the_projected_te
     (stock / "other.toml").write_text(text.replace('"s(temperature, k=4)", ', "", 1), encoding="utf-8")
     drivers, projection = instar.drivers(run), instar.project(run, stock / "other.toml", replicates=20, last_year=2026)
     deviations = example_fit.parameters.query("name == 'm_dev_mature' and year < 2025")
-    for found in (drivers, projection):
-        shares = found.tables["prior_shares"].query("process == 'm_mature'").prior_share
+    for analysis in (drivers, projection):
+        shares = analysis.tables["prior_shares"].query("process == 'm_mature'").prior_share
         assert shares.to_numpy() == pytest.approx((deviations.se / 0.3) ** 2, abs=0.03)
-        assert not found.passed
-        assert f"{shares.mean():.0%} for m_mature" in found.verdict
-        assert "the risk is not known" in found.summary["warnings"][0]
+        assert not analysis.passed
+        assert f"{shares.mean():.0%} for m_mature" in analysis.verdict
+        assert "the risk is not known" in analysis.summary["warnings"][0]
     for figure in ("effects", "link_fits", "biomass", "risks", "processes"):
         monkeypatch.setattr(climate_figures, figure, lambda _: "")
     notice, *blocks = climate_sections.sections(run.climate)[0].blocks
@@ -194,9 +206,9 @@ def test_links_to_a_shrunken_m_do_not_pass_and_the_report_marks_the_projected_te
 
 
 def test_the_summary_holds_the_worst_of_the_first_ten_years(example_run):
-    found = harvests(example_run._results, climate_with(replicates=50), 1)
-    worst = found.tables["years"].groupby("harvest", sort=False).p_overfished.max()
-    assert {risk["scenario"]: risk["p_overfished"] for risk in found.summary["highest_risks"]} == worst.to_dict()
+    by_harvest = harvests(example_run._results, climate_with(replicates=50), 1)
+    worst = by_harvest.tables["years"].groupby("harvest", sort=False).p_overfished.max()
+    assert {risk["scenario"]: risk["p_overfished"] for risk in by_harvest.summary["highest_risks"]} == worst.to_dict()
     heavy = instar.project(example_run, f=50.0, replicates=50)
     chances = heavy.tables["risks"].set_index("year").p_overfished
     (risk,) = heavy.summary["highest_risks"]

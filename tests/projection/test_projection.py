@@ -1,3 +1,5 @@
+"""Projections against the model itself, the advice and the GAMs that drive them."""
+
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -20,8 +22,8 @@ from instar._stock.shorten import shortened
 PLAIN = {"links": [[]], "uncertainty": [], "unlinked": "mean", "replicates": 2}
 
 
-def path_of(found, quantity, column="median", **where):
-    table = found.tables["trajectories"]
+def path_of(projection, quantity, column="median", **where):
+    table = projection.tables["trajectories"]
     for name, value in (where | {"quantity": quantity}).items():
         table = table[table[name] == value]
     return table.drop_duplicates("year").set_index("year")[column]
@@ -48,9 +50,9 @@ def test_without_links_or_noise_a_projection_is_the_model_itself(stock):
     short = shortened(inputs, constant, len(inputs.layout.years) - 4)
     cut = SimpleNamespace(estimate=Estimate(short, prepare(short).start, np.empty(0)))
     options = {"last_year": int(inputs.layout.years[13]), "replicates": 2, "uncertainty": []}
-    found = project(cut, replace(no_climate(), settings=ClimateSettings(projection=options)), 1)
+    projection = project(cut, replace(no_climate(), settings=ClimateSettings(projection=options)), 1)
     table = whole.tables["timeseries"].set_index(["quantity", "year"]).estimate
-    mmb = path_of(found, "mmb")
+    mmb = path_of(projection, "mmb")
     assert len(mmb) >= 10
     assert mmb.max() > 1.05 * mmb.min()
     assert mmb.to_numpy() == pytest.approx(table["mmb"][mmb.index].to_numpy(), rel=1e-9)
@@ -59,18 +61,18 @@ def test_without_links_or_noise_a_projection_is_the_model_itself(stock):
 def test_the_rules_first_year_is_the_advice(run):
     advice, first = instar.advise(run), 2025
     settings = replace(no_climate(), settings=ClimateSettings(projection={"recent_years": 34}))
-    found = instar.project(type(run)(run._results, run._origin, settings), harvest="rule", last_year=2026, **PLAIN)
-    assert path_of(found, "f")[first] == pytest.approx(advice.f_ofl, rel=1e-6)
-    assert found.tables["history"].b_ref[0] == pytest.approx(advice.b_ref)
+    projection = instar.project(type(run)(run._results, run._origin, settings), harvest="rule", last_year=2026, **PLAIN)
+    assert path_of(projection, "f")[first] == pytest.approx(advice.f_ofl, rel=1e-6)
+    assert projection.tables["history"].b_ref[0] == pytest.approx(advice.b_ref)
 
 
 def test_the_default_f_is_the_recent_mean_and_no_harvest_lands_nothing(run):
-    found = instar.project(run, **PLAIN)
-    assert found.summary["f"] == pytest.approx(series(run, "f").estimate[-15:].mean())
-    assert path_of(found, "m_mature").to_numpy() == pytest.approx(series(run, "m_mature").estimate[-15:].mean())
+    projection = instar.project(run, **PLAIN)
+    assert projection.summary["f"] == pytest.approx(series(run, "f").estimate[-15:].mean())
+    assert path_of(projection, "m_mature").to_numpy() == pytest.approx(series(run, "m_mature").estimate[-15:].mean())
     closed = instar.project(run, harvest="none", **PLAIN)
     assert not path_of(closed, "retained_biomass").any()
-    assert (path_of(closed, "mmb") > path_of(found, "mmb")).all()
+    assert (path_of(closed, "mmb") > path_of(projection, "mmb")).all()
 
 
 def test_linked_rates_follow_the_gam_with_density_fed_back(run, tmp_path):
@@ -81,29 +83,32 @@ def test_linked_rates_follow_the_gam_with_density_fed_back(run, tmp_path):
         projection.hold_in_range = "none"
         projection.futures.warm.t = { kind = "trend", start = 2, end = 6, sd = 0 }
     """)
-    data = instar.drivers(run, tmp_path / "climate.toml").tables["data"]
-    gam = instar.gam(data, "response ~ s(t, k=4) + s(mature_lag1, k=4)", family="gamma")
-    found = instar.project(run, tmp_path / "climate.toml", uncertainty=[], replicates=2)
-    future = pd.DataFrame({"t": path_of(found, "t"), "mature_lag1": path_of(found, "mature").shift()}).dropna()
+    rows = instar.drivers(run, tmp_path / "climate.toml").tables["data"]
+    gam = instar.gam(rows, "response ~ s(t, k=4) + s(mature_lag1, k=4)", family="gamma")
+    projection = instar.project(run, tmp_path / "climate.toml", uncertainty=[], replicates=2)
+    future = pd.DataFrame(
+        {"t": path_of(projection, "t"), "mature_lag1": path_of(projection, "mature").shift()}
+    ).dropna()
     expected = gam.predict(future)
-    assert path_of(found, "m_mature")[future.index].to_numpy() == pytest.approx(expected.response.to_numpy())
-    outside = found.tables["risks"].set_index("year").p_outside_data[future.index]
+    assert path_of(projection, "m_mature")[future.index].to_numpy() == pytest.approx(expected.response.to_numpy())
+    outside = projection.tables["risks"].set_index("year").p_outside_data[future.index]
     assert outside.tolist() == expected.outside.astype(float).tolist()
-    assert not found.passed
-    assert "beyond the range of its data" in found.verdict
+    assert not projection.passed
+    assert "beyond the range of its data" in projection.verdict
 
 
+@pytest.mark.slow
 def test_each_source_of_uncertainty_widens_the_projection(run):
     def width(*sources):
-        found = instar.project(run, uncertainty=sources, unlinked="mean", replicates=400, last_year=2030)
-        return np.log(path_of(found, "mmb", "upper") / path_of(found, "mmb", "lower"))
+        projection = instar.project(run, uncertainty=sources, unlinked="mean", replicates=400, last_year=2030)
+        return np.log(path_of(projection, "mmb", "upper") / path_of(projection, "mmb", "lower"))
 
     none, fit = width(), width("fit")
     assert none[2025] == 0
     assert all(width(source)[2030] > 1.05 * none[2030] for source in ("coefficients", "residuals"))
     numbers = series(run, "numbers_mature").loc[2025]
-    found = instar.project(run, uncertainty=["fit"], replicates=1000, last_year=2025)
-    drawn = path_of(found, "mature", "upper") / path_of(found, "mature", "lower")
+    projection = instar.project(run, uncertainty=["fit"], replicates=1000, last_year=2025)
+    drawn = path_of(projection, "mature", "upper") / path_of(projection, "mature", "lower")
     assert np.log(drawn[2025]) == pytest.approx(np.log(numbers.upper / numbers.lower), rel=0.1)
     assert fit[2025] > 0
 
@@ -125,7 +130,7 @@ def test_options_change_only_what_they_name(run, stock):
         instar.project(run, stock / "climate.toml", last_year=year, **options) for year in (np.int64(2035), None, 2060)
     )
     assert usual.summary["f"] == 0.1
-    short, usual, long = (path_of(found, "temperature", future="warming") for found in (short, usual, long))
+    short, usual, long = (path_of(projection, "temperature", future="warming") for projection in (short, usual, long))
     assert short.equals(usual.loc[:2035])
     assert long.loc[:2050].equals(usual)
     assert long[2060] == pytest.approx(usual[2050], abs=0.15)
@@ -134,8 +139,13 @@ def test_options_change_only_what_they_name(run, stock):
     assert "No projected link uses temperature" in unlinked.summary["notes"][0]
 
 
+@pytest.fixture(scope="module")
+def blue_king(shared):
+    return instar.fit(shared / "gmacs" / "smbkc-2024")
+
+
 @pytest.mark.parametrize("select", ["all", "aic"])
-def test_a_link_that_explains_nothing_does_not_silently_change_the_regime(shared, tmp_path, select):
+def test_a_link_that_explains_nothing_does_not_silently_change_the_regime(blue_king, tmp_path, select):
     """This stock's recent recruitment is a third of its long-term mean."""
     noise = pd.Series([1, -1] * 30, range(1966, 2026), name="noise")
     noise.to_csv(tmp_path / "noise.csv", index_label="year")
@@ -143,9 +153,9 @@ def test_a_link_that_explains_nothing_does_not_silently_change_the_regime(shared
         covariates.noise.file = "noise.csv"
         processes.recruits = {{ terms = ["noise"], select = "{select}" }}
     """)
-    found = instar.project(instar.fit(shared / "gmacs" / "smbkc-2024"), tmp_path / "climate.toml", replicates=5)
-    assert found.tables["scenarios"].links.item() == {"all": "recruits", "aic": "none"}[select]
-    assert ("changes its level" in found.verdict) == (not found.passed) == (select == "all")
+    projection = instar.project(blue_king, tmp_path / "climate.toml", replicates=5)
+    assert projection.tables["scenarios"].links.item() == {"all": "recruits", "aic": "none"}[select]
+    assert ("changes its level" in projection.verdict) == (not projection.passed) == (select == "all")
 
 
 @pytest.mark.parametrize("links", [[], ["m_immature", "m_mature"]])
@@ -173,16 +183,22 @@ def test_rebuilding_times(status, unfished, tmax, expected):
         return (SimpleNamespace(quantities={"status": 1.0 * (year == years)}) for year in range(1, 40))
 
     scenario = SimpleNamespace(start=SimpleNamespace(status=status), steps=steps, settings=SimpleNamespace(tmax=tmax))
-    found = rebuilding_times(scenario, 0, 7.5)
-    assert (found["tmin"], found["tmax"]) == expected
+    times = rebuilding_times(scenario, 0, 7.5)
+    assert (times["tmin"], times["tmax"]) == expected
 
 
-def test_commands_repeat_with_a_seed_and_reach_the_report(run, tmp_path):
+def test_the_command_repeats_with_a_seed(run, tmp_path):
     run.save(tmp_path / "run")
     options = ("project", tmp_path / "run", "--replicates", 50, "--harvest", "rule", "--json")
     first = command(*options).json["scenarios"]
     assert first == command(*options).json["scenarios"] != command(*options, "--seed", 2).json["scenarios"]
     assert first[0]["mmb_last"] > first[1]["mmb_last"]  # history, and warming
+
+
+@pytest.mark.slow
+def test_the_commands_reach_the_report(run, tmp_path):
+    run.save(tmp_path / "run")
+    command("project", tmp_path / "run", "--replicates", 50, "--harvest", "rule")
     assert command("drivers", tmp_path / "run").status == command("report", tmp_path / "run").status == 0
     page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("Drivers", "Projection", "warming"))

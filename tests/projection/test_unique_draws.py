@@ -68,13 +68,13 @@ def test_a_gams_draws_have_its_errors_and_do_not_depend_on_its_basis(other_libra
 
     def drawn():
         gam = instar.gam(table, "y ~ s(x, k=6) + te(u, v, k=3)")
-        design = gam._design({name: column.to_numpy() for name, column in new.items()})
-        return gam, gam._coefficient_draws(4000, np.random.default_rng(1)) @ design.T
+        design = gam._model.design.matrix({name: column.to_numpy() for name, column in new.items()})
+        return gam, gam._model.coefficient_draws(4000, np.random.default_rng(1)) @ design.T
 
     gam, here = drawn()
     other_library()
     other, there = drawn()
-    assert not np.allclose(gam._coefficients, other._coefficients, atol=0.01)
+    assert not np.allclose(gam._model.coefficients, other._model.coefficients, atol=0.01)
     assert there == pytest.approx(here, abs=1e-5)
     assert here.std(axis=0) == pytest.approx(gam.predict(new).link_se.to_numpy(), rel=0.04)
 

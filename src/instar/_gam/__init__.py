@@ -1,7 +1,13 @@
-"""Generalized additive models, fitted by REML. This package knows nothing of stocks."""
+"""Generalized additive models (GAMs), fitted by restricted maximum likelihood (REML). It knows nothing of stocks.
 
-from instar._gam.fit import fit_gam
+fit.py checks a table against a formula (formula.py), design.py builds the model matrix from spline bases (bases.py),
+and reml.py maximizes the likelihood of a family (families.py, likelihoods.py). The result is a `FittedModel`
+(model.py), which projections draw from and refit. `Gam` (summary.py) is what users see of it.
+"""
+
+from instar._gam.fit import fit_gam, fit_model
 from instar._gam.formula import formula_columns
-from instar._gam.model import Gam
+from instar._gam.model import FittedModel
+from instar._gam.summary import Gam
 
-__all__ = ["Gam", "fit_gam", "formula_columns"]
+__all__ = ["FittedModel", "Gam", "fit_gam", "fit_model", "formula_columns"]

@@ -1,6 +1,6 @@
 """Messages about fits that are valid but easy to misread."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from instar._gam.bases import MOST_KNOTS
 from instar._gam.design import Curve, Design
 from instar._gam.families import BETA_MARGIN, Beta, Binomial, Family, NegativeBinomial, Tweedie, is_whole
 from instar._gam.likelihoods import POWER_BOUNDS
-from instar._gam.reml import Solution
+from instar._gam.model import SIMPLIFY, FittedModel
 
 _MANY_REPEATS = 5
 _NEAR_IN_REML = 2.0  # a likelihood ratio of about 7
@@ -17,8 +17,8 @@ _FAR_IN_FIT = 1.0  # standard errors
 
 
 def about_response(family: Family, given: np.ndarray, w: np.ndarray) -> Iterator[str]:
-    moved = np.count_nonzero(family.usable(given) != given)
-    if moved:
+    """Messages on a response, as the table gives it, or on weights that suit the family poorly."""
+    if moved := np.count_nonzero(family.usable(given) != given):
         yield (
             f"A beta response cannot be 0 or 1, so {moved} of {len(given)} values were clipped to "
             f"[{BETA_MARGIN}, {1 - BETA_MARGIN}]. AIC depends on that margin. If the values are proportions "
@@ -42,6 +42,7 @@ def about_response(family: Family, given: np.ndarray, w: np.ndarray) -> Iterator
 
 
 def about_terms(design: Design, rows: int) -> Iterator[str]:
+    """Messages on pseudoreplication, isotropic surfaces, sampled knots, and `by` smooths without an intercept."""
     curves = [term for term in design.terms if isinstance(term, Curve)]
     repeated = [f"{term.spec.label} has {term.distinct}" for term in curves if term.distinct * _MANY_REPEATS <= rows]
     if repeated:
@@ -67,13 +68,18 @@ def about_terms(design: Design, rows: int) -> Iterator[str]:
             )
 
 
-def about_optima(best: Solution, others: Sequence[Solution], matrix: np.ndarray, se: np.ndarray) -> Iterator[str]:
-    """Of the other optimum that is near in REML and furthest in fit. se: of each row of the best, on the link scale."""
-    rivals = [
-        (np.max(np.abs(matrix @ (other.coefficients - best.coefficients)) / se), other.criterion - best.criterion)
-        for other in others
+def about_search(model: FittedModel) -> Iterator[str]:
+    """Messages on a search that did not converge, and on the other optimum that is near in REML and furthest in fit."""
+    best = model.solution
+    if not best.converged:
+        yield f"The search for the smoothing parameters did not converge. {SIMPLIFY}."
+    link, se = model.link_with_errors(model.rows.matrix)
+    near = [
+        (np.max(np.abs(model.rows.matrix @ rival.coefficients - link) / se), rise)
+        for rival in model.rivals
+        if (rise := rival.criterion - best.criterion) < _NEAR_IN_REML
     ]
-    distance, rise = max((rival for rival in rivals if rival[1] < _NEAR_IN_REML), default=(0.0, 0.0))
+    distance, rise = max(near, default=(0.0, 0.0))
     if distance > _FAR_IN_FIT:
         yield (
             f"REML has another optimum, only {rise:.2g} above this one, whose fitted values differ by up to "
@@ -83,6 +89,7 @@ def about_optima(best: Solution, others: Sequence[Solution], matrix: np.ndarray,
 
 
 def about_fit(family: Family, theta: np.ndarray, fitted: np.ndarray, explained: float) -> Iterator[str]:
+    """Messages on a Tweedie power at its bound, on separation, and on an exact fit. explained: of the deviance."""
     power = family.parameters(theta).get("power")
     if power is not None and power > POWER_BOUNDS[1] - 1e-4:
         yield f"The Tweedie power is at its upper bound, {POWER_BOUNDS[1]}. The gamma family fits much the same model."

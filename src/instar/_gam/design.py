@@ -32,11 +32,11 @@ class Levels:
 
     def indicators(self, columns: Columns) -> np.ndarray:
         """(rows, levels), true at each row's level."""
-        found = np.asarray(columns[self.name]).astype(str, copy=False)
-        indicators = found[:, None] == np.array(self.names)
+        values = np.asarray(columns[self.name]).astype(str, copy=False)
+        indicators = values[:, None] == np.array(self.names)
         known = indicators.any(axis=1)
         if not known.all():
-            level = str(found[~known][0])
+            level = str(values[~known][0])
             raise refuse("new rows", None, f"the fit has no {self.name} {level!r}", suggest(level, self.names))
         return indicators
 
@@ -84,6 +84,7 @@ class Curve:
 
 
 def _basis(spec: TermSpec, points: np.ndarray, file: str) -> ThinPlate | CubicProduct | None:
+    """The spline basis of a smooth on its distinct points, or None for a linear term."""
     if not spec.is_smooth:
         return None
     counts = [len(points)] if spec.basis == "tp" else [len(np.unique(x)) for x in points.T]

@@ -1,4 +1,4 @@
-"""The families as distributions: their range, deviance, random draws and quantiles.
+"""The families as distributions: their range, deviance and random draws.
 
 Every method but `simulate` describes a response of weight 1.
 """
@@ -21,25 +21,31 @@ def is_whole(values: np.ndarray) -> bool:
 
 
 class Family(likelihoods.Likelihood):
-    """A family, made for one response so that it can note its unit and whether it holds counts."""
+    """A family, made for one response so that it can note its unit and whether it holds counts.
+
+    allowed: the range of the response in words. most: its upper end. parameter_names: of the elements of theta.
+    """
 
     name: str
     allowed = "zero or more"
+    most = np.inf
+    parameter_names: tuple[str, ...] = ("scale",)
 
     def __init__(self, y: np.ndarray) -> None:
         self.unit = float(y.mean())
         self.counts = is_whole(y) and y.max() > 0.5
 
     def admits(self, y: np.ndarray) -> np.ndarray:
-        return y >= 0
+        """Whether each response lies in the family's range."""
+        return (y >= 0) & (y <= self.most)
 
     def usable(self, y: np.ndarray) -> np.ndarray:
         """The response as the likelihood takes it."""
         return y
 
-    @abstractmethod
     def parameters(self, theta: np.ndarray) -> dict[str, float]:
         """The elements of theta on their natural scale."""
+        return dict(zip(self.parameter_names, np.exp(theta).tolist(), strict=True))
 
     def deviance(self, y: np.ndarray, mean: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """Twice the loss beyond that at the best mean for each y, at a scale of 1."""
@@ -48,6 +54,7 @@ class Family(likelihoods.Likelihood):
         return np.maximum(2 * (at_mean - at_best), 0) * self.parameters(theta).get("scale", 1)
 
     def best_eta(self, y: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """The linear predictor of the saturated model, which fits each y best."""
         with np.errstate(divide="ignore"):
             return np.clip(self.link(y), -700, 700)
 
@@ -61,9 +68,6 @@ class Gaussian(likelihoods.GaussianLikelihood, Family):
 
     def admits(self, y: np.ndarray) -> np.ndarray:
         return np.isfinite(y)
-
-    def parameters(self, theta: np.ndarray) -> dict[str, float]:
-        return {"scale": float(np.exp(theta[0]))}
 
     def best_eta(self, y: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return y
@@ -79,9 +83,6 @@ class Gamma(likelihoods.GammaLikelihood, Family):
     def admits(self, y: np.ndarray) -> np.ndarray:
         return y > 0
 
-    def parameters(self, theta: np.ndarray) -> dict[str, float]:
-        return {"scale": float(np.exp(theta[0]))}
-
     def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         shape = w * np.exp(-theta[0])
         return rng.gamma(shape, mean / shape)
@@ -90,12 +91,8 @@ class Gamma(likelihoods.GammaLikelihood, Family):
 class Binomial(likelihoods.BinomialLikelihood, Family):
     name = "binomial"
     allowed = "a proportion from 0 to 1, with the number of trials as weights"
-
-    def admits(self, y: np.ndarray) -> np.ndarray:
-        return (y >= 0) & (y <= 1)
-
-    def parameters(self, theta: np.ndarray) -> dict[str, float]:
-        return {}
+    most = 1
+    parameter_names = ()
 
     def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         trials = np.maximum(np.round(w), 1).astype(int)
@@ -106,9 +103,7 @@ class NegativeBinomial(likelihoods.NegativeBinomialLikelihood, Family):
     """A response that is not a count is drawn from the gamma with the same mean and variance."""
 
     name = "negative_binomial"
-
-    def parameters(self, theta: np.ndarray) -> dict[str, float]:
-        return {"theta": float(np.exp(theta[0]))}
+    parameter_names = ("theta",)
 
     def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         size = np.exp(theta[0])
@@ -131,33 +126,25 @@ class Tweedie(likelihoods.TweedieLikelihood, Family):
         up = 2 - self.scale_and_power(theta)[1]
         return np.where(y > 0, super().deviance(y, mean, theta), 2 * mean**up / up)
 
-    def _compound(self, mean: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-        """The Poisson rate, and the shape and scale of the gamma variables that it counts."""
-        scale, power = self.scale_and_power(theta)
-        rate = mean ** (2 - power) / (scale * (2 - power))
-        return rate, (2 - power) / (power - 1), scale * (power - 1) * mean ** (power - 1)
-
     def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        rate, shape, spread = self._compound(mean, theta)
-        return rng.gamma(shape * rng.poisson(np.minimum(rate, 1e18)), spread)
+        """A compound Poisson draw: the sum of a Poisson number of gamma variables."""
+        scale, power = self.scale_and_power(theta)
+        counts = rng.poisson(np.minimum(mean ** (2 - power) / (scale * (2 - power)), 1e18))
+        return rng.gamma((2 - power) / (power - 1) * counts, scale * (power - 1) * mean ** (power - 1))
 
 
 class Beta(likelihoods.BetaLikelihood, Family):
     name = "beta"
     allowed = "from 0 to 1"
-
-    def admits(self, y: np.ndarray) -> np.ndarray:
-        return (y >= 0) & (y <= 1)
+    parameter_names = ("precision",)
+    most = 1
 
     def usable(self, y: np.ndarray) -> np.ndarray:
         """If any value is 0 or 1, all are clipped, which keeps them in order."""
         return np.clip(y, BETA_MARGIN, 1 - BETA_MARGIN) if np.any((y == 0) | (y == 1)) else y
 
-    def parameters(self, theta: np.ndarray) -> dict[str, float]:
-        return {"precision": float(np.exp(theta[0]))}
-
     def best_eta(self, y: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        """Solves digamma(a) - digamma(b) = logit(y), by Newton steps that approach from outside."""
+        """Solves digamma(a) - digamma(b) = logit(y), by Newton's method, approaching from outside."""
         target = special.logit(y)
         eta = np.clip(target, -30, 30)
         for _ in range(100):
@@ -170,12 +157,8 @@ class Beta(likelihoods.BetaLikelihood, Family):
         return eta
 
     def simulate(self, mean: np.ndarray, w: Weights, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return rng.beta(*_beta_shapes(mean, theta))
-
-
-def _beta_shapes(mean: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    precision = np.exp(theta[0])
-    return precision * np.maximum(mean, 1e-100), precision * np.maximum(1 - mean, 1e-100)
+        precision = np.exp(theta[0])
+        return rng.beta(precision * np.maximum(mean, 1e-100), precision * np.maximum(1 - mean, 1e-100))
 
 
 _FAMILIES: tuple[type[Family], ...] = (Gaussian, Gamma, Binomial, Tweedie, NegativeBinomial, Beta)
@@ -183,6 +166,7 @@ _SPELLINGS = {"tw": "tweedie", "nb": "negative_binomial", "negbin": "negative_bi
 
 
 def find_family(name: str) -> type[Family]:
+    """The family of this name, or of mgcv's spelling of it."""
     word = name.strip().lower().removesuffix("()").replace(" ", "_").replace("-", "_")
     known = {family.name: family for family in _FAMILIES}
     word = _SPELLINGS.get(word, word)

@@ -1,32 +1,29 @@
 """From a table and a formula to a fitted model. All checks of the input are made here."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from instar._errors import refuse
-from instar._gam import cautions
 from instar._gam.columns import Columns, is_text, read_columns, refuse_rows
 from instar._gam.design import Design
 from instar._gam.families import find_family
 from instar._gam.formula import Formula, parse
-from instar._gam.model import Gam, Observations
+from instar._gam.model import FittedModel, Observations
+from instar._gam.summary import Gam
 
 
-def fit_gam(
-    table: pd.DataFrame,
-    formula: str,
-    *,
-    family: str = "gaussian",
-    weights: str | None = None,
-    file: str = "table",
-    notes: Sequence[str] = (),
-) -> Gam:
-    """Fit a generalized additive model by REML. Errors name `file`, and rows by the table's index.
+def fit_gam(table: pd.DataFrame, formula: str, *, notes: Sequence[str] = (), **options: Any) -> Gam:
+    """Fit a GAM for a user, with the options of `fit_model`. notes: on how the table was read, for its messages."""
+    return Gam(fit_model(table, formula, **options), notes)
 
-    notes: on how the table was read. They join the messages.
-    """
+
+def fit_model(
+    table: pd.DataFrame, formula: str, *, family: str = "gaussian", weights: str | None = None, file: str = "table"
+) -> FittedModel:
+    """Fit a generalized additive model by REML. Errors name `file`, and rows by the table's index."""
     parsed, family_type = parse(formula), find_family(family)
     columns = read_columns(table, _kinds(parsed, weights), file)
     if len(table) < 2:
@@ -49,17 +46,18 @@ def fit_gam(
     if matrix.shape[1] > len(y):
         cause = f"{len(y)} rows are too few for a model with {matrix.shape[1]} coefficients"
         raise refuse(file, None, cause, "Lower k, drop a term, or add rows")
-    messages = [*notes, *cautions.about_response(distribution, given, w), *cautions.about_terms(design, len(y))]
-    return Gam(formula, distribution, design, Observations(file, covariates, matrix, y, w), messages)
+    return FittedModel(formula, distribution, design, Observations(file, covariates, matrix, given, y, w))
 
 
 def _kinds(formula: Formula, weights: str | None) -> dict[str, str]:
+    """The kind of each column that the model uses, as `read_columns` takes it."""
     kinds = dict.fromkeys(formula.covariates, "either")
     numbers = [formula.response, *(name for term in formula.terms if term.is_smooth for name in term.covariates)]
     return kinds | dict.fromkeys(numbers if weights is None else [*numbers, weights], "number")
 
 
 def _check_covariates(formula: Formula, columns: Columns, file: str) -> None:
+    """Refuse a constant covariate, and numbers where a term needs a factor."""
     for name, values in columns.items():
         if np.all(values == values[0]):
             raise refuse(file, None, f"{name} is constant: it is {values[0]} on every row", "Drop it from the formula")

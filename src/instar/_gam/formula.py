@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from instar._errors import InputError, refuse, suggest
 
@@ -39,10 +40,15 @@ class Formula:
         return list(dict.fromkeys(name for term in self.terms for name in (*term.covariates, term.by) if name))
 
 
-def formula_columns(formula: str) -> tuple[str, list[str]]:
-    """The response of a formula, and the covariates that it uses."""
+class FormulaColumns(NamedTuple):
+    response: str
+    covariates: list[str]
+
+
+def formula_columns(formula: str) -> FormulaColumns:
+    """The names of the response of a formula, and of the covariates that it uses."""
     parsed = parse(formula)
-    return parsed.response, parsed.covariates
+    return FormulaColumns(parsed.response, parsed.covariates)
 
 
 def parse(text: str) -> Formula:
@@ -50,6 +56,8 @@ def parse(text: str) -> Formula:
 
 
 class _Parser:
+    """A recursive-descent parser. tokens: those still to read, with the next one last."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = _TOKEN.findall(text)[::-1]
@@ -57,19 +65,16 @@ class _Parser:
     def fault(self, cause: str, fix: str = _EXAMPLE) -> InputError:
         return refuse(f"formula {self.text!r}", None, cause, fix)
 
-    def unexpected(self, wanted: str) -> InputError:
-        found = repr(self.tokens[-1]) if self.tokens else "the end"
-        return self.fault(f"expected {wanted} but found {found}")
-
     def accept(self, token: str) -> bool:
-        found = self.tokens[-1:] == [token]
-        if found:
+        """Pass over `token` if it comes next, and say whether it did."""
+        if is_next := self.tokens[-1:] == [token]:
             self.tokens.pop()
-        return found
+        return is_next
 
     def take(self, pattern: str, wanted: str) -> str:
+        """The next token, which must match `pattern`. wanted: that pattern in words."""
         if not self.tokens or not re.fullmatch(pattern, self.tokens[-1]):
-            raise self.unexpected(wanted)
+            raise self.fault(f"expected {wanted} but found {repr(self.tokens[-1]) if self.tokens else 'the end'}")
         return self.tokens.pop()
 
     def name(self) -> str:
@@ -121,6 +126,7 @@ class _Parser:
             self.take(",", "',' or ')'")
 
     def sizes(self) -> tuple[int, ...]:
+        """The value of k: a whole number, or several as c(3, 4)."""
         several = self.accept("c")
         if several:
             self.take(r"\(", "'('")
@@ -132,6 +138,7 @@ class _Parser:
         return tuple(sizes)
 
     def smooth(self, name: str, covariates: tuple[str, ...], k: tuple[int, ...], options: dict[str, str]) -> TermSpec:
+        """A checked s() or te() term, with mgcv's defaults for what is not given."""
         label = f"{name}({','.join(covariates)})"
         basis, by, count = options.get("bs", _BASES[name][0]), options.get("by"), len(covariates)
         if basis not in _BASES[name]:

@@ -16,7 +16,7 @@ Derivatives = list[np.ndarray]
 
 
 class Likelihood(ABC):
-    """The link is the log unless a family says otherwise."""
+    """A family's negative log likelihood and link function. The link is the log unless a family says otherwise."""
 
     def link(self, mean: np.ndarray) -> np.ndarray:
         return np.log(mean)
@@ -46,10 +46,11 @@ class Likelihood(ABC):
 
     @abstractmethod
     def information(self, w: np.ndarray, eta: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        """The expected second derivative of the loss by eta."""
+        """The Fisher information: the expected second derivative of the loss by eta."""
 
 
 def _log_scale(value: float, below: float, above: float) -> tuple[float, float, float]:
+    """A start at the log of `value`, with its lower and upper bounds so far `below` and `above` it."""
     start = float(np.log(value))
     return start, start - below, start + above
 
@@ -220,13 +221,13 @@ class BetaLikelihood(LogitLink):
         g1, g2 = digamma[:n] - digamma[n:] - log_y + log_rest, higher[0][:n] + higher[0][n:]
         a1 = precision * p * q
         a2, square = a1 * (q - p), a1 * a1
-        found = [value, g1 * a1, g2 * square + g1 * a2]
+        derivatives = [value, g1 * a1, g2 * square + g1 * a2]
         if order > 2:
             g3, g4 = higher[1][:n] - higher[1][n:], higher[2][:n] + higher[2][n:]
             a3, a4 = a1 * (1 - 6 * p * q), a2 * (1 - 12 * p * q)
-            found.append(g3 * square * a1 + 3 * g2 * a1 * a2 + g1 * a3)
-            found.append(g4 * square**2 + 6 * g3 * square * a2 + g2 * (3 * a2**2 + 4 * a1 * a3) + g1 * a4)
-        return [w * derivative for derivative in found]
+            derivatives.append(g3 * square * a1 + 3 * g2 * a1 * a2 + g1 * a3)
+            derivatives.append(g4 * square**2 + 6 * g3 * square * a2 + g2 * (3 * a2**2 + 4 * a1 * a3) + g1 * a4)
+        return [w * derivative for derivative in derivatives]
 
     def constant(self, y: np.ndarray, w: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return w * (np.log(y) + np.log1p(-y))

@@ -9,8 +9,8 @@ with S the total penalty, which is diagonal, and H the observed information.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -28,8 +28,7 @@ _WIGGLY, _FLAT = -3.0, 5.0  # from the mean and from the greatest log smoothing 
 _SAME_CRITERION = 1e-3
 
 
-@dataclass(frozen=True)
-class Point:
+class Point(NamedTuple):
     """The penalized fit at some outer parameters. `factor` is the lower Cholesky factor of H + S."""
 
     outer: np.ndarray
@@ -38,8 +37,9 @@ class Point:
     criterion: float
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
+    """Where a search for the outer parameters ended."""
+
     coefficients: np.ndarray
     log_smoothing: np.ndarray
     theta: np.ndarray
@@ -47,28 +47,35 @@ class Solution:
     criterion: float
 
 
+class _Start(NamedTuple):
+    """Where a search starts: the outer parameters with their lower and upper bounds, and the coefficients."""
+
+    outer: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    coefficients: np.ndarray
+
+
 class Reml:
     """One fitting problem: a matrix (rows, coefficients) and diagonal penalties (penalties, coefficients)."""
 
     def __init__(self, matrix: np.ndarray, penalties: np.ndarray, y: np.ndarray, w: np.ndarray, family: Likelihood):
         self.matrix, self.penalties, self.y, self.w, self.family = matrix, penalties, y, w, family
-        self.count = len(penalties)
+        self.smooths = len(penalties)
         self.penalized = penalties.any(axis=0)
 
     def solve(self, near: Solution | None = None) -> Solution | None:
         """The optimum, sought from `near` if given. None if not even the starting point can be fitted."""
         with np.errstate(all="ignore"):
-            return self._solve_from(*self._start(near))
+            return self._solve_from(self._start(near))
 
-    def _solve_from(
-        self, outer: np.ndarray, low: np.ndarray, high: np.ndarray, coefficients: np.ndarray
-    ) -> Solution | None:
+    def _solve_from(self, start: _Start) -> Solution | None:
         # Trial steps may overflow. Their criterion is then not finite, and they are shortened.
-        point = self.at(np.clip(outer, low, high), coefficients)
+        point = self.at(np.clip(start.outer, start.low, start.high), start.coefficients)
         if point is None:
             return None
-        point, converged = self._descend(point, low, high)
-        smoothing, theta = np.split(point.outer, [self.count])
+        point, converged = self._descend(point, start.low, start.high)
+        smoothing, theta = np.split(point.outer, [self.smooths])
         return Solution(point.coefficients, smoothing, theta, converged, float(point.criterion))
 
     def optima(self) -> list[Solution]:
@@ -79,30 +86,32 @@ class Reml:
         wiggly or flat, until that finds nothing lower: the criterion often has an optimum for either.
         """
         with np.errstate(all="ignore"):
-            outer, low, high, coefficients = self._start(None)
-            first = self._solve_from(outer, low, high, coefficients)
-            found = _with_optimum([], first)
-            is_smoothing = np.arange(len(outer)) < self.count
-            for shift in _SHIFTS if self.count else ():
-                found = _with_optimum(found, self._solve_from(outer + shift * is_smoothing, low, high, coefficients))
+            usual = self._start(None)
+            first = self._solve_from(usual)
+            optima = _with_optimum([], first)
+            is_smoothing = np.arange(len(usual.outer)) < self.smooths
+            for shift in _SHIFTS if self.smooths else ():
+                shifted = usual._replace(outer=usual.outer + shift * is_smoothing)
+                optima = _with_optimum(optima, self._solve_from(shifted))
             best = None
-            while self.count > 1 and found and found[0] is not best:
-                best = found[0]
-                for start in self._switched(best):
-                    found = _with_optimum(found, self._solve_from(start, low, high, best.coefficients))
-        return found or ([first] if first else [])
+            while self.smooths > 1 and optima and optima[0] is not best:
+                best = optima[0]
+                for outer in self._switched(best):
+                    switched = usual._replace(outer=outer, coefficients=best.coefficients)
+                    optima = _with_optimum(optima, self._solve_from(switched))
+        return optima or ([first] if first else [])
 
     def _switched(self, solution: Solution) -> Iterator[np.ndarray]:
         """The solution's outer parameters, with one smooth at a time made wiggly or flat if it is not so already."""
-        halving = self._halving(self._information(solution.theta)[0])
-        for j, (now, values) in enumerate(zip(solution.log_smoothing, halving, strict=True)):
+        information, _ = self._normal_equations(solution.theta)
+        for j, (now, values) in enumerate(zip(solution.log_smoothing, self._halving(information), strict=True)):
             wiggly, flat = np.mean(values) + _WIGGLY, values.max() + _FLAT
             for other in [wiggly] * bool(now > np.mean(values)) + [flat] * bool(now < flat):
                 outer = np.append(solution.log_smoothing, solution.theta)
                 outer[j] = other
                 yield outer
 
-    def _information(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _normal_equations(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The two sides of the unpenalized normal equations at a first guess at the means."""
         eta = self.family.link(self.family.first_mean(self.y, self.w))
         weighted = self.matrix.T * self.family.information(self.w, eta, theta)
@@ -113,12 +122,12 @@ class Reml:
         floor = 1e-8 * information[0, 0]
         return [np.log((np.diag(information)[row > 0] + floor) / row[row > 0]) for row in self.penalties]
 
-    def _start(self, near: Solution | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Outer parameters, their lower and upper bounds, and coefficients."""
+    def _start(self, near: Solution | None) -> _Start:
+        """A start at `near`, or else where each penalty about halves its coefficients."""
         theta, low, high = np.array(self.family.start(self.y, self.w)).reshape(-1, 3).T
         if near:
             theta = np.clip(near.theta, low, high)
-        information, pull = self._information(theta)
+        information, pull = self._normal_equations(theta)
         halving = self._halving(information)
         smoothing = np.array([np.mean(values) for values in halving])
         low, high = np.append(smoothing - _SMOOTHING_RANGE, low), np.append(smoothing + _SMOOTHING_RANGE, high)
@@ -128,9 +137,10 @@ class Reml:
             coefficients = near.coefficients
         else:
             coefficients = np.linalg.solve(information + np.diag(np.exp(smoothing) @ self.penalties), pull)
-        return np.append(smoothing, theta), low, high, coefficients
+        return _Start(np.append(smoothing, theta), low, high, coefficients)
 
     def _descend(self, point: Point, low: np.ndarray, high: np.ndarray) -> tuple[Point, bool]:
+        """Newton's method within bounds, with step halving. Returns the last point, and whether it converged."""
         for _ in range(200):
             gradient, hessian, sensitivity = self.derivatives(point)
             if not np.isfinite(hessian).all():
@@ -158,15 +168,15 @@ class Reml:
         return point, False
 
     def _hasten(self, step: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
-        """As a smooth flattens the criterion decays like exp(-x), where Newton's step is only ever 1."""
+        """A longer step for smooths that flatten: the criterion then decays like exp(-x), and Newton's step is 1."""
         decaying = (np.abs(gradient + np.diag(hessian)) < -0.1 * gradient) & (gradient > -0.05) & (step > 0)
-        decaying[self.count :] = False
+        decaying[self.smooths :] = False
         return np.where(decaying, _LONGEST_STEP, step)
 
     def at(self, outer: np.ndarray, coefficients: np.ndarray) -> Point | None:
         """The penalized fit from a first guess at the coefficients, or None if there is none."""
-        matrix, theta = self.matrix, outer[self.count :]
-        penalty = np.exp(outer[: self.count]) @ self.penalties
+        matrix, theta = self.matrix, outer[self.smooths :]
+        penalty = np.exp(outer[: self.smooths]) @ self.penalties
 
         def evaluate(b: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             loss = self.family.loss(self.y, self.w, matrix @ b, theta, 2)
@@ -225,7 +235,7 @@ class Reml:
 
     def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The criterion's gradient and Hessian, and the derivatives (coefficients, outer) of the coefficients."""
-        matrix, b, m, size = self.matrix, point.coefficients, self.count, len(point.outer)
+        matrix, b, m, size = self.matrix, point.coefficients, self.smooths, len(point.outer)
         loss, by_theta, by_theta_twice = self._loss_by_theta(matrix @ b, point.outer[m:])
         # Pad both to one row for each outer parameter, so that one expression serves both kinds.
         penalty, direct = np.zeros((size, len(b))), np.zeros((5, size, len(matrix)))

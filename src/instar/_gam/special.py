@@ -17,15 +17,15 @@ def polygammas(x: np.ndarray, count: int) -> list[np.ndarray]:
     steps = 1 / (x + np.arange(_SHIFT)[:, None])
     inverse = 1 / (x + _SHIFT)
     square, powers, lead = inverse * inverse, steps, np.ones_like(x)
-    found = []
+    derivatives = []
     for order, (first, factorial) in enumerate([(1, 1), (1, 2), (2, 6)][:count]):
         powers, lead = powers * steps, lead * inverse
         tail = np.zeros_like(x)
         for coefficient in _SERIES[order][::-1]:
             tail = (tail + coefficient) * square
         value = factorial * powers.sum(axis=0) + lead * (first + factorial / 2 * inverse + tail)
-        found.append(-value if order % 2 else value)
-    return found
+        derivatives.append(-value if order % 2 else value)
+    return derivatives
 
 
 def _window(peak: np.ndarray, width: np.ndarray, grain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,12 +1,15 @@
-"""What makes links or a projection doubtful, in sentences with their evidence and what to try."""
+"""Notes and warnings on links and projections, in sentences with their evidence and what to try."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from instar._errors import listing
+from instar._estimation.results import Results
 from instar._projection.links import Link
+from instar._projection.processes import LOG_NUMBERS
+from instar._stock.climate.inputs import Climate
 from instar._wording import number, percent, span
 
 _MUCH_PRIOR = 0.25  # a link is then too flat by a quarter
@@ -27,7 +30,10 @@ def prior_shares_in_words(shares: pd.DataFrame) -> list[str]:
 
 
 def about_links(links: Sequence[Link], shares: pd.DataFrame) -> Iterator[str]:
-    """Of the models that projections use, worst first. shares: the priors' share, by process and year."""
+    """Warnings on links that did not converge, are shrunk by priors, or have no skill, worst first.
+
+    shares: the priors' share, by process and year.
+    """
     if failed := [link.name for link in links if not link.chosen.gam.converged]:
         yield f"The GAM of {listing(failed)} did not converge. Lower k, drop a term, or try another family."
     means = shares.groupby("process", sort=False).prior_share.mean()
@@ -47,7 +53,7 @@ def about_links(links: Sequence[Link], shares: pd.DataFrame) -> Iterator[str]:
 
 
 def about_levels(links: Sequence[Link], recent_years: int) -> Iterator[str]:
-    """Of links that start a projection from another level than the recent one."""
+    """Warnings on links that start a projection from another level than the recent one."""
     for link in links:
         if abs(np.log(level := link.recent_level(recent_years))) > np.log(_OTHER_LEVEL):
             yield (
@@ -58,7 +64,7 @@ def about_levels(links: Sequence[Link], recent_years: int) -> Iterator[str]:
 
 
 def about_ranges(scenarios: pd.DataFrame, outside: pd.DataFrame) -> Iterator[str]:
-    """Of links that are often used beyond their data."""
+    """A warning if links are often extrapolated beyond their data."""
     if scenarios.share_outside_data.max() > _OFTEN_OUTSIDE:
         worst = outside.loc[outside.share_outside.idxmax()]
         yield (
@@ -66,3 +72,23 @@ def about_ranges(scenarios: pd.DataFrame, outside: pd.DataFrame) -> Iterator[str
             f'{percent(worst.share_outside)} of the years of the future "{worst.future}". Compare with another '
             "hold_in_range, or end the projection earlier."
         )
+
+
+def link_notes(links: Sequence[Link], climate: Climate, covariates: Iterable[str]) -> Iterator[str]:
+    """Notes on each projected link, and on futures that change nothing. covariates: those that the links use."""
+    for link in links:
+        yield from link.notes
+        if link.chosen.terms:
+            yield from link.messages
+        else:
+            yield f"{link.name} is best left without a link, so it is projected as unlinked."
+    named = {name for courses in climate.settings.projection.futures.values() for name in courses}
+    if unused := sorted(named.difference(covariates)):
+        yield f"No projected link uses {listing(unused)}, whose futures therefore change nothing."
+
+
+def not_drawn(results: Results) -> Iterator[str]:
+    """A note on the poorly determined parameters, but for numbers of crab, which are then next to none."""
+    labels = [label for group in results.verdict.poorly_determined for label in group]
+    if held := [label for label in labels if not label.startswith(LOG_NUMBERS)]:
+        yield f"The limits may leave out the uncertainty of {listing(held)}: what is poorly determined is not drawn."

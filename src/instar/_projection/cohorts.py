@@ -50,9 +50,17 @@ class YoungCohorts:
 
 
 def _recruits(state: State) -> dict[str, np.ndarray]:
-    """By sex, (year,)."""
+    """Recruits by sex, each (year,)."""
     count = len(state.layout.years)
     return {sex: np.broadcast_to(biology.recruits[0], count) for sex, biology in state.rates.biology.items()}
+
+
+class _SeenCohort(NamedTuple):
+    """Recruits that the data have seen. position: as in UnseenCohort. relative: their number over the usual one."""
+
+    year: int
+    position: int
+    relative: float
 
 
 class _Trial(NamedTuple):
@@ -68,21 +76,21 @@ class _Trials:
 
     def __init__(self, estimate: Estimate) -> None:
         self._estimate = estimate
-        self._data = observed(estimate.inputs, impossible_cells(estimate.state))
-        self._best = terms(estimate.state, self._data)
+        self._observed = observed(estimate.inputs, impossible_cells(estimate.state))
+        self._best = terms(estimate.state, self._observed)
 
     def __call__(self, position: int, factor: float) -> _Trial:
         values = self._estimate.values.copy()
         values[position] += np.log(factor)
         state = state_at(self._estimate.inputs, values)
-        rises = {name: (value - self._best[name]).item() for name, value in terms(state, self._data).items()}
+        rises = {name: (value - self._best[name]).item() for name, value in terms(state, self._observed).items()}
         return _Trial(state, sum(rises.values()), sum(rise for name, rise in rises.items() if is_prior(name)))
 
 
 def _free_positions(estimate: Estimate) -> dict[int, int]:
     """By the column of a year: the estimated element that sets the recruits of that year and of no other."""
     parameters = estimate.inputs.parameters
-    yearly = parameters.by_name.get("recruit_dev") or parameters.by_name["log_recruits"]
+    yearly = parameters.by_name[parameters.by_name["log_recruits"].deviations or "log_recruits"]
     assert yearly.period_of_year is not None
     sources = parameters.source[yearly.index[0, yearly.period_of_year[: len(estimate.inputs.layout.years) - 1]]]
     return {
@@ -93,7 +101,7 @@ def _free_positions(estimate: Estimate) -> dict[int, int]:
 
 
 def _survivors(weak: State, strong: State, column: int) -> Numbers:
-    """Numbers are linear in recruits, so two sizes of a cohort give what each recruit leaves."""
+    """The survivors in the last year of one recruit of a cohort, from two sizes of it: numbers are linear in that."""
     added = {sex: more[column] - _recruits(weak)[sex][column] for sex, more in _recruits(strong).items()}
     return {
         group: np.maximum(numbers[:, -1:] - weak.numbers[0][group][:, -1:], 0) / added[group.sex]
@@ -102,32 +110,34 @@ def _survivors(weak: State, strong: State, column: int) -> Numbers:
 
 
 def young_cohorts(estimate: Estimate) -> YoungCohorts:
-    """A cohort is unseen if a weak, a usual and a strong one fit about equally well, and no prior settles it.
+    """Find the last cohorts that the data have not seen, and those that they have barely seen.
 
-    The search goes back from the last year, until the data have seen a cohort of an ordinary size.
+    A cohort is unseen if a weak, a usual and a strong one fit about equally well, and no prior settles it. The search
+    goes back from the last year, until the data have seen a cohort of an ordinary size.
     """
     recruits, years = sum(_recruits(estimate.state).values()), estimate.inputs.layout.years
     assert isinstance(recruits, np.ndarray)
     trial, values = _Trials(estimate), estimate.values.copy()
-    unseen, seen = list[UnseenCohort](), list[tuple[int, int, float]]()
+    unseen, seen = list[UnseenCohort](), list[_SeenCohort]()
     for column, position in reversed(_free_positions(estimate).items()):
         if column < _FEWEST_SEEN or len(seen) == _YOUNG:
             break
         relative = recruits[column] / recruits[:column][-_USUAL_YEARS:].mean()
-        if not any(_NEXT_TO_NONE <= later <= _FACTOR for _, _, later in seen):
-            tried = [trial(position, factor / relative) for factor in (1 / _FACTOR, 1, _FACTOR)]
-            if np.ptp([one.rise for one in tried]) < _NOTICED and np.ptp([one.prior_rise for one in tried]) < _HELD:
-                unseen.append(UnseenCohort(column, position, _survivors(tried[0].state, tried[-1].state, column)))
+        if not any(_NEXT_TO_NONE <= later.relative <= _FACTOR for later in seen):
+            weak, usual, strong = (trial(position, factor / relative) for factor in (1 / _FACTOR, 1, _FACTOR))
+            noticed = np.ptp([weak.rise, usual.rise, strong.rise])
+            if noticed < _NOTICED and np.ptp([weak.prior_rise, usual.prior_rise, strong.prior_rise]) < _HELD:
+                unseen.append(UnseenCohort(column, position, _survivors(weak.state, strong.state, column)))
                 values[position] += np.log(min(_NONE / relative, 1))
                 continue
-        seen.append((column, position, relative))
+        seen.append(_SeenCohort(years[column], position, relative))
     warnings = [
-        f"The projection rests on the recruits of {years[column]}, which the fit puts at {number(relative, 2)} times "
+        f"The projection rests on the recruits of {year}, which the fit puts at {number(relative, 2)} times "
         f"the usual, though a third as many fit the data about as well. {_REMEDY}."
-        for column, position, relative in seen
+        for year, position, relative in seen
         if relative > _FACTOR and trial(position, 1 / _FACTOR).rise < _NOTICED
     ]
-    if lost := sorted(years[column] for column, _, relative in seen if relative < _NEXT_TO_NONE):
+    if lost := sorted(cohort.year for cohort in seen if cohort.relative < _NEXT_TO_NONE):
         warnings.append(
             f"The fit has under {_NEXT_TO_NONE:.0%} of the usual recruits in {listing(lost)}, and the data prefer "
             "a weak cohort there to a strong one. Every replicate starts with next to none, so the limits leave out a "

@@ -30,19 +30,19 @@ class Density:
     large_size: float | None
 
     def rows(self, numbers: Numbers) -> dict[str, Array]:
-        """Each measure, (1, column)."""
+        """Each measure of density, (1, column)."""
         return {
             name: ops.over_sizes(ops.add_up([numbers[group] * share for group, share in shares.items()])) / self.divisor
             for name, shares in self.counted.items()
         }
 
     def __call__(self, numbers: Numbers) -> dict[str, np.ndarray]:
-        """Each measure, (column,)."""
+        """Each measure of density, (column,)."""
         return {name: row[0] for name, row in self.rows(numbers).items()}
 
     def past(self, state: State) -> dict[str, pd.Series]:
-        """Each measure by model year."""
-        return {name: pd.Series(x, state.layout.years) for name, x in self(state.numbers[0]).items()}
+        """Each measure of density by model year."""
+        return {name: pd.Series(counts, state.layout.years) for name, counts in self(state.numbers[0]).items()}
 
 
 def _landed_lately(state: State) -> float | None:
@@ -55,6 +55,7 @@ def _landed_lately(state: State) -> float | None:
 
 
 def density_of(state: State, climate: Climate) -> Density:
+    """The measures of density that a stock has, in a unit that keeps their values easy to read."""
     layout, mature = state.layout, mature_shares(state.inputs)
     counted = {"numbers": dict.fromkeys(layout.groups("male"), np.ones((len(layout.sizes), 1)))}
     size = climate.settings.large_size or _landed_lately(state)

@@ -4,14 +4,14 @@ import numpy as np
 
 from instar._estimation.fit import Estimate
 from instar._estimation.verdict import POORLY_DETERMINED
-from instar._stock.declarations import RECRUITS
+from instar._projection.processes import LOG_NUMBERS
 
 _STREAMS = {"fit": 101, "coefficients": 102, "residuals": 103, "unlinked": 104, "cohorts": 105}
 _LEAST_SHARE = 0.01  # of its estimate, that a draw leaves of a number of crab or of a year's M
 
 
 def generator(seed: int, stream: str, *keys: int) -> np.random.Generator:
-    """Each source of chance has its own stream, which every scenario shares."""
+    """The random stream of one source of chance. Every scenario shares it: common random numbers."""
     return np.random.default_rng([seed, _STREAMS[stream], *keys])
 
 
@@ -23,8 +23,9 @@ def parameter_draws(estimate: Estimate, center: np.ndarray, count: int, rng: np.
     coordinates, root = estimate.coordinates, estimate.uncertainty.unique_root(POORLY_DETERMINED)
     points = estimate.x + rng.standard_normal((count, len(root))) @ root.T
     errors = np.array([coordinates.region.nearest(x) for x in points]) - estimate.x
+    yearly_m = [m.deviations for name, m in estimate.inputs.parameters.by_name.items() if name.startswith("log_m")]
     for name in dict.fromkeys(coordinates.names):
-        if name.startswith(("log_n0", "m_dev", *RECRUITS)):
+        if name.startswith(LOG_NUMBERS) or name in yearly_m:
             members = coordinates.names == name
             errors[:, members] = _adding_up(errors[:, members], np.exp(center[members]))
     return center + errors

@@ -13,40 +13,45 @@ from instar._stock.climate.inputs import DENSITIES, Climate, climate_files, spli
 
 
 def _models(link: Link) -> pd.DataFrame:
-    subsets = link.subsets
-    table = pd.DataFrame(
+    """A row for the GAM on each subset of a link's terms, the best by AIC first."""
+    least_aic = min(candidate.gam.aic_uncorrected for candidate in link.subsets)
+    rows = [
         {
             "process": link.name,
-            "terms": [" + ".join(own.terms) or "none" for own in subsets],
-            "years": link.rows.year.nunique(),
-            "edf": [own.gam.edf_total for own in subsets],
-            "deviance_explained": [own.gam.deviance_explained for own in subsets],
-            "aic": [own.gam.aic_uncorrected for own in subsets],
-            "left_out_deviance": [link.left_out_deviance(own) for own in subsets],
-            "converged": [own.gam.converged for own in subsets],
-            "chosen": [own is link.chosen for own in subsets],
+            "terms": " + ".join(candidate.terms) or "none",
+            "years": len(link.years),
+            "edf": candidate.gam.edf_total,
+            "deviance_explained": candidate.gam.deviance_explained,
+            "aic": candidate.gam.aic_uncorrected,
+            "delta_aic": candidate.gam.aic_uncorrected - least_aic,
+            "left_out_deviance": link.left_out_deviance(candidate),
+            "skill": link.skill(candidate),
+            "converged": candidate.gam.converged,
+            "chosen": candidate is link.chosen,
         }
-    )
-    table.insert(6, "delta_aic", table.aic - table.aic.min())
-    table.insert(8, "skill", [link.skill(candidate) for candidate in subsets])
-    return table.sort_values("aic", kind="stable")
+        for candidate in link.subsets
+    ]
+    return pd.DataFrame(rows).sort_values("aic", kind="stable")
 
 
 def _fits(link: Link, seed: int) -> pd.DataFrame:
-    own, rows, scale = link.chosen, link.rows, link.settings.scale
+    """The chosen GAM's fitted values, left-out predictions and quantile residuals, beside the estimates."""
+    gam, rows, scale = link.chosen.gam, link.rows, link.settings.scale
     columns = {"process": link.name, "year": rows.year, "size": rows["size"] if link.name == MOLT else float("nan")}
-    values = {"estimate": rows.response / scale, "fitted": own.gam.fitted / scale, "left_out": own.left_out / scale}
-    return pd.DataFrame(columns | values | {"residual": own.gam.quantile_residuals(seed)})
+    columns |= {"estimate": rows.response / scale, "fitted": gam.fitted / scale}
+    return pd.DataFrame(columns | {"left_out": link.chosen.left_out / scale, "residual": gam.quantile_residuals(seed)})
 
 
 def variable_unit(variable: str, climate: Climate, density: Density) -> str:
-    series = split_lag(variable)[0]
+    """The unit of a term's variable, such as ice_lag3, mature or size."""
+    series, _ = split_lag(variable)
     if series in climate.settings.covariates:
         return climate.settings.covariates[series].unit
     return density.unit if series in DENSITIES else "mm" if series == "size" else ""
 
 
 def _in_words(name: str, models: pd.DataFrame) -> str:
+    """A sentence on the skill of a process's chosen link, and on any other that AIC or prediction prefers."""
     chosen, by_aic, by_skill = models[models.chosen].iloc[0], models.iloc[0], models.loc[models.skill.idxmax()]
     if chosen.terms == "none":
         return f"{name} is best left without a link."
@@ -61,33 +66,37 @@ def _in_words(name: str, models: pd.DataFrame) -> str:
 
 
 def drivers(results: Results, climate: Climate, seed: int, shared: Links | None = None) -> Analysis:
-    """shared: the links of these results and settings, if a projection is to use them too."""
+    """Compare every subset of each link's terms. shared: the links, if a projection is to use them too."""
     if not climate.settings.processes:
         raise refuse(climate.file, None, "no process is linked to anything", "Give climate settings with [processes]")
     shared = shared or Links(results, climate)
     links, density = [shared[name] for name in climate.settings.processes], shared.density
     notes = [*climate.notes, *(note for link in links for note in link.notes)]
-    models = {link.name: _models(link) for link in links}
+    notes += [message for link in links for message in link.messages]
+    by_process = {link.name: _models(link) for link in links}
+    models, shares = pd.concat(by_process.values(), ignore_index=True), shared.prior_shares(list(by_process))
     effects = pd.concat(
         [link.chosen.gam.partial_effects().assign(process=link.name) for link in links], ignore_index=True
     )
     for axis in "xz":
         effects[f"{axis}_unit"] = [variable_unit(name, climate, density) for name in effects[f"{axis}_name"]]
-    notes += [f"{link.name}: {message}" for link in links for message in link.chosen.gam.messages]
     tables = {
-        "models": pd.concat(models.values(), ignore_index=True),
+        "models": models,
         "effects": effects,
         "fits": pd.concat([_fits(link, seed) for link in links], ignore_index=True),
         "data": pd.concat([link.rows.assign(process=link.name) for link in links], ignore_index=True),
-        "prior_shares": shared.prior_shares(list(climate.settings.processes)),
+        "prior_shares": shares,
     }
-    if not tables["models"].converged.all():
-        failed = tables["models"][~tables["models"].converged]
+    if len(failed := models[~models.converged]):
         notes.append(f"These GAMs did not converge: {listing(failed.process + ' on ' + failed.terms)}.")
-    summary = {"models": tables["models"].to_dict("records"), "notes": notes, "large_size": density.large_size}
-    warnings = [*climate.warnings, *cautions.about_links(links, tables["prior_shares"])]
+    warnings = [*climate.warnings, *cautions.about_links(links, shares)]
+    summary = {"models": models.to_dict("records"), "notes": notes, "large_size": density.large_size}
     summary |= {"density_unit": density.unit, "seed": seed, "warnings": warnings}
-    sentences = [_in_words(name, table) for name, table in models.items()]
-    verdict = " ".join([*sentences, *cautions.prior_shares_in_words(tables["prior_shares"]), *warnings])
-    files = {f"settings/{name}": text for name, text in climate_files(climate).items()}
-    return Analysis("drivers", not warnings, verdict, summary, tables, files)
+    sentences = [_in_words(name, table) for name, table in by_process.items()]
+    verdict = " ".join([*sentences, *cautions.prior_shares_in_words(shares), *warnings])
+    return Analysis("drivers", not warnings, verdict, summary, tables, settings_files(climate))
+
+
+def settings_files(climate: Climate) -> dict[str, str]:
+    """The text of the climate settings and their tables, by the path at which an analysis keeps each."""
+    return {f"settings/{name}": text for name, text in climate_files(climate).items()}

@@ -11,6 +11,7 @@ from instar._stock.climate.settings import Future
 
 
 def _past(climate: Climate, name: str, future: Future) -> pd.Series:
+    """The observed years of a covariate that a future resamples, or takes its trend from."""
     past = climate.observed[name]
     past = past.loc[future.years[0] : future.years[1]] if future.years else past
     if len(past) < (3 if future.kind == "trend" else 1):
@@ -43,28 +44,27 @@ def draw_covariates(
     scenarios differ only by what sets them apart.
     """
     courses = {name: climate.settings.projection.futures.get(title, {}).get(name, Future()) for name in first_years}
-    pools = {name: _past(climate, name, own) for name, own in courses.items() if own.kind == "resample"}
+    pools = {name: _past(climate, name, future) for name, future in courses.items() if future.kind == "resample"}
     together = climate.settings.projection.resample_together
     if together and len(pools) > 1:
         common = pd.DataFrame(pools).dropna()
         if common.empty:
-            raise refuse(
-                climate.file, None, f"{listing(pools)} have no year in common", "Set resample_together = false"
-            )
+            cause = f"{listing(pools)} have no year in common"
+            raise refuse(climate.file, None, cause, "Set resample_together = false")
         pools = {name: common[name] for name in pools}
-    found = {}
+    covariates = {}
     for name, future in courses.items():
         observed = climate.observed[name]
         wanted, coming = np.arange(first_years[name], last_year + 1), np.arange(observed.index[-1] + 1, last_year + 1)
-        own = 1 + list(climate.observed).index(name)
+        stream = 1 + list(climate.observed).index(name)
         if not len(coming):
             drawn = np.empty((0, replicates))
         elif future.kind == "resample":
             # Drawn from the last year back, so that covariates whose records end in different years still match.
-            picks = np.random.default_rng([seed, 0 if together else own]).random((len(coming), replicates))[::-1]
+            picks = np.random.default_rng([seed, 0 if together else stream]).random((len(coming), replicates))[::-1]
             drawn = pools[name].to_numpy()[(picks * len(pools[name])).astype(int)]
         elif future.kind == "trend":
-            noise = np.random.default_rng([seed, own, 1]).standard_normal((len(coming), replicates))
+            noise = np.random.default_rng([seed, stream, 1]).standard_normal((len(coming), replicates))
             drawn = trend(_past(climate, name, future), future, coming, noise)
         else:
             table = climate.futures[title, name].reindex(coming)
@@ -73,9 +73,9 @@ def draw_covariates(
                 raise refuse(climate.file, None, cause, "Ask for more replicates")
             drawn = table.to_numpy()[:, np.arange(replicates) % table.shape[1]]
         known = np.repeat(observed.to_numpy()[:, None], replicates, axis=1)
-        found[name] = pd.DataFrame(np.vstack([known, drawn]), [*observed.index, *coming]).reindex(wanted)
-        if len(gaps := wanted[found[name].isna().any(axis=1)]):
+        covariates[name] = pd.DataFrame(np.vstack([known, drawn]), [*observed.index, *coming]).reindex(wanted)
+        if len(gaps := wanted[covariates[name].isna().any(axis=1)]):
             cause = f"the projection needs {name} in {listing(gaps)}, and the future {title!r} has no value there"
             where = "its table, for every member" if gaps[0] in coming else climate.settings.covariates[name].file
             raise refuse(climate.file, None, cause, f"Add those years to {where}")
-    return found
+    return covariates

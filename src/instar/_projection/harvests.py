@@ -19,7 +19,7 @@ _KEPT = ("last_year", "replicates", "recent_years", "tier", "currency", "biomass
 
 
 def harvests(results: Results, climate: Climate, seed: int) -> Analysis:
-    """Ten years with no directed fishing, at half of the recent F, at the recent F, and at F_OFL."""
+    """Project ten years with no directed fishing, at half of the recent F, at the recent F, and at F_OFL."""
     first, shared = int(results.estimate.inputs.layout.years[-1]), Links(results, climate)
 
     def under(harvest: str, f: float | None = None) -> Analysis:
@@ -29,24 +29,25 @@ def harvests(results: Results, climate: Climate, seed: int) -> Analysis:
         return project(results, replace(climate, settings=settings, notes=()), seed, shared)
 
     recent, notes = under("constant"), []
-    found, f = {"No directed fishing": under("none")}, recent.summary["f"]
+    by_harvest, f = {"No directed fishing": under("none")}, recent.summary["f"]
     if f > 0:
-        found |= {f"Half of the recent F, {number(f / 2)}": under("constant", f / 2), f"Recent F, {number(f)}": recent}
+        by_harvest[f"Half of the recent F, {number(f / 2)}"] = under("constant", f / 2)
+        by_harvest[f"Recent F, {number(f)}"] = recent
     try:
-        found["F_OFL each year"] = under("rule")
+        by_harvest["F_OFL each year"] = under("rule")
     except InputError as error:
         notes.append(f"There is no projection at F_OFL, since {error.faults[0].cause}.")
-    trajectories, risks = (
-        pd.concat([own.tables[name].assign(harvest=label) for label, own in found.items()], ignore_index=True).drop(
-            columns=["future", "links"]
-        )
-        for name in ("trajectories", "risks")
-    )
+
+    def stacked(name: str) -> pd.DataFrame:
+        tables = [projection.tables[name].assign(harvest=label) for label, projection in by_harvest.items()]
+        return pd.concat(tables, ignore_index=True).drop(columns=["future", "links"])
+
+    trajectories = stacked("trajectories")
     medians = {
         name: trajectories["median"][trajectories.quantity == quantity].to_numpy()
         for name, quantity in (("status", "status"), ("retained", "retained_biomass"))
     }
-    years = risks[["harvest", "year", "p_overfished", "p_above_b_ref"]].assign(**medians)
+    years = stacked("risks")[["harvest", "year", "p_overfished", "p_above_b_ref"]].assign(**medians)
     last = years[years.year == years.year.max()].set_index("harvest").status
     verdict = (
         f"If the next {FIRST_YEARS} years are like the last {recent.summary['recent_years']}, median biomass in "
@@ -58,13 +59,14 @@ def harvests(results: Results, climate: Climate, seed: int) -> Analysis:
     )
     soon = years.p_overfished[years.year == first + 1]
     verdict += f" The chance of being overfished in {first + 1} is {span(soon, percent)} under the harvests tried."
-    highest = [highest_risk(label, projection.tables["risks"]) for label, projection in found.items()]
+    highest = [highest_risk(label, projection.tables["risks"]) for label, projection in by_harvest.items()]
     chances = pd.Series([risk["p_overfished"] for risk in highest])
     if round(chances.max(), 2) > round(soon.max(), 2):
         verdict += f" In the worst of the {FIRST_YEARS} years it is {span(chances, percent)}."
-    notes += dict.fromkeys(note for projection in found.values() for note in projection.summary["notes"])
+    summaries = [projection.summary for projection in by_harvest.values()]
+    notes += dict.fromkeys(note for summary in summaries for note in summary["notes"])
     notes += cautions.prior_shares_in_words(recent.tables["prior_shares"])
-    warnings = list(dict.fromkeys(text for projection in found.values() for text in projection.summary["warnings"]))
+    warnings = list(dict.fromkeys(warning for summary in summaries for warning in summary["warnings"]))
     summary = {key: recent.summary[key] for key in _KEPT} | {"first_year": first, "f": f, "notes": notes}
     summary |= {"warnings": warnings, "highest_risks": highest}
     tables = {"years": years, "trajectories": trajectories}

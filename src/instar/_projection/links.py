@@ -11,27 +11,25 @@ import pandas as pd
 
 from instar._errors import InputError, listing, refuse, suggest
 from instar._estimation.results import Results
-from instar._gam import Gam, fit_gam, formula_columns
+from instar._gam import FittedModel, Gam, fit_model, formula_columns
 from instar._model.quantities import main_quantities
 from instar._projection.cohorts import YoungCohorts, young_cohorts
 from instar._projection.density import Density, density_of
 from instar._projection.processes import MOLT, fixed_years, prior_share_table
 from instar._stock.climate.inputs import DENSITIES, Climate, split_lag
-from instar._stock.climate.settings import Process
 
 _MOST_SIZE_BASIS = 10
 
 
 def process_names(results: Results) -> list[str]:
     """The processes that a stock can link."""
-    names = [
-        name for name in main_quantities(results.tables["timeseries"].quantity.unique()) if name.split("_")[0] == "m"
-    ]
+    quantities = main_quantities(results.tables["timeseries"].quantity.unique())
+    names = [name for name in quantities if name.split("_")[0] == "m"]
     return [*names, "recruits", *[MOLT] * ("mature" in results.estimate.inputs.layout.calendar.stages)]
 
 
 class _Responses(NamedTuple):
-    """rows: year and response, and size for the terminal molt. notes: on the years that are left out."""
+    """A process's estimates. rows: year and response, and size for the terminal molt. notes: on years left out."""
 
     rows: pd.DataFrame
     notes: list[str]
@@ -40,22 +38,22 @@ class _Responses(NamedTuple):
 def _molt_rows(results: Results) -> _Responses:
     """The ogives of males in the years that have their own. A curve that repeats is a filled-in mean."""
     inputs = results.estimate.inputs
-    years, table = inputs.layout.years[:-1], inputs.given.terminal_molt["male"]
-    ogives = pd.DataFrame(
-        np.broadcast_to(table, (len(table), len(years) + 1)).T, inputs.layout.years, inputs.layout.sizes
-    )
-    repeated = ogives[:-1].duplicated(keep=False)
+    years, sizes = inputs.layout.years, inputs.layout.sizes
+    table = np.broadcast_to(inputs.given.terminal_molt["male"], (len(sizes), len(years)))
+    ogives = pd.DataFrame(table.T, years, sizes)[:-1]
+    repeated = ogives.duplicated(keep=False)
     if repeated.all():
         raise refuse(inputs.file, None, "the terminal molt does not vary from year to year", "Give its table by year")
-    note = f"{MOLT} leaves out {listing(years[repeated], 20)}, whose curves repeat and so are not observations."
-    rows = ogives[:-1][~repeated].rename_axis(index="year", columns="size").stack().reset_index(name="response")
+    note = f"{MOLT} leaves out {listing(ogives.index[repeated], 20)}, whose curves repeat and so are not observations."
+    rows = ogives[~repeated].rename_axis(index="year", columns="size").stack().reset_index(name="response")
     return _Responses(rows, [note] if repeated.any() else [])
 
 
 def _rate_rows(results: Results, name: str, keep_fixed: bool, undetermined: Sequence[int]) -> _Responses:
+    """An M, or the recruits of both sexes, in the years that the fit estimates. undetermined: years to leave out."""
     series = results.tables["timeseries"]
-    own = series[series.quantity.str.startswith("recruits") if name == "recruits" else series.quantity == name]
-    by_year = own.groupby("year").agg(response=("estimate", "sum"), known=("se", lambda se: se.notna().all()))
+    rates = series[series.quantity.str.startswith("recruits") if name == "recruits" else series.quantity == name]
+    by_year = rates.groupby("year").agg(response=("estimate", "sum"), known=("se", lambda se: se.notna().all()))
     by_year["known"] &= ~by_year.index.isin(() if keep_fixed else fixed_years(results.estimate, name))
     by_year["known"] &= ~by_year.index.isin(undetermined)
     left_out = by_year.index[~by_year.known]
@@ -68,26 +66,27 @@ def _rate_rows(results: Results, name: str, keep_fixed: bool, undetermined: Sequ
 
 @dataclass(frozen=True)
 class Candidate:
-    """A GAM on some of a process's terms."""
+    """A GAM on some of a process's terms. gam: the summary of `model`. years: of each of its rows."""
 
     terms: tuple[str, ...]
+    model: FittedModel
     gam: Gam
-    rows: pd.DataFrame
+    years: np.ndarray
 
     @cached_property
     def left_out(self) -> np.ndarray:
-        """Each row's prediction by the model refitted without its year."""
-        predicted = np.empty(len(self.rows))
-        for year in self.rows.year.unique():
-            own = (self.rows.year == year).to_numpy()
-            predicted[own] = self.gam._refit_without(own)
+        """Leave-one-year-out cross-validation: each row's prediction by the model refitted without its year."""
+        predicted = np.empty(len(self.years))
+        for year in pd.unique(self.years):
+            predicted[self.years == year] = self.model.predict_left_out(self.years == year)
         return predicted
 
 
 class Link:
-    """rows: year, response and each variable of the terms, for the years in which all are known.
+    """The link of one process to covariates and density: a GAM for each subset of its terms, fitted on demand.
 
-    Every subset of the terms is fitted to these same rows. The response is times the process's scale.
+    rows: year, response and each variable of the terms, for the years in which all are known. Every subset is fitted
+        to these same rows. The response is times the process's scale.
     notes: on the years that are left out.
     """
 
@@ -121,14 +120,16 @@ class Link:
     def variables(self, terms: Sequence[str]) -> list[str]:
         """The covariates, with their lags, that some terms use."""
         try:
-            return formula_columns("response ~ " + (" + ".join(terms) or "1"))[1]
+            return formula_columns("response ~ " + (" + ".join(terms) or "1")).covariates
         except InputError as error:
             raise self._blamed(error) from None
 
     def _blamed(self, error: InputError) -> InputError:
+        """A fault of the GAM, as a fault of this link in the climate settings."""
         return refuse(self._file, None, f"in the link of {self.name}, {error.faults[0].cause}", error.faults[0].fix)
 
     def _lagged(self, variable: str, known: dict[str, pd.Series], years: pd.Series) -> np.ndarray:
+        """A variable, such as ice_lag3, in each of `years`, or NaN where it is not known."""
         series, lag = split_lag(variable)
         if series not in known:
             fix = "Say which males are mature, and set large_size" if series in DENSITIES else suggest(series, known)
@@ -137,15 +138,16 @@ class Link:
         return known[series].reindex(years - lag).to_numpy()
 
     def candidate(self, terms: tuple[str, ...]) -> Candidate:
+        """The GAM on these terms. That of the terminal molt also has a smooth of size."""
         if terms not in self._fitted:
             by_size = [f"s(size, k={min(_MOST_SIZE_BASIS, self.rows['size'].nunique())})"] if self.name == MOLT else []
             formula = "response ~ " + (" + ".join([*by_size, *terms]) or "1")
+            family = self.settings.family or ("beta" if self.name == MOLT else "gamma")
             try:
-                self._fitted[terms] = Candidate(
-                    terms, fit_gam(self.rows, formula, family=family(self.name, self.settings)), self.rows
-                )
+                model = fit_model(self.rows, formula, family=family)
             except InputError as error:
                 raise self._blamed(error) from None
+            self._fitted[terms] = Candidate(terms, model, Gam(model), self.rows.year.to_numpy())
         return self._fitted[terms]
 
     @property
@@ -154,16 +156,17 @@ class Link:
 
     @property
     def subsets(self) -> list[Candidate]:
-        """From the model without any link to the full one."""
+        """The GAM on each subset of the terms, from the one without any to the full one."""
         terms = self.settings.terms
-        return [self.candidate(own) for count in range(len(terms) + 1) for own in itertools.combinations(terms, count)]
+        subsets = (itertools.combinations(terms, count) for count in range(len(terms) + 1))
+        return [self.candidate(subset) for subset in itertools.chain(*subsets)]
 
     def left_out_deviance(self, candidate: Candidate) -> float:
-        """The mean deviance of its predictions of left-out years, all measured by the full model's family."""
-        return float(np.mean(self.full.gam._deviance(self.rows.response.to_numpy(), candidate.left_out)))
+        """The mean deviance of a GAM's predictions of left-out years, all measured by the full model's family."""
+        return float(np.mean(self.full.model.deviance(self.rows.response.to_numpy(), candidate.left_out)))
 
     def skill(self, candidate: Candidate) -> float:
-        """The share by which it cuts the deviance of left-out years, against no link."""
+        """The share by which a GAM cuts the deviance of left-out years, against no link."""
         return 1 - self.left_out_deviance(candidate) / self.left_out_deviance(self.candidate(()))
 
     def recent_level(self, years: int) -> float:
@@ -176,8 +179,14 @@ class Link:
         """The model that projections use."""
         if self.settings.select == "all":
             return self.full
-        by_aic = self.settings.select == "aic"
-        return min(self.subsets, key=lambda own: own.gam.aic_uncorrected if by_aic else self.left_out_deviance(own))
+        if self.settings.select == "aic":
+            return min(self.subsets, key=lambda candidate: candidate.gam.aic_uncorrected)
+        return min(self.subsets, key=self.left_out_deviance)
+
+    @property
+    def messages(self) -> list[str]:
+        """The messages of the chosen GAM, each after the name of the process."""
+        return [f"{self.name}: {message}" for message in self.chosen.gam.messages]
 
 
 class Links:
@@ -216,7 +225,3 @@ class Links:
             years = {name: self[name].years for name in names if name != MOLT}
             self._prior_shares[key] = prior_share_table(self._results.estimate, years)
         return self._prior_shares[key]
-
-
-def family(name: str, process: Process) -> str:
-    return process.family or ("beta" if name == MOLT else "gamma")

@@ -16,7 +16,11 @@ _LINK_REACH = 50.0  # keeps a smooth that runs far past its data finite
 
 
 class Prediction(NamedTuple):
-    """value: (1, replicate), or (size, replicate) for the terminal molt. outside: by variable, (replicate,)."""
+    """A linked process in one year.
+
+    value: (1, replicate), or (size, replicate) for the terminal molt.
+    outside: whether each variable lies outside the range of the link's data, (replicate,).
+    """
 
     value: np.ndarray
     outside: dict[str, np.ndarray]
@@ -30,34 +34,37 @@ class Predictor:
     """
 
     def __init__(self, link: Link, start: Start, settings: Projection, seed: int, number: int) -> None:
-        self.link, self.gam, self._sizes = link, link.chosen.gam, start.layout.sizes
+        """number: the place of the process in the settings, which picks its stream of random numbers."""
+        self.link, self.model, self._sizes = link, link.chosen.model, start.layout.sizes
         self.variables, self._noisy = link.variables(link.chosen.terms), "residuals" in settings.uncertainty
-        crowding = [v for v in self.variables if split_lag(v)[0] in DENSITIES]
+        crowding = [name for name in self.variables if split_lag(name)[0] in DENSITIES]
         self.held = {"all": self.variables, "density": crowding, "none": []}[settings.hold_in_range]
         rng = generator(seed, "coefficients", number) if "coefficients" in settings.uncertainty else None
-        self._coefficients = self.gam._coefficient_draws(settings.replicates, rng)
+        self._coefficients = self.model.coefficient_draws(settings.replicates, rng)
         if link.name != MOLT:
             self._level = start.level(link.name, link.years) / link.settings.scale
             return
         # The terms add up, so the curve over sizes needs computing only once.
-        anywhere = {v: np.full(len(self._sizes), link.rows[v].iloc[0]) for v in self.variables}
-        design = self.gam._design({"size": self._sizes, **anywhere})
+        anywhere = {name: np.full(len(self._sizes), link.rows[name].iloc[0]) for name in self.variables}
+        design = self.model.design.matrix({"size": self._sizes, **anywhere})
         self._by_size = (design - design[0]) @ self._coefficients.T
         observed = np.clip(link.rows.response.to_numpy(), 1e-3, 1 - 1e-3)
-        logits = [np.log(p / (1 - p)) for p in (observed, self.gam.fitted)]
-        self._year_residuals = (logits[0] - logits[1]).reshape(-1, len(self._sizes)).T
+        observed_logit, fitted_logit = (np.log(p / (1 - p)) for p in (observed, self.model.fitted))
+        self._year_residuals = (observed_logit - fitted_logit).reshape(-1, len(self._sizes)).T
 
     def __call__(self, values: Mapping[str, np.ndarray], rng: np.random.Generator) -> Prediction:
-        """values: each variable, (replicate,)."""
-        count, inside = len(self._coefficients), {v: np.clip(values[v], *self.gam._range(v)) for v in self.variables}
-        outside = {v: inside[v] != values[v] for v in self.variables}
-        columns = {v: inside[v] if v in self.held else values[v] for v in self.variables}
-        design = self.gam._design({"size": np.full(count, self._sizes[0]), **columns})
-        link = np.einsum("rp,rp->r", design, self._coefficients)[None, :]
+        """The process in a year with these `values` of each variable, (replicate,)."""
+        count, model = len(self._coefficients), self.model
+        inside = {name: np.clip(values[name], *model.ranges[name]) for name in self.variables}
+        outside = {name: inside[name] != values[name] for name in self.variables}
+        columns = {name: inside[name] if name in self.held else values[name] for name in self.variables}
+        design = model.design.matrix({"size": np.full(count, self._sizes[0]), **columns})
+        eta = np.einsum("rp,rp->r", design, self._coefficients)[None, :]
         if self.link.name == MOLT:  # a year's residuals at its sizes go together, so a whole year's are drawn
-            link = link + self._by_size
+            eta = eta + self._by_size
             if self._noisy:
-                link += self._year_residuals[:, rng.integers(self._year_residuals.shape[1], size=count)]
-            return Prediction(self.gam._inverse_link(np.clip(link, -_LINK_REACH, _LINK_REACH)), outside)
-        mean = self.gam._inverse_link(np.clip(link, -_LINK_REACH, _LINK_REACH))
-        return Prediction((self.gam._simulate(mean[0], rng)[None, :] if self._noisy else mean) * self._level, outside)
+                eta += self._year_residuals[:, rng.integers(self._year_residuals.shape[1], size=count)]
+        mean = model.family.inverse_link(np.clip(eta, -_LINK_REACH, _LINK_REACH))
+        if self.link.name == MOLT:
+            return Prediction(mean, outside)
+        return Prediction((model.simulate(mean, rng) if self._noisy else mean) * self._level, outside)

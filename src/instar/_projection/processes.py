@@ -15,6 +15,8 @@ from instar._stock.declarations import RECRUITS
 from instar._stock.layout import Layout
 
 MOLT = "terminal_molt"
+#: How the names of the parameters that are logs of numbers of crab begin.
+LOG_NUMBERS = ("log_n0", *RECRUITS)
 
 
 def m_name(layout: Layout, group: Group) -> str:
@@ -30,9 +32,10 @@ def yearly_rates(state: State) -> dict[str, Array]:
 
 def fixed_years(estimate: Estimate, process: str) -> set[int]:
     """The years whose M, or recruitment, the settings fix. The fit says nothing of such a year."""
-    names, p = RECRUITS if process == "recruits" else ("m_dev" + process.removeprefix("m"),), estimate.inputs.parameters
-    yearly = [(element.year, j) for j, element in enumerate(p.elements) if element.name in names]
-    free = {year for year, j in yearly if year is not None and (p.tied[j] or not p.fixed[j])}
+    parameters = estimate.inputs.parameters
+    names = RECRUITS if process == "recruits" else [parameters.by_name[f"log_{process}"].deviations]
+    yearly = [(element.year, j) for j, element in enumerate(parameters.elements) if element.name in names]
+    free = {year for year, j in yearly if year is not None and (parameters.tied[j] or not parameters.fixed[j])}
     return {year for year, _ in yearly if year is not None} - free if free else set()
 
 
@@ -41,9 +44,9 @@ def prior_share_table(estimate: Estimate, years: Mapping[str, Sequence[int]]) ->
 
     It is 1 in a year that the settings fix. A process that does not vary among those years has no rows.
     """
-    shares, rates, rows = PriorShares(estimate), yearly_rates(estimate.recording.state), []
+    shares_of, rates, rows = PriorShares(estimate), yearly_rates(estimate.recording.state), []
     for process, wanted in years.items():
-        found = shares(rates[process], [year - int(estimate.inputs.layout.years[0]) for year in wanted])
-        found = np.where(np.isin(wanted, list(fixed_years(estimate, process))), 1.0, found)
-        rows += [(process, year, share) for year, share in zip(wanted, found, strict=True) if not np.isnan(share)]
+        shares = shares_of(rates[process], [year - int(estimate.inputs.layout.years[0]) for year in wanted])
+        shares = np.where(np.isin(wanted, list(fixed_years(estimate, process))), 1.0, shares)
+        rows += [(process, year, share) for year, share in zip(wanted, shares, strict=True) if not np.isnan(share)]
     return pd.DataFrame(rows, columns=["process", "year", "prior_share"])

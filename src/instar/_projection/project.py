@@ -1,5 +1,6 @@
 """Projects every scenario, and sums the replicates up."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,23 +15,23 @@ from instar._estimation.results import Results
 from instar._model.quantities import unit_label
 from instar._projection import cautions
 from instar._projection.density import Density
+from instar._projection.drivers import settings_files
 from instar._projection.engine import Scenario, Step
 from instar._projection.futures import draw_covariates
-from instar._projection.links import Link, Links
+from instar._projection.links import Links
 from instar._projection.predictor import Predictor
 from instar._projection.processes import prior_share_table
 from instar._projection.rebuilding import generation_time, rebuilding_times, years_to_rebuild
 from instar._projection.start import Start
 from instar._projection.tables import highest_risk, history_table, outside_table, risks_table, trajectories_table
-from instar._stock.climate.inputs import DENSITIES, Climate, climate_files, split_lag
-from instar._stock.declarations import RECRUITS
+from instar._stock.climate.inputs import DENSITIES, Climate, split_lag
 from instar._wording import number, percent, span
 
 _FURTHEST = 300
 
 
 class _Fishing(NamedTuple):
-    """f: the constant directed F, or None for the control rule."""
+    """The harvest of a projection, and what to say of it. f: the constant directed F, or None for the control rule."""
 
     f: float | None
     notes: list[str]
@@ -38,11 +39,11 @@ class _Fishing(NamedTuple):
 
 
 def _last_year(climate: Climate, first: int) -> int:
+    """The last year to project, refused if it is before the `first` or too far after it."""
     last = climate.settings.projection.horizon(first)
     if not first <= last <= first + _FURTHEST:
-        raise refuse(
-            climate.file, None, f"the projection ends in {last}", f"Give a year from {first} to {first + _FURTHEST}"
-        )
+        fix = f"Give a year from {first} to {first + _FURTHEST}"
+        raise refuse(climate.file, None, f"the projection ends in {last}", fix)
     return last
 
 
@@ -54,29 +55,30 @@ def _link_sets(climate: Climate) -> list[list[str]]:
 
 def _first_years(predictors: Iterable[Predictor], first: int) -> dict[str, int]:
     """The earliest year in which each covariate is needed."""
-    found: dict[str, int] = {}
+    earliest: dict[str, int] = {}
     for name, lag in (split_lag(variable) for predictor in predictors for variable in predictor.variables):
         if name not in DENSITIES:
-            found[name] = min(first - lag, found.get(name, first))
-    return found
+            earliest[name] = min(first - lag, earliest.get(name, first))
+    return earliest
 
 
 def _scenarios(
     results: Results, climate: Climate, start: Start, density: Density, predictors: Mapping[str, Predictor], seed: int
-) -> Iterator[tuple[str, str, Scenario]]:
-    """The name of each scenario's future and of its links, and the scenario."""
+) -> Iterator[tuple[dict[str, str], Scenario]]:
+    """Each future with each set of links: its labels in the tables, "future" and "links", and the scenario."""
     settings, first = climate.settings.projection, int(start.layout.years[-1])
     sets = [tuple(name for name in dict.fromkeys(names) if name in predictors) for names in _link_sets(climate)]
     needed, past = _first_years(predictors.values(), first), density.past(results.estimate.state)
     for title in settings.futures or ["history"]:
         covariates = draw_covariates(climate, title, needed, settings.horizon(first), settings.replicates, seed)
         for names in dict.fromkeys(sets):
-            used = [predictors[name] for name in names]
-            yield title, " + ".join(names) or "none", Scenario(start, settings, used, covariates, density, past, seed)
+            labels, used = {"future": title, "links": " + ".join(names) or "none"}, [predictors[name] for name in names]
+            yield labels, Scenario(start, settings, used, covariates, density, past, seed)
 
 
 def _fishing(start: Start, climate: Climate) -> _Fishing:
-    settings, year, notes, warnings = climate.settings.projection, start.at_estimate.year, [], []
+    """The harvest that the settings ask for. Refuses the control rule if most replicates have no F_ref."""
+    settings, notes, warnings = climate.settings.projection, [], []
     if settings.harvest != "rule":
         f = 0.0 if settings.harvest == "none" else start.mean_f if settings.f is None else settings.f
         return _Fishing(f, [], [])
@@ -85,7 +87,7 @@ def _fishing(start: Start, climate: Climate) -> _Fishing:
     if unreachable:
         notes.append(f"In {unreachable:.1%} of replicates no F reaches the target, and max_f stands for F_ref.")
     fleets = start.layout.settings.fisheries
-    if repeated := [name for name in year.projected_f if len(fleets[name].projection_seasons or ()) > 1]:
+    if repeated := [name for name, fleet in fleets.items() if len(fleet.projection_seasons or ()) > 1]:
         notes.append(f"As in the OFL, the rule applies the F of {listing(repeated)} in each of its projection_seasons.")
     if (f_ref := np.nanmedian(start.f_ref)) > HIGH_F:
         warnings.append(
@@ -93,26 +95,6 @@ def _fishing(start: Start, climate: Climate) -> _Fishing:
             "constant F, or count larger males in the advice's currency."
         )
     return _Fishing(None, notes, warnings)
-
-
-def _link_notes(links: Sequence[Link], climate: Climate, covariates: Iterable[str]) -> Iterator[str]:
-    """covariates: those that the projected links use."""
-    for link in links:
-        yield from link.notes
-        if link.chosen.terms:
-            yield from (f"{link.name}: {message}" for message in link.chosen.gam.messages)
-        else:
-            yield f"{link.name} is best left without a link, so it is projected as unlinked."
-    named = {name for courses in climate.settings.projection.futures.values() for name in courses}
-    if unused := sorted(named.difference(covariates)):
-        yield f"No projected link uses {listing(unused)}, whose futures therefore change nothing."
-
-
-def _not_drawn(results: Results) -> Iterator[str]:
-    """A note on the poorly determined parameters, but for numbers of crab, which are then next to none."""
-    labels = [label for group in results.verdict.poorly_determined for label in group]
-    if held := [label for label in labels if not label.startswith(("log_n0", *RECRUITS))]:
-        yield f"The limits may leave out the uncertainty of {listing(held)}: what is poorly determined is not drawn."
 
 
 def _prior_shares(results: Results, climate: Climate, start: Start, links: Links, names: Sequence[str]) -> pd.DataFrame:
@@ -134,27 +116,25 @@ def _outcome(scenario: Scenario, steps: Sequence[Step], risks: pd.DataFrame, gen
     return end | {name: np.nan if years is None else years for name, years in times.items()}
 
 
-def _tables(
-    scenarios: Iterable[tuple[str, str, Scenario]], climate: Climate, last: int, f: float | None, generation: float
+def _run(
+    scenario: Scenario, climate: Climate, last: int, f: float | None, generation: float
 ) -> dict[str, pd.DataFrame]:
-    """Runs each scenario to the year `last`."""
-    frames: dict[str, list[pd.DataFrame]] = {"trajectories": [], "risks": [], "outside": []}
-    rows = []
-    for future, links, scenario in scenarios:
-        steps, who = list(scenario.steps(last, f)), {"future": future, "links": links}
-        tables = {
-            "trajectories": trajectories_table(scenario, steps, climate),
-            "risks": risks_table(scenario, steps),
-            "outside": outside_table(scenario, steps),
-        }
-        for name, table in tables.items():
-            frames[name].append(table.assign(**who)[[*who, *table.columns]])
-        rows.append(who | _outcome(scenario, steps, tables["risks"], generation))
-    return {"scenarios": pd.DataFrame(rows)} | {name: pd.concat(x, ignore_index=True) for name, x in frames.items()}
+    """Run a scenario to the year `last`, and sum it up in tables. "scenarios" has one row, with its outcome."""
+    steps = list(scenario.steps(last, f))
+    risks = risks_table(scenario, steps)
+    return {
+        "scenarios": pd.DataFrame([_outcome(scenario, steps, risks, generation)]),
+        "trajectories": trajectories_table(scenario, steps, climate),
+        "risks": risks,
+        "outside": outside_table(scenario, steps),
+    }
 
 
 def project(results: Results, climate: Climate, seed: int, shared: Links | None = None) -> Analysis:
-    """shared: the links of these results and settings, if the drivers or another projection use them too."""
+    """Project a fit under each future and set of links.
+
+    shared: the links of these results and settings, if the drivers or another projection use them too.
+    """
     settings, first = climate.settings.projection, int(results.estimate.inputs.layout.years[-1])
     last, shared = _last_year(climate, first), shared or Links(results, climate)
     start = Start(results.estimate, settings, shared.density, shared.cohorts, seed)
@@ -165,8 +145,11 @@ def project(results: Results, climate: Climate, seed: int, shared: Links | None 
     links = [shared[name] for name in asked]
     linked = [link for link in links if link.chosen.terms]
     predictors = {link.name: Predictor(link, start, settings, seed, processes.index(link.name)) for link in linked}
-    scenarios = _scenarios(results, climate, start, shared.density, predictors, seed)
-    tables = _tables(scenarios, climate, last, fishing.f, generation)
+    frames = defaultdict(list)
+    for labels, scenario in _scenarios(results, climate, start, shared.density, predictors, seed):
+        for name, table in _run(scenario, climate, last, fishing.f, generation).items():
+            frames[name].append(table.assign(**labels)[[*labels, *table.columns]])
+    tables = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
     tables["history"] = history_table(results, start)
     tables["prior_shares"] = shares = _prior_shares(results, climate, start, shared, asked)
 
@@ -178,14 +161,15 @@ def project(results: Results, climate: Climate, seed: int, shared: Links | None 
         *fishing.warnings,
         *cautions.about_ranges(tables["scenarios"], tables["outside"]),
     ]
-    notes = [*climate.notes, *fishing.notes, *_link_notes(links, climate, _first_years(predictors.values(), first))]
+    notes = [*climate.notes, *fishing.notes]
+    notes += cautions.link_notes(links, climate, _first_years(predictors.values(), first))
     if shared.unseen_years:
         notes.append(
             f"The data have not yet seen the recruits of {listing(shared.unseen_years)}: a weak and a strong cohort "
             "fit them about equally well. The projection takes them from the other recent years instead."
         )
     if "fit" in settings.uncertainty:
-        notes += _not_drawn(results)
+        notes += cautions.not_drawn(results)
     if tables["scenarios"].tmax_generation.notna().any() and not settings.recruit_age:
         notes.append("The generation time counts only the years since recruitment. Set recruit_age to add the rest.")
     summary = {
@@ -206,28 +190,28 @@ def project(results: Results, climate: Climate, seed: int, shared: Links | None 
         "warnings": warnings,
         "unseen_cohorts": shared.unseen_years,
         "highest_risks": [
-            highest_risk(f'the future "{future}" with {_links_in_words(names)}', risks)
-            for (future, names), risks in tables["risks"].groupby(["future", "links"], sort=False)
+            highest_risk(_scenario_in_words(*labels), risks)
+            for labels, risks in tables["risks"].groupby(["future", "links"], sort=False)
         ],
     }
-    files = {f"settings/{name}": text for name, text in climate_files(climate).items()}
     verdict = " ".join([_in_words(tables["scenarios"], summary), *cautions.prior_shares_in_words(shares), *warnings])
-    return Analysis("projection", not warnings, verdict, summary, tables, files)
+    return Analysis("projection", not warnings, verdict, summary, tables, settings_files(climate))
 
 
-def _links_in_words(names: str) -> str:
-    return "no links" if names == "none" else f"{names} linked"
+def _scenario_in_words(future: str, links: str) -> str:
+    return f'the future "{future}" with ' + ("no links" if links == "none" else f"{links} linked")
 
 
 def _in_words(scenarios: pd.DataFrame, summary: Mapping[str, Any]) -> str:
+    """The verdict: status and risk at the end of each future, any higher risk before then, and extrapolation."""
     harvest = {
         "none": "Without directed fishing",
         "rule": "Fished at F_OFL",
         "constant": f"Fished at F = {number(summary['f'])}",
     }
     sentences = []
-    for future, own in scenarios.groupby("future", sort=False):
-        status, risk = (span(own[name], percent) for name in ("status_last", "p_overfished_last"))
+    for future, rows in scenarios.groupby("future", sort=False):
+        status, risk = (span(rows[name], percent) for name in ("status_last", "p_overfished_last"))
         sentences.append(
             f'in the future "{future}", median biomass in {summary["last_year"]} is {status} of B_ref '
             f"and the chance of being overfished is {risk}"

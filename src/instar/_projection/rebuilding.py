@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from instar._advice.average_year import AverageYear
+from instar._population.history import run_years
 from instar._population.rates import Group
 from instar._population.year import Year
 from instar._projection.engine import Scenario, Step
@@ -29,13 +31,12 @@ def years_to_rebuild(status_now: np.ndarray, steps: Iterable[Step]) -> int | Non
 
 
 def generation_time(year: AverageYear, counted: dict[Group, np.ndarray]) -> float:
-    """The mean of the years since recruitment over an unfished cohort's biomass in the currency."""
-    steps = Year(year.calendar, replace(year.rates, fisheries={})).steps
-    numbers, biomass = {group: np.zeros((len(year.edges) - 1, 1)) for group in year.calendar.groups}, []
-    for _ in range(_OLDEST):
-        path = steps.advance(numbers)
-        numbers, steps = path[-1], replace(steps, arrivals={})
-        biomass.append(year.biomass(path[year.mmb_season], counted).item())
+    """Generation time: an unfished cohort's mean years since recruitment, weighted by its biomass in the currency."""
+    recruiting = Year(year.calendar, replace(year.rates, fisheries={})).steps
+    aging = replace(recruiting, arrivals={})
+    empty = dict.fromkeys(year.calendar.groups, np.zeros((len(year.edges) - 1, 1)))
+    cohort = run_years(lambda stock: aging if stock.earlier else recruiting, empty)
+    biomass = [year.biomass(path[year.mmb_season], counted).item() for _, path in islice(cohort, _OLDEST)]
     return float(np.average(np.arange(_OLDEST), weights=biomass))
 
 

@@ -21,13 +21,15 @@ from instar._stock.climate.settings import Projection
 
 
 def _recruits_of(sex: str) -> str:
+    """The key of one sex's recruits among the yearly rates."""
     return f"recruits {sex}"
 
 
 class Start:
-    """The last axis of an array has a column for each replicate, or a single one if the fit is not drawn.
+    """The state and the recent rates from which each replicate starts.
 
-    Each drawn quantity has the estimate as its median.
+    The last axis of an array has a column for each replicate, or a single one if the fit is not drawn. Each drawn
+    quantity has the estimate as its median.
     at_estimate: the basis of the advice. basis: that of each draw, with any unseen cohorts drawn into its numbers.
     recent_years: those of `recent_m` and `recent_recruits`, each (year, replicate), by process and by sex; and of
     `recent_molt`, (size, year), by sex. mean_m, mean_recruits: their means over those years, (1, replicate).
@@ -59,6 +61,7 @@ class Start:
         self.basis = replace(self.basis, next_numbers=self._with_unseen(numbers, settings, cohorts, seed))
 
     def _reference_points(self) -> None:
+        """Set B_ref at the estimate, and each draw's B_ref, F_ref and status in the last assessed year."""
         estimated = reference_points(self.at_estimate, self.advice)
         drawn = estimated if self.basis is self.at_estimate else reference_points(self.basis, self.advice)
         self.fit_b_ref = estimated.b_ref.item()
@@ -76,7 +79,7 @@ class Start:
         return dict(zip(yearly, values.T.reshape(len(yearly), count, -1), strict=True))
 
     def _recent_rates(self, estimate: Estimate, settings: Projection, cohorts: YoungCohorts) -> None:
-        """A year whose cohort is unseen takes the mean recruits of the recent years whose cohorts are seen."""
+        """Set the recent rates and their means. An unseen cohort takes the mean recruits of the recent seen ones."""
         count, rates = len(self.layout.years), estimate.state.rates
         columns = np.arange(count - 1)[-settings.recent_years :]
         seen = np.setdiff1d(np.arange(count - 1), [cohort.column for cohort in cohorts.unseen])
@@ -126,5 +129,5 @@ class Start:
 
 
 def _about_estimate(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Of arrays whose first column is the estimate: the other columns, centered on it."""
+    """The draws in arrays whose first column is the estimate, scaled so that their median is that estimate."""
     return {name: centered(x[:, 1:], x[:, :1]) for name, x in values.items()}

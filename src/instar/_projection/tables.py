@@ -18,13 +18,14 @@ FIRST_YEARS = 10
 
 
 def _band(name: str, unit: str, years: Sequence[int], values: np.ndarray) -> pd.DataFrame:
-    """values: (year, replicate)."""
+    """The mean, median, quartiles and 95% limits of a quantity in each year. values: (year, replicate)."""
     lower, quarter, median, three_quarters, upper = np.quantile(values, [0.025, 0.25, 0.5, 0.75, 0.975], axis=1)
     spread = {"lower": lower, "q25": quarter, "median": median, "q75": three_quarters, "upper": upper}
     return pd.DataFrame({"quantity": name, "year": years, "mean": values.mean(axis=1), **spread, "unit": unit})
 
 
 def trajectories_table(scenario: Scenario, steps: Sequence[Step], climate: Climate) -> pd.DataFrame:
+    """The spread over replicates of each projected quantity and covariate, by year."""
     layout, years = scenario.start.layout, [step.year for step in steps]
     units = dict.fromkeys(("mmb", "retained_biomass", "dead_biomass"), unit_label(layout, "biomass"))
     units |= {"status": "", "recruits": unit_label(layout, "numbers")} | dict.fromkeys(DENSITIES, scenario.density.unit)
@@ -38,6 +39,7 @@ def trajectories_table(scenario: Scenario, steps: Sequence[Step], climate: Clima
 
 
 def risks_table(scenario: Scenario, steps: Sequence[Step]) -> pd.DataFrame:
+    """By year, the share of replicates that are overfished, closed, above B_ref, rebuilt, or beyond a link's data."""
     status = np.array([step.quantities["status"] for step in steps])
     rebuilt = np.logical_or.accumulate(status >= 1, axis=0) | (scenario.start.status >= 1)
     outside = [np.any([np.zeros(status.shape[1], bool), *step.outside.values()], axis=0).mean() for step in steps]
@@ -60,26 +62,18 @@ def highest_risk(scenario: str, risks: pd.DataFrame) -> dict[str, Any]:
 
 
 def outside_table(scenario: Scenario, steps: Sequence[Step]) -> pd.DataFrame:
-    rows = [
-        (
-            own.link.name,
-            v,
-            *own.gam._range(v),
-            np.mean([step.outside[own.link.name, v] for step in steps]),
-            v in own.held,
-        )
-        for own in scenario.predictors
-        for v in own.variables
-    ]
+    """For each variable of each link: the range of its data, and the share of projected years outside that."""
+    rows = []
+    for predictor in scenario.predictors:
+        for variable in predictor.variables:
+            process, (least, most) = predictor.link.name, predictor.model.ranges[variable]
+            share = np.mean([step.outside[process, variable] for step in steps])
+            rows.append((process, variable, least, most, share, variable in predictor.held))
     return pd.DataFrame(rows, columns=["process", "variable", "least", "most", "share_outside", "held_in_range"])
 
 
 def history_table(results: Results, start: Start) -> pd.DataFrame:
-    """The fit's own biomass in the currency, for figures."""
-    biomass, b_ref = (
-        past_biomass(results.estimate.state, start.at_estimate.year, start.advice.currency),
-        start.fit_b_ref,
-    )
-    return pd.DataFrame(
-        {"year": start.layout.years[:-1], "mmb": biomass, "b_ref": b_ref, "msst": start.advice.msst_share * b_ref}
-    )
+    """The fit's past biomass in the currency of the advice, against B_ref and the MSST, for figures."""
+    biomass = past_biomass(results.estimate.state, start.at_estimate.year, start.advice.currency)
+    msst = start.advice.msst_share * start.fit_b_ref
+    return pd.DataFrame({"year": start.layout.years[:-1], "mmb": biomass, "b_ref": start.fit_b_ref, "msst": msst})
