@@ -40,7 +40,7 @@ def _dynamics(random, stations, hot, years, stages):
     field, among = np.linalg.cholesky(scaled * k1(scaled)), 0.5 * np.linalg.cholesky(CORRELATIONS)
     usual = np.log(np.where(hot, 0.9, 0.15))
     immature, mature = np.tile([400.0, 400, 250], (len(stations), 1)) * np.array([1 - MATURE, MATURE])[:, None]
-    log_f, found = usual, []
+    log_f, by_year = usual, []
     for _ in range(years):
         error = np.exp(field @ random.standard_normal((len(stations), 3)) @ among.T)
         immature, mature = immature * error, mature * error
@@ -48,11 +48,11 @@ def _dynamics(random, stations, hot, years, stages):
         immature, mature = (immature + mature) * (1 - share), (immature + mature) * share
         log_f = usual + 0.8 * (log_f - usual) + random.normal(0, 0.15, len(stations))
         f = np.outer(np.exp(log_f), [0, 0, 1])
-        found.append((immature + mature, mature, f))
+        by_year.append((immature + mature, mature, f))
         grown, mature = (immature * np.exp(-M - f)) @ GROWTH.T, mature * np.exp(-M - f)
         immature, mature = grown * (1 - TERMINAL), mature + grown * TERMINAL
         immature[:, 0] += np.exp(random.normal(5.7, 0.5))
-    return np.swapaxes(found, 0, 1)
+    return np.swapaxes(by_year, 0, 1)
 
 
 def simulate(folder, *, seed=1, shape=(4, 3), years=6, tows=3, stages=1, east=-30.0, settings=""):

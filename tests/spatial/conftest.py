@@ -16,3 +16,10 @@ def small_fit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("spatial")
     truth = simulate(folder / "model", seed=3)
     return truth, instar.fit_spatial(truth.folder, folder / "run", progress=False), folder / "run"
+
+
+@pytest.fixture
+def without_report(monkeypatch):
+    """Runs are saved with no report, whose maps cost more than a small fit."""
+    monkeypatch.setattr("instar._report.files.report_files", lambda _: {})
+    monkeypatch.setattr("instar._api.spatial_run.SpatialState.page", lambda _: None)

@@ -9,15 +9,15 @@ import pytest
 from instar._model.state import state_at
 from instar._population.rates import Group
 from instar._spatial.collapse import collapse, molts_before_fishery
-from instar._spatial.inputs.rates import _check_likeness
-from instar._spatial.inputs.tables import Shelf
+from instar._spatial.inputs.rates import _mismatches
 
 
 @pytest.fixture
 def fitted(example_fit):
     """The state of a fitted stock, its indices of males, and its years."""
     estimate = example_fit._results.estimate
-    indices = [own for own in estimate.inputs.data.totals if own.kind == "index" and own.rows.sex.ne("female").any()]
+    indices = [index for index in estimate.inputs.data.totals if index.kind == "index"]
+    indices = [index for index in indices if index.rows.sex.ne("female").any()]
     return state_at(estimate.inputs, estimate.values), indices, estimate.inputs.layout.years
 
 
@@ -32,8 +32,8 @@ def test_a_class_without_immature_crab_and_an_empty_bin_collapse(fitted):
 
 def test_each_stage_takes_the_q_of_its_own_index(fitted, monkeypatch):
     state, (index, *_), years = fitted
-    indices = [replace(index, name=own, rows=index.rows.assign(stage=own)) for own in ("immature", "mature")]
-    monkeypatch.setattr("instar._spatial.collapse.q_name", lambda _, own: own.name)
+    indices = [replace(index, name=stage, rows=index.rows.assign(stage=stage)) for stage in ("immature", "mature")]
+    monkeypatch.setattr("instar._spatial.collapse.q_name", lambda _, index: index.name)
     _ = state.numbers  # worked out before the values are replaced
     gear = state.gear(index.fleet, "male")
     monkeypatch.setattr(state, "gear", lambda *_: replace(gear, capture=np.ones((1, 1))))
@@ -49,12 +49,12 @@ def test_a_run_unlike_the_spatial_model_is_warned_of(fitted, monkeypatch):
     rates = collapse(state, indices, years, np.array([0, 60, 90]), 1)
 
     def warnings(indices, rates):
-        _check_likeness(shelf := Shelf(None, None, None), state, indices, years, rates)
-        return " ".join(shelf.warnings)
+        return " ".join(_mismatches(state, indices, years, rates))
 
     assert warnings(indices, rates) == ""
-    assert "also taken for" in warnings([replace(own, rows=own.rows.head(3)) for own in indices], rates)
-    assert "not at the start" in warnings([replace(own, rows=own.rows.assign(season=2)) for own in indices], rates)
+    assert "also taken for" in warnings([replace(index, rows=index.rows.head(3)) for index in indices], rates)
+    later = [replace(index, rows=index.rows.assign(season=2)) for index in indices]
+    assert "not at the start" in warnings(later, rates)
     assert "not to be an area-swept" in warnings(indices, replace(rates, selectivity=rates.selectivity / 300))
     monkeypatch.setattr("instar._spatial.collapse._effort", lambda _: np.eye(len(state.rates.m_shares))[-1])
     assert molts_before_fishery(state)

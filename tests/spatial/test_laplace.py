@@ -11,12 +11,13 @@ from scipy.special import gammaln, k1
 
 from instar._api.spatial import read_spatial_inputs
 from instar._spatial import quantities, starts
-from instar._spatial.blocks import Cholesky
-from instar._spatial.field import Field, ranges
+from instar._spatial.cholesky import BlockCholesky
 from instar._spatial.fit import Fit
+from instar._spatial.joint import Joint
 from instar._spatial.laplace import Laplace
 from instar._spatial.mesh import Mesh, triangulate
-from instar._spatial.parameters import Layout
+from instar._spatial.parameters import ParameterLayout
+from instar._spatial.spde import Spde, ranges
 
 CASES = {
     "gamma": (1, ""),
@@ -34,24 +35,24 @@ def test_block_algebra_agrees_with_dense():
     def part(matrix, i, j):
         return matrix[np.ix_(block == i, block == j)]
 
-    factor = Cholesky((part(dense, t, t), part(dense, t + 1, t) if t < 3 else None) for t in range(4))
+    factor = BlockCholesky((part(dense, t, t), part(dense, t + 1, t) if t < 3 else None) for t in range(4))
     b, inverse = random.normal(size=(14, 2)), np.linalg.inv(dense)
     assert factor.solve(b) == pytest.approx(inverse @ b)
     assert factor.solve(b[:, 0]) == pytest.approx(inverse @ b[:, 0])
     assert 2 * factor.half_log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
-    assert factor.color(np.eye(14)) @ factor.color(np.eye(14)).T == pytest.approx(inverse)
-    for t, own, below in factor.inverse_blocks():
-        assert own == pytest.approx(part(inverse, t, t))
+    assert factor.back_solve(np.eye(14)) @ factor.back_solve(np.eye(14)).T == pytest.approx(inverse)
+    for t, diagonal, below in factor.selected_inverse():
+        assert diagonal == pytest.approx(part(inverse, t, t))
         assert t == 3 or below == pytest.approx(part(inverse, t + 1, t))
     with pytest.raises(np.linalg.LinAlgError):
-        Cholesky([(np.eye(2), 2 * np.eye(2)), (np.eye(2), None)])
+        BlockCholesky([(np.eye(2), 2 * np.eye(2)), (np.eye(2), None)])
 
 
 def test_a_fine_mesh_gives_the_anisotropic_matern():
     knots = 10.0 * (np.indices((21, 21)).reshape(2, -1).T - 10)
     points, triangles = triangulate(knots)
     mesh, parameters = Mesh(points, triangles, np.ones(441), np.arange(len(points))), (0.3, 0.4, np.log(8**0.5 / 90))
-    covariance = np.linalg.inv(Field(mesh).precision(*parameters).matrix)[220]
+    covariance = np.linalg.inv(Spde(mesh).precision(*parameters).matrix)[220]
     _, longest, shortest, bearing = ranges(*parameters)
     along = np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
     scaled = 8**0.5 * np.hypot(knots @ along / longest, knots @ [along[1], -along[0]] / shortest) + 1e-9
@@ -142,14 +143,16 @@ def case(request, tmp_path_factory):
 
 
 def dense(model, theta, u):
-    return [own.full() for own in dense_joint(model, dict(zip(Layout(model).names, theta, strict=True)))(u)]
+    return [
+        output.full() for output in dense_joint(model, dict(zip(ParameterLayout(model).names, theta, strict=True)))(u)
+    ]
 
 
 def test_the_marginal_objective_is_the_dense_one(case):
-    model, _, theta, found = case
-    value, gradient, hessian = dense(model, theta, found.mode.state.u)
+    model, _, theta, marginal = case
+    value, gradient, hessian = dense(model, theta, marginal.mode.point.u)
     assert np.abs(gradient).max() < 1e-6
-    assert found.value == pytest.approx(value.item() + np.linalg.slogdet(hessian / (2 * np.pi))[1] / 2, abs=1e-7)
+    assert marginal.value == pytest.approx(value.item() + np.linalg.slogdet(hessian / (2 * np.pi))[1] / 2, abs=1e-7)
 
 
 def test_log_f_exists_only_where_it_is_needed(case):
@@ -160,37 +163,37 @@ def test_log_f_exists_only_where_it_is_needed(case):
 
 @pytest.mark.parametrize("profiled", [(), ((0, 4, -1), (3, 2, 0))], ids=["plain", "profiled"])
 def test_the_gradient_is_exact(case, profiled):
-    model, _, theta, found = case
+    model, _, theta, marginal = case
     places = tuple((t, k, value % model.present.shape[2]) for t, k, value in profiled)
     laplace = Laplace(replace(model, profiled=places))
-    theta = np.append(theta, [found.mode.state.z[place] + 0.1 for place in places])
-    found = laplace.evaluate(theta, found.mode.state.u)
+    theta = np.append(theta, [marginal.mode.point.z[place] + 0.1 for place in places])
+    marginal = laplace.evaluate(theta, marginal.mode.point.u)
     steps = 1e-5 * np.eye(len(theta))
-    up, down = ([laplace.evaluate(theta + sign * step, found.mode).value for step in steps] for sign in (1, -1))
-    assert found.gradient == pytest.approx(np.subtract(up, down) / 2e-5, abs=2e-4)
+    up, down = ([laplace.evaluate(theta + sign * step, marginal.mode).value for step in steps] for sign in (1, -1))
+    assert marginal.gradient == pytest.approx(np.subtract(up, down) / 2e-5, abs=2e-4)
 
 
 def test_integrating_over_a_profiled_value_gives_back_the_objective(case):
-    model, _, theta, found = case
+    model, _, theta, marginal = case
     place = (1, 3, 1)
-    laplace, step = Laplace(replace(model, profiled=(place,))), 0.7 * np.hypot(found.sd[place], 0.05)
-    values = found.mode.state.z[place] + step * np.arange(-7, 8)
-    objectives = np.array([laplace.evaluate(np.append(theta, own), found.mode.state.u).value for own in values])
+    laplace, step = Laplace(replace(model, profiled=(place,))), 0.7 * np.hypot(marginal.sd[place], 0.05)
+    values = marginal.mode.point.z[place] + step * np.arange(-7, 8)
+    objectives = np.array([laplace.evaluate(np.append(theta, x), marginal.mode.point.u).value for x in values])
     # With two hauls a cell, the Laplace approximation is itself about 2% low for each value, as Stirling's is.
-    assert step * np.exp(found.value - objectives).sum() == pytest.approx(1.02, abs=0.02)
+    assert step * np.exp(marginal.value - objectives).sum() == pytest.approx(1.02, abs=0.02)
 
 
 def test_standard_errors_are_the_dense_delta_method(case):
-    model, laplace, theta, found = case
-    layout, u, random = Layout(model), found.mode.state.u, np.random.default_rng(2)
+    model, laplace, theta, marginal = case
+    layout, u, random = ParameterLayout(model), marginal.mode.point.u, np.random.default_rng(2)
     root = random.normal(0, 0.03, (len(theta), len(theta))) + 0.2 * np.eye(len(theta))
-    fit = Fit(found, np.ones(len(theta), bool), starts.region(layout), np.linalg.inv(root @ root.T))
+    fit = Fit(marginal, np.ones(len(theta), bool), starts.region(layout), np.linalg.inv(root @ root.T))
 
     def derived(parameters, latent):
-        z = laplace.structure.laid_out(latent)
+        z = model.by_cell(latent)
         crab, areas = np.exp(z[..., :3]) * model.mesh.areas[:, None], model.mesh.areas
         caught = crab[..., 2] * np.exp(-0.18) * (1 - np.exp(-np.exp(z[..., -1]))) * (model.catch[..., 2] > 0)
-        errors = type(found.mode.joint)(laplace.structure, parameters).at(latent).errors[..., 0]
+        errors = Joint(laplace.structure, parameters).at(latent).errors[..., 0]
         share = model.rates.recruit_shares[0]
         stayed = np.exp(z[..., 0] - errors) - share * np.exp(layout.split(parameters)["R"][:, None])
         recruits = (np.exp(z[..., 0]) - stayed * np.exp(np.minimum(errors, 0))) @ areas / share
@@ -202,17 +205,16 @@ def test_standard_errors_are_the_dense_delta_method(case):
     by_latent = np.array([derived(theta, u + step) - derived(theta, u - step) for step in 1e-5 * np.eye(len(u))]) / 2e-5
 
     def at_mode(parameters):
-        return derived(parameters, laplace.evaluate(parameters, found.mode).mode.state.u)
+        return derived(parameters, laplace.evaluate(parameters, marginal.mode).mode.point.u)
 
     by_theta = np.array([at_mode(theta + step) - at_mode(theta - step) for step in 1e-4 * root.T]) / 2e-4
-    variance = (by_latent * np.linalg.solve(dense(model, theta, u)[2], by_latent)).sum(axis=0) + (by_theta**2).sum(
-        axis=0
-    )
+    given_parameters = (by_latent * np.linalg.solve(dense(model, theta, u)[2], by_latent)).sum(axis=0)
+    variance = given_parameters + (by_theta**2).sum(axis=0)
     totals = quantities.Totals(fit, np.array([0, 0, 1]))
     ours = [
-        totals.total(("abundance", "1"))[1],
-        totals.ratio(("catch", "3"), ("abundance", "3"))[1],
-        totals.center(("abundance", "2"))[1][:, 1],
-        quantities.recruit_errors(fit),
+        totals.total(("abundance", "1")).se,
+        totals.ratio(("catch", "3"), ("abundance", "3")).se,
+        totals.center(("abundance", "2")).se[:, 1],
+        quantities.Recruits(fit).total().se,
     ]
     assert np.concatenate(ours) == pytest.approx(np.sqrt(variance), rel=1e-4)

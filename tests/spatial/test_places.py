@@ -98,12 +98,13 @@ def test_catch_outside_the_footprint_is_reported_and_can_be_kept(migrating):
     inputs = read_spatial_inputs(folder)
     assert inputs.landings.moves.outside_share.between(0.4, 0.8).all()
     assert inputs.model.catch.sum(axis=(1, 2)) + inputs.landings.moves.outside.to_numpy() == pytest.approx(total)
-    assert any("of the catch falls outside the footprint" in own for own in inputs.warnings)
-    assert any("2002, so its catch takes the mean shift" in own for own in inputs.notes)
+    assert any("of the catch falls outside the footprint" in warning for warning in inputs.warnings)
+    assert any("2002, so its catch takes the mean shift" in note for note in inputs.notes)
     replace_in(folder / "spatial.toml", "mesh.knots", 'catch.outside = "keep"\nmesh.knots')
     assert read_spatial_inputs(folder).model.catch.sum(axis=(1, 2)) == pytest.approx(total)
 
 
+@pytest.mark.usefixtures("without_report")
 def test_an_even_catch_in_large_areas_is_warned_of_or_spread_evenly(tmp_path):
     simulate(tmp_path, shape=(6, 4), years=3, tows=1)
     centers = lattice((-150, 150), (-100, 100), (75, 100))
@@ -128,6 +129,7 @@ def test_a_table_of_only_the_fished_areas_is_refused(migrating):
         read_spatial_inputs(folder)
 
 
+@pytest.mark.slow
 def test_annual_totals_are_spread_by_a_rule_that_the_report_states(world, tmp_path):
     totals = pd.read_csv(world.folder / "catch_area.csv").groupby(["year", "size_class"], as_index=False).retained.sum()
     totals.assign(discarded=totals.retained).to_csv(world.folder / "catch_annual.csv", index=False)
@@ -155,8 +157,8 @@ def test_the_drawn_area_holds_sparse_stations_beside_dense_ones():
 
 @pytest.mark.parametrize("sides", [[(8, 25)], [(50, 10)], [(5, 5), (25, 25)], [(4, 10), (20, 50)]])
 def test_cells_that_are_oblong_or_unequal_leave_no_holes(sides):
-    parts = [lattice((0, 200), (100 * j, 100 * j + 100), own) for j, own in enumerate(sides)]
-    areas = np.concatenate([np.full(len(cells), np.prod(own)) for cells, own in zip(parts, sides, strict=True)])
+    parts = [lattice((0, 200), (100 * j, 100 * j + 100), size) for j, size in enumerate(sides)]
+    areas = np.concatenate([np.full(len(cells), np.prod(size)) for cells, size in zip(parts, sides, strict=True)])
     footprint, random = Footprint(np.vstack(parts), areas), np.random.default_rng(1)
     assert not footprint.outside(random.uniform(0, [200, 100 * len(sides)], (2000, 2))).any()
     assert footprint.outside(np.array([[-20.0, 50], [100, -15]])).all()

@@ -81,6 +81,7 @@ def test_centers_core_area_and_cold_pool(recovered):
     assert core.index[core.overlap_km2.isna()].tolist() == [2001, 2010]
 
 
+@pytest.mark.slow
 def test_two_stages_follow_the_mature_crab(tmp_path):
     world = simulate(tmp_path, shape=(4, 3), years=8, tows=8, stages=2)
     run = instar.fit_spatial(tmp_path, progress=False)
@@ -95,6 +96,7 @@ def test_two_stages_follow_the_mature_crab(tmp_path):
     assert "far from prop_mature" in instar.fit_spatial(tmp_path, progress=False).warnings[-1]
 
 
+@pytest.mark.slow
 def test_the_bundled_example_shows_its_hot_spot(tmp_path):
     assert command("spatial", "new", tmp_path / "model").status == 0
     done = command("spatial", "fit", tmp_path / "model", "--out", tmp_path / "run", "--json")

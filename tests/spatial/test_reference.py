@@ -32,6 +32,7 @@ def assert_objective(run, reference, tolerance=1e-5):
     assert terms == pytest.approx(reference["terms_at_mode"], abs=tolerance)
 
 
+@pytest.mark.slow
 def test_the_start(shared, tmp_path):
     done = command(
         "spatial", "fit", ROOT / "validation" / "spatial-50.toml", "--no-estimate", "--out", tmp_path, "--json"
@@ -52,7 +53,12 @@ def test_the_start(shared, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("knots", "prefix", "point"), [(50, "", "estimate"), (50, "gamma_", "estimate"), (100, "", "at_value")]
+    ("knots", "prefix", "point"),
+    [
+        (50, "gamma_", "estimate"),
+        pytest.param(50, "", "estimate", marks=pytest.mark.slow),
+        pytest.param(100, "", "at_value", marks=pytest.mark.slow),
+    ],
 )
 def test_the_stored_points(shared, tmp_path, knots, prefix, point):
     changes = [("knots50", f"knots{knots}"), ('"lognormal"', '"gamma"' if prefix else '"lognormal"')]
@@ -66,11 +72,13 @@ def test_the_stored_points(shared, tmp_path, knots, prefix, point):
         assert ours[columns].to_numpy() == pytest.approx(theirs[columns].to_numpy(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_rule_gives_the_reference_allocation(shared):
     model = read_spatial_inputs(ROOT / "validation" / "spatial-50.toml").model
     assert allocate(model.catch.sum(axis=1), model.hauls, model.mesh) == pytest.approx(model.catch, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_narrow_bins_are_grouped_into_the_classes_asked_for(shared, tmp_path):
     (tmp_path / "classes.csv").write_text("size_class,min_mm\nsmall,30\nlarge,80\n", encoding="utf-8")
     instar.fit(ROOT / "validation" / "ebs-snow.toml").save(tmp_path / "run")
@@ -81,8 +89,8 @@ def test_narrow_bins_are_grouped_into_the_classes_asked_for(shared, tmp_path):
     bins = pd.read_csv(shared / "spatial" / "hauls_5mm.csv")
     expected = [bins.loc[:, "n_30_35":"n_75_80"].sum().sum(), bins.loc[:, "n_80_85":].sum().sum()]
     assert inputs.hauls.groupby("size_class", sort=False)["count"].sum().tolist() == pytest.approx(expected)
-    assert any("hauls of 2018 have no row" in own for own in inputs.warnings)
-    assert any("under 30 mm" in own for own in inputs.notes)
+    assert any("hauls of 2018 have no row" in warning for warning in inputs.warnings)
+    assert any("under 30 mm" in note for note in inputs.notes)
     assert inputs.model.rates.fishery_time == pytest.approx(0.59)
 
 
@@ -111,7 +119,7 @@ def test_the_gamma_fit(shared, tmp_path):
 def test_the_fit_that_stalled_converges(shared, tmp_path):
     run = instar.fit_spatial(settings(tmp_path, shared, ("knots50", "knots100")))
     assert run.converged
-    assert any("log_F[year 1989 knot 17 class 4]" in own for own in run.warnings)
+    assert any("log_F[year 1989 knot 17 class 4]" in warning for warning in run.warnings)
 
 
 @pytest.mark.long

@@ -131,7 +131,7 @@ def test_a_class_cannot_give_two_parameters_one_name(world, label):
 def test_a_start_that_is_overruled_is_noted(world):
     lines = "starts = {R_2003 = 4, omega = -3, h = 0}\nfixed = {R = 5, omega_1 = -4, h = 0}"
     replace_in(world.folder / "spatial.toml", "mesh.knots", f"{lines}\nmesh.knots")
-    assert [own.split(",")[0] for own in read_spatial_inputs(world.folder).notes] == ["starts.R_2003 has no effect"]
+    assert [note.split(",")[0] for note in read_spatial_inputs(world.folder).notes] == ["starts.R_2003 has no effect"]
 
 
 def test_one_surveyed_year_is_refused(world):
@@ -157,6 +157,15 @@ def test_a_misnamed_bin_is_not_left_out(world, last):
     hauls.assign(**bins).to_csv(world.folder / "haul_sizes.csv", index=False)
     with pytest.raises(instar.InputError, match="is no bin of size"):
         read_spatial_inputs(world.folder)
+
+
+def test_narrow_bins_are_summed_into_the_classes(world):
+    hauls = pd.read_csv(world.folder / "hauls.csv")[["haul_id", "year"]].drop_duplicates()
+    bins = {"n_20_30": 1, "n_30_45": 2, "n_45_60": 4, "n_60_90": 8, "n_90_100": 16, "n_100_999": 32}
+    hauls.assign(**bins).to_csv(world.folder / "haul_sizes.csv", index=False)
+    inputs = read_spatial_inputs(world.folder)
+    assert inputs.hauls["count"].tolist() == [2 + 4, 8, 16 + 32] * len(hauls)
+    assert any("under 30 mm" in note for note in inputs.notes)
 
 
 def test_a_given_mesh_is_checked(small_fit, tmp_path):

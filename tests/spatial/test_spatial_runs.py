@@ -56,7 +56,7 @@ def test_a_run_is_not_replaced_changed_or_mistaken_in_silence(small_fit, saved_r
     assert "earlier run" in command("spatial", "fit", world.folder, "--out", folder).err
     assert "this is a spatial run" in command("advice", folder).err
     assert all(
-        "instar spatial fit" in command("check", own).err for own in (world.folder, world.folder / "spatial.toml")
+        "instar spatial fit" in command("check", path).err for path in (world.folder, world.folder / "spatial.toml")
     )
     with pytest.raises(instar.InputError, match="not a spatial run"):
         instar.read_spatial_run(saved_run)
@@ -67,7 +67,8 @@ def test_a_run_is_not_replaced_changed_or_mistaken_in_silence(small_fit, saved_r
     assert "run.json: the file has changed" in command("report", tmp_path / "run").err
 
 
-@pytest.mark.parametrize("stop", [8, 50], ids=["in the search", "in the Hessian"])
+@pytest.mark.usefixtures("without_report")
+@pytest.mark.parametrize("stop", [8, pytest.param(50, marks=pytest.mark.slow)], ids=["in the search", "in the Hessian"])
 def test_a_stopped_fit_goes_on_from_its_checkpoint(small_fit, tmp_path, monkeypatch, stop):
     world, whole, _ = small_fit
     evaluate, calls = search.Laplace.evaluate, []
@@ -112,6 +113,7 @@ def test_a_fit_cut_short_is_saved_but_not_converged(world, tmp_path, monkeypatch
     assert "Not converged" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.usefixtures("without_report")
 def test_profiled_values_change_little_and_are_stored(small_fit, tmp_path, monkeypatch):
     world, plain, _ = small_fit
     for name, value in {"TOO_SKEWED": 0.1, "_HARMLESS_SKEW": 0, "_MOST_PROFILED": 2}.items():
@@ -119,7 +121,7 @@ def test_profiled_values_change_little_and_are_stored(small_fit, tmp_path, monke
     run = instar.fit_spatial(world.folder, tmp_path, progress=False)
     assert run.converged
     assert len(run.tables["parameters"]) == len(plain.tables["parameters"]) + 2
-    assert any("Each is estimated as a parameter" in own for own in run.warnings)
+    assert any("Each is estimated as a parameter" in warning for warning in run.warnings)
     ours, theirs = run.tables["abundance"], plain.tables["abundance"]
     assert np.abs((ours.abundance - theirs.abundance) / theirs.se).max() < 0.3
     again = instar.fit_spatial(world.folder, parameters=tmp_path / "parameters.csv", estimate=False)

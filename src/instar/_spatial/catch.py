@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
+from instar._spatial.arrays import share_of
 from instar._spatial.geography import Footprint
 from instar._spatial.mesh import Mesh
 from instar._spatial.model import Hauls
@@ -16,7 +17,7 @@ _REACH = 1.2  # times the distance to the next area: the corner of one that is t
 _FISHED_SHARE = 0.95
 _MOST_MISSED = 0.1  # of the area
 _MISSED, _FAR_FROM_HAULS = 0.9, 1.7  # times the distance between a year's hauls
-_YEARS_OWN_WEIGHT = 0.9
+_WEIGHT_OF_YEAR = 0.9
 
 RULE = (
     "The knots that hold 95% of the largest fished class, on average, are fished. A knot's share of a year's "
@@ -44,16 +45,9 @@ def missed_knots(hauls: Hauls, positions: np.ndarray, mesh: Mesh, years: int) ->
     return (gaps > _MISSED) & ((gaps > _FAR_FROM_HAULS) @ mesh.areas > _MOST_MISSED * mesh.areas.sum())[:, None]
 
 
-def survey_by_knot(hauls: Hauls, mesh: Mesh, years: int) -> np.ndarray:
-    """(year, knot, class) crab that the survey saw."""
-    seen = np.zeros((years, mesh.knots, hauls.density.shape[1]))
-    np.add.at(seen, (hauls.year, hauls.knot), haul_abundance(hauls, mesh))
-    return seen
-
-
-def unseen(hauls: Hauls, mesh: Mesh, missed: np.ndarray) -> np.ndarray:
-    """(year, knot, class) crab at the missed knots, if they held their usual share of the year's."""
-    seen = survey_by_knot(hauls, mesh, len(missed))
+def missed_crab(hauls: Hauls, mesh: Mesh, missed: np.ndarray) -> np.ndarray:
+    """(year, knot, class) crab at the `missed` knots, if they held their usual share of the year's."""
+    seen = hauls.cell_sums(haul_abundance(hauls, mesh), *missed.shape)
     covered = ~missed & np.isin(np.arange(len(missed)), hauls.year)[:, None]
     usual = seen.sum(axis=0) / np.maximum(covered.sum(axis=0), 1)[:, None]
     expected = covered @ usual
@@ -68,25 +62,25 @@ def holding_most(amounts: np.ndarray, share: float, ranks: np.ndarray | None = N
     return (before < share * amounts.sum())[np.argsort(order)]
 
 
-def allocate(totals: np.ndarray, hauls: Hauls, mesh: Mesh, more: np.ndarray | float = 0.0) -> np.ndarray:
+def allocate(totals: np.ndarray, hauls: Hauls, mesh: Mesh, unseen: np.ndarray | float = 0.0) -> np.ndarray:
     """(year, knot, class) catch from (year, class) totals, by RULE. A year without a survey takes the mean shares.
 
-    more: crab that the survey did not see, by year, knot and class.
+    unseen: crab that the survey did not see, by year, knot and class.
     """
-    seen = survey_by_knot(hauls, mesh, len(totals)) + more
+    seen = hauls.cell_sums(haul_abundance(hauls, mesh), len(totals), mesh.knots) + unseen
     fished = holding_most(seen[..., np.flatnonzero(totals.any(axis=0))[-1]].sum(axis=0), _FISHED_SHARE)
     seen[:, ~fished] = 0
     total = seen.sum(axis=1, keepdims=True)
-    shares = seen / np.where(total > 0, total, 1)
-    mean = shares.sum(axis=0) / np.maximum((total > 0).sum(axis=0), 1)
-    return totals[:, None] * np.where(total > 0, _YEARS_OWN_WEIGHT * shares + (1 - _YEARS_OWN_WEIGHT) * mean, mean)
+    shares = share_of(seen, total)
+    mean = share_of(shares.sum(axis=0), (total > 0).sum(axis=0))
+    return totals[:, None] * np.where(total > 0, _WEIGHT_OF_YEAR * shares + (1 - _WEIGHT_OF_YEAR) * mean, mean)
 
 
 class Moved(NamedTuple):
-    """by_knot: (knot,) crab that land inside the footprint, by their area's nearest knot. outside: the rest, alike.
+    """Where one year's catch of a class lands after its shift, in crab. The arrays are (knot,).
 
-    by_overlap: those inside, spread evenly over their area. unlisted: crab that land inside the footprint, but far
-    from every listed area.
+    by_knot: the catch inside the footprint, at its area's nearest knot. by_overlap: that catch, spread evenly over
+    its area. outside: the rest, at the nearest knot. unlisted: what lands inside, but far from every listed area.
     """
 
     by_knot: np.ndarray
@@ -96,25 +90,26 @@ class Moved(NamedTuple):
 
 
 class StatisticalAreas:
-    """centers: (area, 2) in km. An area lies inside the footprint if its center does."""
+    """The areas by which catch is reported. centers: (area, 2) in km. One is inside the footprint if its center is."""
 
     def __init__(self, centers: np.ndarray, mesh: Mesh, footprint: Footprint) -> None:
-        self.centers, self._mesh, self._footprint = centers, mesh, footprint
+        self._centers, self._mesh, self._footprint = centers, mesh, footprint
         self._tree, self._knot = KDTree(centers), mesh.nearest(centers)
         self._gaps = self._tree.query(centers, 2)[0][:, 1]
         self._inside = footprint.outside(centers) == 0
         self._overlap = self._shares_of_knots()
 
     def _shares_of_knots(self) -> csr_array:
-        """(knot, area). An area has the footprint's cells that are nearest to its center, unless they are far from it.
+        """(knot, area): the share of each area that each knot overlaps.
 
+        An area has the footprint's cells that are nearest to its center, unless they are far from it.
         One that is too small to have a cell goes to its nearest knot.
         """
-        cells, count = self._footprint, len(self.centers)
+        cells, count = self._footprint, len(self._centers)
         distance, area = self._tree.query(cells.positions)
         held = cells.areas * (distance <= _REACH * np.minimum(self._gaps, 2 * np.median(self._gaps))[area])
         sizes = np.bincount(area, held, count)
-        shares = np.append(held / np.where(sizes > 0, sizes, 1)[area], sizes == 0)
+        shares = np.append(share_of(held, sizes[area]), sizes == 0)
         places = np.append(self._mesh.nearest(cells.positions), self._knot), np.append(area, np.arange(count))
         return csr_array((shares, places), (self._mesh.knots, count))
 
@@ -123,13 +118,12 @@ class StatisticalAreas:
         stray: np.ndarray = np.zeros(self._mesh.knots)
         unlisted = 0.0
         if shift is not None:
-            landed, count = self.centers + shift, min(_SHARED_AMONG, len(catch))
+            landed, count = self._centers + shift, min(_SHARED_AMONG, len(catch))
             distance, nearest = self._tree.query(landed, list(range(1, count + 1)))
             far = distance[:, 0] > _TOO_FAR * np.maximum(np.median(self._gaps), np.median(self._gaps[nearest], axis=1))
             stray = np.bincount(self._mesh.nearest(landed), catch * far, self._mesh.knots)
             unlisted = float(catch[far & (self._footprint.outside(landed) == 0)].sum())
             catch = np.bincount(nearest.ravel(), np.repeat(catch * ~far / count, count), len(catch))
-        inside, outside = (
-            np.bincount(self._knot, catch * own, self._mesh.knots) for own in (self._inside, ~self._inside)
-        )
-        return Moved(inside, self._overlap @ (catch * self._inside), outside + stray, unlisted)
+        inside = catch * self._inside
+        by_knot, outside = (np.bincount(self._knot, part, self._mesh.knots) for part in (inside, catch - inside))
+        return Moved(by_knot, self._overlap @ inside, outside + stray, unlisted)

@@ -1,4 +1,4 @@
-"""What happens at one knot in one year, and the likelihood of what was seen there.
+"""One cell, which is a knot in a year: its population dynamics, and the likelihood of its hauls and catch.
 
 Arrays are (class, cell), of NumPy or CasADi.
 """
@@ -20,7 +20,7 @@ _FISHERY = 1
 
 
 class Passage(NamedTuple):
-    """expected: next year's states, before process error. catch, at_fishery: crab per km²."""
+    """The outcome of a year. expected: next year's states, before process error. catch, at_fishery: crab per km²."""
 
     expected: Array
     catch: Array
@@ -28,7 +28,7 @@ class Passage(NamedTuple):
 
 
 def pass_year(rates: ClassRates, states: Array, f: Array, m: Array, maturity: Array, log_recruits: Array) -> Passage:
-    """From one survey to the next, by the same year as the stock model's.
+    """Advance the crab from one survey to the next, by the same year as the stock model's.
 
     states: log densities, and under them with two stages the logits of the mature shares.
     m: stacked by stage. maturity: the mature share, which does not grow; or with two stages, the chance
@@ -67,29 +67,32 @@ def pass_year(rates: ClassRates, states: Array, f: Array, m: Array, maturity: Ar
 
 
 class Encounter(NamedTuple):
-    """A haul is empty with probability exp(-rate). log_level: of the mean (gamma) or median (lognormal) if not."""
+    """The two parts of a delta model. A haul is empty with probability exp(-rate).
+
+    log_chance: of the encounter probability. log_level: of a positive haul's mean (gamma) or median (lognormal).
+    """
 
     rate: Array
     log_chance: Array
     log_level: Array
 
 
-def encounter(log_available: Array, omega: Array) -> Encounter:
-    """The Poisson link of Thorson (2018). log_available: of density times selectivity."""
+def poisson_link(log_available: Array, omega: Array) -> Encounter:
+    """The Poisson-link delta model of Thorson (2018). log_available: the log of density times selectivity."""
     rate = ops.exp(log_available + omega)
     log_chance = ops.log(-ops.expm1(-rate))
     return Encounter(rate, log_chance, log_available - log_chance)
 
 
-def survey_likelihood(distribution: str, sums: HaulSums, seen: Encounter, log_sigma: Array) -> Array:
-    """The negative log density of a cell's hauls, with all constants."""
-    count, gap, precision = sums.positives, sums.mean_log - seen.log_level, ops.exp(-2 * log_sigma)
+def survey_likelihood(distribution: str, sums: HaulSums, encounter: Encounter, log_sigma: Array) -> Array:
+    """The delta-gamma or delta-lognormal negative log likelihood of a cell's hauls, with all constants."""
+    count, error, precision = sums.positives, sums.mean_log - encounter.log_level, ops.exp(-2 * log_sigma)
     if distribution == "lognormal":
-        positive = (sums.spread + count * gap**2) * precision / 2 + count * (log_sigma + HALF_LOG_2PI)
+        positive = (sums.sum_of_squares + count * error**2) * precision / 2 + count * (log_sigma + HALF_LOG_2PI)
     else:
         constant = log_gamma(precision) + 2 * log_sigma * precision
-        positive = count * (constant - precision * gap) + precision * sums.total * ops.exp(-seen.log_level)
-    return sums.zeros * seen.rate + count * (sums.mean_log - seen.log_chance) + positive
+        positive = count * (constant - precision * error) + precision * sums.total * ops.exp(-encounter.log_level)
+    return sums.zeros * encounter.rate + count * (sums.mean_log - encounter.log_chance) + positive
 
 
 def catch_likelihood(log_observed: Array, predicted: Array, fished: Array, sd: float) -> Array:

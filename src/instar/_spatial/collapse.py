@@ -26,17 +26,18 @@ def _effort(state: State) -> np.ndarray:
 def _fishery_time(state: State, columns: np.ndarray) -> float:
     """The share of natural mortality before the middle of the directed fishery, weighted by F."""
     count, effort = len(state.layout.years), _effort(state)
-    shares = np.array([ops.spread(own, 1, count)[0, columns].mean() for own in state.rates.m_shares])
+    shares = np.array([ops.spread(share, 1, count)[0, columns].mean() for share in state.rates.m_shares])
     return float(min(1, (np.cumsum(shares) - shares / 2) @ effort / effort.sum())) if effort.any() else 0.5
 
 
 def molts_before_fishery(state: State) -> bool:
-    molt, effort = [own.molt for own in state.layout.calendar.seasons].index(True), _effort(state)
+    """Whether most of the directed F on males comes after the season of the molt."""
+    molt, effort = [season.molt for season in state.layout.calendar.seasons].index(True), _effort(state)
     return bool(effort[molt + 1 :].sum() > effort.sum() / 2)
 
 
 def collapse(state: State, indices: Sequence[Totals], years: np.ndarray, limits: np.ndarray, stages: int) -> ClassRates:
-    """Means within each class, weighted by the fitted numbers at the start of each of `years`.
+    """A stock's rates as means within each class, weighted by its fitted numbers at the start of each of `years`.
 
     limits: each class's smallest size, in mm. A bin that straddles one is split by width. Crab that grow into
     the classes from below count as recruits. indices: of males, by the survey whose selectivity and q are taken.
@@ -53,7 +54,7 @@ def collapse(state: State, indices: Sequence[Totals], years: np.ndarray, limits:
     numbers = {group: by_year(state.numbers[0][group]) + _TRACE for group in groups}
     everyone = ops.add_up(list(numbers.values()))
     mature = numbers.get(Group("male", "mature"), 0 * everyone)
-    growing = ops.add_up([own for group, own in numbers.items() if group.stage != "mature"])
+    growing = ops.add_up([numbers[group] for group in groups if group.stage != "mature"])
 
     def mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         weights = weights + 1e-12 * everyone
@@ -75,7 +76,7 @@ def collapse(state: State, indices: Sequence[Totals], years: np.ndarray, limits:
         by_stage = [mean(m[group], numbers[group]) for group in groups]
 
     def q(group: Group) -> np.ndarray:
-        index = max(indices, key=lambda own: own.rows.stage.isin([group.stage, "all"]).any())
+        index = max(indices, key=lambda series: series.rows.stage.isin([group.stage, "all"]).any())
         return by_year(state.values.by_year(q_name(layout, index)))
 
     capture = by_year(state.gear(indices[0].fleet, "male").capture)

@@ -1,58 +1,52 @@
-"""A fitted spatial model: its parameters, the mode of its latent values, and the errors of both."""
+"""A fitted spatial model, and standard errors by the generalized delta method, as in TMB's `sdreport`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from instar._estimation.optimizer import Point, Region
-from instar._estimation.uncertainty import Uncertainty, uncertainty
-from instar._spatial.laplace import Evaluation, following
-from instar._spatial.model import Model
-from instar._spatial.parameters import Layout
+from instar._estimation.optimizer import Region
+from instar._estimation.uncertainty import uncertainty
+from instar._spatial.joint import Joint
+from instar._spatial.laplace import Marginal
 
 _DIFFERENCE = 1e-5
 
+Function = Callable[[np.ndarray], np.ndarray]
 
-@dataclass(frozen=True)
+
+class WithError(NamedTuple):
+    """Estimates and their standard errors, of one shape."""
+
+    estimate: np.ndarray
+    se: np.ndarray
+
+
+def _jacobian(function: Function, x: np.ndarray, axis: int) -> np.ndarray:
+    """Central differences by each position on the last axis of `x`, stacked along `axis`."""
+    changes = [function(x + move) - function(x - move) for move in _DIFFERENCE * np.eye(x.shape[-1])]
+    return np.stack(changes, axis) / (2 * _DIFFERENCE)
+
+
 class Fit:
-    """free: marks the estimated parameters. hessian: among those, or None if the model was only evaluated."""
+    """The parameters `theta`, the mode `z` of the latent values, (year, knot, latent value), and the errors of both.
 
-    best: Evaluation
-    free: np.ndarray
-    region: Region
-    hessian: np.ndarray | None
+    free: marks the estimated parameters. region, hessian: the bounds and the outer Hessian among those. There is no
+    Hessian if the model was only evaluated. is_minimum: whether the Hessian is positive definite.
+    """
 
-    @property
-    def layout(self) -> Layout:
-        return self.best.mode.joint.structure.layout
-
-    @property
-    def model(self) -> Model:
-        return self.layout.model
-
-    @property
-    def theta(self) -> np.ndarray:
-        return self.best.mode.joint.theta
-
-    @property
-    def z(self) -> np.ndarray:
-        """(year, knot, latent value)."""
-        return self.best.mode.state.z
-
-    @property
-    def point(self) -> Point:
-        return Point(self.theta[self.free], self.best.value, self.best.gradient[self.free])
-
-    @cached_property
-    def uncertainty(self) -> Uncertainty | None:
-        return None if self.hessian is None else uncertainty(self.hessian, self.region, self.point.x)
-
-    @property
-    def is_minimum(self) -> bool:
-        """Whether the Hessian is positive definite."""
-        return self.uncertainty is not None and not self.uncertainty.flat.any()
+    def __init__(self, best: Marginal, free: np.ndarray, region: Region, hessian: np.ndarray | None) -> None:
+        self.best, self.free, self.region, self.hessian = best, free, region, hessian
+        self.mode, self.point, joint = best.mode, best.outer_point(free), best.mode.joint
+        self.model, self.layout, self.theta, self.z = (
+            joint.model,
+            joint.structure.layout,
+            joint.theta,
+            self.mode.point.z,
+        )
+        self.uncertainty = None if hessian is None else uncertainty(hessian, region, self.point.x)
+        self.is_minimum = self.uncertainty is not None and not self.uncertainty.flat.any()
 
     @cached_property
     def root(self) -> np.ndarray:
@@ -65,33 +59,35 @@ class Fit:
 
     @cached_property
     def latent_root(self) -> np.ndarray:
-        """(year, knot, latent value, direction): how the mode moves along each column of `root`."""
-        mode = self.best.mode
-        moves = following(mode) @ self.root if self.is_minimum else np.full((len(mode.state.u), 1), np.nan)
-        return mode.joint.structure.laid_out(moves)
+        """(year, knot, latent value, direction): how the mode moves along each column of `root`.
+
+        By the implicit function theorem, that is -H^-1 times the change in the inner gradient.
+        """
+        joint, point, hessian = self.mode
+        if not self.is_minimum:
+            return self.model.by_cell(np.full((len(point.u), 1), np.nan))
+        changes = _jacobian(lambda theta: -Joint(joint.structure, theta).at(point.u).gradient, self.theta, 0)
+        return self.model.by_cell(hessian.cholesky.solve(changes.T) @ self.root)
 
     @cached_property
     def latent_se(self) -> np.ndarray:
-        """(year, knot, latent value), with the parameters' uncertainty."""
+        """(year, knot, latent value): standard errors that include the uncertainty of the parameters."""
         return np.sqrt(self.best.sd**2 + np.square(self.latent_root).sum(axis=3))
 
-    def of_parameters(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """A vector function of the parameters, and its standard errors by the delta method."""
-        moves = _DIFFERENCE * np.eye(len(self.theta))
-        slopes = np.array([function(self.theta + move) - function(self.theta - move) for move in moves])
-        return function(self.theta), np.linalg.norm(slopes.T @ self.root, axis=1) / (2 * _DIFFERENCE)
+    def of_parameters(self, function: Function) -> WithError:
+        """A vector function of the parameters, with its standard errors by the delta method."""
+        along = _jacobian(function, self.theta, 1) @ self.root
+        return WithError(function(self.theta), np.linalg.norm(along, axis=1))
 
-    def of_knots(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def summed_over_knots(self, function: Function) -> tuple[np.ndarray, np.ndarray]:
         """Sums over the knots, (year, quantity), and their covariance within each year, by the delta method.
 
         function: from the latent values to (year, knot, quantity), each cell by its own values alone.
         The covariance has two parts: that of the latent values at given parameters, and that of the parameters.
         """
-        z, present = self.z, self.model.present
-        moves = _DIFFERENCE * np.eye(z.shape[2])
-        slopes = np.stack([function(z + move) - function(z - move) for move in moves], axis=2) / (2 * _DIFFERENCE)
-        along = np.einsum("tkvq,tkvd->tqd", slopes, self.latent_root, optimize=True)
+        jacobian, present = _jacobian(function, self.z, 2), self.model.present
+        along = np.einsum("tkvq,tkvd->tqd", jacobian, self.latent_root, optimize=True)
         covariance = along @ along.swapaxes(1, 2)
-        for t, block, _ in self.best.mode.curvature.factor.inverse_blocks() if self.is_minimum else ():
-            covariance[t] += slopes[t][present[t]].T @ block @ slopes[t][present[t]]
-        return function(z).sum(axis=1), covariance
+        for t, block, _ in self.mode.hessian.cholesky.selected_inverse() if self.is_minimum else ():
+            covariance[t] += jacobian[t][present[t]].T @ block @ jacobian[t][present[t]]
+        return function(self.z).sum(axis=1), covariance

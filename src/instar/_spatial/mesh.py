@@ -1,7 +1,8 @@
-"""Knots, their areas, and the triangles that join them. Positions are (east, north) in km."""
+"""The SPDE mesh: knots, their areas, and the triangles that join them. Positions are (east, north) in km."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 from scipy.cluster.vq import vq
@@ -15,8 +16,9 @@ _MOST_CLUSTERED = 20_000
 
 @dataclass(frozen=True)
 class Mesh:
-    """points: (vertex, 2), the knots and then the outer vertices. triangles: (triangle, 3) positions in `points`.
+    """A triangulation whose vertices are the knots and, around them, outer vertices that have no data.
 
+    points: (vertex, 2), the knots first. triangles: (triangle, 3) indices into `points`.
     areas: (knot,) km² of the footprint that lie nearest to each. labels: (vertex,) numbers that users see.
     """
 
@@ -31,8 +33,12 @@ class Mesh:
 
     @property
     def positions(self) -> np.ndarray:
-        """Of the knots."""
+        """(knot, 2): where the knots lie."""
         return self.points[: self.knots]
+
+    @property
+    def knot_labels(self) -> np.ndarray:
+        return self.labels[: self.knots]
 
     @property
     def triangle_areas(self) -> np.ndarray:
@@ -45,35 +51,40 @@ class Mesh:
 
     @property
     def extent(self) -> float:
-        """The diagonal of the box around the knots."""
-        return float(np.hypot(*np.ptp(self.positions, axis=0)))
+        return extent_of(self.positions)
 
     def nearest(self, positions: np.ndarray) -> np.ndarray:
+        """The index of the knot that is nearest to each position."""
         return KDTree(self.positions).query(positions)[1]
 
 
+def extent_of(positions: np.ndarray) -> float:
+    """The diagonal of the bounding box of some points."""
+    return float(np.hypot(*np.ptp(positions, axis=0)))
+
+
 def spacing_of(positions: np.ndarray) -> float:
-    """The median distance from a point to the next."""
+    """The median distance from a point to its nearest neighbor."""
     return float(np.median(KDTree(positions).query(positions, 2)[0][:, 1]))
 
 
 def smallest_angles(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """Of each triangle, in degrees."""
+    """The smallest angle of each triangle, in degrees."""
     corners = (points @ [1, 1j])[triangles]
     before, after = (np.roll(corners, shift, axis=1) - corners for shift in (1, -1))
     return np.degrees(np.abs(np.angle(before * after.conj()))).min(axis=1)
 
 
-def _cluster(positions: np.ndarray, count: int, random: np.random.Generator) -> tuple[float, np.ndarray]:
-    """Lloyd's k-means from centers that are drawn far apart, with its sum of squares."""
+def _k_means(positions: np.ndarray, count: int, random: np.random.Generator) -> tuple[float, np.ndarray]:
+    """The sum of squares and the centers of Lloyd's k-means, from a k-means++ start."""
     centers, gaps = np.empty((count, 2)), np.full(len(positions), 1e30)
     for j in range(count):
         centers[j] = positions[random.choice(len(positions), p=gaps / gaps.sum())]
         gaps = np.minimum(gaps, np.square(positions - centers[j]).sum(axis=1))
     for _ in range(_ROUNDS):
-        which, distances = vq(positions, centers, check_finite=False)
-        members = np.bincount(which, minlength=count)[:, None]
-        sums = np.column_stack([np.bincount(which, own, count) for own in positions.T])
+        cluster, distances = vq(positions, centers, check_finite=False)
+        members = np.bincount(cluster, minlength=count)[:, None]
+        sums = np.column_stack([np.bincount(cluster, coordinate, count) for coordinate in positions.T])
         before, centers = centers, np.where(members > 0, sums / np.maximum(members, 1), centers)
         if np.array_equal(before, centers):
             break
@@ -88,7 +99,7 @@ def place_knots(positions: np.ndarray, count: int, seed: int) -> np.ndarray:
     random, places = np.random.default_rng(seed), np.unique(positions.round(3), axis=0)
     if len(places) > _MOST_CLUSTERED:
         places = places[random.choice(len(places), _MOST_CLUSTERED, replace=False)]
-    centers = min((_cluster(places, count, random) for _ in range(_CLUSTERINGS)), key=lambda own: own[0])[1]
+    _, centers = min((_k_means(places, count, random) for _ in range(_CLUSTERINGS)), key=itemgetter(0))
     return centers[np.lexsort(centers.T)].round(3)
 
 
@@ -120,7 +131,7 @@ def triangulate(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     The field's variance doubles at the edge of a mesh, so two rings of outer vertices keep that edge away.
     Neighbors on the outermost can lie in line, and the slivers that they would make are left out.
     """
-    spacing, extent = spacing_of(knots), float(np.hypot(*np.ptp(knots, axis=0)))
+    spacing, extent = spacing_of(knots), extent_of(knots)
     near = max(1.3 * spacing, extent / 40)
     far = max(3 * near, extent / 4)
     inner = np.vstack([knots, _ring(knots, near, 1.2 * near)])

@@ -1,4 +1,4 @@
-"""Quantile residuals, which are standard normal if the model is right.
+"""Randomized quantile residuals, which are standard normal if the model is right.
 
 The mode of the latent values is drawn towards the data, so residuals from it would be too small. They are
 taken from one random draw of the latent values given the data instead (Waagepetersen 2006).
@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from instar._spatial.cell import encounter
+from instar._spatial.cell import Encounter, poisson_link
 from instar._spatial.fit import Fit
-from instar._spatial.quantities import cells
+from instar._spatial.model import Model
+from instar._spatial.quantities import cells_at
 
 _DIFFERENCE = 1e-4
 _LEAST_TAIL = 1e-300
@@ -25,37 +26,32 @@ class Residuals(NamedTuple):
     catch: np.ndarray
 
 
-def survey_residuals(
-    distribution: str,
-    density: np.ndarray,
-    log_available: np.ndarray,
-    omega: np.ndarray,
-    sigma: np.ndarray,
-    chance: np.ndarray,
-) -> np.ndarray:
-    """chance: uniform draws, which place each empty haul within the probability of one."""
-    seen, positive = encounter(log_available, omega), np.where(density > 0, density, 1)
-    if distribution == "lognormal":
-        score = (np.log(positive) - seen.log_level) / sigma
+def _survey_residuals(model: Model, encounter: Encounter, sigma: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """(haul, class) quantile residuals. uniform: draws that place each empty haul within the probability of one."""
+    positive = model.hauls.density > 0
+    density = np.where(positive, model.hauls.density, 1)
+    if model.distribution == "lognormal":
+        score = (np.log(density) - encounter.log_level) / sigma
         below, above = special.ndtr(score), special.ndtr(-score)
     else:
-        shape, x = sigma**-2, positive * np.exp(-seen.log_level) / sigma**2
+        shape, x = sigma**-2, density * np.exp(-encounter.log_level) / sigma**2
         below, above = special.gammainc(shape, x), special.gammaincc(shape, x)
-    empty, held = np.exp(-seen.rate), np.exp(seen.log_chance)
-    below, above = np.where(density > 0, empty + held * below, chance * empty), np.where(density > 0, held * above, 1)
+    empty, chance = np.exp(-encounter.rate), np.exp(encounter.log_chance)
+    below, above = np.where(positive, empty + chance * below, uniform * empty), np.where(positive, chance * above, 1)
     return special.ndtri(np.maximum(np.minimum(below, above), _LEAST_TAIL)) * np.where(below < above, 1, -1)
 
 
 def residuals(fit: Fit, seed: int) -> Residuals:
-    model, mode, random = fit.model, fit.best.mode, np.random.default_rng(seed)
-    move = mode.joint.structure.laid_out(mode.curvature.factor.color(random.standard_normal(len(mode.state.u))))
-    parts, (year, knot, density), size = fit.layout.split(fit.theta), model.hauls, len(model.classes)
-    sigma, available = np.exp(parts["log_sigma"]), fit.z[year, knot, :size] + np.log(model.rates.selectivity[year])
-    drawn = available + move[year, knot, :size]
-    survey = survey_residuals(model.distribution, density, drawn, parts["omega"], sigma, random.random(density.shape))
+    """The residuals of the hauls and of the catch, at the one draw of the latent values that `seed` gives."""
+    model, random = fit.model, np.random.default_rng(seed)
+    move = model.by_cell(fit.mode.hessian.cholesky.back_solve(random.standard_normal(len(fit.mode.point.u))))
+    families, (year, knot, density), size = fit.layout.split(fit.theta), model.hauls, len(model.classes)
+    sigma, available = np.exp(families["log_sigma"]), fit.z[year, knot, :size] + np.log(model.rates.selectivity[year])
+    encounter = poisson_link(available + move[year, knot, :size], families["omega"])
+    survey = _survey_residuals(model, encounter, sigma, random.random(density.shape))
     # The draw is normal, and the catch ties density to F along a curve, so its effect is taken to first order.
     fished = model.catch > 0
-    at_mode, moved = (np.log(cells(model, fit.z + own).catch[fished]) for own in (0, _DIFFERENCE * move))
+    at_mode, moved = (np.log(cells_at(model, fit.z + step).catch[fished]) for step in (0, _DIFFERENCE * move))
     catch = np.full(fished.shape, np.nan)
     catch[fished] = (np.log(model.catch[fished]) - at_mode - (moved - at_mode) / _DIFFERENCE) / model.catch_sd
     return Residuals(np.exp(available + (model.distribution == "lognormal") * sigma**2 / 2), survey, catch)

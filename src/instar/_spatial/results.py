@@ -1,41 +1,50 @@
 """A spatial fit as tidy tables. docs/spatial.md lists their columns."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
 from instar._estimation.uncertainty import interval
 from instar._samples.area_swept import design_index
 from instar._spatial import cold_pool, quantities
-from instar._spatial.field import ranges
-from instar._spatial.fit import Fit
+from instar._spatial.arrays import long_table, share_of
+from instar._spatial.fit import Fit, WithError
 from instar._spatial.inputs.reading import SpatialInputs
 from instar._spatial.parameters import MEANINGS
 from instar._spatial.residuals import residuals
-from instar._spatial.tidy import long_table
+from instar._spatial.spde import ranges
 
 _RANGES = {"range": "km", "longest_range": "km", "shortest_range": "km", "bearing_of_longest": "degrees"}
 
 
 def _with_interval(estimate: np.ndarray, se: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns of the standard error and the lognormal 95% interval."""
     lower, upper = interval(estimate, se)
     return {"se": se, "lower": lower, "upper": upper}
 
 
 class _Tables:
+    """Makes each table of a fit, from the derived quantities that they share."""
+
     def __init__(self, inputs: SpatialInputs, fit: Fit) -> None:
         self.inputs, self.fit, self.model, self.mesh = inputs, fit, fit.model, fit.model.mesh
-        self.cells, self.totals = quantities.cells(fit.model, fit.z), quantities.Totals(fit, inputs.exploitable)
+        self.cells, self.totals = quantities.cells_at(fit.model, fit.z), quantities.Totals(fit, inputs.exploitable)
         self.groups = quantities.groups(self.model, self.cells, inputs.exploitable)
-        self.recruits = quantities.local_recruits(fit)
-        self.by_year, self.by_knot = {"year": self.model.years}, {"knot": self.mesh.labels[: self.mesh.knots]}
+        self.recruits = quantities.Recruits(fit)
+        self.by_year, self.by_knot = {"year": self.model.years}, {"knot": self.mesh.knot_labels}
         self.by_class = {"size_class": self.model.classes}
+        hauls = (inputs.region.haul_positions, self.model.hauls.year, inputs.tows.bottom_temp.to_numpy())
+        self.cold = cold_pool.cold_areas(inputs.region.footprint, self.mesh, *hauls, len(self.model.years))
 
     def located(self, positions: np.ndarray) -> dict[str, np.ndarray]:
-        lat, lon = self.inputs.region.projection.to_degrees(positions)
-        lat, lon = (np.where(np.isfinite(own), own, np.nan) for own in (lat, lon))
+        """The columns of (point, 2) positions, in degrees and in km."""
+        degrees = self.inputs.region.projection.to_degrees(positions)
+        lat, lon = np.where(np.isfinite(degrees), degrees, np.nan)
         return {"lat": lat, "lon": lon, "x_km": positions[:, 0], "y_km": positions[:, 1]}
+
+    def yearly(self, key: quantities.Key, **columns: np.ndarray | float) -> pd.DataFrame:
+        """A row for each year, of one quantity in one class."""
+        quantity, size_class = key
+        return long_table({"quantity": [quantity], "size_class": [size_class]} | self.by_year, **columns)
 
     def parameters(self, start: np.ndarray) -> pd.DataFrame:
         fit, on_bound = self.fit, np.zeros(len(self.fit.free), bool)
@@ -47,7 +56,7 @@ class _Tables:
             start=np.append(start, np.full(len(fit.theta) - len(start), np.nan)),
             gradient=np.where(fit.free, fit.best.gradient, np.nan),
             note=np.where(fit.free, np.where(on_bound, "on its bound", ""), "fixed"),
-            meaning=np.array([MEANINGS[family] for family, own in fit.layout.families.items() for _ in own]),
+            meaning=np.array([MEANINGS[family] for family, names in fit.layout.families.items() for _ in names]),
         )
 
     def abundance(self) -> pd.DataFrame:
@@ -68,14 +77,13 @@ class _Tables:
         return table.join(index, on=["year", "size_class"])
 
     def timeseries(self) -> pd.DataFrame:
-        series = {name: self.totals.total((name, "")) for name in self.groups}
-        series["recruits"] = self.recruits.sum(axis=1), quantities.recruit_errors(self.fit)
+        series = {name: self.totals.total((name, "")) for name in self.groups} | {"recruits": self.recruits.total()}
         estimate, se = np.stack(list(series.values()), axis=1)
         axes = {"quantity": list(series)} | self.by_year
         return long_table(axes, estimate=estimate, **_with_interval(estimate, se), surveyed=self.model.surveyed)
 
     def exploitation(self) -> pd.DataFrame:
-        """Stock-wide, and then among the knots."""
+        """The exploitation rate and F of each fished class: stock-wide, and then among the knots."""
         parts, cells, areas = [], self.cells, self.mesh.areas
         for j in self.model.fished_classes:
             name, catch = self.model.classes[j], cells.catch[..., j]
@@ -88,10 +96,10 @@ class _Tables:
                 "f": -np.log1p(-taken),
                 "f_se": taken_se / (1 - taken),
                 "mean_local_rate": local @ areas / areas.sum(),
-                "catch_weighted_rate": (local * catch).sum(axis=1) / np.where(total > 0, total, 1),
+                "catch_weighted_rate": share_of((local * catch).sum(axis=1), total),
                 "highest_local_rate": local.max(axis=1),
                 "highest_local_f": cells.f[..., j].max(axis=1),
-                "highest_knot": np.where(total > 0, self.by_knot["knot"][local.argmax(axis=1)], np.nan),
+                "highest_knot": np.where(total > 0, self.mesh.labels[local.argmax(axis=1)], np.nan),
                 "fished_share_of_area": (catch > 0) @ areas / areas.sum(),
             }
             parts.append(long_table({"size_class": [name]} | self.by_year, **columns))
@@ -102,89 +110,78 @@ class _Tables:
         log_f_se = np.full(cells.f.shape, np.nan)
         log_f_se[..., self.model.fished_classes] = self.fit.latent_se[..., self.model.states :]
         return long_table(
-            self.by_year | self.by_knot | self.by_class,
+            self.model.axes,
             density=np.exp(self.fit.z[..., :size]),
             log_density_se=self.fit.latent_se[..., :size],
             abundance=cells.abundance,
             mature=cells.mature,
-            process_error=self.fit.best.mode.state.errors[..., :size],
+            process_error=self.fit.mode.point.errors[..., :size],
             f=cells.f,
             log_f_se=np.where(cells.f > 0, log_f_se, np.nan),
             exploitation_rate=cells.catch / cells.abundance,
             hauls=(self.model.sums.zeros + self.model.sums.positives).astype(int),
         )
 
-    @cached_property
-    def cold(self) -> np.ndarray:
-        region, temperature = self.inputs.region, self.inputs.tows.bottom_temp.to_numpy()
-        hauls = (region.haul_positions, self.model.hauls.year, temperature)
-        return cold_pool.cold_areas(region.footprint, self.mesh, *hauls, len(self.model.years))
-
     def by_knot_and_year(self) -> pd.DataFrame:
         in_core = cold_pool.core(self.groups["total"], self.mesh)
-        columns = self.groups | {"recruits": self.recruits, "in_core": in_core, "cold_km2": self.cold}
+        columns = self.groups | {"recruits": self.recruits.by_knot, "in_core": in_core, "cold_km2": self.cold}
         return long_table(self.by_year | self.by_knot, **columns)
 
     def centers(self) -> pd.DataFrame:
-        classes, fished = self.model.classes, [self.model.classes[j] for j in self.model.fished_classes]
-        keys = [("abundance", name) for name in classes] + [(name, "") for name in self.groups]
-        keys += [(quantity, name) for quantity in ("f", "catch") for name in fished]
-        centers = {key: self.totals.center(key) for key in keys}
-        of_recruits = self.recruits @ self.mesh.positions / self.recruits.sum(axis=1, keepdims=True)
-        centers["recruits", ""] = of_recruits, np.full(of_recruits.shape, np.nan)
+        """The center of gravity of each quantity in each year."""
+        keys = [("abundance", name) for name in self.model.classes] + [(name, "") for name in self.groups]
+        keys += [(quantity, name) for quantity in ("f", "catch") for name in self.model.fished_names]
+        centers, recruits = {key: self.totals.center(key) for key in keys}, self.recruits.by_knot
+        of_recruits = recruits @ self.mesh.positions / recruits.sum(axis=1, keepdims=True)
+        centers["recruits", ""] = WithError(of_recruits, np.full(of_recruits.shape, np.nan))
         parts = [
-            long_table(
-                {"quantity": [quantity], "size_class": [name]} | self.by_year,
-                **self.located(center),
-                x_se=se[:, 0],
-                y_se=se[:, 1],
-            )
-            for (quantity, name), (center, se) in centers.items()
+            self.yearly(key, **self.located(km), x_se=se[:, 0], y_se=se[:, 1]) for key, (km, se) in centers.items()
         ]
         return pd.concat(parts, ignore_index=True)
 
     def correlations(self) -> pd.DataFrame:
         size, classes = len(self.model.classes), self.model.classes
-        found = self.fit.of_parameters(lambda theta: self.fit.layout.correlation(theta).ravel())
-        estimate, se = (own.reshape(size, size) for own in found)
+        flat = self.fit.of_parameters(lambda theta: self.fit.layout.correlation(theta).ravel())
+        estimate, se = np.reshape(flat, (2, size, size))
         return long_table(self.by_class | {"other_class": classes}, correlation=estimate, se=se * (1 - np.eye(size)))
 
     def field(self) -> pd.DataFrame:
+        """The Matérn ranges, and the marginal standard deviation of each class's process error."""
         layout, classes = self.fit.layout, self.model.classes
-        bearing = ranges(*self.fit.theta[:3])[3]
+        fitted = ranges(*layout.matern(self.fit.theta)).bearing
 
         def described(theta: np.ndarray) -> np.ndarray:
-            own = ranges(*theta[:3])
-            own[3] = bearing + (own[3] - bearing + 90) % 180 - 90
-            return np.append(own, np.sqrt(layout.covariance(theta).diagonal()[: len(classes)]))
+            *distances, bearing = ranges(*layout.matern(theta))
+            bearing = fitted + (bearing - fitted + 90) % 180 - 90  # so that a difference does not jump at 180°
+            return np.array([*distances, bearing, *np.sqrt(layout.covariance(theta).diagonal()[: len(classes)])])
 
         estimate, se = self.fit.of_parameters(described)
-        labels = [(name, "", unit) for name, unit in _RANGES.items()] + [("process_sd", own, "") for own in classes]
+        labels = [(name, "", unit) for name, unit in _RANGES.items()] + [("process_sd", name, "") for name in classes]
         return pd.DataFrame(labels, columns=["quantity", "size_class", "unit"]).assign(estimate=estimate, se=se)
 
     def core_area(self) -> pd.DataFrame:
+        """The core area of each quantity, and its overlap with the cold pool of the year before."""
         amounts = {("abundance", name): self.cells.abundance[..., j] for j, name in enumerate(self.model.classes)}
-        amounts |= {(name, ""): own for name, own in self.groups.items()}
+        amounts |= {(name, ""): crab for name, crab in self.groups.items()}
         before = np.vstack([np.full(self.mesh.knots, np.nan), self.cold[:-1]])
         index = self.inputs.cold_pool
         published = np.nan if index is None else index.set_index("year").area_le2c_km2.reindex(self.model.years - 1)
         parts = []
-        for (quantity, name), amount in amounts.items():
+        for key, amount in amounts.items():
             core = cold_pool.core(amount, self.mesh)
             area, overlap = core @ self.mesh.areas, (core * before).sum(axis=1)
             columns = {"core_km2": area, "overlap_km2": overlap, "overlap_share": overlap / area}
             columns |= {"cold_pool_before_km2": before.sum(axis=1), "cold_pool_index_before_km2": published}
-            parts.append(long_table({"quantity": [quantity], "size_class": [name]} | self.by_year, **columns))
+            parts.append(self.yearly(key, **columns))
         return pd.concat(parts, ignore_index=True)
 
     def residuals(self, seed: int) -> dict[str, pd.DataFrame]:
-        found, model = residuals(self.fit, seed), self.model
+        quantile, model = residuals(self.fit, seed), self.model
         survey = self.inputs.hauls[["year", "haul_id", "size_class"]].reset_index(drop=True)
         survey.insert(2, "knot", np.repeat(self.mesh.labels[model.hauls.knot], len(model.classes)))
-        columns = {"density": model.hauls.density, "expected": found.expected, "residual": found.survey}
-        survey = survey.assign(**{name: own.ravel().round(5) for name, own in columns.items()})
-        axes = self.by_year | self.by_knot | self.by_class
-        catch = long_table(axes, catch=model.catch, expected=self.cells.catch, residual=found.catch)
+        columns = {"density": model.hauls.density, "expected": quantile.expected, "residual": quantile.survey}
+        survey = survey.assign(**{name: by_haul.ravel().round(5) for name, by_haul in columns.items()})
+        catch = long_table(model.axes, catch=model.catch, expected=self.cells.catch, residual=quantile.catch)
         return {"survey_residuals": survey, "catch_residuals": catch[catch.catch > 0].reset_index(drop=True)}
 
     def places(self) -> dict[str, pd.DataFrame]:
@@ -192,25 +189,25 @@ class _Tables:
         x, y = region.haul_positions.round(3).T
         hauls = self.inputs.tows[["year", "haul_id", "bottom_temp"]].reset_index(drop=True)
         knots = long_table(self.by_knot, **self.located(mesh.positions), area_km2=mesh.areas)
-        return {"knots": knots, "hauls": hauls.assign(knot=mesh.labels[region.haul_knots], x_km=x, y_km=y)}
+        return {"knots": knots, "hauls": hauls.assign(knot=mesh.labels[self.model.hauls.knot], x_km=x, y_km=y)}
 
 
 def result_tables(inputs: SpatialInputs, fit: Fit, start: np.ndarray, seed: int) -> dict[str, pd.DataFrame]:
-    """start: the parameters that the search began with. seed: of the residuals. Empty tables are left out."""
-    own = _Tables(inputs, fit)
+    """Every table of a fit by name, but for the empty ones. start: where the search began. seed: of the residuals."""
+    maker = _Tables(inputs, fit)
     tables = {
-        "parameters": own.parameters(start),
-        "abundance": own.abundance(),
-        "timeseries": own.timeseries(),
-        "exploitation": own.exploitation() if fit.model.catch.any() else None,
-        "cells": own.by_cell(),
-        "knot_years": own.by_knot_and_year(),
-        "centers": own.centers(),
-        "correlations": own.correlations(),
-        "field": own.field(),
-        "core_area": own.core_area(),
+        "parameters": maker.parameters(start),
+        "abundance": maker.abundance(),
+        "timeseries": maker.timeseries(),
+        "exploitation": maker.exploitation() if fit.model.catch.any() else None,
+        "cells": maker.by_cell(),
+        "knot_years": maker.by_knot_and_year(),
+        "centers": maker.centers(),
+        "correlations": maker.correlations(),
+        "field": maker.field(),
+        "core_area": maker.core_area(),
         "catch_moves": inputs.landings.moves,
-        **own.residuals(seed),
-        **own.places(),
+        **maker.residuals(seed),
+        **maker.places(),
     }
     return {name: table for name, table in tables.items() if table is not None and len(table)}

@@ -1,4 +1,4 @@
-"""Finds the parameters that minimize the marginal objective, and its Hessian there.
+"""The outer optimization: BFGS on the marginal objective over the parameters, and the Hessian at its minimum.
 
 The Laplace approximation has spikes. Where a knot's catch is nearly all of its crab, the data hardly tell
 one high F from another, and the joint density can have two modes. As the parameters move so that one is
@@ -12,10 +12,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from instar._estimation.optimizer import Inverse, Point, Region, descend, inverse_at, steepest
+from instar._estimation.optimizer import Inverse, Region, descend, inverse_at, steepest
 from instar._spatial import starts
-from instar._spatial.laplace import Evaluation, Laplace
-from instar._spatial.model import Model
+from instar._spatial.laplace import Laplace, Marginal
+from instar._spatial.model import Model, Place
 
 TOO_SKEWED = 10.0  # standard deviations between a latent value's mode and its mean
 _HARMLESS_SKEW = 5.0
@@ -34,9 +34,10 @@ class NoMode(Exception):
 
 @dataclass
 class Progress:
-    """All that is needed to go on with a search.
+    """All that is needed to go on with a search. Its fields are the keys of a checkpoint.
 
-    free: marks the estimated parameters. inverse: the guess at the inverse of their Hessian.
+    theta, u: the parameters, and the mode of the latent values. free: marks the estimated parameters.
+    inverse: the BFGS guess at the inverse of their Hessian.
     hessian_rows: those found so far at `theta`. fall: of the objective in the last step.
     released, restarted: whether `_release` and `_restart_the_mode` have had their one try.
     """
@@ -44,7 +45,7 @@ class Progress:
     theta: np.ndarray
     free: np.ndarray
     u: np.ndarray
-    profiled: tuple[tuple[int, int, int], ...]
+    profiled: tuple[Place, ...]
     inverse: np.ndarray | None = None
     hessian_rows: list[np.ndarray] = field(default_factory=list)
     steps: int = 0
@@ -55,11 +56,15 @@ class Progress:
 
 
 class Search:
-    """report: called with the progress and a line on it, whenever there is more to save."""
+    """The outer optimization, from a start or a checkpoint. Raises NoMode if the first inner optimization fails.
+
+    report: called with the progress and a line on it, whenever there is more to save.
+    best: the marginal objective at the lowest point so far. region: the bounds of the free parameters.
+    """
 
     def __init__(self, model: Model, progress: Progress, report: Callable[[Progress, str], None]) -> None:
-        self._model, self.progress, self._report = model, progress, report
-        self._last: Evaluation | None = None
+        self._model, self._report = model, report
+        self._last: Marginal | None = None
         self._enter(progress)
 
     def _enter(self, progress: Progress) -> None:
@@ -69,18 +74,15 @@ class Search:
         if best is None:
             raise NoMode
         self.progress, self._laplace, self.best = progress, laplace, best
-        whole, free = starts.region(laplace.structure.layout), progress.free
-        lower, upper = np.minimum(whole.lower, progress.theta), np.maximum(whole.upper, progress.theta)
-        self.region = Region(lower[free], upper[free], whole.step[free], whole.sums[:, free], whole.totals)
-        self._errors = starts.rough_errors(laplace.structure.layout)[free]
+        layout, free = laplace.structure.layout, progress.free
+        usual = starts.region(layout)
+        lower, upper = np.minimum(usual.lower, progress.theta), np.maximum(usual.upper, progress.theta)
+        self.region = Region(lower[free], upper[free], usual.step[free], usual.sums[:, free], usual.totals)
+        self._rough_errors = starts.rough_errors(layout)[free]
         progress.evaluations += 1
 
-    @property
-    def point(self) -> Point:
-        free = self.progress.free
-        return Point(self.progress.theta[free], self.best.value, self.best.gradient[free])
-
     def _objective(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The value and gradient at the free parameters `x`, with a warm start of the inner optimization."""
         theta, self._last = self.progress.theta.copy(), None
         theta[self.progress.free] = x
         self._last = last = self._laplace.evaluate(theta, self.best.mode)
@@ -88,28 +90,29 @@ class Search:
         return (last.value, last.gradient[self.progress.free]) if last else (np.inf, np.full(len(x), np.nan))
 
     def _step(self, enough: float) -> bool:
-        """Whether a lower point was found."""
-        progress, point = self.progress, self.point
-        inverse = Inverse(np.diag(self._errors**2) if progress.inverse is None else progress.inverse)
+        """Take one BFGS step, if it promises a fall of more than `enough`. Returns whether it found a lower point."""
+        progress, point = self.progress, self.best.outer_point(self.progress.free)
+        inverse = Inverse(np.diag(self._rough_errors**2) if progress.inverse is None else progress.inverse)
         new = descend(self._objective, self.region, point, inverse, 1, enough=enough)
         progress.fall = point.value - new.value
         if new is point or self._last is None:
             return False
         self.best, progress.inverse, progress.hessian_rows = self._last, inverse.matrix, []
-        progress.theta, progress.u = self.best.mode.joint.theta, self.best.mode.state.u
+        progress.theta, progress.u = self.best.mode.joint.theta, self.best.mode.point.u
         progress.steps += 1
         gradient = steepest(self.region, new)
         self._report(progress, f"Step {progress.steps}: objective {new.value:.4f}, largest gradient {gradient:.2g}")
         return True
 
     def _profile_the_most_skewed(self) -> bool:
+        """Make a parameter of the latent value that causes a spike. Returns whether there was one."""
         best, old, skew = self.best, self.progress, self.best.skew
         skew[self._laplace.structure.profiled] = 0
         if old.fall > _SLOWING or skew.max() < TOO_SKEWED or len(old.profiled) >= _MOST_PROFILED:
             return False
-        year, knot, value = np.unravel_index(np.argmax(np.abs(best.lag) * (skew > skew.max() / 2)), skew.shape)
+        year, knot, value = np.unravel_index(np.argmax(np.abs(best.bias) * (skew > skew.max() / 2)), skew.shape)
         place = (int(year), int(knot), int(value))
-        theta, inverse = np.append(old.theta, best.mode.state.z[place]), None
+        theta, inverse = np.append(old.theta, best.mode.point.z[place]), None
         if old.inverse is not None and skew.max() < TOO_SKEWED**2:  # else what it learned is the spike
             inverse = block_diag(old.inverse, min(best.sd[place], 0.5) ** 2)
         profiled, free = (*old.profiled, place), np.append(old.free, True)
@@ -118,7 +121,7 @@ class Search:
         return True
 
     def _release(self) -> bool:
-        """Give back the profiled values if they were skewed only on the way. It is tried once."""
+        """Integrate the profiled values out again, if they were skewed only on the way. It is tried once."""
         old, count = self.progress, len(self.progress.profiled)
         if not count or old.released:
             return False
@@ -131,15 +134,15 @@ class Search:
         return True
 
     def _restart_the_mode(self) -> bool:
-        """Whether the usual starts of the latent values lead to a higher mode than the one that was followed."""
-        progress, model = self.progress, self._laplace.structure.model
+        """Start the inner optimization cold, once. Returns whether that found a better mode than the warm starts."""
+        progress = self.progress
         if progress.restarted:
             return False
         progress.restarted = True
-        fresh = self._laplace.evaluate(progress.theta, starts.latent_start(model)[model.present])
-        if fresh is None or fresh.mode.state.value > self.best.mode.state.value - _NEAR_ENOUGH:
+        fresh = self._laplace.evaluate(progress.theta, starts.latent_start(self._model)[self._model.present])
+        if fresh is None or fresh.mode.point.value > self.best.mode.point.value - _NEAR_ENOUGH:
             return False
-        self.best, progress.u = fresh, fresh.mode.state.u
+        self.best, progress.u = fresh, fresh.mode.point.u
         return True
 
     def _advance(self) -> bool:
@@ -152,14 +155,10 @@ class Search:
             or self._restart_the_mode()
         )
 
-    def _walk(self) -> None:
-        while self.progress.steps < _MOST_STEPS and self._advance():
-            pass
-
-    def hessian(self) -> np.ndarray:
-        """Of the free parameters, by forward differences of the exact gradient."""
-        point, rows = self.point, self.progress.hessian_rows
-        for move in np.diag(_DIFFERENCE * self._errors)[len(rows) :]:
+    def _hessian(self) -> np.ndarray:
+        """The outer Hessian among the free parameters, by forward differences of the exact gradient."""
+        point, rows = self.best.outer_point(self.progress.free), self.progress.hessian_rows
+        for move in np.diag(_DIFFERENCE * self._rough_errors)[len(rows) :]:
             rows.append((self._objective(point.x + move)[1] - point.gradient) / move.sum())
             self._report(self.progress, f"Hessian: {len(rows)} of {len(point.x)} parameters")
         hessian = np.reshape(rows, (len(rows), len(rows)))
@@ -168,15 +167,15 @@ class Search:
     def run(self) -> np.ndarray:
         """Search, and return the Hessian. It is taken within 0.05 standard errors of the end."""
         if not self.progress.free.any():
-            return self.hessian()
+            return self._hessian()
         for _ in range(_HESSIANS):
-            if not self.progress.hessian_rows:
-                self._walk()
-            hessian, before = self.hessian(), self.best.value
-            self.progress.inverse = inverse_at(self.region, self.point, hessian)
+            while not self.progress.hessian_rows and self.progress.steps < _MOST_STEPS and self._advance():
+                pass
+            hessian, before = self._hessian(), self.best.value
+            self.progress.inverse = inverse_at(self.region, self.best.outer_point(self.progress.free), hessian)
             limit = self.progress.steps + 20
             while before - self.best.value < _SAME_PLACE and self.progress.steps < limit and self._step(0.0):
                 pass
             if before - self.best.value < _SAME_PLACE:
                 return hessian
-        return self.hessian()
+        return self._hessian()

@@ -7,48 +7,49 @@ import numpy as np
 
 from instar._errors import Faults, listing, refuse, suggest
 from instar._formats.table import Column, Table, read_table
-from instar._spatial.inputs.tables import Shelf
+from instar._spatial.inputs.reader import Reader
 from instar._spatial.model import Model
-from instar._spatial.parameters import Layout
+from instar._spatial.parameters import ParameterLayout
 from instar._spatial.starts import parameter_start
 
 _VALUE = Column("number", optional=True, blank=True)
 _COLUMNS = {"name": Column("label"), "estimate": _VALUE, "value": _VALUE}
 
 
-def _check_names(shelf: Shelf, layout: Layout, classes: Table) -> None:
-    """Parameters are named after classes, and a table of them is read without regard to case."""
+def _check_names(reader: Reader, layout: ParameterLayout, classes: Table) -> None:
+    """Refuse a class whose label would give two parameters one name, in a table that is read without regard to case."""
     taken = {name.lower() for name in (*layout.families["log_sigma_F"], "log_sigma_maturity")}
     twice = [name in taken for name in layout.families["log_sigma"]]
     cause = "the class {size_class} would give two parameters the name log_sigma_{size_class}"
-    shelf.refuse_rows(classes, np.array(twice), cause, "Rename the class in every table")
+    reader.refuse_rows(classes, np.array(twice), cause, "Rename the class in every table")
 
 
-def given_values(shelf: Shelf, model: Model, classes: Table) -> tuple[np.ndarray, np.ndarray]:
+def given_values(reader: Reader, model: Model, classes: Table) -> tuple[np.ndarray, np.ndarray]:
     """Every parameter's start, and which are estimated. The error of the mature share is not, unless it has a start."""
-    layout, settings = Layout(model), shelf.settings
-    _check_names(shelf, layout, classes)
+    layout, settings = ParameterLayout(model), reader.settings
+    _check_names(reader, layout, classes)
     names, theta = np.array(layout.names), parameter_start(layout)
     free = (names != "log_sigma_maturity") | ("log_sigma_maturity" in settings.starts)
-    known = {family: own for family, own in layout.families.items() if own} | {name: [name] for name in layout.names}
+    known = {family: members for family, members in layout.families.items() if members}
+    known |= {name: [name] for name in layout.names}
     for section, values in (("starts", settings.starts), ("fixed", settings.fixed)):
-        for name in sorted(values, key=lambda own: own in layout.names):
+        for name in sorted(values, key=lambda name: name in layout.names):  # families first, so that a name prevails
             if name not in known:
-                shelf.source.fault((section, name), f"the model has no parameter {name!r}", suggest(name, known))
+                reader.source.fault((section, name), f"the model has no parameter {name!r}", suggest(name, known))
                 continue
             theta[np.isin(names, known[name])] = values[name]
             free &= ~np.isin(names, known[name]) | (section == "starts")
-    shelf.faults.raise_any()
+    reader.faults.raise_any()
     for name, value in settings.starts.items():
-        if not free[own := np.isin(names, known[name])].any() and (theta[own] != value).any():
-            shelf.notes.append(f"starts.{name} has no effect, since [fixed] holds it at another value.")
+        if not free[named := np.isin(names, known[name])].any() and (theta[named] != value).any():
+            reader.note(f"starts.{name} has no effect, since [fixed] holds it at another value.")
     return theta, free
 
 
 def read_estimates(
     path: Path, model: Model, theta: np.ndarray, free: np.ndarray, *, complete: bool
 ) -> tuple[Model, np.ndarray, list[str]]:
-    """The model with any profiled values that the table has, the parameters from the table, and notes.
+    """Read a table of estimates. Returns the model with any profiled values that it has, the parameters, and notes.
 
     With `complete`, every row must be a parameter, and every estimated one needs a row. Otherwise the table
     may come from a fit with other knots or years.
@@ -66,10 +67,10 @@ def read_estimates(
     if complete and any("[" in name for name in given):
         places = {model.latent_name(t, k, v).lower(): (t, k, v) for t, k, v in np.argwhere(model.present).tolist()}
         model = replace(model, profiled=tuple(places[name] for name in given if name in places))
-    names, added = Layout(model).names, np.zeros(len(model.profiled))
+    names, added = ParameterLayout(model).names, np.zeros(len(model.profiled))
     theta, free = np.append(theta, added), np.append(free, added == 0)
-    found = np.array([given.pop(name.lower(), np.nan) for name in names])
-    lacking = [name for name, absent in zip(names, np.isnan(found) & free, strict=True) if absent]
+    estimates = np.array([given.pop(name.lower(), np.nan) for name in names])
+    lacking = [names[j] for j in np.flatnonzero(free & np.isnan(estimates))]
     if complete and (lacking or given):
         cause = f"there is no value for {listing(lacking)}" if lacking else f"the model has no {listing(given)}"
         raise refuse(path, None, cause, "Give the estimates of this very model, or let it be estimated")
@@ -77,6 +78,6 @@ def read_estimates(
         notes.append(f"{path} has no value for {listing(lacking)}, so they keep their usual starts.")
     if given:
         notes.append(f"{path}: {listing(given)} cannot start this model, and are not used.")
-    if differ := [names[j] for j in np.flatnonzero(~free & (np.abs(found - theta) > 1e-9))]:
+    if differ := [names[j] for j in np.flatnonzero(~free & (np.abs(estimates - theta) > 1e-9))]:
         notes.append(f"{path} has other values for {listing(differ)}, which stay fixed as the settings say.")
-    return model, np.where(free & np.isfinite(found), found, theta), notes
+    return model, np.where(free & np.isfinite(estimates), estimates, theta), notes
