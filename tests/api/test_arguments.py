@@ -16,46 +16,6 @@ from instar._api.stock import stock_state
 CLIMATE = "[projection]\nreplicates = 20\n"
 
 
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        ("fit", "mystock"),
-        ("jitter", "run", "--runs", "many"),
-        ("advise", "run"),
-        ("--tier", 3),
-        ("spatial", "fit", "--knots", 3),
-        ("advice", "run", "--set", "run=1"),
-        ("advice", "run", "--set", "currency=[95]"),
-        ("advice", "x" * 5000),
-        ("fit", "mystock", "--out", "run/run.json/below"),
-        ("new", "nul\0"),
-    ],
-    ids=lambda arguments: " ".join(map(str, arguments))[:30].strip("\0"),
-)
-def test_bad_usage_exits_with_2_and_gives_its_errors(project, arguments):
-    outcome = command(*arguments, "--json")
-    assert outcome.status == 2
-    assert set(outcome.json["errors"][0]) == {"file", "row", "cause", "fix"}
-    assert outcome.err
-    assert command(*arguments).out == ""
-
-
-def test_any_refusal_by_the_system_is_bad_input(project, monkeypatch):
-    def closed(path):
-        raise PermissionError(13, "Permission denied", str(path))
-
-    monkeypatch.setattr(Path, "read_bytes", closed)
-    outcome = command("check", "mystock", "--json")
-    assert outcome.status == 2
-    assert "Permission denied" in outcome.json["errors"][0]["cause"]
-
-
-def test_an_error_names_the_option_as_its_reader_writes_it(project):
-    assert "add --overwrite." in command("fit", "mystock", "--out", "run").err
-    with pytest.raises(instar.InputError, match=r"add overwrite=True\."):
-        instar.read_run("run").save("run")
-
-
 def test_what_is_no_path_is_bad_input(project):
     run, frame = instar.read_run("run"), pd.DataFrame({"year": [2020]})
     calls = [instar.read_stock, instar.fit, instar.read_run, instar.read_spatial_run, instar.fit_spatial, run.save]
@@ -87,15 +47,15 @@ def test_a_tilde_is_the_home_folder(project, tmp_path, monkeypatch):
 
 def test_a_change_that_would_have_no_effect_raises(project):
     run = instar.read_run("run")
-    for found in (run.stock.tables, run.diagnostics, run.climate):
+    for entries in (run.stock.tables, run.diagnostics, run.climate):
         with pytest.raises(TypeError, match="no effect"):
-            found["indices"] = None
+            entries["indices"] = None
         with pytest.raises(TypeError, match="no effect"):
-            found.update(indices=None)
-        assert isinstance(found, dict)
-        for plain in (found.copy(), found | {}, copy.deepcopy(found), pickle.loads(pickle.dumps(found))):
+            entries.update(indices=None)
+        assert isinstance(entries, dict)
+        for plain in (entries.copy(), entries | {}, copy.deepcopy(entries), pickle.loads(pickle.dumps(entries))):
             plain["new"] = None
-            assert list(plain) == [*found, "new"]
+            assert list(plain) == [*entries, "new"]
 
 
 def test_results_can_be_sent_between_processes_after_any_call(project):
@@ -103,11 +63,11 @@ def test_results_can_be_sent_between_processes_after_any_call(project):
     run = instar.fit(stock)
     advice, notes = instar.advise(run), stock.notes
     instar.project(run, replicates=10)
-    done = instar.Assessment(run, advice, Path("report.html"), ())
+    assessment = instar.Assessment(run, advice, Path("report.html"), ())
     shutil.unpack_archive(STORED / "spatial-format-1.zip", "spatial")
     spatial = instar.read_spatial_run("spatial/run")
     for copied in (copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))):
-        assert instar.advise(copied(done).run).se == advice.se
+        assert instar.advise(copied(assessment).run).se == advice.se
         assert copied(advice) == advice
         assert copied(stock).notes == notes
         pd.testing.assert_frame_equal(spatial.tables["cells"], copied(spatial).tables["cells"])

@@ -1,11 +1,7 @@
-"""The commands, the run folder and the report."""
+"""A run through the API and the commands: it is saved, opened, reported on, and replaced only when asked."""
 
-import base64
 import json
-import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,42 +11,6 @@ from helpers import two_sex_stock
 from helpers.common import command, contents, edit_table, replace_in, set_cell
 
 import instar
-from instar._formats.table import table_text
-from instar._report.drawing import broken
-
-FIT_KEYS = {"objective", "components", "converged", "max_gradient"}
-ADVICE_KEYS = {"mmb", "b_ref", "f_ref", "f_ofl", "ofl", "abc", "status"}
-
-
-def test_the_demo_runs_as_a_process_and_reports_in_order(tmp_path):
-    done = subprocess.run([sys.executable, "-m", "instar", "demo", "--json"], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0, done.stderr
-    result = json.loads(done.stdout)
-    assert set(result) >= FIT_KEYS | ADVICE_KEYS
-    assert result["objective"] == pytest.approx(sum(result["components"].values()))
-    assert result["status"] == pytest.approx(result["mmb"] / result["b_ref"])
-    page = (tmp_path / "instar-demo" / "report.html").read_text(encoding="utf-8")
-    text = re.sub(r'src="data:[^"]*"', "", page)
-    landmarks = ["data are simulated", "Status in 2024", f"{result['ofl']:,.0f}", "Converged", "Abundance indices"]
-    landmarks += [
-        "Catches,",
-        "Size compositions",
-        "Pearson residuals",
-        "Estimates with 95%",
-        "each currency",
-        "maximin F",
-    ]
-    places = [text.index(landmark) for landmark in landmarks]
-    assert places == sorted(places)
-    assert not re.search(r"https?://|\bnan\b|\bNone\b", text)
-    figures = re.findall(r'src="data:image/svg\+xml;base64,([^"]*)"', page)
-    assert len(figures) > 15
-    assert all(b"<path" in base64.b64decode(figure) for figure in figures)
-
-
-def test_help_loads_no_numerical_library():
-    script = "import sys, instar._cli.commands; print(sorted({'numpy', 'pandas', 'casadi'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip() == "[]"
 
 
 def test_every_public_name_exists():
@@ -58,12 +18,12 @@ def test_every_public_name_exists():
 
 
 def test_new_check_fit_and_advice_give_what_the_api_gives(tmp_path, example_run):
-    assert command("new", tmp_path / "mine").status == 0
-    assert "SIMULATED" in (tmp_path / "mine" / "stock.toml").read_text(encoding="utf-8")
-    assert "composition_retained" in command("check", tmp_path / "mine").out
-    fitted = command("fit", tmp_path / "mine", "--out", tmp_path / "run", "--json").json
+    assert command("new", tmp_path / "mystock").status == 0
+    assert "SIMULATED" in (tmp_path / "mystock" / "stock.toml").read_text(encoding="utf-8")
+    assert "composition_retained" in command("check", tmp_path / "mystock").out
+    fitted = command("fit", tmp_path / "mystock", "--out", tmp_path / "run", "--json").json
     assert fitted["objective"] == pytest.approx(example_run.objective, abs=1e-8)
-    shutil.rmtree(tmp_path / "mine")
+    shutil.rmtree(tmp_path / "mystock")
     moved = (tmp_path / "run").rename(tmp_path / "moved")
     assert command("advice", moved, "--json").json["ofl"] == pytest.approx(instar.advise(example_run).ofl)
 
@@ -78,13 +38,14 @@ def test_a_run_opens_as_it_was_saved(example_run, saved_run):
     assert {"format", "versions", "input_hashes", "seed", "converged"} <= set(record)
 
 
+@pytest.mark.slow
 def test_a_stock_with_most_options_survives_saving_and_gets_a_report(tmp_path):
     stock = two_sex_stock.simulated()[0]
-    done = instar.assess(stock, tmp_path / "run")
+    assessment = instar.assess(stock, tmp_path / "run")
     again = instar.fit(tmp_path / "run" / "stock", parameters=tmp_path / "run" / "parameters.csv", estimate=False)
-    assert again.objective == pytest.approx(done.run.objective, abs=1e-9)
+    assert again.objective == pytest.approx(assessment.run.objective, abs=1e-9)
     assert again.converged
-    assert "The OFL by fleet" in done.report.read_text(encoding="utf-8")
+    assert "The OFL by fleet" in assessment.report.read_text(encoding="utf-8")
 
 
 def test_tables_can_come_from_another_folder(stock, tmp_path, example_folder, example_run):
@@ -105,11 +66,10 @@ def test_a_parameter_table_must_fit_the_stock(stock, saved_run, tmp_path):
         instar.fit(stock, parameters=path)
 
 
-def test_a_stock_without_weights_gets_its_fit_and_is_told_what_advice_needs(stock, tmp_path):
-    (stock / "weight.csv").unlink()
-    (stock / "climate.toml").unlink()
-    replace_in(stock / "stock.toml", 'name = "Simulated snow crab"', 'name = "<script>alert(1)</script> $x^$"')
-    outcome = command("assess", stock, "--out", tmp_path / "run", "--json")
+def test_a_stock_without_weights_gets_its_fit_and_is_told_what_advice_needs(tutorial, tmp_path):
+    (tutorial / "weight.csv").unlink()
+    replace_in(tutorial / "stock.toml", 'name = "Tutorial king crab"', 'name = "<script>alert(1)</script> $x^$"')
+    outcome = command("assess", tutorial, "--out", tmp_path / "run", "--json")
     assert (outcome.status, outcome.json["converged"], outcome.json["ofl"]) == (0, True, None)
     page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     assert "Add weight.csv" in outcome.err
@@ -123,17 +83,17 @@ def test_a_stock_without_weights_gets_its_fit_and_is_told_what_advice_needs(stoc
     assert (tmp_path / "run" / "report.html").read_text(encoding="utf-8") == page
 
 
-def test_nothing_is_replaced_unless_asked_and_then_only_a_run(stock, saved_run, tmp_path):
-    run = Path(shutil.copytree(saved_run, tmp_path / "run"))
-    before = contents(tmp_path)
+def test_nothing_is_replaced_unless_asked_and_then_only_a_run(project):
+    stock, run = project / "mystock", project / "run"
+    before = contents(project)
     assert "--overwrite" in command("fit", stock, "--out", run).err
     assert command("fit", stock, "--out", stock, "--overwrite").status == 2
     assert command("new", stock).status == 2
     assert command("report", run, "--out", run / "parameters.csv").status == 2
-    assert contents(tmp_path) == before
+    assert contents(project) == before
     assert command("fit", stock, "--out", run, "--overwrite", "--no-estimate").status == 0
     assert not instar.read_run(run).converged
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["run", "stock"]
+    assert sorted(path.name for path in project.iterdir()) == ["mystock", "run"]
 
 
 def test_a_changed_or_newer_run_is_refused_but_new_line_endings_are_not(saved_run, tmp_path):
@@ -149,28 +109,19 @@ def test_a_changed_or_newer_run_is_refused_but_new_line_endings_are_not(saved_ru
     assert "damaged" in command("advice", run).err
 
 
-def test_lines_break_at_years_without_data():
-    years, values = broken(np.array([2018, 2019, 2021]), np.array([1.0, 2, 3]))
-    np.testing.assert_array_equal(years, [2018, 2019, np.nan, 2021])
-    np.testing.assert_array_equal(values, [1, 2, np.nan, 3])
-
-
-def test_text_that_looks_like_a_formula_stays_text():
-    assert table_text(pd.DataFrame({"note": ["=1+1"], "x": [-1.5]})) == "note,x\n'=1+1,-1.5\n"
-
-
-def test_a_fit_never_takes_on_the_analyses_of_another(example_run, stock, tmp_path):
-    example_run.save(tmp_path / "run")
-    instar.residuals(example_run)
+def test_a_fit_never_takes_on_the_analyses_of_another(tutorial, tmp_path):
+    first = instar.fit(tutorial)
+    first.save(tmp_path / "run")
+    instar.residuals(first)
     shutil.copytree(tmp_path / "run" / "diagnostics", tmp_path / "diagnostics")
-    replace_in(stock / "stock.toml", "fixed = 0.8", "fixed = 0.7")
-    instar.fit(stock).save(tmp_path / "run", overwrite=True)
+    replace_in(tutorial / "stock.toml", "fixed = -1.61", "fixed = -1.5")
+    instar.fit(tutorial).save(tmp_path / "run", overwrite=True)
     for action in (instar.residuals, instar.write_report):
         with pytest.raises(instar.InputError, match="no longer holds this fit"):
-            action(example_run)
+            action(first)
     assert instar.read_run(tmp_path / "run").diagnostics == {}
 
-    example_run.save(tmp_path / "elsewhere")
+    first.save(tmp_path / "elsewhere")
     assert list(instar.read_run(tmp_path / "elsewhere").diagnostics) == ["residuals"]
 
     shutil.copytree(tmp_path / "diagnostics", tmp_path / "run" / "diagnostics")

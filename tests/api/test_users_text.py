@@ -52,6 +52,10 @@ def test_text_is_no_formula_and_comes_back(text):
     assert parse_table("t.csv", table_text(frame[["x", "note"]]), columns, Faults()).rows.note.tolist() == [text]
 
 
+def test_text_that_looks_like_a_formula_stays_text():
+    assert table_text(pd.DataFrame({"note": ["=1+1"], "x": [-1.5]})) == "note,x\n'=1+1,-1.5\n"
+
+
 def test_text_goes_through_a_run_and_its_report(stock, tmp_path):
     name, unit = "<img src=x onerror=alert(1)> & co", r"=$\oops{$ <b>C</b>"
     replace_in(stock / "stock.toml", '"Simulated snow crab"', json.dumps(name))

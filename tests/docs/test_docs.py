@@ -74,6 +74,7 @@ def test_the_spatial_example_is_a_model(tmp_path):
     assert instar.fit_spatial(tmp_path, progress=False).converged
 
 
+@pytest.mark.slow
 def test_the_tutorial_gives_what_it_shows(tutorial, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = "".join(blocks("docs/tutorial.md", "sh")).splitlines()

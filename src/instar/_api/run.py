@@ -148,7 +148,7 @@ def run_state(run: Run | StrPath) -> RunState:
 def at_optimum(run: Run | StrPath) -> RunState:
     """The state behind a run, for an analysis that needs a fit. It is refused unless the run is at an optimum."""
     state = run_state(run)
-    if not state.estimate.uncertainty.is_minimum or not state.results.verdict.max_gradient < 0.1:
+    if not state.results.is_at_optimum:
         cause = "the run is not at an optimum, so there is no fit to test"
         raise not_applicable(state.folder or "run", cause, "Fit it until it converges, without --no-estimate")
     return state
