@@ -15,7 +15,7 @@ from instar._api.maximin import maximin_files
 from instar._api.out_folder import ADVICE, OutFolder, add_missing, under, with_record
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.report import run_content, with_new_analyses
-from instar._api.run import Run, at_optimum, check_run_folder, fit_stock, read_run, run_state
+from instar._api.run import Run, at_optimum, fit_for, read_run, run_state
 from instar._api.stock import Stock, StockState, stock_state
 from instar._api.stored_analysis import analysis_folders
 from instar._api.stored_tables import csv_files
@@ -87,7 +87,7 @@ def _project(run: Run, seed: int) -> list[str]:
 
 def _earlier_fit(stock: StockState, folder: Path, parameters: Path | None, estimate: bool) -> Run | None:
     """The run in `folder`, if this release made it from the same files. Refused if to go on would lose a file."""
-    if not run_folder.repeats(folder, run_folder.provenance(None, stock.input_hashes(parameters))):
+    if not run_folder.repeats(folder, stock.input_hashes(parameters)):
         return None
     run = read_run(folder)
     if run_state(run).results.estimated != estimate:
@@ -123,26 +123,22 @@ def assess(
     seed = check_seed(seed)
     check_workers(workers)
     folder, checked, start = as_path(out, "out"), stock_state(stock), optional_path(parameters, "parameters")
-    run = _earlier_fit(checked, folder, start, estimate) if diagnostics and not overwrite else None
-    resumed = run is not None
-    if run is None:
-        check_run_folder(folder, checked, start, overwrite)
-        run = fit_stock(checked, start, estimate)
-    left_out = run_climate(run, seed) if run_state(run).climate else []
+    earlier = _earlier_fit(checked, folder, start, estimate) if diagnostics and not overwrite else None
+    run = earlier or fit_for(folder, checked, start, estimate, overwrite)
+    state = run_state(run)
+    left_out = run_climate(run, seed) if state.climate else []
     if overwrite:
-        run_state(run).inherit(folder)  # so that the report shows the analyses that stay
+        state.inherit(folder)  # so that the report shows the analyses that stay
     content = run_content(run)
     content = replace(content, messages=(*content.messages, *left_out))
-    files = _advice_files(content.advice) if content.advice else {}
-    if not resumed:
-        parts = under(run_folder.ADVICE, with_record(ADVICE, files)) if files else {}
-        run_state(run).save(folder, parts | report_files(run_page(content), run_folder.REPORT), overwrite)
+    if earlier is None:
+        parts = under(run_folder.ADVICE, with_record(ADVICE, _advice_files(content.advice))) if content.advice else {}
+        state.save(folder, parts | report_files(run_page(content), run_folder.REPORT), overwrite)
     if diagnostics:
         run = read_run(folder)  # as a later call would find it, to the last bit
         skipped = run_usual(run, seed, workers=workers, scheduler=scheduler, progress=progress)
         skipped += _project(run, seed) if content.advice else []
-        messages = (*content.messages, *skipped)
-        content = replace(with_new_analyses(content, run), messages=messages)
+        content = replace(with_new_analyses(content, run), messages=(*content.messages, *skipped))
         if content.advice:
             _renew_advice(folder / run_folder.ADVICE, _advice_files(content.advice))
         write_page(folder / run_folder.REPORT, run_page(content))

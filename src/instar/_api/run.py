@@ -154,13 +154,6 @@ def at_optimum(run: Run | StrPath) -> RunState:
     return state
 
 
-def check_run_folder(folder: Path, stock: StockState, parameters: Path | None, overwrite: bool) -> None:
-    """Before a fit: refuse a folder that it could not be saved to."""
-    origin = run_folder.provenance(None, stock.input_hashes(parameters))
-    rounded = run_folder.rounded_tables(folder) if run_folder.repeats(folder, origin) else []
-    OutFolder(folder, RUN, overwrite, (*stock.sources, parameters)).check(undecided=rounded)
-
-
 def _read_values(stock: StockState, path: Path) -> tuple[np.ndarray, list[str]]:
     """The values in a parameter table or in one of GMACS's files, and notes on them."""
     contents = read_contents(path)
@@ -187,11 +180,17 @@ def fit(stock: Stock | StrPath, *, parameters: StrPath | None = None, estimate: 
     `parameters` has values to start from: a run's parameters.csv, or a gmacs.par, gmacs.pin or Gmacsall.out.
     Without `estimate` the model is evaluated at the starting values.
     """
-    return fit_stock(stock_state(stock), optional_path(parameters, "parameters"), estimate)
+    return _fit(stock_state(stock), optional_path(parameters, "parameters"), estimate)
 
 
-def fit_stock(stock: StockState, parameters: Path | None, estimate: bool) -> Run:
-    """The work of `fit`, on arguments that have been checked."""
+def fit_for(folder: Path, stock: StockState, parameters: Path | None, estimate: bool, overwrite: bool) -> Run:
+    """Fit a stock that is to be saved in `folder`. A folder that it could not be saved to is refused before the fit."""
+    rounded = run_folder.rounded_tables(folder) if run_folder.repeats(folder, stock.input_hashes(parameters)) else []
+    OutFolder(folder, RUN, overwrite, (*stock.sources, parameters)).check(undecided=rounded)
+    return _fit(stock, parameters, estimate)
+
+
+def _fit(stock: StockState, parameters: Path | None, estimate: bool) -> Run:
     inputs, start, notes, complete = stock.inputs, None, list[str](), False
     if parameters is not None:
         values, on_reading = _read_values(stock, parameters)

@@ -77,13 +77,13 @@ def holds(folder: Path, digest: str) -> bool:
     return fit_digest(record.get("input_hashes", {}), record.get("objective", 0.0)) == digest
 
 
-def repeats(folder: Path, origin: Mapping[str, Any]) -> bool:
-    """Whether `folder` holds a run that was made from the same files as `origin` says, and by the same release."""
+def repeats(folder: Path, input_hashes: Mapping[str, str], release: str = __version__) -> bool:
+    """Whether `folder` holds a run that this `release` of instar made from files with these hashes."""
     restore(folder)
     with refusing_unreadable(folder):
         record = json_record(folder / MARKER, format=int, input_hashes=dict, versions=dict)
-    is_same_release = record.get("versions", {}).get("instar") == origin["versions"]["instar"]
-    return is_same_release and record["format"] == FORMAT_VERSION and record["input_hashes"] == origin["input_hashes"]
+    is_same_release = record.get("versions", {}).get("instar") == release
+    return is_same_release and record["format"] == FORMAT_VERSION and record["input_hashes"] == input_hashes
 
 
 def rounded_tables(folder: Path) -> list[str]:

@@ -64,7 +64,8 @@ class RunState:
 
     def inherit(self, folder: Path) -> bool:
         """Whether `folder` holds this very fit, by the same release. If so, take on the analyses missing here."""
-        is_same = run_folder.repeats(folder, self.origin) and run_folder.holds(folder, self._digest)
+        hashes, release = self.origin["input_hashes"], self.origin["versions"]["instar"]
+        is_same = run_folder.repeats(folder, hashes, release) and run_folder.holds(folder, self._digest)
         if not is_same or not (folder / RECORD).is_file():  # only an earlier release wrote runs without a record
             return False
         for shelf, kept in self.kept.items():

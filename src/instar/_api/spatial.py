@@ -97,9 +97,8 @@ def _search(
         search = Search(model, start, report)
     except NoMode:
         cause = "no best value of the densities and F was found at the starting parameters"
-        raise refuse(
-            inputs.file, None, cause, "Check the given starts and fixed values, and the catch's unit"
-        ) from None
+        fix = "Check the given starts and fixed values, and the catch's unit"
+        raise refuse(inputs.file, None, cause, fix) from None
     hessian = search.run() if estimate else None
     return Fit(search.best, search.progress.free, search.region, hessian), search.progress.evaluations
 

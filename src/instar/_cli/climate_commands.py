@@ -64,9 +64,8 @@ def drivers(
                 from instar._report.files import report_files
                 from instar._report.page import stocks_page
 
-                OutFolder(out, COMPARISON, overwrite).write(
-                    analysis_files(analysis), report_files(stocks_page(analysis))
-                )
+                report = report_files(stocks_page(analysis))
+                OutFolder(out, COMPARISON, overwrite).write(analysis_files(analysis), report)
     if temperature is None:
         finish_kept(analysis, runs[0], "climate", as_json)
     else:

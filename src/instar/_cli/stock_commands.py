@@ -85,13 +85,12 @@ def fit(
 ) -> None:
     """Fit a stock, with standard errors."""
     with working("Fitting", as_json):
-        from instar._api.run import check_run_folder, fit_stock
+        from instar._api.run import fit_for
         from instar._api.stock import stock_state
 
         checked = stock_state(instar.read_stock(stock, data=data))
         folder, start = as_path(out, "--out"), optional_path(parameters, "--parameters")
-        check_run_folder(folder, checked, start, overwrite)
-        run = fit_stock(checked, start, estimate=not no_estimate)
+        run = fit_for(folder, checked, start, estimate=not no_estimate, overwrite=overwrite)
         run.save(out, overwrite=overwrite)
         result = run.to_dict()
     lines, notes = [*summaries.fit_lines(run), f"Run: {out}"], (*run.verdict.messages, *run.notes)
