@@ -19,7 +19,8 @@ from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
 from instar._formats.hashes import file_hash, text_hash
 from instar._gmacs import COPY_FOLDER, ENDINGS
-from instar._judge.judge import stock_concerns
+from instar._judge.concern import Concern
+from instar._judge.judge import check_inputs, stock_concerns
 from instar._model.quantities import unit_label
 from instar._stock.climate.inputs import CLIMATE_FILE, Climate, climate_files, read_climate
 from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs
@@ -70,6 +71,10 @@ class Stock:
     def _problem(self) -> Problem:
         return prepare(self._inputs)
 
+    @cached_property
+    def _input_concerns(self) -> list[Concern]:
+        return check_inputs(self._inputs)
+
     @property
     def name(self) -> str:
         return self._inputs.settings.name
@@ -91,12 +96,12 @@ class Stock:
     @property
     def concerns(self) -> tuple[str, ...]:
         """What is legal, but would make a fit wrong if it is a slip, worst first."""
-        return stock_concerns(self._inputs, self._remarks)
+        return stock_concerns(self._input_concerns, self._remarks)
 
     @property
     def notes(self) -> list[str]:
         """What is legal, but should be known. Each of the concerns is among these, or comes from one."""
-        return [*self._remarks, *stock_concerns(self._inputs, ())]
+        return [*self._remarks, *stock_concerns(self._input_concerns, ())]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

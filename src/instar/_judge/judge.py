@@ -51,14 +51,18 @@ _OF_THE_FIT = (
 _OF_THE_ADVICE = (limits.beside_the_stock, limits.reference_points, limits.tier_4_mortality, limits.female_ratio)
 
 
-def _of_the_inputs(inputs: Inputs, notes: Sequence[str]) -> list[Concern]:
-    concerns = [concern for check in _OF_THE_INPUTS for concern in check(inputs)]
-    return [*concerns, *unused_tables(notes), *grave_notes(notes)]
+def check_inputs(inputs: Inputs) -> list[Concern]:
+    """What the checks find in a stock's settings and tables."""
+    return [concern for check in _OF_THE_INPUTS for concern in check(inputs)]
 
 
-def stock_concerns(inputs: Inputs, notes: Sequence[str]) -> tuple[str, ...]:
-    """What can be held against a stock before it is fitted. notes: those of reading it and finding its starts."""
-    return tuple(concern.text for concern in worst_first([*_of_the_inputs(inputs, notes), *off_scale_at_start(notes)]))
+def stock_concerns(of_the_inputs: Sequence[Concern], notes: Sequence[str]) -> tuple[str, ...]:
+    """What can be held against a stock before it is fitted, worst first.
+
+    of_the_inputs: from `check_inputs`. notes: those of reading the stock and finding its starts.
+    """
+    concerns = [*of_the_inputs, *unused_tables(notes), *grave_notes(notes), *off_scale_at_start(notes)]
+    return tuple(concern.text for concern in worst_first(concerns))
 
 
 class Judge:
@@ -69,7 +73,8 @@ class Judge:
 
     @cached_property
     def _of_the_fit(self) -> list[Concern]:
-        concerns = _of_the_inputs(self._results.estimate.inputs, self._results.notes)
+        notes = self._results.notes
+        concerns = [*check_inputs(self._results.estimate.inputs), *unused_tables(notes), *grave_notes(notes)]
         return concerns + [concern for check in _OF_THE_FIT for concern in check(self._results)]
 
     def of_the_fit(self, findings: Findings) -> tuple[str, ...]:
