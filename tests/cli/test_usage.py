@@ -46,3 +46,10 @@ def test_an_error_names_the_option_as_its_reader_writes_it(project):
     assert "add --overwrite." in command("fit", "mystock", "--out", "run").err
     with pytest.raises(instar.InputError, match=r"add overwrite=True\."):
         instar.read_run("run").save("run")
+
+
+@pytest.mark.parametrize("factor", ["1e-320", "1e-17"])
+def test_a_factor_that_leaves_no_natural_mortality_is_refused(project, factor):
+    outcome = command("maximin", "run", "--natural-mortality", factor)
+    assert outcome.status == 2
+    assert f"natural_mortality is {factor}, at which unfished crab would never die" in outcome.err

@@ -18,6 +18,8 @@ CURRENCIES = ("morphometric", "functional", "vulnerable")
 AXES = ("driver", "steepness", "natural_mortality", "growth", "selectivity", "discard_mortality")
 
 _MOST_POINTS = 5_000_000
+#: Under this factor on M, survival may round to 1, and an unfished stock then has no equilibrium.
+_LEAST_M_FACTOR = 1e-12
 _UNCHANGED = {"natural_mortality": 1.0, "growth": 1.0, "selectivity": 0.0, "discard_mortality": math.nan}
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "steepness": (lambda x: 0.2 < x <= 1, "above 0.2 and at most 1"),
@@ -92,6 +94,9 @@ def check_axes(axes: Mapping[str, Sequence[Any]], group_by: str, f_step: float, 
                 faults.add("maximin", None, f"the driver {value!r} is unknown", suggest(str(value), CURRENCIES))
             elif name != "driver" and not _RANGES[name][0](value):
                 faults.add("maximin", None, f"{name} is {value:g}, but must be {_RANGES[name][1]}", "Correct it")
+            elif name == "natural_mortality" and value < _LEAST_M_FACTOR:
+                cause = f"natural_mortality is {value}, at which unfished crab would never die"
+                faults.add("maximin", None, cause, "Give a factor on M, such as 0.8 or 1.2")
     if group_by not in AXES:
         faults.add("maximin", None, f"there is no axis {group_by!r} to group by", suggest(group_by, AXES))
     if not 0 < f_step <= f_max / 2 < math.inf:
