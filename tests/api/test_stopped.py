@@ -8,14 +8,14 @@ from pathlib import Path
 
 import pytest
 from helpers.common import contents
+from helpers.report_checks import stub_picture
 
 import instar
 from instar._api.out_folder import RUN, OutFolder
 from instar._formats.folders import drafts
 from instar._formats.folders.atomic import restore, write_file
-from instar._report.content import Picture, Section
+from instar._report.blocks import Page, Section
 from instar._report.files import write_page
-from instar._report.page import Page
 
 OLD = {"same.csv": "0", "stock/a.csv": "1", "gone/b.csv": "2", "run.json": "old"}
 NEW = {"same.csv": "0", "stock/a.csv": "3", "more/c.csv": "4", "run.json": "new"}
@@ -55,7 +55,7 @@ def visible(folder):
 
 
 def page(text):
-    return Page(text, "", [Section("", [Picture(name, name, f"<svg>{name}</svg>") for name in ("same", text)])])
+    return Page(text, "", [Section("", [stub_picture(name) for name in ("same", text)])])
 
 
 def write_run(folder, files):

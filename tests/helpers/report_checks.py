@@ -1,4 +1,4 @@
-"""What must hold for the files of any report."""
+"""What must hold for the files of any report, and a picture that costs nothing to draw."""
 
 import base64
 import csv
@@ -6,6 +6,15 @@ import html
 import re
 
 import pytest
+from matplotlib.figure import Figure
+
+from instar._report.blocks import Picture
+
+
+def stub_picture(name):
+    picture = Picture(name, name, Figure)
+    picture.svg = f"<svg>{name}</svg>"
+    return picture
 
 
 def rows_of(path):
@@ -40,5 +49,5 @@ def check_files(page):
     assert len(set(files.values())) == len(tables) + len(figures) > 1
     for name, markup in tables:
         _check_table(markup, files[name])
-    for data, name in figures:
-        assert files[name].read_bytes() == base64.b64decode(data)
+    for encoded, name in figures:
+        assert files[name].read_bytes() == base64.b64decode(encoded)

@@ -19,8 +19,7 @@ from instar._projection import start
 from instar._projection.harvests import harvests
 from instar._projection.processes import prior_share_table
 from instar._projection.project import project
-from instar._report.climate import figures as climate_figures
-from instar._report.climate import sections as climate_sections
+from instar._report.climate import driver_sections
 from instar._stock.climate.inputs import no_climate
 from instar._stock.climate.settings import ClimateSettings
 from instar._stock.inputs import inputs_from_text
@@ -185,7 +184,7 @@ def test_the_priors_share_is_the_part_of_a_true_change_that_a_refit_misses(keys)
     assert shares[2015] == pytest.approx(missed, abs=0.01)
 
 
-def test_links_to_a_shrunken_m_do_not_pass_and_the_report_marks_the_projected_terms(example_fit, stock, monkeypatch):
+def test_links_to_a_shrunken_m_do_not_pass_and_the_report_marks_the_projected_terms(example_fit, stock):
     run = type(example_fit)(example_fit._results, example_fit._origin, example_fit._climate)
     text = (stock / "climate.toml").read_text(encoding="utf-8")
     (stock / "other.toml").write_text(text.replace('"s(temperature, k=4)", ', "", 1), encoding="utf-8")
@@ -197,9 +196,7 @@ def test_links_to_a_shrunken_m_do_not_pass_and_the_report_marks_the_projected_te
         assert not analysis.passed
         assert f"{shares.mean():.0%} for m_mature" in analysis.verdict
         assert "the risk is not known" in analysis.summary["warnings"][0]
-    for figure in ("effects", "link_fits", "biomass", "risks", "processes"):
-        monkeypatch.setattr(climate_figures, figure, lambda _: "")
-    notice, *blocks = climate_sections.sections(run.climate)[0].blocks
+    notice, *blocks = driver_sections.links(run.climate["drivers"], run.climate["projection"]).blocks
     table = next(block for block in blocks if getattr(block, "name", "") == "drivers")
     assert [row[1] for row in table.rows if row[-1]] == ["s(mature, k=4)", "s(temperature, k=4) + s(mature, k=4)"]
     assert "come from different settings" in notice.items[0]

@@ -53,25 +53,25 @@ def inspect(tmp_path):
         page.write_text(text.replace("<head>", _PROBE, 1), encoding="utf-8")
         arguments = [browser, *_FLAGS.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
         done = subprocess.run(arguments, capture_output=True, encoding="utf-8", errors="replace", timeout=180)
-        found = re.search(r'data-found="([^"]*)"', done.stdout)
-        assert found, done.stderr
-        return json.loads(html.unescape(found[1]))
+        noted = re.search(r'data-found="([^"]*)"', done.stdout)
+        assert noted, done.stderr
+        return json.loads(html.unescape(noted[1]))
 
     return load
 
 
 def test_a_report_needs_no_network_shows_every_image_and_fits_the_page(inspect, reported):
-    found = inspect((reported / "report.html").read_text(encoding="utf-8"))
+    seen = inspect((reported / "report.html").read_text(encoding="utf-8"))
     figures = len(list((reported / "report-files").glob("*.svg")))
-    assert found == {"requests": [], "images": figures, "broken": [], "screen": [], "paper": []}
+    assert seen == {"requests": [], "images": figures, "broken": [], "screen": [], "paper": []}
 
 
 def test_a_comparison_of_many_runs_with_long_names_does_too(inspect, example_fit, tmp_path):
     runs = {f"model_24_{j}_with_time_varying_natural_mortality": example_fit for j in range(12)}
-    found = inspect(instar.write_report(runs, tmp_path / "many.html").read_text(encoding="utf-8"))
-    assert found == {"requests": [], "images": 1, "broken": [], "screen": [], "paper": []}
+    seen = inspect(instar.write_report(runs, tmp_path / "many.html").read_text(encoding="utf-8"))
+    assert seen == {"requests": [], "images": 1, "broken": [], "screen": [], "paper": []}
 
 
 def test_the_probe_sees_each_kind_of_fault(inspect):
-    found = inspect('<head><style></style></head><img alt="lost" src="lost.svg"><p style="width: 2000px">wide</p>')
-    assert (len(found["requests"]), found["broken"], found["screen"]) == (1, ["lost"], ["P wide"])
+    seen = inspect('<head><style></style></head><img alt="lost" src="lost.svg"><p style="width: 2000px">wide</p>')
+    assert (len(seen["requests"]), seen["broken"], seen["screen"]) == (1, ["lost"], ["P wide"])

@@ -6,16 +6,17 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 from helpers.common import replace_in, series
-from helpers.report_checks import check_files, rows_of
+from helpers.report_checks import check_files, rows_of, stub_picture
 
 import instar
 from instar._api.report import run_content
 from instar._judge.concern import DO_NOT_USE
 from instar._projection.harvests import harvests
-from instar._report.content import AdviceContent, Grid, Picture, Section
+from instar._report.blocks import Grid, Page, Section
+from instar._report.content import AdviceContent
 from instar._report.files import check_page, write_page
-from instar._report.page import Page
-from instar._report.summary import _cards, _catch_in_words, _doubt_in_words
+from instar._report.summary.cards import status_card
+from instar._report.summary.sections import _catch_in_words, _doubt_in_words
 from instar._stock.climate.inputs import no_climate
 from instar._wording import number, percent
 
@@ -56,15 +57,15 @@ def test_the_basis_follows_the_control_rule_in_both_tiers(reported, example_fit)
 def test_each_harvest_is_the_projection_of_that_name(example_run):
     climate = no_climate()
     climate = type(climate)("", climate.settings.model_validate({"projection": {"replicates": 20}}), {}, {})
-    found = harvests(example_run._results, climate, 1)
-    last = found.tables["years"].query("year == 2034")
+    projection = harvests(example_run._results, climate, 1)
+    last = projection.tables["years"].query("year == 2034")
     f = series(example_run, "f").estimate[-15:].mean()
     plain = type(example_run)(example_run._results, example_run._origin)
     for (_, row), options in zip(
         last.iterrows(), ({"f": 0.0}, {"f": f / 2}, {"f": f}, {"harvest": "rule"}), strict=True
     ):
-        own = instar.project(plain, last_year=2034, replicates=20, **options).tables["scenarios"].iloc[0]
-        assert (row.status, row.p_overfished) == pytest.approx((own.status_last, own.p_overfished_last))
+        alone = instar.project(plain, last_year=2034, replicates=20, **options).tables["scenarios"].iloc[0]
+        assert (row.status, row.p_overfished) == pytest.approx((alone.status_last, alone.p_overfished_last))
 
 
 def test_the_summary_says_when_the_fallback_is_overfished_or_closed_and_does_not_round_the_buffer(example_fit):
@@ -82,21 +83,21 @@ def test_the_summary_says_when_the_fallback_is_overfished_or_closed_and_does_not
 def test_only_a_fit_without_concerns_shows_its_status_as_good(example_fit):
     advice = replace(instar.advise(example_fit), overfished=False)
     lists = ((), ("M is odd.",), (f"{DO_NOT_USE} M is absurd.",))
-    assert [_cards(advice, concerns)[0].tone for concerns in lists] == ["good", "doubtful", "bad"]
+    assert [status_card(advice, concerns).tone for concerns in lists] == ["good", "doubtful", "bad"]
 
 
 def test_a_page_that_is_not_a_report_is_never_replaced(reported, tmp_path):
-    mine = tmp_path / "index.html"
-    mine.write_text("<p>mine</p>", encoding="utf-8")
+    index = tmp_path / "index.html"
+    index.write_text("<p>mine</p>", encoding="utf-8")
     with pytest.raises(instar.InputError, match="not a report"):
-        instar.write_report(reported, mine)
-    assert mine.read_text(encoding="utf-8") == "<p>mine</p>"
+        instar.write_report(reported, index)
+    assert index.read_text(encoding="utf-8") == "<p>mine</p>"
     check_page(reported / "report.html")
 
 
 def page(*names):
     grid = Grid("amounts", "Amounts.", ("Who", "Catch", "Share"), [("=1+1", number(-1234.56), percent(None))], "<>>")
-    return Page("", "", [Section("", [grid, *(Picture(name, name, f"<svg>{name}</svg>") for name in names)])])
+    return Page("", "", [Section("", [grid, *map(stub_picture, names)])])
 
 
 def test_numbers_stay_numbers_and_text_stays_text_under_safe_names(tmp_path):
@@ -110,12 +111,12 @@ def test_writing_again_removes_stale_files_and_none_of_the_users(tmp_path):
     write_page(path, page("old", "kept"))
     shutil.copy(folder / "old.svg", folder / "mine.svg")
     write_page(path, page("kept"))
-    assert sorted(own.name for own in folder.iterdir()) == ["amounts.csv", "contents.csv", "kept.svg", "mine.svg"]
+    assert sorted(file.name for file in folder.iterdir()) == ["amounts.csv", "contents.csv", "kept.svg", "mine.svg"]
     (folder / "kept.svg").write_text("retouched", encoding="utf-8")
-    before = {own: own.read_bytes() for own in tmp_path.rglob("*.*")}
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
     with pytest.raises(instar.InputError, match=r"(?s)kept.svg.*has changed.*mine.svg.*no report wrote"):
         write_page(path, page("mine"))
-    assert {own: own.read_bytes() for own in tmp_path.rglob("*.*")} == before
+    assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == before
 
 
 def test_the_compared_currencies_start_with_the_stocks_own(tutorial):

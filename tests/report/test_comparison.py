@@ -9,9 +9,9 @@ from helpers.common import command, edit_table
 from helpers.report_checks import check_files
 
 import instar
+from instar._report.comparison.cautions import cautions
+from instar._report.comparison.content import Compared
 from instar._report.comparison.differences import changed_tables, differing_settings, why_not_comparable
-from instar._report.comparison.sections import _cautions
-from instar._report.content import Compared
 
 
 def compare(tmp_path, runs):
@@ -69,7 +69,7 @@ def test_a_rate_table_that_drops_observations_from_the_fit_cannot_win_by_it(exam
 
 def test_biomass_before_a_pulse_fishery_is_not_that_after_it(example_fit, variant):
     runs = compared(example_fit, variant("[advice]", "[advice]\nmmb_season = 2", estimate=False))
-    assert "before the end of the directed fishery and before the molt in 1" in " ".join(_cautions(runs))
+    assert "before the end of the directed fishery and before the molt in 1" in " ".join(cautions(runs))
 
 
 def test_stated_units_are_converted_and_others_are_kept_apart(example_fit, variant, tmp_path):

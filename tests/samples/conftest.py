@@ -4,4 +4,4 @@ import pytest
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes most of the time of a small preparation."""
-    monkeypatch.setattr("instar._report.page.prepared_files", lambda _: {})
+    monkeypatch.setattr("instar._report.prepare.sections.prepared_files", lambda _: {})

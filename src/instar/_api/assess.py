@@ -23,7 +23,7 @@ from instar._errors import InputError
 from instar._estimation.fit import one_thread
 from instar._report.content import AdviceContent
 from instar._report.files import check_page, report_files, write_page
-from instar._report.page import run_page
+from instar._report.run_page import run_page
 from instar._stock.climate.inputs import no_climate
 
 _ADVICE_KEYS = ("mmb", "b_ref", "f_ref", "f_ofl", "ofl", "abc", "status")

@@ -18,7 +18,7 @@ def check_folder(out: StrPath | None, inputs: Iterable[StrPath | None], overwrit
 
 def saved(found: Analysis, out: StrPath | None, overwrite: bool) -> Analysis:
     """The result with its figures and report as `files`, written to `out` if that is given."""
-    from instar._report.page import prepared_files
+    from instar._report.prepare.sections import prepared_files
 
     found = replace(found, files=prepared_files(found))
     if out is not None:

@@ -17,10 +17,14 @@ from instar._api.run_state import RunState
 from instar._api.spatial_run import SpatialRun, read_spatial_run, spatial_state
 from instar._errors import InputError, refuse
 from instar._judge.concern import of_several
+from instar._report.blocks import Page
+from instar._report.climate.driver_sections import stocks_page
+from instar._report.comparison.content import Compared
 from instar._report.comparison.sections import comparison_page
-from instar._report.content import AdviceContent, Compared, Content
+from instar._report.content import AdviceContent, Content
 from instar._report.files import check_page, write_page
-from instar._report.page import Page, maximin_page, run_page, stocks_page
+from instar._report.run_page import run_page
+from instar._report.yields.sections import maximin_page
 
 AnyRun = Run | SpatialRun | StrPath
 Reportable = AnyRun | Maximin | Analysis | Sequence[AnyRun] | Mapping[str, AnyRun]

@@ -19,7 +19,7 @@ from instar._formats.plain_json import json_text
 from instar._formats.resaved import parse_written
 
 if TYPE_CHECKING:
-    from instar._report.page import Page
+    from instar._report.blocks import Page
 
 INPUTS = "inputs/"
 _TEXT_COLUMNS = ("name", "note", "meaning", "quantity", "unit", "size_class", "other_class", "haul_id", "part")

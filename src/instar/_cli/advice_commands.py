@@ -108,7 +108,7 @@ def maximin(
         if out is not None:
             from instar._api.maximin import maximin_files
             from instar._report.files import report_files
-            from instar._report.page import maximin_page
+            from instar._report.yields.sections import maximin_page
 
             OutFolder(out, MAXIMIN, overwrite).write(maximin_files(yields), report_files(maximin_page(yields)))
     lines = summaries.maximin_lines(yields)

@@ -6,7 +6,7 @@ from pathlib import Path
 import instar
 from instar._cli.summaries import finding
 from instar._cli.terminal import finish, table
-from instar._report.wording import main_table
+from instar._report.main_tables import main_table
 
 
 def finish_analysis(

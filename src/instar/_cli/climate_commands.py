@@ -61,8 +61,8 @@ def drivers(
             analysis = instar.compare_stocks(dict(zip(labels, runs, strict=True)), temperature)
             if out is not None:
                 from instar._api.stored_analysis import analysis_files
+                from instar._report.climate.driver_sections import stocks_page
                 from instar._report.files import report_files
-                from instar._report.page import stocks_page
 
                 report = report_files(stocks_page(analysis))
                 OutFolder(out, COMPARISON, overwrite).write(analysis_files(analysis), report)

@@ -1,51 +1,19 @@
-"""The look that all figures share. The colors are Okabe and Ito's, which color-blind readers can tell apart."""
+"""The steps that figures share: panels, legends, axes, bands and quantile plots."""
 
-import io
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from scipy.special import ndtri
 
-BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
-INK, GRAY, PALE = "#222222", "#777777", "#cccccc"
-COLORS = (BLUE, ORANGE, GREEN, PURPLE, YELLOW, SKY)
-DASHES = ("-", "--", "-.", ":")
-MARKERS = ("o", "s", "^", "D", "v")
-WIDTH = 9.4  # inches
+from instar._report.style import BLUE, WIDTH
 
-_STYLE: Any = {
-    "font.size": 9,
-    "font.family": "sans-serif",
-    "axes.titlesize": 9.5,
-    "axes.titlelocation": "left",
-    "axes.titley": 1.0,  # or else Matplotlib lays out every axis once more, to see whether a title must move
-    "axes.titleweight": "bold",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": GRAY,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-    "legend.fontsize": 8.5,
-    "lines.linewidth": 1.5,
-    "svg.hashsalt": "instar",
-    "text.parse_math": False,
-}
-_LETTER_WIDTH = 0.62  # of a bold heading, over its font size
 _MULTIPLES = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
-
-
-@contextmanager
-def style() -> Iterator[None]:
-    """Draw in the report's style, whatever the user's own Matplotlib settings."""
-    defaults: Any = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
-    with mpl.rc_context(defaults | _STYLE):
-        yield
 
 
 def panels(
@@ -57,54 +25,44 @@ def panels(
     """
     columns = min(columns or (2 if count <= 8 else 3), count)
     rows, top = math.ceil(count / columns), 0.1 * bool(legend) + 0.2 * legend
-    figure = Figure(figsize=(WIDTH, rows * height + top))
     width, total = WIDTH / columns, rows * height + top
-    axes = []
+    figure = Figure(figsize=(WIDTH, total))
     for j in range(count):
         left, bottom = (j % columns) * width + 0.72, (rows - 1 - j // columns) * height + 0.48
-        axes.append(figure.add_axes((left / WIDTH, bottom / total, (width - 0.88) / WIDTH, (height - 0.8) / total)))
-    return figure, axes
+        figure.add_axes((left / WIDTH, bottom / total, (width - 0.88) / WIDTH, (height - 0.8) / total))
+    return figure, figure.axes
 
 
-def top_legend(figure: Figure, axes: Axes, columns: int = 6) -> None:
-    handles, labels = axes.get_legend_handles_labels()
+def facets(
+    groups: Iterable[tuple[Any, Any]], columns: int | None = None, height: float = 2.6, *, legend: int = 0
+) -> tuple[Figure, list[tuple[Axes, Any, Any]]]:
+    """A figure with one of `panels` for each of `groups`, such as a `groupby`; and the axes, key and rows of each."""
+    groups = list(groups)
+    figure, all_axes = panels(len(groups), columns, height, legend=legend)
+    return figure, [(axes, *group) for axes, group in zip(all_axes, groups, strict=True)]
+
+
+def small_facets(
+    groups: Iterable[tuple[Any, Any]], height: float, *, legend: int = 0
+) -> tuple[Figure, list[tuple[Axes, Any, Any]]]:
+    """`facets` in three columns, or in a square if there are four."""
+    groups = list(groups)
+    return facets(groups, 2 if len(groups) == 4 else 3, height, legend=legend)
+
+
+def with_legend(figure: Figure, columns: int = 6, source: Axes | None = None) -> Figure:
+    """The figure, with a legend on top of what is labeled in the panel `source`: by default, the first."""
+    handles, labels = (source or figure.axes[0]).get_legend_handles_labels()
     figure.legend(handles, labels, loc="upper center", ncols=min(len(labels), columns), borderaxespad=0.1)
-
-
-def look(j: int) -> dict[str, Any]:
-    """The color, dash and marker of line `j`. The first twenty differ without their colors."""
-    return {"color": COLORS[j % len(COLORS)], "ls": DASHES[j % len(DASHES)], "marker": MARKERS[j % len(MARKERS)]}
-
-
-def _fit_titles(figure: Figure) -> None:
-    """Make smaller any heading that would run past its panel."""
-    for axes in figure.axes:
-        heading, room = axes.get_title("left"), 72 * (axes.get_position().width * figure.get_figwidth() + 0.14)
-        if heading and (size := room / (_LETTER_WIDTH * len(heading))) < _STYLE["axes.titlesize"]:
-            axes.set_title(heading, fontsize=size)
-
-
-def _pin_empty_labels(figure: Figure) -> None:
-    """Matplotlib lays out an axis's ticks twice more to place its label, even one without text."""
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        if not axis.get_label_text():
-            axis.set_label_coords(0, 0)
-
-
-def svg(figure: Figure) -> str:
-    _fit_titles(figure)
-    _pin_empty_labels(figure)
-    out = io.StringIO()
-    figure.savefig(out, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return out.getvalue()
+    return figure
 
 
 def in_multiples(largest: float, unit: str) -> tuple[float, str]:
     """A divisor that keeps tick labels short, and the axis label that goes with it."""
-    own = next((size for size, word in _MULTIPLES if unit == f"{word} of crab"), 1.0)
-    if own > 1 and largest >= 2e3:
-        size, label = in_multiples(largest * own, "crab")
-        return size / own, label
+    crab_per_unit = next((size for size, word in _MULTIPLES if unit == f"{word} of crab"), 1.0)
+    if crab_per_unit > 1 and largest >= 2e3:
+        size, label = in_multiples(largest * crab_per_unit, "crab")
+        return size / crab_per_unit, label
     for size, word in _MULTIPLES:
         if largest < 2 * size:
             continue
@@ -115,31 +73,57 @@ def in_multiples(largest: float, unit: str) -> tuple[float, str]:
 
 
 def plain_logarithms(axis: Any) -> None:
-    """Labels such as 0.1 and 1,000 on a logarithmic axis or color bar, whose own need the parser of mathematics."""
+    """Label a logarithmic axis with such as 0.1 and 1,000. Matplotlib's labels need its parser of mathematics."""
     decades = np.ptp(np.log10(axis.get_view_interval()))
     axis.set_major_locator(
         LogLocator(subs=(1, 2, 5) if decades < 1.5 else (1, 3) if decades < 2.5 else (1,), numticks=6)
     )
-    axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if x >= 1 else f"{x:g}")
+    axis.set_major_formatter(lambda tick, _: f"{tick:,.0f}" if tick >= 1 else f"{tick:g}")
     axis.set_minor_locator(NullLocator())
 
 
-def year_axis(axes: Axes, years: np.ndarray, ticks: int = 7) -> None:
-    axes.set_xlim(years[0] - 1, years[-1] + 1)
+def year_axis(axes: Axes, years: Any, ticks: int = 7) -> None:
+    """Make the x axis span the array or series `years`, with whole years as its ticks."""
+    axes.set_xlim(years.min() - 1, years.max() + 1)
     ticks = ticks if axes.get_position().width > 0.3 else min(ticks, 5)
     axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
 
 
-def broken(years: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The series with a NaN in each gap between years, so that no line joins across it."""
+def broken(years: Any, values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The x and y of a yearly series, with a NaN in each gap between years so that no line joins across it."""
     gaps = np.flatnonzero(np.diff(years) > 1) + 1
-    return np.insert(years.astype(float), gaps, np.nan), np.insert(values.astype(float), gaps, np.nan)
+    return np.insert(np.asarray(years, float), gaps, np.nan), np.insert(np.asarray(values, float), gaps, np.nan)
 
 
-def ceiling(estimate: np.ndarray, upper: np.ndarray) -> float:
-    """The top of an axis: high enough for the intervals, unless a wild one would flatten the rest."""
-    highest = np.nanmax(estimate, initial=0)
-    return 1.05 * float(np.clip(np.nanmax(upper, initial=0), highest, 2 * highest)) or 1.0
+def ceiling(estimate: Any, upper: Any) -> float:
+    """The top of an axis: high enough for the intervals' `upper` ends, unless a wild one would flatten the rest."""
+    highest = np.nanmax(np.asarray(estimate), initial=0)
+    return 1.05 * float(np.clip(np.nanmax(np.asarray(upper), initial=0), highest, 2 * highest)) or 1.0
+
+
+def amount_axis(axes: Axes, estimate: Any, upper: Any, unit: str) -> float:
+    """Set the y axis from 0 to the `ceiling`, in a multiple of `unit`. Returns the divisor for what is drawn on it."""
+    top = ceiling(estimate, upper)
+    scale, label = in_multiples(top, unit)
+    axes.set(ylabel=label, ylim=(0, top / scale))
+    return scale
+
+
+def band(axes: Axes, x: Any, lower: Any, upper: Any, color: str = BLUE, alpha: float = 0.2, label: str = "") -> None:
+    """Shade an interval."""
+    axes.fill_between(x, lower, upper, color=color, alpha=alpha, lw=0, label=label)
+
+
+def yearly_band(axes: Axes, rows: pd.DataFrame, scale: float, **look: Any) -> None:
+    """Shade the interval in the columns year, lower and upper, divided by `scale`. look: as for `band`."""
+    band(axes, rows.year, rows.lower / scale, rows.upper / scale, **look)
+
+
+def normal_quantiles(residuals: pd.Series, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The x and y of a normal Q-Q plot, thinned to at most `most` points that are evenly spaced in x."""
+    scores = ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
+    kept = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], most)))
+    return scores[kept], np.sort(residuals)[kept]
 
 
 def title(name: str) -> str:

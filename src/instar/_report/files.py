@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,20 @@ from instar._formats.folders.ownership import Digests, check_replaceable, refusi
 from instar._formats.folders.report_record import COLUMNS, CONTENTS, folder_of, report_digests, sealed
 from instar._formats.hashes import text_hash
 from instar._formats.table import table_text
-from instar._report.content import Grid, Picture
-from instar._report.page import Page, render
+from instar._report.blocks import Grid, Page, Picture
+from instar._report.html_page import render
 from instar._wording import Shown
 
 _LONGEST_NAME = 80
+
+
+class _Exhibit(NamedTuple):
+    """A table or figure. shown_as: what the page calls it, such as "Table 3". ending, text: of its file."""
+
+    block: Grid | Picture
+    shown_as: str
+    ending: str
+    text: str
 
 
 def _value(cell: object) -> object:
@@ -26,28 +36,29 @@ def _value(cell: object) -> object:
 
 
 def _csv(grid: Grid) -> str:
+    """A table's values in full. A heading that repeats, such as SE, is prefixed with the one before it."""
     names: list[str] = []
     columns: list[list[object]] = []
     for j, (name, cells) in enumerate(zip(grid.header, zip(*grid.rows, strict=True), strict=True)):
         names.append(f"{grid.header[j - 1]} {name}" if list(grid.header).count(name) > 1 else name)
         columns.append([_value(cell) for cell in cells])
-        more = [cell.more if isinstance(cell, Shown) else {} for cell in cells]
-        for key in dict.fromkeys(key for own in more for key in own):
+        extras = [cell.more if isinstance(cell, Shown) else {} for cell in cells]
+        for key in dict.fromkeys(key for extra in extras for key in extra):
             names.append(f"{name} {key}")
-            columns.append([_value(own.get(key)) for own in more])
+            columns.append([_value(extra.get(key)) for extra in extras])
     if grid.unit:
         names.append("unit")
         columns.append([grid.unit] * len(grid.rows))
     return table_text(pd.DataFrame(list(zip(*columns, strict=True)), columns=names, dtype=object))
 
 
-def _exhibits(page: Page) -> Iterator[tuple[Grid | Picture, str, str, str]]:
-    """Each table and figure on the page, with what the page calls it, its file's ending and its file's text."""
+def _exhibits(page: Page) -> Iterator[_Exhibit]:
+    """Each table and figure on the page, numbered as the page numbers them."""
     blocks = [block for section in page.sections for block in section.blocks]
-    for j, grid in enumerate((block for block in blocks if isinstance(block, Grid) and block.rows), start=1):
-        yield grid, f"Table {j}", ".csv", _csv(grid)
-    for j, picture in enumerate((block for block in blocks if isinstance(block, Picture) and block.svg), start=1):
-        yield picture, f"Figure {j}", ".svg", picture.svg
+    for j, grid in enumerate((block for block in blocks if isinstance(block, Grid)), start=1):
+        yield _Exhibit(grid, f"Table {j}", ".csv", _csv(grid))
+    for j, picture in enumerate((block for block in blocks if isinstance(block, Picture)), start=1):
+        yield _Exhibit(picture, f"Figure {j}", ".svg", picture.svg)
 
 
 def _beside(page: Page) -> dict[str, str]:
@@ -69,7 +80,7 @@ def report_files(page: Page, name: str = "report.html") -> dict[str, str]:
 
 
 def _earlier(path: Path) -> Digests:
-    """Of the report at `path`, once what a killed command left of it has been undone. Any other page is refused."""
+    """The digests of the report at `path`, once a killed command's drafts are cleared. Any other page is refused."""
     check_writable(folder_of(path))
     clear_drafts(path.parent.resolve(), path.name)
     written = report_digests(path)

@@ -11,7 +11,7 @@ from instar._wording import percent
 
 
 def yearly(results: Results, quantity: str) -> pd.Series:
-    """By year; empty if the stock has no such quantity."""
+    """A quantity's estimates by year; empty if the stock has no such quantity."""
     table = results.tables["timeseries"]
     return table[table.quantity == quantity].set_index("year").estimate
 
@@ -20,7 +20,7 @@ def biomass_time(inputs: Inputs) -> str:
     """When in the year biomass is taken, in words that hold whatever the stock's seasons."""
     advice = inputs.settings.advice
     season, fished = mmb_season(inputs, advice), mmb_season(inputs, advice.model_copy(update={"mmb_season": None}))
-    molted = any(own.molt for own in inputs.layout.calendar.seasons[:season])
+    molted = any(earlier.molt for earlier in inputs.layout.calendar.seasons[:season])
     return (
         f"after {percent(inputs.given.m_shares[:season, -1].sum())} of the year's natural mortality, "
         f"{'after' if season >= fished else 'before the end of'} the directed fishery "
@@ -29,16 +29,18 @@ def biomass_time(inputs: Inputs) -> str:
 
 
 def adult_males(layout: Layout) -> Group:
+    """The first group of males that is not immature: the mature ones, or all males in a stock without stages."""
     return next(group for group in layout.groups("male") if group.stage != "immature")
 
 
 def adult_m(results: Results) -> pd.Series:
+    """The natural mortality of adult males, by year."""
     layout = results.estimate.inputs.layout
     return yearly(results, layout.name("m", sex="male", stage=layout.mortality_group(adult_males(layout)).stage))
 
 
 def directed_f(results: Results) -> pd.Series:
-    """The F on fully selected males, summed over the directed fleets and their seasons."""
+    """The yearly F on fully selected males, summed over the directed fleets and their seasons."""
     layout, fleets = results.estimate.inputs.layout, directed_fleets(results.estimate.inputs)
     parts = [yearly(results, layout.name("f", fleet=name, sex="male")) for name in fleets]
     return pd.concat(parts).groupby("year").sum() if parts else pd.Series(dtype=float)

@@ -1,1 +1,1 @@
-"""The report on reference points, catch limits and yield."""
+"""The report on management: status and catch limits, and the catch advice behind them."""

@@ -1,1 +1,1 @@
-"""The report on climate links and projections."""
+"""The report on climate: the drivers of a stock's rates, and projections."""

@@ -6,11 +6,12 @@ from instar._analysis import Analysis
 from instar._stock.climate.inputs import Climate, climate_from_text, split_lag
 
 
-def _climate(found: Analysis) -> Climate:
-    return climate_from_text({name.removeprefix("settings/"): text for name, text in found.files.items()})
+def _climate(analysis: Analysis) -> Climate:
+    """The settings and covariates that an analysis was run with."""
+    return climate_from_text({name.removeprefix("settings/"): text for name, text in analysis.files.items()})
 
 
-def _used(projection: Analysis) -> dict[str, set[str]]:
+def _linked_variables(projection: Analysis) -> dict[str, set[str]]:
     """The variables of each link that was projected."""
     return {process: set(rows.variable) for process, rows in projection.tables["outside"].groupby("process")}
 
@@ -18,7 +19,7 @@ def _used(projection: Analysis) -> dict[str, set[str]]:
 def same_links(drivers: Analysis, projection: Analysis) -> bool:
     """Whether every link of the projection has the settings and the covariates that it has in the drivers."""
     compared, projected = _climate(drivers), _climate(projection)
-    for process, variables in _used(projection).items():
+    for process, variables in _linked_variables(projection).items():
         if compared.settings.processes.get(process) != projected.settings.processes[process]:
             return False
         for name in {split_lag(variable)[0] for variable in variables}:
@@ -30,7 +31,7 @@ def same_links(drivers: Analysis, projection: Analysis) -> bool:
     return True
 
 
-def _parts(terms: str) -> set[str]:
+def _term_set(terms: str) -> set[str]:
     return set(re.sub(r"\s", "", terms).split("+"))
 
 
@@ -38,12 +39,16 @@ def projected_models(drivers: Analysis, projection: Analysis) -> list[bool]:
     """For each of the drivers' models, whether the projection used its terms. "none" marks an unlinked process."""
     from instar._gam import formula_columns  # slow to import, and most reports have no links
 
-    models, used = drivers.tables["models"], _used(projection)
+    def covariates(term: str) -> set[str]:
+        _, columns = formula_columns(f"response ~ {term}")
+        return set(columns)
+
+    models, used = drivers.tables["models"], _linked_variables(projection)
     if same_links(drivers, projection):
         terms = {row.process: row.terms for row in models[models.chosen].itertuples() if row.process in used}
     else:
         processes, terms = _climate(projection).settings.processes, {}
         for process, variables in used.items():
             given = processes[process].terms
-            terms[process] = "+".join(t for t in given if variables >= set(formula_columns(f"response ~ {t}")[1]))
-    return [_parts(row.terms) == _parts(terms.get(row.process, "none")) for row in models.itertuples()]
+            terms[process] = "+".join(term for term in given if variables >= covariates(term))
+    return [_term_set(row.terms) == _term_set(terms.get(row.process, "none")) for row in models.itertuples()]

@@ -1,1 +1,1 @@
-"""The report that compares runs."""
+"""The report that compares runs with the first of them."""

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from instar._errors import listing
 from instar._formats.table import table_text
-from instar._report.content import Compared
+from instar._report.comparison.content import Compared, Runs
 from instar._stock.declarations import extra_cv_name, sample_size_name
 from instar._stock.inputs import Inputs
 from instar._stock.tables import COLUMNS
@@ -27,7 +27,10 @@ _OF_THE_OBJECTIVE = {
 
 
 class TableChange(NamedTuple):
-    """A changed row counts as one removed and one added. years: those of such rows."""
+    """How an input table differs between two runs. A changed row counts as one removed and one added.
+
+    years: those of such rows.
+    """
 
     table: str
     added: int
@@ -36,6 +39,7 @@ class TableChange(NamedTuple):
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The dotted key and the value of each of the nested settings that is not None."""
     for key, value in settings.items():
         if key == "seasons" and value:
             value = {str(j): season for j, season in enumerate(value, start=1)}
@@ -46,25 +50,26 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _bare_parameters(inputs: Inputs) -> dict[str, str]:
-    """Those named without any option, which frees one that is fixed by default."""
-    return {f"parameters.{name}": "{}" for name, own in inputs.settings.parameters.items() if not own.model_fields_set}
+    """The parameters that the settings name without any option, which frees one that is fixed by default."""
+    named = inputs.settings.parameters
+    return {f"parameters.{name}": "{}" for name in named if not named[name].model_fields_set}
 
 
 def _settings(inputs: Inputs) -> dict[str, Any]:
-    """With their defaults, so that to state a default is no difference."""
+    """A stock's settings by dotted key, with their defaults, so that to state a default is no difference."""
     given = inputs.settings.model_dump(exclude=set(_LABELS))
     names = [series.name for series in inputs.data.totals] + [series.name for series in inputs.data.compositions]
     given["series"] = {name: inputs.settings.series_options(name).model_dump() for name in names}
     return dict(_flat(given)) | _bare_parameters(inputs)
 
 
-def differing_settings(runs: Sequence[Compared]) -> dict[str, list[Any]]:
+def differing_settings(runs: Runs) -> dict[str, list[Any]]:
     """Each setting that some run states and that is not the same in all, with its value in each run, or None."""
     flat = [_settings(run.inputs) for run in runs]
     stated = {key for run in runs for key, _ in _flat(run.inputs.settings.model_dump(exclude_unset=True))}
     stated |= {key for run in runs for key in _bare_parameters(run.inputs)}
-    values = {key: [own.get(key) for own in flat] for each in flat for key in each if key in stated}
-    return {key: own for key, own in values.items() if any(x != own[0] for x in own)}
+    values = {key: [settings.get(key) for settings in flat] for keys in flat for key in keys if key in stated}
+    return {key: by_run for key, by_run in values.items() if any(value != by_run[0] for value in by_run)}
 
 
 def _rows(inputs: Inputs, name: str) -> Counter[tuple[int | None, str]]:
@@ -78,6 +83,7 @@ def _rows(inputs: Inputs, name: str) -> Counter[tuple[int | None, str]]:
 
 
 def changed_tables(first: Inputs, other: Inputs) -> list[TableChange]:
+    """The input tables of `other` that differ from those of `first`, whatever the order of their rows."""
     changes = []
     for name in COLUMNS:
         before, after = _rows(first, name), _rows(other, name)
@@ -89,22 +95,23 @@ def changed_tables(first: Inputs, other: Inputs) -> list[TableChange]:
 
 
 def _priors(inputs: Inputs) -> dict[str, object]:
-    """By element. A prior counts only if its element is estimated, and some are scaled by its bounds."""
-    p, labels, free = inputs.parameters, inputs.parameters.labels, set(inputs.parameters.free)
+    """The prior of each estimated element of a parameter, with the element's bounds if they scale it."""
+    parameters, labels, free = inputs.parameters, inputs.parameters.labels, set(inputs.parameters.free)
     return {
-        labels[j]: (prior, (p.lower[j], p.upper[j]) if prior.distribution in ("uniform", "beta") else None)
-        for j, prior in p.priors.items()
+        labels[j]: (prior, prior.distribution in ("uniform", "beta") and (parameters.lower[j], parameters.upper[j]))
+        for j, prior in parameters.priors.items()
         if j in free
     }
 
 
 def _fixed_spreads(run: Compared) -> dict[str, float]:
     """The fixed parameters that act as weights, by element."""
-    p, data = run.inputs.parameters, run.inputs.data
-    names = {process_names(name)[0] for name in p.by_name} | {extra_cv_name(series.name) for series in data.indices}
-    names |= {sample_size_name(series.name) for series in data.compositions}
-    values, labels = run.results.estimate.values, p.labels
-    return {labels[j]: values[j] for j, element in enumerate(p.elements) if element.name in names and p.fixed[j]}
+    parameters, observed = run.inputs.parameters, run.inputs.data
+    names = {sd_name for sd_name, _ in map(process_names, parameters.by_name)}
+    names |= {extra_cv_name(series.name) for series in observed.indices}
+    names |= {sample_size_name(series.name) for series in observed.compositions}
+    elements = zip(parameters.elements, parameters.labels, run.results.estimate.values, parameters.fixed, strict=True)
+    return {label: value for element, label, value, fixed in elements if fixed and element.name in names}
 
 
 def _left_out(run: Compared) -> set[tuple[Any, ...]]:

@@ -1,94 +1,32 @@
-"""The report that compares runs with the first of them."""
+"""The sections and the page of a comparison of runs with the first of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from instar._errors import listing
 from instar._judge.concern import of_several
-from instar._model.quantities import unit_label
-from instar._report import drawing, histories
-from instar._report.comparison import figures as comparison_figures
+from instar._report import histories
+from instar._report.blocks import Block, Concerns, Grid, Notes, Page, Picture, Terms, Text, section
+from instar._report.comparison import figures
+from instar._report.comparison.cautions import cautions
+from instar._report.comparison.content import Compared, Runs, common_unit
 from instar._report.comparison.differences import changed_tables, differing_settings, why_not_comparable
-from instar._report.content import Block, Compared, Concerns, Grid, Notes, Picture, Section, Terms, Text
-from instar._report.page import Page
-from instar._report.summary import MEANINGS
-from instar._report.wording import fit_state, free_parameters, projected_timing
-from instar._stock.inputs import Inputs
-from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
+from instar._report.units import converted
+from instar._report.wording import MEANINGS, fit_state, free_parameters, overfished_or_not, projected_timing
 from instar._stock.write import inline
 from instar._wording import counted, exact_percent, formatted, number, percent, shown, span
 
-Runs = Sequence[Compared]
-
 _LONG_TABLE, _LONG_VALUE = 30, 60
-#: What changes the meaning of a run's figures.
-_BASES: dict[str, Callable[[Compared], object]] = {
-    "The stocks have different names": lambda run: run.inputs.settings.name,
-    "The runs end in different years, so their status and limits are for different years": lambda run: (
-        run.inputs.layout.years[-1]
-    ),
-    "The runs cover different sizes, so their numbers and recruits are not the same crab": lambda run: span(
-        run.inputs.layout.edges, "{:g} mm".format
-    ),
-    "The advice counts different males, so biomass and status differ in meaning": lambda run: (
-        run.advice and run.advice.currency
-    ),
-    "The targets differ, so the reference levels differ in meaning": lambda run: run.advice and run.advice.target,
-    "The overfished thresholds are different shares of B_ref": lambda run: run.inputs.settings.advice.msst_share,
-    "The advice is under different tiers": lambda run: run.advice and run.advice.tier,
-    "Males are mature from different sizes, so mature biomass differs in meaning": lambda run: _maturity(run.inputs),
-    "Biomass is taken at different times": lambda run: histories.biomass_time(run.inputs),
-}
-
-
-def _maturity(inputs: Inputs) -> str | None:
-    if "mature" in inputs.layout.calendar.stages:
-        return "at their terminal molt"
-    if (size := inputs.settings.population.mature_size) is not None:
-        return f"{size:g} mm"
-    return None if inputs.given.maturity is None else "by maturity.csv"
-
-
-def _unit(runs: Runs, run: Compared, kind: str) -> tuple[float, str]:
-    """The factor that takes a run's "biomass" or "numbers" to the first stated unit, and that unit's name."""
-    sizes = KG_PER_UNIT if kind == "biomass" else CRAB_PER_UNIT
-    own = getattr(run.inputs.settings.units, kind)
-    if own not in sizes:
-        return 1.0, unit_label(run.inputs.layout, kind)
-    first = next(other.inputs for other in runs if getattr(other.inputs.settings.units, kind) in sizes)
-    return sizes[own] / sizes[getattr(first.settings.units, kind)], unit_label(first.layout, kind)
-
-
-def _cautions(runs: Runs) -> Iterator[str]:
-    for run in runs:
-        if not run.results.verdict.converged:
-            yield f"{run.name} is not a converged fit, so its figures cannot be trusted."
-    for words, basis in _BASES.items():
-        having: dict[object, list[str]] = {}
-        for run in runs:
-            if (value := basis(run)) is not None:
-                having.setdefault(value, []).append(run.name)
-        if len(having) > 1:
-            yield f"{words}: {'; '.join(f'{value} in {listing(own, len(own))}' for value, own in having.items())}."
-    for kind in ("biomass", "numbers"):
-        if names := [run.name for run in runs if getattr(run.inputs.settings.units, kind) == "unstated"]:
-            yield (
-                f"No unit of {kind} is stated in {listing(names)}. Amounts in model units are not converted, and can "
-                "be compared only if you know that the unit is the same."
-            )
-    if simulated := [run.name for run in runs if run.inputs.settings.simulated]:
-        yield from [f"The data of {listing(simulated)} are simulated."] * (len(simulated) < len(runs))
 
 
 def _in_words(runs: Runs, run: Compared) -> str:
-    advice, (factor, unit) = run.advice, _unit(runs, run, "biomass")
+    advice, (factor, unit) = run.advice, common_unit(runs, run, "biomass")
     if advice is None:
         return f"{run.label} gives no catch advice."
     parts = []
     if advice.status is not None:
-        state = "overfished" if advice.overfished else "not overfished"
+        state = overfished_or_not(advice)
         parts.append(f"in {advice.year - 1} the stock is {state}, at {percent(advice.status)} of its reference level")
     limit = "cannot be set" if advice.ofl is None else f"is {number(factor * advice.ofl)} {unit}"
     parts.append(f"the overfishing level for {advice.year} {limit}" + ", for bycatch only" * bool(advice.closed))
@@ -96,89 +34,58 @@ def _in_words(runs: Runs, run: Compared) -> str:
     return f"{run.label}: {', and '.join(parts)}.{doubt}"
 
 
-def _summary(runs: Runs) -> Section:
+@section("Summary")
+def _summary(runs: Runs) -> Iterator[Block]:
+    yield Concerns(of_several([(run.name, run.concerns) for run in runs]))
+    yield Text(f"This page sets {len(runs)} model runs side by side. Each gives its own view of the stock.")
+    yield Notes([_in_words(runs, run) for run in runs])
+    yield Notes(list(cautions(runs)), warning=True)
+    yield Terms(MEANINGS)
     rows = [
         (
             run.name,
             run.inputs.settings.name,
             span(run.inputs.layout.years, str),
             free_parameters(run.results),
-            fit_state(run.results),
+            fit_state(run.results.estimated, run.results.verdict.converged),
             formatted(run.results.verdict.max_gradient, ".0e"),
         )
         for run in runs
     ]
-    header = ("Run", "Stock", "Years", "Parameters", "Fit", "Largest gradient")
-    return Section(
-        "Summary",
-        [
-            Concerns(of_several([(run.name, run.concerns) for run in runs])),
-            Text(f"This page sets {len(runs)} model runs side by side. Each gives its own view of the stock."),
-            Notes([_in_words(runs, run) for run in runs]),
-            Notes(list(_cautions(runs)), warning=True),
-            Terms(MEANINGS),
-            Grid("runs", "The runs.", header, rows, "<<<><>"),
-        ],
-    )
+    yield Grid("runs", "The runs.", ("Run", "Stock", "Years", "Parameters", "Fit", "Largest gradient"), rows, "<<<><>")
 
 
-def _management(runs: Runs) -> Section:
-    bases, limits = [], []
-    timings = " or ".join(dict.fromkeys(projected_timing(run.advice) for run in runs if run.advice))
+@section("Management quantities")
+def _management(runs: Runs) -> Iterator[Block]:
+    statuses, limits = [], []
     for run in runs:
-        if (a := run.advice) is None:
-            continue
-        factor, unit = _unit(runs, run, "biomass")
-        mmb, b_ref, msst, ofl, se, abc = (
-            number(None if x is None else factor * x) for x in (a.mmb, a.b_ref, a.msst, a.ofl, a.se.get("ofl"), a.abc)
-        )
-        bases.append(
-            (
-                run.label,
-                a.year - 1,
-                a.tier,
-                a.currency,
-                exact_percent(a.target),
-                mmb,
-                b_ref,
-                msst,
-                number(a.status),
-                unit,
-            )
-        )
-        rates = map(number, (a.projected_status, a.f_ref, a.f_ofl))
-        limits.append((run.label, a.year, *rates, ofl, se, exact_percent(a.buffer), abc, unit))
-    return Section(
-        "Management quantities",
-        [
-            Grid(
-                "status",
-                "Status, by each run's own advice settings. Stated units are converted to the first of them.",
-                ("Run", "Year", "Tier", "Currency", "Target", "Biomass", "B_ref", "MSST", "Status", "Unit"),
-                bases,
-                "<>><>>>>><",
-            ),
-            Grid(
-                "catch-limits",
-                f"Catch limits. Projected status is {timings}.",
-                ("Run", "Year", "Projected status", "F_ref", "F_OFL", "OFL", "SE of OFL", "Buffer", "ABC", "Unit"),
-                limits,
-                "<>>>>>>>><",
-            ),
-            Notes([f"{run.name}: {message}" for run in runs for message in run.messages], warning=True),
-        ],
-    )
+        if advice := run.advice:
+            factor, unit = common_unit(runs, run, "biomass")
+            basis = (advice.tier, advice.currency, exact_percent(advice.target))
+            levels = converted(factor, advice.mmb, advice.b_ref, advice.msst)
+            statuses.append((run.label, advice.year - 1, *basis, *levels, number(advice.status), unit))
+            rates = map(number, (advice.projected_status, advice.f_ref, advice.f_ofl))
+            ofl, se, abc = converted(factor, advice.ofl, advice.se.get("ofl"), advice.abc)
+            limits.append((run.label, advice.year, *rates, ofl, se, exact_percent(advice.buffer), abc, unit))
+    caption = "Status, by each run's own advice settings. Stated units are converted to the first of them."
+    header = ("Run", "Year", "Tier", "Currency", "Target", "Biomass", "B_ref", "MSST", "Status", "Unit")
+    yield Grid("status", caption, header, statuses, "<>><>>>>><")
+    timings = " or ".join(dict.fromkeys(projected_timing(run.advice) for run in runs if run.advice))
+    header = ("Run", "Year", "Projected status", "F_ref", "F_OFL", "OFL", "SE of OFL", "Buffer", "ABC", "Unit")
+    yield Grid("catch-limits", f"Catch limits. Projected status is {timings}.", header, limits, "<>>>>>>>><")
+    yield Notes([f"{run.name}: {message}" for run in runs for message in run.messages], warning=True)
 
 
 def _histories(runs: Runs, run: Compared) -> Iterator[pd.DataFrame]:
+    """Each yearly quantity of a run, in the common units: a table of run, quantity, year, estimate and unit."""
     results, numbers = run.results, run.results.tables["numbers"]
-    weighed, counted = _unit(runs, run, "biomass"), _unit(runs, run, "numbers")
+    in_biomass, in_numbers = common_unit(runs, run, "biomass"), common_unit(runs, run, "numbers")
     status = run.advice.history.set_index("year").status.dropna() if run.advice else pd.Series(dtype=float)
     series = {
-        "Mature male biomass": (histories.yearly(results, "mmb"), weighed),
+        "Mature male biomass": (histories.yearly(results, "mmb"), in_biomass),
         "Status": (status, (1.0, "biomass / B_ref")),
-        "Number of males": (numbers[numbers.sex == "male"].groupby("year").estimate.sum(), counted),
-        "Male recruits": (histories.yearly(results, run.inputs.layout.name("recruits", sex="male")), counted),
+        "Number of males": (numbers[numbers.sex == "male"].groupby("year").estimate.sum(), in_numbers),
+        "Male recruits": (histories.yearly(results, run.inputs.layout.name("recruits", sex="male")), in_numbers),
         "Directed F": (histories.directed_f(results), (1.0, "per year")),
         "M of mature males": (histories.adult_m(results), (1.0, "per year")),
     }
@@ -188,113 +95,84 @@ def _histories(runs: Runs, run: Compared) -> Iterator[pd.DataFrame]:
             yield pd.DataFrame({"run": run.label, "quantity": quantity, **columns, "unit": unit})
 
 
-def _trajectories(runs: Runs) -> Section:
-    table = pd.concat(frame for run in runs for frame in _histories(runs, run))
+@section("Trajectories")
+def _trajectories(runs: Runs) -> Iterator[Block]:
+    table, labels = pd.concat(frame for run in runs for frame in _histories(runs, run)), [run.label for run in runs]
     caption = "Each run's estimates, without their intervals. Status is against the run's own reference level."
-    columns = {}
-    for (quantity, unit), rows in table.groupby(["quantity", "unit"], sort=False):
-        columns[quantity if unit == "biomass / B_ref" else f"{quantity}, {unit}"] = rows.set_index(
-            ["run", "year"]
-        ).estimate
-    wide = pd.concat(columns, axis=1).sort_index(level="year", sort_remaining=False).loc[[run.label for run in runs]]
+    yield Picture("trajectories", caption, figures.trajectories, table, labels)
+    columns = {
+        quantity if unit == "biomass / B_ref" else f"{quantity}, {unit}": rows.set_index(["run", "year"]).estimate
+        for (quantity, unit), rows in table.groupby(["quantity", "unit"], sort=False)
+    }
+    wide = pd.concat(columns, axis=1).sort_index(level="year", sort_remaining=False).loc[labels]
     cells = [(*key, *map(number, values)) for key, *values in wide.itertuples()]
-    return Section(
-        "Trajectories",
-        [
-            Picture("trajectories", caption, comparison_figures.trajectories(table, [run.label for run in runs])),
-            Grid(
-                "trajectories", "Those estimates.", ("Run", "Year", *wide), cells, "<" + ">" * (1 + len(columns)), True
-            ),
-        ],
-    )
+    yield Grid("trajectories", "Those estimates.", ("Run", "Year", *wide), cells, folded=True)
 
 
-def _likelihoods(runs: Runs) -> Section:
-    first, notes, differences = runs[0], [], list[float | None]()
+def _why_not_ranked(first: Compared, run: Compared) -> Iterator[str]:
+    """A sentence for each reason that the objectives of two runs do not say which fits better."""
+    if not (first.results.verdict.converged and run.results.verdict.converged):
+        yield f"{run.name} and {first.name} are not both at an optimum, so their objectives cannot rank them."
+    if reasons := "; ".join(why_not_comparable(first, run)):
+        yield f"The objective of {run.name} is not comparable with that of {first.name}. They differ in: {reasons}."
+
+
+@section("Likelihoods")
+def _likelihoods(runs: Runs) -> Iterator[Block]:
+    first, notes, rises = runs[0], [], list[float | None]([None])
     for run in runs[1:]:
-        reasons = why_not_comparable(first, run)
-        if not (first.results.verdict.converged and run.results.verdict.converged):
-            notes.append(
-                f"{run.name} and {first.name} are not both at an optimum, so their objectives cannot rank them."
-            )
-        elif not reasons:
-            differences.append(run.results.objective - first.results.objective)
-            continue
-        if reasons:
-            notes.append(
-                f"The objective of {run.name} is not comparable with that of {first.name}. "
-                f"They differ in: {'; '.join(reasons)}."
-            )
-        differences.append(None)
-    grouped_alike = all(
-        run.inputs.settings.objective.components == first.inputs.settings.objective.components for run in runs
-    )
-    parts = [
-        run.results.components if grouped_alike else run.results.tables["objective"].set_index("term").value.to_dict()
-        for run in runs
+        notes += (obstacles := list(_why_not_ranked(first, run)))
+        rises.append(None if obstacles else run.results.objective - first.results.objective)
+    yield Notes(notes, warning=True)
+    grouping = first.inputs.settings.objective.components
+    if all(run.inputs.settings.objective.components == grouping for run in runs):
+        by_run = [run.results.components for run in runs]
+    else:
+        by_run = [run.results.tables["objective"].set_index("term").value.to_dict() for run in runs]
+    components = {name: [values.get(name) for values in by_run] for names in by_run for name in names}
+    totals: dict[str, Any] = {"Total": [run.results.objective for run in runs], "Total minus the first run's": rises}
+    rows = [
+        (name, *(formatted(value, "z,.2f") for value in values))
+        for name, values in (*components.items(), *totals.items())
     ]
-    rows = {name: [own.get(name) for own in parts] for own in parts for name in own}
-    totals: list[tuple[str, list[Any]]] = [
-        ("Total", [run.results.objective for run in runs]),
-        ("Total minus the first run's", [None, *differences]),
-    ]
-    cells = [(name, *(formatted(x, "z,.2f") for x in values)) for name, values in (*rows.items(), *totals)]
     caption = (
         "The objective by component. Lower is a better fit, but only between runs with the same data, weights and "
         "priors: the last row is given only for those, and makes no allowance for the number of parameters."
     )
-    grid = Grid("likelihoods", caption, ("Component", *(run.label for run in runs)), cells, "<" + ">" * len(runs))
-    return Section("Likelihoods", [Notes(notes, warning=True), grid])
+    yield Grid("likelihoods", caption, ("Component", *(run.label for run in runs)), rows)
 
 
-def _setting(value: Any) -> str:
+def _setting_cell(value: Any) -> str:
     if value is None:
         return number(None)
     text = value if isinstance(value, str) else inline(value)
-    return shown(
-        text if len(text) <= _LONG_VALUE else f"{text[:_LONG_VALUE]}…", value if isinstance(value, float) else text
-    )
+    shortened = text if len(text) <= _LONG_VALUE else f"{text[:_LONG_VALUE]}…"
+    return shown(shortened, value if isinstance(value, float) else text)
 
 
-def _differences(runs: Runs) -> Section:
-    first = runs[0]
-    settings = [(key, *map(_setting, values)) for key, values in differing_settings(runs).items()]
-    data = [
-        (
-            run.label,
-            own.table,
-            formatted(own.added, ","),
-            formatted(own.removed, ","),
-            span(pd.Series(own.years), str) if own.years else "",
-        )
-        for run in runs[1:]
-        for own in changed_tables(first.inputs, run.inputs)
-    ]
-    blocks: list[Block] = [
-        Text(f"The runs have the same {what}.") for what, rows in (("data", data), ("settings", settings)) if not rows
-    ]
-    blocks += [
-        Grid(
-            "data-differences",
-            f"The input tables that differ from those of {first.name}. A changed row is one added and one removed.",
-            ("Run", "Table", "Rows added", "Rows removed", "Their years"),
-            data,
-            "<<>><",
-        ),
-        Grid(
-            "setting-differences",
-            "The settings that differ. A dash means that a run does not set it. The CSV has long values in full.",
-            ("Setting", *(run.label for run in runs)),
-            settings,
-            "<" * (1 + len(runs)),
-            folded=len(settings) > _LONG_TABLE,
-        ),
-    ]
-    return Section("What differs", blocks)
+@section("What differs")
+def _differences(runs: Runs) -> Iterator[Block]:
+    first, tables = runs[0], []
+    for run in runs[1:]:
+        for change in changed_tables(first.inputs, run.inputs):
+            years = span(pd.Series(change.years), str) if change.years else ""
+            tables.append(
+                (run.label, change.table, formatted(change.added, ","), formatted(change.removed, ","), years)
+            )
+    settings = [(key, *map(_setting_cell, values)) for key, values in differing_settings(runs).items()]
+    for what, rows in (("data", tables), ("settings", settings)):
+        if not rows:
+            yield Text(f"The runs have the same {what}.")
+    caption = f"The input tables that differ from those of {first.name}. A changed row is one added and one removed."
+    header = ["Run", "Table", "Rows added", "Rows removed", "Their years"]
+    yield Grid("data-differences", caption, header, tables, "<<>><")
+    caption = "The settings that differ. A dash means that a run does not set it. The CSV has long values in full."
+    header = ["Setting", *(run.label for run in runs)]
+    yield Grid("setting-differences", caption, header, settings, "<", folded=len(settings) > _LONG_TABLE)
 
 
 def comparison_page(runs: Runs) -> Page:
-    with drawing.style():
-        sections = [part(runs) for part in (_summary, _management, _trajectories, _likelihoods, _differences)]
+    """The report that sets the runs side by side."""
+    sections = [part(runs) for part in (_summary, _management, _trajectories, _likelihoods, _differences)]
     stocks = "; ".join(dict.fromkeys(run.inputs.settings.name for run in runs))
     return Page("Models compared", stocks, sections, all(run.inputs.settings.simulated for run in runs))

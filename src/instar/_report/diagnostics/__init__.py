@@ -1,1 +1,1 @@
-"""The report on diagnostics."""
+"""The report on diagnostics: residuals, jitter, retrospective, hindcast, profile, self-test, reweighting and MCMC."""

@@ -1,1 +1,1 @@
-"""The report on the data, the fit and the estimates."""
+"""The report on how a model fits its data."""

@@ -1,70 +1,74 @@
-"""The report of a preparation."""
+"""The page that reports on a preparation of raw samples."""
+
+from collections.abc import Iterator
 
 from instar._analysis import Analysis
-from instar._report import drawing
-from instar._report.content import Block, Finding, Grid, Notes, Picture, Section
-from instar._report.prepare import figures as prepare_figures
-from instar._report.wording import main_table
+from instar._report.blocks import Block, Finding, Grid, Notes, Page, Picture, section
+from instar._report.html_page import render
+from instar._report.main_tables import main_table
+from instar._report.prepare import figures
 from instar._wording import number
 
-TITLES = {
+_TITLES = {
     "survey": "Survey indices",
     "maturity": "Maturity from chela height",
     "growth": "Growth",
     "selectivity": "Survey selectivity",
 }
 
-_INTERVALS = "with lognormal 95% intervals"
-#: By name: the table that calls for a figure, its function, and its caption.
-_FIGURES = {
-    "indices": ("estimates", prepare_figures.indices, f"Area-swept estimates, {_INTERVALS}."),
-    "compositions": ("compositions", prepare_figures.compositions, "Size compositions. Any earlier years are gray."),
-    "classes": ("design_index", prepare_figures.classes, f"Numbers in each class of the haul table, {_INTERVALS}."),
-    "cutline": (
-        "troughs",
-        prepare_figures.cutline,
-        "The cutline should run between two clouds of crab, and through the dip in the histogram.",
-    ),
-    "terminal_molt": (
-        "terminal_molt",
-        prepare_figures.terminal_molt,
-        "The probability that a molt to each size is the last. A model year's values are from the next year's survey.",
-    ),
-    "growth": (
-        "growth",
-        prepare_figures.growth,
-        "The table's mean should follow the line, until the last bin stops it. A circle's area is its probability.",
-    ),
-    "selectivity": (
-        "survey_selectivity",
-        prepare_figures.selectivity,
-        "Catch ratios, and the prior's mean with two SDs on each side.",
-    ),
-}
+
+def _pictures(preparation: Analysis) -> Iterator[Picture]:
+    """The figure of each table that the preparation made."""
+    tables, intervals = preparation.tables, "with lognormal 95% intervals"
+    if "estimates" in tables:
+        yield Picture("indices", f"Area-swept estimates, {intervals}.", figures.indices, preparation)
+    if "compositions" in tables:
+        caption = "Size compositions. Any earlier years are gray."
+        yield Picture("compositions", caption, figures.compositions, preparation)
+    if "design_index" in tables:
+        caption = f"Numbers in each class of the haul table, {intervals}."
+        yield Picture("classes", caption, figures.classes, preparation)
+    if "troughs" in tables:
+        caption = "The cutline should run between two clouds of crab, and through the dip in the histogram."
+        yield Picture("cutline", caption, figures.cutline, preparation)
+    if "terminal_molt" in tables:
+        caption = (
+            "The probability that a molt to each size is the last. A model year's values are from the next year's "
+            "survey."
+        )
+        yield Picture("terminal_molt", caption, figures.terminal_molt, preparation)
+    if "growth" in tables:
+        caption = (
+            "The table's mean should follow the line, until the last bin stops it. A circle's area is its probability."
+        )
+        yield Picture("growth", caption, figures.growth, preparation)
+    if "survey_selectivity" in tables:
+        caption = "Catch ratios, and the prior's mean with two SDs on each side."
+        yield Picture("selectivity", caption, figures.selectivity, preparation)
 
 
-def pictures(found: Analysis) -> dict[str, Picture]:
-    return {
-        name: Picture(name, caption, drawing.svg(draw(found)))
-        for name, (table, draw, caption) in _FIGURES.items()
-        if table in found.tables
-    }
+@section("What was found")
+def _findings(preparation: Analysis, pictures: list[Picture]) -> Iterator[Block]:
+    yield Finding("Result", preparation.passed, preparation.verdict)
+    yield Notes(preparation.summary["warnings"], warning=True)
+    yield from pictures
+    if table := main_table(preparation):
+        yield Grid("estimates", "The estimates.", *table, folded=len(table.rows) > 12)
 
 
-def sections(found: Analysis, drawn: dict[str, Picture]) -> list[Section]:
-    summary = found.summary
-    blocks: list[Block] = [Finding("Result", found.passed, found.verdict), Notes(summary["warnings"], warning=True)]
-    blocks += drawn.values()
-    if main := main_table(found):
-        blocks.append(Grid("estimates", "The estimates.", *main, folded=len(main[1]) > 12))
-    left_out = [
-        (own["reason"], own["file"], f"{own['rows']:,}", own["first_row"], number(own["crab_caught"], 1))
-        for own in summary["left_out"]
+@section("How it was made")
+def _method(preparation: Analysis) -> Iterator[Block]:
+    yield Notes([note for note in preparation.summary["notes"] if not note.startswith("Left out ")])
+    rows = [
+        (step["reason"], step["file"], f"{step['rows']:,}", step["first_row"], number(step["crab_caught"], 1))
+        for step in preparation.summary["left_out"]
     ]
     header = ("Left out", "File", "Rows", "First row", "Crab caught")
-    notes = [note for note in summary["notes"] if not note.startswith("Left out ")]
-    account: list[Block] = [
-        Notes(notes),
-        Grid("left-out", "What was left out, in this order.", header, left_out, "<<>>>"),
-    ]
-    return [Section("What was found", blocks), Section("How it was made", account)]
+    yield Grid("left-out", "What was left out, in this order.", header, rows, "<<>")
+
+
+def prepared_files(preparation: Analysis) -> dict[str, str]:
+    """The figures of a preparation and its report, by file name."""
+    pictures = list(_pictures(preparation))
+    page = Page(_TITLES[preparation.name], "", [_findings(preparation, pictures), _method(preparation)])
+    return {f"{picture.name}.svg": picture.svg for picture in pictures} | {"report.html": render(page)}

@@ -5,57 +5,68 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from instar._report import drawing as d
-from instar._report.spatial.knot_maps import Chart, color_bar, color_scale
+from instar._report import drawing
+from instar._report.spatial.knot_maps import BLANK, Chart, color_bar, color_scale
+from instar._report.style import BLUE, GRAY, ORANGE, YELLOW, point_look
 from instar._spatial.cold_pool import COLD
 
 _DECADES = 1e4
 MOST_YEARS = 48
 
 
-def mesh(chart: Chart, vertices: pd.DataFrame, triangles: pd.DataFrame, hauls: pd.DataFrame, field: pd.Series) -> str:
+def _large_maps(chart: Chart, count: int) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` gray maps, two to a row."""
+    figure, all_axes = drawing.panels(count, height=float(np.clip(3.9 * chart.aspect + 0.8, 2.6, 5)))
+    for axes in all_axes:
+        chart.paint(axes)
+    return figure, all_axes
+
+
+def mesh(
+    chart: Chart, vertices: pd.DataFrame, triangles: pd.DataFrame, hauls: pd.DataFrame, field: pd.Series
+) -> Figure:
     """The mesh with the hauls; and the knots' numbers, with the range as an ellipse."""
-    figure, (whole, near) = d.panels(2, height=float(np.clip(3.9 * chart.aspect + 0.8, 2.6, 5)))
+    figure, (whole, near) = _large_maps(chart, 2)
     knots, points = vertices[vertices.area_km2 > 0], vertices[["x_km", "y_km"]].to_numpy()
     corners = pd.Index(vertices.knot).get_indexer(triangles.to_numpy().ravel()).reshape(-1, 3)
-    for axes in (whole, near):
-        chart.paint(axes)
     places = hauls[["x_km", "y_km"]].round().drop_duplicates()
-    whole.plot(places.x_km, places.y_km, ".", ms=1, color=d.ORANGE, rasterized=True)
-    whole.triplot(*points.T, corners, color=d.GRAY, lw=0.4)
-    whole.plot(knots.x_km, knots.y_km, "o", ms=2.5, color=d.BLUE)
+    whole.plot(places.x_km, places.y_km, ".", ms=1, color=ORANGE, rasterized=True)
+    whole.triplot(*points.T, corners, color=GRAY, lw=0.4)
+    whole.plot(knots.x_km, knots.y_km, "o", ms=2.5, color=BLUE)
     low, high = points.min(axis=0), points.max(axis=0)
     whole.set(title="Mesh and hauls", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     for knot in knots.itertuples():
         near.text(knot.x_km, knot.y_km, str(knot.knot), size=min(7, 60 / len(knots) ** 0.5), ha="center", va="center")
     size, middle = (2 * field.longest_range, 2 * field.shortest_range), (knots.x_km.mean(), knots.y_km.mean())
-    near.add_patch(Ellipse(middle, *size, angle=90 - field.bearing_of_longest, fill=False, color=d.BLUE, lw=1.5))
+    near.add_patch(Ellipse(middle, *size, angle=90 - field.bearing_of_longest, fill=False, color=BLUE, lw=1.5))
     near.set(title="Knots and range")
     for axes in (whole, near):
         chart.graticule(axes)
-    return d.svg(figure)
+    return figure
 
 
-def densities(chart: Chart, rows: Mapping[str, pd.DataFrame], years: Mapping[int, str]) -> str:
+def densities(chart: Chart, rows: Mapping[str, pd.DataFrame], years: Mapping[int, str]) -> Figure:
     """A row of maps for each table of (year, knot) densities, and a column for each of `years`, with its title."""
     figure, axes = chart.panels(len(rows), len(years))
-    for own, (heading, table) in zip(axes, rows.items(), strict=True):
+    for row, (heading, table) in zip(axes, rows.items(), strict=True):
         shown = table.loc[list(years)].to_numpy()
         least = min(max(shown.min(), shown.max() / _DECADES), shown.max() / 12)
         scale = color_scale(LogNorm(least, shown.max()))
-        for panel, values, title in zip(own, shown, years.values(), strict=True):
+        for panel, values, title in zip(row, shown, years.values(), strict=True):
             chart.paint(panel, values, scale)
             panel.set_title(title, size=8.5, weight="normal", pad=3)
-        own[0].set_ylabel(heading, weight="bold")
-        color_bar(figure, own, scale, "crab per km²", "min" if least > shown.min() else "neither")
-    return d.svg(figure)
+        row[0].set_ylabel(heading, weight="bold")
+        color_bar(figure, row, scale, "crab per km²", "min" if least > shown.min() else "neither")
+    return figure
 
 
-def by_year(chart: Chart, table: pd.DataFrame, titles: Mapping[int, str], label: str) -> str:
+def by_year(chart: Chart, table: pd.DataFrame, titles: Mapping[int, str], label: str) -> Figure:
     """A map of a (year, knot) table for each of the last years. Zero is gray."""
     table = table.tail(MOST_YEARS)
     columns = min(6, len(table))
@@ -63,44 +74,44 @@ def by_year(chart: Chart, table: pd.DataFrame, titles: Mapping[int, str], label:
     values = table.where(table > 0).to_numpy()
     top = float(np.nanquantile(values, 0.98)) if np.isfinite(values).any() else 1.0
     scale = color_scale(Normalize(0, top), "plasma_r")
-    for panel, year, own in zip(axes.flat, table.index, values, strict=False):
-        chart.paint(panel, own, scale)
+    for panel, year, at_knots in zip(axes.flat, table.index, values, strict=False):
+        chart.paint(panel, at_knots, scale)
         panel.set_title(titles[year], size=8.5, weight="normal", pad=3)
     color_bar(figure, axes.ravel(), scale, label, "max")
     for panel in axes.flat[len(table) :]:
         panel.remove()
-    return d.svg(figure)
+    return figure
 
 
-def core_and_cold(chart: Chart, in_core: pd.DataFrame, hauls: pd.DataFrame, years: Mapping[int, str]) -> str:
+def core_and_cold(chart: Chart, in_core: pd.DataFrame, hauls: pd.DataFrame, years: Mapping[int, str]) -> Figure:
+    """For each of `years`, the knots of the core area and the cold hauls of the year before. in_core: (year, knot)."""
     figure, axes = chart.panels(1, len(years), right=0.1, left=0.1)
-    scale = ScalarMappable(Normalize(0, 1), ListedColormap(["#e6e6e6", d.YELLOW]))
+    scale = ScalarMappable(Normalize(0, 1), ListedColormap([BLANK, YELLOW]))
     for panel, (year, title) in zip(axes[0], years.items(), strict=True):
         chart.paint(panel, in_core.loc[year].to_numpy(dtype=float), scale)
         cold = hauls[(hauls.year == year - 1) & (hauls.bottom_temp <= COLD)]
-        panel.plot(cold.x_km, cold.y_km, ".", ms=2.5, color=d.BLUE, rasterized=len(cold) > 500)
+        panel.plot(cold.x_km, cold.y_km, ".", ms=2.5, color=BLUE, rasterized=len(cold) > 500)
         panel.set_title(title, size=8.5, weight="normal", pad=3)
-    return d.svg(figure)
+    return figure
 
 
-def centers(chart: Chart, panels: Mapping[str, Sequence[tuple[str, pd.DataFrame]]]) -> str:
+def centers(chart: Chart, panels: Mapping[str, Sequence[tuple[str, pd.DataFrame]]]) -> Figure:
     """In each panel, the yearly centers of gravity of some labeled series."""
-    figure, all_axes = d.panels(len(panels), height=float(np.clip(3.9 * chart.aspect + 0.8, 2.6, 5)))
+    figure, all_axes = _large_maps(chart, len(panels))
     for axes, (heading, series) in zip(all_axes, panels.items(), strict=True):
-        chart.paint(axes)
         for j, (label, rows) in enumerate(series):
-            color, marker = d.COLORS[j % len(d.COLORS)], d.MARKERS[j % len(d.MARKERS)]
-            axes.plot(rows.x_km, rows.y_km, marker, color=color, ms=3.5, alpha=0.8, label=label)
+            axes.plot(rows.x_km, rows.y_km, **point_look(j), ms=3.5, alpha=0.8, label=label)
         chart.graticule(axes)
         axes.set(title=heading)
         axes.legend(fontsize=7.5, handletextpad=0.1)
-    return d.svg(figure)
+    return figure
 
 
-def mean_residuals(chart: Chart, by_class: Mapping[str, np.ndarray]) -> str:
+def mean_residuals(chart: Chart, by_class: Mapping[str, np.ndarray]) -> Figure:
+    """A map for each size class of its mean residual, (knot,)."""
     columns = min(4, len(by_class))
     figure, axes = chart.panels(math.ceil(len(by_class) / columns), columns, left=0.1)
-    limit = max(0.5, *(np.nanmax(np.abs(own)) for own in by_class.values()))
+    limit = max(0.5, *(np.nanmax(np.abs(means)) for means in by_class.values()))
     scale = color_scale(Normalize(-limit, limit), "PuOr_r")
     for panel, (heading, values) in zip(axes.flat, by_class.items(), strict=False):
         chart.paint(panel, values, scale)
@@ -108,4 +119,4 @@ def mean_residuals(chart: Chart, by_class: Mapping[str, np.ndarray]) -> str:
     color_bar(figure, axes.ravel(), scale, "mean residual")
     for panel in axes.flat[len(by_class) :]:
         panel.remove()
-    return d.svg(figure)
+    return figure

@@ -1,0 +1,1 @@
+"""The report on what a model is, and what it estimates."""

@@ -1,0 +1,67 @@
+"""The section on the estimates: yearly quantities, curves over size, and numbers at size."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from instar._errors import listing
+from instar._model.quantities import main_quantities
+from instar._report.blocks import Block, Grid, Picture, section
+from instar._report.content import Content
+from instar._report.estimates import figures
+from instar._report.wording import quantity_heading
+from instar._stock.layout import Layout
+from instar._wording import number, shown
+
+_LAGS = (3, 5, 7)
+
+
+def _stock_and_recruits(series: pd.DataFrame, layout: Layout) -> Iterator[Block]:
+    biomass, recruits = (series[series.quantity == name] for name in ("mmb", layout.name("recruits", sex="male")))
+    if lags := [lag for lag in _LAGS if lag + 2 < len(biomass)]:
+        caption = (
+            "Male recruits against mature male biomass some years before. The model knows no ages, so several lags are "
+            "shown, and it assumes no relation between the two."
+        )
+        yield Picture("stock-and-recruits", caption, figures.stock_and_recruits, biomass, recruits, lags)
+
+
+def _curves(curves: pd.DataFrame) -> Iterator[Block]:
+    """The figure of the curves that are not flat, if there are any."""
+    varying = curves[curves.groupby(["curve", "fleet"]).estimate.transform("nunique") > 1]
+    lacking = curves[curves.se.isna() & (curves.estimate > 0)]
+    names = (lacking.curve + " of " + lacking.fleet.fillna("")).str.removesuffix(" of ").unique()
+    gaps = f" No band is drawn where the data do not determine a curve: {listing(names)}." * bool(len(names))
+    if len(varying):
+        yield Picture("curves", f"Curves over size, with 95% intervals.{gaps}", figures.curves, varying)
+
+
+def _yearly_table(series: pd.DataFrame, quantities: Sequence[str], years: np.ndarray) -> Grid:
+    cells = {}
+    for row in series.itertuples():
+        text = number(row.estimate) + f" ({number(row.se)})" * (row.se > 0)
+        cells[row.year, row.quantity] = shown(text, row.estimate, SE=row.se)
+    units = series.groupby("quantity").unit.first()
+    header = ["Year", *(f"{quantity_heading(name)}, {units[name]}" for name in quantities)]
+    rows = [[year, *(cells.get((year, name), "") for name in quantities)] for year in years.tolist()]
+    return Grid("estimates", "Yearly estimates, with standard errors in parentheses.", header, rows, folded=True)
+
+
+@section("Estimates")
+def estimates(content: Content) -> Iterator[Block]:
+    tables, layout = content.results.tables, content.inputs.layout
+    series = tables["timeseries"]
+    main = main_quantities(series.quantity.unique())
+    by_group = [name for name in series.quantity.unique() if name.startswith("numbers_") and name not in main]
+    caption = (
+        "Estimates with 95% intervals. Numbers are at the start of the year. Recruits are shown in the year in "
+        "which they arrive, and are first surveyed in the next. F is that of fully selected males. A very wide "
+        "interval runs off its panel."
+    )
+    yield Picture("estimates", caption, figures.timeseries, series, [*main, *by_group], layout.years)
+    yield from _stock_and_recruits(series, layout)
+    yield from _curves(tables["curves"])
+    caption = "Numbers at size at the start of each year."
+    yield Picture("numbers-at-size", caption, figures.numbers_at_size, tables["numbers"], layout.years)
+    yield _yearly_table(series, main, layout.years)

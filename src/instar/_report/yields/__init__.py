@@ -1,0 +1,1 @@
+"""The report on equilibrium yield and the maximin F."""
