@@ -81,12 +81,13 @@ def settings_page() -> str:
 GRID = SizeGrid(np.arange(30.0, 135.0, 5))
 #: By title: the forms, what the manual says of them all, the start of their parameters' names, and their size grid.
 FORMS = {
-    "Selectivity and retention": (
-        curves.CURVES.having(curves.FLEET),
-        "A parameter's name starts with `capture_`, `retention_` or `survey_`.",
+    "Selectivity": (
+        curves.CURVES.having(curves.SELECTIVITY),
+        "A parameter's name starts with `capture_` for a fishery, and `survey_` for a survey.",
         "",
         GRID,
     ),
+    "Retention": (curves.CURVES.having(curves.RETENTION), "The share of the catch that is landed.", "retention_", GRID),
     "Molting": (curves.CURVES.having(curves.MOLT), "The chance of molting is one minus the curve.", "molt_", GRID),
     "The mean gain of a molt": (growth.INCREMENTS, "The choices of `growth.increment`.", "growth_", GRID),
     "Size after a molt": (

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from instar._errors import suggest
-from instar._population.forms.curves import CURVES, FLEET, MOLT
+from instar._population.forms.curves import CURVES, MOLT, RETENTION, SELECTIVITY
 from instar._population.forms.entry import Forms
 from instar._population.forms.growth import GROWTH, INCREMENTS
 
@@ -44,16 +44,21 @@ _CONDITIONS = {
     r"log_(m|n0)(_male|_female)?_(im)?mature$": 'stages = ["immature", "mature"] under [population]',
     r"log_n0(_male|_female)?_(new|old)$": 'stages = ["new", "old"] under [population]',
     r"log_(m|n0)_female": 'sexes = ["male", "female"] under [population]',
-}
-_FLEET_FORMS = _forms_by_stem(CURVES.having(FLEET))
-_OF_A_CURVE = re.compile(rf"(capture|retention|survey)_({'|'.join(_FLEET_FORMS)})(?=_|$)")
+}  #: The start of the names of a fleet's curve, its setting, and the trait of its forms.
+_FLEET_CURVES = (
+    ("capture", "capture", SELECTIVITY),
+    ("retention", "retention", RETENTION),
+    ("survey", "selectivity", SELECTIVITY),
+)
 
 
 def _condition(name: str) -> tuple[str, str] | None:
     """The pattern of the names of the parameter's kind, and what the settings need for there to be one."""
-    if curve := _OF_A_CURVE.match(name):
-        key, fleet = ("selectivity", "survey") if curve[1] == "survey" else (curve[1], "fishery")
-        return curve[0], f"{'female_' * name.endswith('_female')}{key} = {_FLEET_FORMS[curve[2]]} under its {fleet}"
+    for prefix, key, use in _FLEET_CURVES:
+        for stem, forms in _forms_by_stem(CURVES.having(use)).items():
+            if re.match(f"{prefix}_{stem}(_|$)", name):
+                female, fleet = "female_" * name.endswith("_female"), "survey" if prefix == "survey" else "fishery"
+                return f"{prefix}_{stem}", f"{female}{key} = {forms} under its {fleet}"
     return next(((kind, setting) for kind, setting in _CONDITIONS.items() if re.match(kind, name)), None)
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from instar._population.forms.curves import CURVES, FLEET, MOLT
+from instar._population.forms.curves import CURVES, MOLT, RETENTION, SELECTIVITY
 from instar._population.forms.growth import GROWTH, INCREMENTS
 from instar._population.forms.likelihoods import LIKELIHOODS, Likelihood
 from instar._population.forms.recruitment import RECRUIT_SIZES
@@ -18,7 +18,8 @@ Count = Annotated[int, Field(ge=1)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 YearPair = Annotated[list[int], Field(min_length=2, max_length=2)]
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
-CurveForm: Any = Literal[*CURVES.having(FLEET)]
+SelectivityForm: Any = Literal[*CURVES.having(SELECTIVITY)]
+RetentionForm: Any = Literal[*CURVES.having(RETENTION)]
 MoltForm: Any = Literal["always", "table", *CURVES.having(MOLT)]
 GrowthForm: Any = Literal["table", *GROWTH]
 IncrementForm: Any = Literal[*INCREMENTS]
@@ -132,12 +133,12 @@ class Fishery(Fleet):
     directed: bool = key(
         "Whether advice sets its F. Bycatch stays at its mean F. False by default if it lands nothing", True
     )
-    capture: CurveForm = key("Form of selectivity", "logistic")
-    retention: CurveForm = key(
+    capture: SelectivityForm = key("Form of selectivity", "logistic")
+    retention: RetentionForm = key(
         'Form of the share of the catch that is landed. "none" by default if all its rows are of discards', "logistic"
     )
-    female_capture: CurveForm | None = key("A curve of their own for females", None)
-    female_retention: CurveForm | None = key("A curve of their own for females", None)
+    female_capture: SelectivityForm | None = key("A curve of their own for females", None)
+    female_retention: RetentionForm | None = key("A curve of their own for females", None)
     capture_one_at: Positive | None = key("Divide selectivity by its value at this size", None)
     retention_one_at: Positive | None = key("Divide retention by its value at this size", None)
     discard_mortality: Share | None = key("Share of released crab that die. Needed if any are released", None)
@@ -158,8 +159,8 @@ class Fishery(Fleet):
 class Survey(Fleet):
     """A fleet that counts crab, at the start of a season, and kills none."""
 
-    selectivity: CurveForm = key("Form of selectivity", "logistic")
-    female_selectivity: CurveForm | None = key("A curve of their own for females", None)
+    selectivity: SelectivityForm = key("Form of selectivity", "logistic")
+    female_selectivity: SelectivityForm | None = key("A curve of their own for females", None)
     selectivity_one_at: Positive | None = key("Divide selectivity by its value at this size", None)
     selectivity_prior: bool = key("A normal prior on q times selectivity, from survey_selectivity.csv", False)
 

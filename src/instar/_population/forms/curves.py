@@ -1,7 +1,8 @@
 """The forms of a curve over size: selectivity, retention and the chance of not molting.
 
-Sizes z are (size, 1), in mm, and parameters (1, n), one value for each period. A curve is (size, n). One that has
-parameters to estimate is never exactly 0 or 1, so that no start makes a size impossible to catch or to discard.
+Sizes z are (size, 1), in mm, and parameters (1, n), one value for each period. A curve is (size, n). One with parameters
+is never exactly 0, so that no start makes a size impossible to catch. A retention must also stay clear of 1. If a dome's
+peak met a midpoint, no crab would be discarded there, and observed discards would bar the search from passing it.
 """
 
 import math
@@ -16,8 +17,8 @@ from instar._population.ops import Array
 from instar._population.special import expit
 
 CURVES = Forms()
-#: The traits of a curve: a fleet's selectivity or retention may have it; the chance of not molting may.
-FLEET, MOLT = "fleet", "molt"
+#: The traits of a curve, which say what it may be used for. The curve of molting is the chance of not molting.
+SELECTIVITY, RETENTION, MOLT = "selectivity", "retention", "molt"
 
 
 class SizesSeen(NamedTuple):
@@ -53,19 +54,21 @@ _SLOPE = FormParameter(
 )
 
 
-@CURVES.add("logistic", FLEET, MOLT, l50=size(), slope=_SLOPE)
+@CURVES.add("logistic", SELECTIVITY, RETENTION, MOLT, l50=size(), slope=_SLOPE)
 def logistic(sizes: np.ndarray, l50: Array, slope: Array) -> Array:
     """expit(slope (z − l50))"""
     return expit(ops.times(ops.plus(sizes, -l50), slope))
 
 
-@CURVES.add("logistic width", FLEET, l50=size(), width=width())
+@CURVES.add("logistic width", SELECTIVITY, RETENTION, l50=size(), width=width())
 def logistic_width(sizes: np.ndarray, l50: Array, width: Array) -> Array:
     """expit((z − l50) / width)"""
     return logistic(sizes, l50, 1 / width)
 
 
-@CURVES.add("logistic l95", FLEET, l50=size(), l95=size(lambda seen: seen.l50 + math.log(19) / seen.slope))
+@CURVES.add(
+    "logistic l95", SELECTIVITY, RETENTION, l50=size(), l95=size(lambda seen: seen.l50 + math.log(19) / seen.slope)
+)
 def logistic_l95(sizes: np.ndarray, l50: Array, l95: Array) -> Array:
     """expit(ln 19 (z − l50) / (l95 − l50))"""
     return logistic(sizes, l50, math.log(19) / (l95 - l50))
@@ -79,7 +82,8 @@ def logistic_cv(sizes: np.ndarray, l50: Array, cv: Array) -> Array:
 
 @CURVES.add(
     "logistic mixture",
-    FLEET,
+    SELECTIVITY,
+    RETENTION,
     mix=FormParameter(lambda _: Defaults(0.5, 0, 1, step=0.2)),
     l50=size(lambda seen: seen.large),
     slope=_SLOPE,
@@ -96,7 +100,8 @@ def logistic_mixture(sizes: np.ndarray, mix: Array, l50: Array, slope: Array, l5
 
 @CURVES.add(
     "free",
-    FLEET,
+    SELECTIVITY,
+    RETENTION,
     at_size=FormParameter(
         lambda _: positive(FROM_DATA, 1e-5, 1, by_size=True),
         lambda seen: np.clip(logistic(seen.sizes, seen.l50, seen.slope), 0.05, 0.9),
@@ -108,13 +113,13 @@ def free(sizes: np.ndarray, at_size: Array) -> Array:
     return ops.vstack(at_size, ops.spread(at_size[-1:, :], missing, at_size.shape[1])) if missing else at_size
 
 
-@CURVES.add("all", FLEET)
+@CURVES.add("all", SELECTIVITY, RETENTION)
 def all_sizes(sizes: np.ndarray) -> Array:
     """1 at every size."""
     return np.ones_like(sizes)
 
 
-@CURVES.add("none", FLEET)
+@CURVES.add("none", SELECTIVITY, RETENTION)
 def no_size(sizes: np.ndarray) -> Array:
     """0 at every size."""
     return np.zeros_like(sizes)
