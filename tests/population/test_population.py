@@ -195,3 +195,12 @@ def test_curves_pass_through_their_named_points():
     knife_edge = curves.logistic(sizes, one(87), one(1e4))
     assert 0 < knife_edge[0, 0] < 1e-30
     assert 1 - 1e-14 < knife_edge[1, 0] < 1
+
+
+def test_the_double_normal_is_half_a_normal_density_on_each_side_of_its_peak():
+    sizes = np.array([[5.0], [60], [80], [90], [100], [150], [2000]])
+    dome = curves.double_normal(sizes, np.array([[90.0, 100]]), one(10), np.array([[30.0, 2]]))
+    for period, (peak, fall_sd) in enumerate([(90, 30), (100, 2)]):
+        normal = stats.norm(peak, np.where(sizes[:, 0] < peak, 10, fall_sd))
+        np.testing.assert_allclose(dome[:, period], normal.pdf(sizes[:, 0]) / normal.pdf(peak), atol=1e-14)
+    assert (dome > 0).all()

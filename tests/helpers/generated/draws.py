@@ -297,7 +297,8 @@ def fleets(stock, dice):
     stock.settings["surveys"] = {name: {} for name in ["summer", "winter"][: dice.pick(1, 1, 1, 2)]}
 
 
-_CURVES = ("logistic", "logistic", "logistic", "logistic width", "logistic l95", "logistic mixture", "free")
+_RETENTIONS = ("logistic", "logistic", "logistic", "logistic width", "logistic l95", "logistic mixture", "free")
+_CURVES = ("logistic", "logistic", "double normal", *_RETENTIONS[3:])
 
 
 def _curve(stock, dice, fleet, key, share, forms, female_forms):
@@ -319,12 +320,16 @@ def _curve(stock, dice, fleet, key, share, forms, female_forms):
             "logistic l95": {"l50": l50, "l95": l50 + math.log(19) * width},
             "logistic mixture": {"mix": 0.4, "l50": l50 + 3 * width, "slope": 1 / width, "l50_2": l50 - width}
             | {"slope_2": 1.2 / width},
+            "double normal": {"peak": l50 + 2 * width, "rise_sd": 1.7 * width, "fall_sd": 5 * width},
             "free": {"at_size": {z: _rising(z, l50, 1.5 * width) * dice.uniform(0.8, 0.98) for z in sizes}},
         }.get(form, {})
         for part, value in parts.items():
             name = stock.name(f"{stem}_{part}", fleet, sex if len(by_sex) > 1 else "")
-            weak = form == "logistic mixture" and (width / 2 if "l50" in part else value / 5)
-            stock.add(name, value, block_step=part == "l50" and form != "logistic l95" and width / 2, weak=weak)
+            is_size = "l50" in part or part == "peak"
+            weak = form in ("logistic mixture", "double normal") and (width / 2 if is_size else value / 5)
+            stock.add(
+                name, value, block_step=part in ("l50", "peak") and form != "logistic l95" and width / 2, weak=weak
+            )
             if form == "free":  # one value sets the scale, which F or q could take as well
                 stock.set_options(f"{name}[{sizes[-2]:g}]", fixed=value[sizes[-2]])
 
@@ -483,8 +488,8 @@ def fisheries(stock, dice):
         settings |= {"directed": False} if role != "directed" else dice.maybe(0.2, directed=True)
         lands = role != "discards"
         _curve(stock, dice, name, "capture", 0.5, (*_CURVES, "all"), (*_CURVES, "all", "none"))
-        retention = (*_CURVES, "all", "all") if lands else ("none",)
-        _curve(stock, dice, name, "retention", 0.6, retention, (*_CURVES, "all", *["none"] * 6) * lands)
+        retention = (*_RETENTIONS, "all", "all") if lands else ("none",)
+        _curve(stock, dice, name, "retention", 0.6, retention, (*_RETENTIONS, "all", *["none"] * 6) * lands)
         settings |= dice.maybe(0.1, within="summer")
         releases = settings.get("retention") != "all" or settings.get("female_retention", "all") != "all"
         if releases:

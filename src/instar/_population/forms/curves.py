@@ -99,6 +99,23 @@ def logistic_mixture(sizes: np.ndarray, mix: Array, l50: Array, slope: Array, l5
 
 
 @CURVES.add(
+    "double normal",
+    SELECTIVITY,
+    peak=size(lambda seen: seen.l50 + 2 / seen.slope),
+    rise_sd=width(lambda seen: 2 / seen.slope),
+    fall_sd=width(lambda seen: 6 / seen.slope),
+)
+def double_normal(sizes: np.ndarray, peak: Array, rise_sd: Array, fall_sd: Array) -> Array:
+    """A dome: exp(−(z − peak)² / (2 sd²)), with rise_sd under the peak and fall_sd above it. The two halves are
+    joined smoothly over about 1 mm, by expit(5 (z − peak)), as in GMACS.
+    """
+    past_peak = ops.plus(sizes, -peak)
+    rise, fall = (ops.exp(-0.5 * ops.times(past_peak, 1 / sd) ** 2) for sd in (rise_sd, fall_sd))
+    above = expit(5 * past_peak)
+    return (above + (1 - above) * rise) * (1 - above + above * fall)
+
+
+@CURVES.add(
     "free",
     SELECTIVITY,
     RETENTION,
