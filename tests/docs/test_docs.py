@@ -4,15 +4,17 @@ import re
 import runpy
 import shutil
 import subprocess
-import textwrap
+import sys
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers.common import ROOT, command, replace_in
+from helpers.common import ROOT, command, edit_table, replace_in
 from helpers.spatial_world import simulate
 
 import instar
-from instar._population.forms import curves
+from instar._judge import concern, judge
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -87,8 +89,33 @@ def test_the_tutorial_gives_what_it_shows(tutorial, tmp_path, monkeypatch):
     assert "differs in meaning: 100 mm in run; 110 mm in other." in compared
 
 
-def test_the_contributors_curve_is_half_at_its_l50():
-    names = dict(vars(curves))
-    exec(textwrap.dedent(blocks("docs/contributing.md", "python")[0]), names)
-    at_size = names["gompertz"](np.array([[90.0], [100.0]]), np.array([[90.0]]), np.array([[0.1]]))
-    assert at_size.ravel() == pytest.approx([0.5, 0.5 ** np.exp(-1)])
+def test_the_contributors_curve_is_all_that_the_source_has_of_it():
+    entry = blocks("docs/contributing.md", "python")[0]
+    sources = [path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py")]
+    (source,) = [text for text in sources if re.search("double.normal|rise_sd", text)]
+    assert entry in source
+
+
+def test_the_contributors_likelihood_is_one_entry(tutorial):
+    """In a process of its own, since the settings take their choices from the entries once."""
+    entry = blocks("docs/contributing.md", "python")[1]
+    usual = instar.fit(tutorial)
+    series = usual.composition_fits.series.iloc[0]
+    with (tutorial / "stock.toml").open("a", encoding="utf-8") as settings:
+        settings.write(f'\n[series]\n{series}.likelihood = "freeman-tukey"\n')
+    program = f"from instar._population.forms.likelihoods import *\n{entry}\nimport instar\n"
+    (tutorial.parent / "fit.py").write_text(program + "instar.fit('mystock').save('run')", encoding="utf-8")
+    subprocess.run([sys.executable, "fit.py"], cwd=tutorial.parent, check=True)
+    cells = pd.read_csv(tutorial.parent / "run" / "composition_fits.csv").query("series == @series")
+    by_hand = 2 * cells.sample_size * (np.sqrt(cells.observed) - np.sqrt(cells.predicted)) ** 2
+    assert cells.drop_duplicates("year").objective.sum() == pytest.approx(by_hand.sum())
+
+
+def test_the_contributors_concern_is_told(stock, monkeypatch):
+    names = vars(concern) | {"Inputs": object, "Iterator": Iterator}
+    exec(blocks("docs/contributing.md", "python")[2], names)
+    monkeypatch.setattr(judge, "_OF_THE_INPUTS", (names["short_indices"],))
+    assert command("check", stock, "--json").json["concerns"] == []
+    edit_table(stock / "indices.csv", lambda rows: rows[(rows.year > 2022) | (rows.maturity == "mature")])
+    (told,) = command("check", stock, "--json").json["concerns"]
+    assert "immature is fitted in only 3 years" in told

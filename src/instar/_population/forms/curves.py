@@ -1,8 +1,8 @@
 """The forms of a curve over size: selectivity, retention and the chance of not molting.
 
-Sizes z are (size, 1), in mm, and parameters (1, n), one value for each period. A curve is (size, n). One with parameters
-is never exactly 0, so that no start makes a size impossible to catch. A retention must also stay clear of 1. If a dome's
-peak met a midpoint, no crab would be discarded there, and observed discards would bar the search from passing it.
+Sizes z are (size, 1), in mm, and parameters (1, n), one value for each period. A curve is (size, n). One with
+parameters is never exactly 0, so that no start makes a size impossible to catch. A retention must also stay clear of 1.
+If a dome's peak met a midpoint, no crab would be discarded there, and observed discards would bar the search's way.
 """
 
 import math
