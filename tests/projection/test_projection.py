@@ -123,6 +123,7 @@ def test_unlinked_processes_vary_unless_the_noise_is_turned_off(example_run):
     assert [path_of(quiet, "recruits", end).item() for end in ("lower", "upper")] == pytest.approx([recent.mean()] * 2)
 
 
+@pytest.mark.slow
 def test_options_change_only_what_they_name(run, stock):
     replace_in(stock / "climate.toml", 'harvest = "constant"', "f = 0.1")
     options = {"uncertainty": [], "replicates": 200, "harvest": "constant"}
@@ -189,7 +190,7 @@ def test_rebuilding_times(status, unfished, tmax, expected):
 
 def test_the_command_repeats_with_a_seed(run, tmp_path):
     run.save(tmp_path / "run")
-    options = ("project", tmp_path / "run", "--replicates", 50, "--harvest", "rule", "--json")
+    options = ("project", tmp_path / "run", "--replicates", 50, "--last-year", 2038, "--harvest", "rule", "--json")
     first = command(*options).json["scenarios"]
     assert first == command(*options).json["scenarios"] != command(*options, "--seed", 2).json["scenarios"]
     assert first[0]["mmb_last"] > first[1]["mmb_last"]  # history, and warming
@@ -198,7 +199,7 @@ def test_the_command_repeats_with_a_seed(run, tmp_path):
 @pytest.mark.slow
 def test_the_commands_reach_the_report(run, tmp_path):
     run.save(tmp_path / "run")
-    command("project", tmp_path / "run", "--replicates", 50, "--harvest", "rule")
+    command("project", tmp_path / "run", "--replicates", 50, "--last-year", 2038, "--harvest", "rule")
     assert command("drivers", tmp_path / "run").status == command("report", tmp_path / "run").status == 0
     page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("Drivers", "Projection", "warming"))

@@ -71,10 +71,10 @@ def under(year: AverageYear, scenarios: Scenarios) -> AverageYear:
         gears = {sex: _changed_gear(gear, sizes, scenarios) for sex, gear in fisheries[name].gear.items()}
         fisheries[name] = Fishery(gears, fisheries[name].f)
     biology = {
-        sex: replace(given, growth=[scaled_growth(given.growth[0], sizes, float(scenarios.growth[0]))])
-        for sex, given in rates.biology.items()
+        sex: replace(usual, growth=[scaled_growth(usual.growth[0], sizes, float(scenarios.growth[0]))])
+        for sex, usual in rates.biology.items()
     }
-    m = {group: given * scenarios.natural_mortality[None, :] for group, given in rates.m.items()}
+    m = {group: usual * scenarios.natural_mortality[None, :] for group, usual in rates.m.items()}
     return replace(year, rates=replace(rates, m=m, biology=biology, fisheries=fisheries))
 
 

@@ -22,7 +22,7 @@ def parameter_draws(estimate: Estimate, center: np.ndarray, count: int, rng: np.
     """
     coordinates, root = estimate.coordinates, estimate.uncertainty.unique_root(POORLY_DETERMINED)
     points = estimate.x + rng.standard_normal((count, len(root))) @ root.T
-    errors = np.array([coordinates.region.nearest(x) for x in points]) - estimate.x
+    errors = np.array([coordinates.region.nearest(point) for point in points]) - estimate.x
     yearly_m = [m.deviations for name, m in estimate.inputs.parameters.by_name.items() if name.startswith("log_m")]
     for name in dict.fromkeys(coordinates.names):
         if name.startswith(LOG_NUMBERS) or name in yearly_m:

@@ -12,7 +12,7 @@ from instar._advice.reference_points import reference_points
 from instar._estimation.fit import Estimate
 from instar._model.state import state_at
 from instar._population import ops
-from instar._population.rates import Numbers
+from instar._population.rates import Group, Numbers
 from instar._projection.cohorts import YoungCohorts
 from instar._projection.density import Density
 from instar._projection.draws import centered, generator, parameter_draws
@@ -46,15 +46,14 @@ class Start:
         self.layout, self.at_estimate = layout, basis(estimate.state, self.advice)
         check_currency(inputs.file, self.at_estimate.year, self.advice.currency)
         seen = state_at(inputs, cohorts.without_unseen) if cohorts.unseen else estimate.state
-        numbers = {group: x[:, -1:] for group, x in seen.numbers[0].items()}
+        numbers = {group: by_year[:, -1:] for group, by_year in seen.numbers[0].items()}
         self.basis, points = self.at_estimate, estimate.x[None, :]
         if "fit" in settings.uncertainty:
             center = estimate.coordinates.of(cohorts.without_unseen)
             points = parameter_draws(estimate, center, settings.replicates, generator(seed, "fit"))
             drawn = BasisFunction(estimate.recording, self.advice)(points)
-            numbers = {group: centered(x, numbers[group]) for group, x in drawn.next_numbers.items()}
-            biomass = {group: centered(x, self.basis.last_biomass[group]) for group, x in drawn.last_biomass.items()}
-            self.basis = replace(drawn, last_biomass=biomass)
+            numbers = _each_centered(drawn.next_numbers, numbers)
+            self.basis = replace(drawn, last_biomass=_each_centered(drawn.last_biomass, self.basis.last_biomass))
         self._reference_points()
         self._history = self._yearly(estimate, density, points)
         self._recent_rates(estimate, settings, cohorts)
@@ -74,8 +73,8 @@ class Start:
         state, count = estimate.recording.state, len(self.layout.years)
         yearly = yearly_rates(state) | density.rows(state.numbers[0])
         yearly |= {_recruits_of(sex): biology.recruits for sex, biology in state.rates.biology.items()}
-        outputs = estimate.recording.outputs([ops.spread(x, 1, count) for x in yearly.values()])
-        values = np.array([outputs.values(x) for x in (estimate.x, *points)])
+        outputs = estimate.recording.outputs([ops.spread(row, 1, count) for row in yearly.values()])
+        values = np.array([outputs.values(point) for point in (estimate.x, *points)])
         return dict(zip(yearly, values.T.reshape(len(yearly), count, -1), strict=True))
 
     def _recent_rates(self, estimate: Estimate, settings: Projection, cohorts: YoungCohorts) -> None:
@@ -87,13 +86,14 @@ class Start:
         self.recent_years = self.layout.years[columns]
         m = {name: self._history[name][columns] for name in yearly_rates(estimate.state) if name != "recruits"}
         self._seen_recruits = {sex: self._history[_recruits_of(sex)][pool] for sex in rates.biology}
+        is_seen = np.isin(columns, seen)[:, None]
         recruits = {
-            sex: np.where(np.isin(columns, seen)[:, None], self._history[_recruits_of(sex)][columns], x.mean(axis=0))
-            for sex, x in self._seen_recruits.items()
+            sex: np.where(is_seen, self._history[_recruits_of(sex)][columns], pooled.mean(axis=0))
+            for sex, pooled in self._seen_recruits.items()
         }
         self.recent_m, self.recent_recruits = _about_estimate(m), _about_estimate(recruits)
         self.mean_m, self.mean_recruits = (
-            _about_estimate({name: x.mean(axis=0, keepdims=True) for name, x in recent.items()})
+            _about_estimate({name: by_year.mean(axis=0, keepdims=True) for name, by_year in recent.items()})
             for recent in (m, recruits)
         )
         self.recent_molt = {
@@ -112,14 +112,15 @@ class Start:
         if resampled or "fit" in settings.uncertainty:
             pools = _about_estimate(self._seen_recruits)
             picks = generator(seed, "cohorts").integers(len(pools["male"]), size=shape)
-            recruits = {sex: x[picks, np.arange(shape[1]) % x.shape[1]] for sex, x in pools.items()}
+            recruits = {sex: pool[picks, np.arange(shape[1]) % pool.shape[1]] for sex, pool in pools.items()}
         if not resampled:  # the middle of the draws is then the projection without them
             recruits = {
-                sex: x * np.median(self.mean_recruits[sex]) / np.median(x.mean(axis=0)) for sex, x in recruits.items()
+                sex: drawn * np.median(self.mean_recruits[sex]) / np.median(drawn.mean(axis=0))
+                for sex, drawn in recruits.items()
             }
         return {
-            group: x + np.hstack([cohort.survivors[group] for cohort in cohorts.unseen]) @ recruits[group.sex]
-            for group, x in numbers.items()
+            group: seen + np.hstack([cohort.survivors[group] for cohort in cohorts.unseen]) @ recruits[group.sex]
+            for group, seen in numbers.items()
         }
 
     def level(self, name: str, years: Sequence[int]) -> np.ndarray:
@@ -128,6 +129,11 @@ class Start:
         return centered(means[1:], np.ones(1))
 
 
+def _each_centered(draws: Mapping[Group, np.ndarray], estimates: Mapping[Group, np.ndarray]) -> Numbers:
+    """Each group's draws at size, scaled so that their median is its estimate."""
+    return {group: centered(draws[group], estimates[group]) for group in draws}
+
+
 def _about_estimate(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The draws in arrays whose first column is the estimate, scaled so that their median is that estimate."""
-    return {name: centered(x[:, 1:], x[:, :1]) for name, x in values.items()}
+    return {name: centered(columns[:, 1:], columns[:, :1]) for name, columns in values.items()}
