@@ -52,13 +52,9 @@ def test_the_start(shared, tmp_path):
     assert np.median(np.abs(core.cold_pool_before_km2 / core.cold_pool_index_before_km2 - 1)) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("knots", "prefix", "point"),
-    [
-        (50, "gamma_", "estimate"),
-        pytest.param(50, "", "estimate", marks=pytest.mark.slow),
-        pytest.param(100, "", "at_value", marks=pytest.mark.slow),
-    ],
+    ("knots", "prefix", "point"), [(50, "", "estimate"), (50, "gamma_", "estimate"), (100, "", "at_value")]
 )
 def test_the_stored_points(shared, tmp_path, knots, prefix, point):
     changes = [("knots50", f"knots{knots}"), ('"lognormal"', '"gamma"' if prefix else '"lognormal"')]

@@ -128,6 +128,7 @@ def test_profiled_values_change_little_and_are_stored(small_fit, tmp_path, monke
     assert again.objective == pytest.approx(run.objective, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_bare_model_fits_and_reports(world, tmp_path):
     """One class, with no catch, strata, temperatures or maturity, and a name that is markup."""
     edit_table(world.folder / "hauls.csv", lambda t: t[t.size_class == 1].drop(columns=["stratum", "bottom_temp"]))
