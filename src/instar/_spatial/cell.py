@@ -37,7 +37,7 @@ def pass_year(rates: ClassRates, states: Array, f: Array, m: Array, maturity: Ar
     The smallest class's mature share is given and not carried, so its logit comes out as 0. That class's process
     error is mostly recruits; shared with its mature crab, it would build them up until none were left to grow.
     """
-    size, one = len(rates.growth), np.ones((1, 1))
+    size, ones = len(rates.growth), np.ones((1, 1))
     density, recruits = ops.exp(states[:size, :]), (ops.exp(log_recruits), rates.recruit_shares[:, None])
     if rates.stages == 1:
         numbers = {Group("male", "all"): density}
@@ -48,14 +48,14 @@ def pass_year(rates: ClassRates, states: Array, f: Array, m: Array, maturity: Ar
             Group("male", "immature"): density / (1 + ops.exp(logit)),
             Group("male", "mature"): density / (1 + ops.exp(-logit)),
         }
-        biology = Biology(one, [rates.growth], maturity, *recruits)
+        biology = Biology(ones, [rates.growth], maturity, *recruits)
     year = Year(
         Calendar(("male",), tuple(group.stage for group in numbers), _SEASONS),
         Rates(
             {group: m[j * size : (j + 1) * size, :] for j, group in enumerate(numbers)},
-            [rates.fishery_time * one, 0 * one, (1 - rates.fishery_time) * one],
+            [rates.fishery_time * ones, 0 * ones, (1 - rates.fishery_time) * ones],
             {"male": biology},
-            {"fishery": Fishery({"male": Gear(f, one, f)}, {_FISHERY: {"male": one}})},
+            {"fishery": Fishery({"male": Gear(f, ones, f)}, {_FISHERY: {"male": ones}})},
         ),
     )
     path = year.steps.advance(numbers)
