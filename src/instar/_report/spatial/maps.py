@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,10 @@ from instar._spatial.cold_pool import COLD
 
 _DECADES = 1e4
 MOST_YEARS = 48
+
+
+def _small_title(panel: Axes, title: str, weight: str = "normal") -> None:
+    panel.set_title(title, size=8.5, weight=weight, pad=3)
 
 
 def _large_maps(chart: Chart, count: int) -> tuple[Figure, list[Axes]]:
@@ -60,26 +65,35 @@ def densities(chart: Chart, rows: Mapping[str, pd.DataFrame], years: Mapping[int
         scale = color_scale(LogNorm(least, shown.max()))
         for panel, values, title in zip(row, shown, years.values(), strict=True):
             chart.paint(panel, values, scale)
-            panel.set_title(title, size=8.5, weight="normal", pad=3)
+            _small_title(panel, title)
         row[0].set_ylabel(heading, weight="bold")
         color_bar(figure, row, scale, "crab per km²", "min" if least > shown.min() else "neither")
+    return figure
+
+
+def _gallery(chart: Chart, values: Sequence[np.ndarray], columns: int, scale: ScalarMappable, **bar: Any) -> Figure:
+    """A small map for each of `values`, (knot,), in up to `columns` columns. The maps are the figure's first axes.
+
+    bar: the label and any other arguments of their one `color_bar`.
+    """
+    columns = min(columns, len(values))
+    figure, axes = chart.panels(math.ceil(len(values) / columns), columns, left=0.1)
+    for panel, at_knots in zip(axes.flat, values, strict=False):
+        chart.paint(panel, at_knots, scale)
+    color_bar(figure, axes.ravel(), scale, **bar)
+    for panel in axes.flat[len(values) :]:
+        panel.remove()
     return figure
 
 
 def by_year(chart: Chart, table: pd.DataFrame, titles: Mapping[int, str], label: str) -> Figure:
     """A map of a (year, knot) table for each of the last years. Zero is gray."""
     table = table.tail(MOST_YEARS)
-    columns = min(6, len(table))
-    figure, axes = chart.panels(math.ceil(len(table) / columns), columns, left=0.1)
     values = table.where(table > 0).to_numpy()
     top = float(np.nanquantile(values, 0.98)) if np.isfinite(values).any() else 1.0
-    scale = color_scale(Normalize(0, top), "plasma_r")
-    for panel, year, at_knots in zip(axes.flat, table.index, values, strict=False):
-        chart.paint(panel, at_knots, scale)
-        panel.set_title(titles[year], size=8.5, weight="normal", pad=3)
-    color_bar(figure, axes.ravel(), scale, label, "max")
-    for panel in axes.flat[len(table) :]:
-        panel.remove()
+    figure = _gallery(chart, values, 6, color_scale(Normalize(0, top), "plasma_r"), label=label, extend="max")
+    for panel, year in zip(figure.axes, table.index, strict=False):
+        _small_title(panel, titles[year])
     return figure
 
 
@@ -91,7 +105,7 @@ def core_and_cold(chart: Chart, in_core: pd.DataFrame, hauls: pd.DataFrame, year
         chart.paint(panel, in_core.loc[year].to_numpy(dtype=float), scale)
         cold = hauls[(hauls.year == year - 1) & (hauls.bottom_temp <= COLD)]
         panel.plot(cold.x_km, cold.y_km, ".", ms=2.5, color=BLUE, rasterized=len(cold) > 500)
-        panel.set_title(title, size=8.5, weight="normal", pad=3)
+        _small_title(panel, title)
     return figure
 
 
@@ -109,14 +123,9 @@ def centers(chart: Chart, panels: Mapping[str, Sequence[tuple[str, pd.DataFrame]
 
 def mean_residuals(chart: Chart, by_class: Mapping[str, np.ndarray]) -> Figure:
     """A map for each size class of its mean residual, (knot,)."""
-    columns = min(4, len(by_class))
-    figure, axes = chart.panels(math.ceil(len(by_class) / columns), columns, left=0.1)
     limit = max(0.5, *(np.nanmax(np.abs(means)) for means in by_class.values()))
     scale = color_scale(Normalize(-limit, limit), "PuOr_r")
-    for panel, (heading, values) in zip(axes.flat, by_class.items(), strict=False):
-        chart.paint(panel, values, scale)
-        panel.set_title(heading, size=8.5, pad=3)
-    color_bar(figure, axes.ravel(), scale, "mean residual")
-    for panel in axes.flat[len(by_class) :]:
-        panel.remove()
+    figure = _gallery(chart, list(by_class.values()), 4, scale, label="mean residual")
+    for panel, heading in zip(figure.axes, by_class, strict=False):
+        _small_title(panel, heading, "bold")
     return figure
