@@ -66,6 +66,7 @@ def test_a_report_needs_no_network_shows_every_image_and_fits_the_page(inspect, 
     assert seen == {"requests": [], "images": figures, "broken": [], "screen": [], "paper": []}
 
 
+@pytest.mark.slow
 def test_a_comparison_of_many_runs_with_long_names_does_too(inspect, example_fit, tmp_path):
     runs = {f"model_24_{j}_with_time_varying_natural_mortality": example_fit for j in range(12)}
     seen = inspect(instar.write_report(runs, tmp_path / "many.html").read_text(encoding="utf-8"))
