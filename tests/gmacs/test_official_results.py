@@ -52,12 +52,12 @@ def printed_numbers(path, groups, sizes):
     lines = [line.split() for line in path.read_text(encoding="latin-1").split("\n")]
 
     if ["N_males_mature"] in lines:
-        found = {}
+        by_group = {}
         for sex in ("male", "female"):
             starts = (lines.index([f"N_{sex}s{end}"]) + 1 for end in ("", "_mature"))
             total, mature = (np.array(list(takewhile(lambda row: len(row) == sizes, lines[j:])), float) for j in starts)
-            found |= {Group(sex, "mature"): mature, Group(sex, "immature"): total - mature}
-        return found
+            by_group |= {Group(sex, "mature"): mature, Group(sex, "immature"): total - mature}
+        return by_group
     rows = [row for row in lines if len(row) == sizes + 4 and row[3] == "new_shell"]
     return {
         group: np.array([row[4:] for row in rows if row[1] == group.sex and group.stage in (row[2], "all")], float)

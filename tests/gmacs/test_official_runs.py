@@ -4,6 +4,7 @@ import functools
 import json
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -11,14 +12,20 @@ import pytest
 from instar._errors import InputError
 from instar._gmacs.reading import read_gmacs, read_gmacs_parameters
 
-# Layout, the file with its best parameter values, and the number of estimated parameters.
+
+class OfficialRun(NamedTuple):
+    layout: str
+    best_values: str  # the file that holds them
+    estimated: int  # the number of such parameters
+
+
 RUNS = {
-    "snow-2023": ("2023", "gmacs.par", 407),
-    "snow-2023-refit": ("January 2024", "gmacs.pin", 407),
-    "snow-2024-v2.20.22": ("2.20.22", "gmacs.par", 402),
-    "snow-2024-v2.20.31": ("2.20.31", "gmacs.par", 400),
-    "bbrkc-2025": ("2.20.32", "Gmacsall.out", 391),
-    "smbkc-2024": ("2.20.31", "gmacs.par", 159),
+    "snow-2023": OfficialRun("2023", "gmacs.par", 407),
+    "snow-2023-refit": OfficialRun("January 2024", "gmacs.pin", 407),
+    "snow-2024-v2.20.22": OfficialRun("2.20.22", "gmacs.par", 402),
+    "snow-2024-v2.20.31": OfficialRun("2.20.31", "gmacs.par", 400),
+    "bbrkc-2025": OfficialRun("2.20.32", "Gmacsall.out", 391),
+    "smbkc-2024": OfficialRun("2.20.31", "gmacs.par", 159),
 }
 REPORTED = ["snow-2023", "snow-2024-v2.20.22", "bbrkc-2025", "smbkc-2024"]
 
@@ -30,7 +37,7 @@ def load(shared):
         folder = shared / "gmacs" / name
         files = read_gmacs(folder)
         reference = json.loads((folder / "reference-inputs.json").read_text())
-        return files, read_gmacs_parameters(folder / RUNS[name][1], files), reference
+        return files, read_gmacs_parameters(folder / RUNS[name].best_values, files), reference
 
     return run
 
@@ -44,22 +51,21 @@ def in_year(parameter, year, values):
 
 
 def span(years):
-    return range(years[0], years[1] + 1)
+    return range(years.first, years.last + 1)
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_layout_and_number_of_estimated_parameters(load, name):
     files, estimates, _ = load(name)
-    count = sum(parameter.estimated for parameter in files.parameters.values())
-    for fishing in (fleet.fishing for fleet in files.fleets):
-        count += len(fishing.times) * fishing.log_mean.estimated
-        count += len(fishing.female_times) * fishing.log_female_offset.estimated
-    phases = files.recruitment.deviation_phase, files.recruitment.sex_ratio_phase
-    count += len(span(files.recruitment.deviation_years)) * sum(phase > 0 for phase in phases)
-    assert (files.layout, count) == (RUNS[name][0], RUNS[name][2])
+    deviations, is_estimated = files.recruitment.deviations, {key: p.estimated for key, p in files.parameters.items()}
+    for rate in (rate for fleet in files.fleets for rate in (fleet.f, fleet.female_f)):
+        is_estimated |= dict.fromkeys(rate.deviation_keys, rate.log_mean.estimated)
+    is_estimated |= dict.fromkeys(deviations.keys("rec_dev_est").values(), deviations.phase > 0)
+    is_estimated |= dict.fromkeys(deviations.keys("logit_rec_prop_est").values(), deviations.sex_ratio_phase > 0)
+    assert (files.layout.name, sum(is_estimated.values())) == (RUNS[name].layout, RUNS[name].estimated)
     # No warning means that every fixed parameter is stored at its start, and the others within bounds.
     assert estimates.warnings == ()
-    assert estimates.values.keys() == files.parameters.keys()
+    assert estimates.values.keys() == is_estimated.keys()
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -82,7 +88,7 @@ def test_settings_and_given_tables(load, name):
         "growth_year": prj.growth_year,
     }
     year = prj.growth_year - dims.first_year
-    np.testing.assert_allclose(files.weight_at_size[:, :, year], reference["weight"])
+    np.testing.assert_allclose(files.at_size.weight[:, :, year], reference["weight"])
     shares = dims.season_shares[np.array(span(prj.season_share_years)) - dims.first_year]
     np.testing.assert_allclose(shares.mean(axis=0), reference["season_share"])
     for sex, growth in enumerate(files.growth):
@@ -99,15 +105,15 @@ def test_mean_rates_follow_from_the_records(load, name):
 
     def at_size(curve, year):
         p = [in_year(parameter, year, values) for parameter in curve.parameters]
-        if curve.form.startswith("logistic"):
-            width = p[1] if curve.form == "logistic" else (p[1] - p[0]) / math.log(19)
+        if curve.form.native.startswith("logistic"):
+            width = p[1] if curve.form.native == "logistic width" else (p[1] - p[0]) / math.log(19)
             p = 1 / (1 + np.exp((p[0] - sizes) / width))
-        shape = np.array(p) if curve.parameters else np.full(len(sizes), float(curve.form == "one"))
+        shape = np.array(p) if curve.parameters else np.full(len(sizes), float(curve.form.native == "all"))
         return shape / shape[-1] if curve.divided_by_last_class else shape
 
     def base(group):
-        own = values[group.parameter.key]
-        return own if group.relative_to is None else base(files.mortality[group.relative_to]) * math.exp(own)
+        value = values[group.parameter.key]
+        return value if group.relative_to is None else base(files.mortality[group.relative_to]) * math.exp(value)
 
     def mortality(group, year):
         if group.follows is not None:
@@ -118,8 +124,9 @@ def test_mean_rates_follow_from_the_records(load, name):
     means = [np.mean([mortality(g, year) for year in span(prj.mortality_years)]) for g in files.mortality]
     np.testing.assert_allclose(means, np.ravel(reference["M"]), rtol=1e-7)
     for k, fleet in enumerate(files.fleets[: len(reference["fleets"])]):
-        stored = estimates.fishing[k]
-        rates = [stored.log_fbar + d for (year, _), d in stored.log_fdev.items() if year in span(prj.fishing_years)]
+        by_time = zip(fleet.f.times, fleet.f.deviation_keys, strict=True)
+        keys = [key for (year, _), key in by_time if year in span(prj.fishing_years)]
+        rates = [values[fleet.f.log_mean.key] + values[key] for key in keys]
         assert np.exp(rates).sum() / len(span(prj.fishing_years)) == pytest.approx(reference["mean_F"][k])
         for key in ("capture", "retention"):
             for sex, curve in enumerate(getattr(fleet, key)):
@@ -147,20 +154,17 @@ def test_the_report_agrees_with_the_par_file(load, shared, name):
     files, par, _ = load(name)
     report = read_gmacs_parameters(shared / "gmacs" / name / "Gmacsall.out", files)
     recovered = {w.cause.split()[0] for w in report.warnings}
-    assert len(recovered) == (2 if files.layout == "2023" else 0)
+    assert len(recovered) == (2 if files.layout.name == "2023" else 0)
+    assert report.values.keys() == par.values.keys()
     for key, value in par.values.items():
-        assert report.values[key] == pytest.approx(value, rel=1e-8, abs=2e-5 if key in recovered else 1e-8)
-    for ours, theirs in zip(report.fishing, par.fishing, strict=True):
-        assert ours.log_fdev == pytest.approx(theirs.log_fdev, abs=1e-8)
-        assert ours.log_fdov == pytest.approx(theirs.log_fdov, abs=1e-8)
-    assert report.recruitment_deviations == pytest.approx(par.recruitment_deviations, abs=1e-8)
-    assert report.sex_ratio_logits == pytest.approx(par.sex_ratio_logits, abs=1e-8)
+        rel = 1e-8 if key in files.parameters else 0  # the others are deviations
+        assert report.values[key] == pytest.approx(value, rel=rel, abs=2e-5 if key in recovered else 1e-8)
     assert report.objective == pytest.approx(par.objective, abs=1e-7)
 
 
 def test_quirks_of_the_2023_version(load):
     files, _, _ = load("snow-2023")
-    assert files.recruitment.residuals_are_zero
+    assert files.recruitment.bias_correction is None
     assert files.fleets[0].retention[0].divided_by_last_class
     assert files.fleets[3].capture[0].uncovered_years == (2023,)
     assert ["covers 2023" in warning.cause for warning in files.warnings] == [True]
@@ -170,7 +174,7 @@ def test_quirks_of_the_2023_version(load):
         (2019, 2019),
     ]
     penalties = files.penalties
-    assert (penalties.selectivity_smoothing, penalties.selectivity_smoothing_count) == (3, 2)
+    assert penalties.selectivity_smoothing == 3 * 2  # counted once for each sex
     assert (len(penalties.mortality_deviation_parameters), penalties.mortality_deviation_sd) == (12, 2)
     assert load("snow-2023-refit")[0].warnings == ()
 
@@ -180,11 +184,11 @@ def test_king_crab_features(load):
     assert [len(composition.parts) for composition in red.compositions] == [1, 1, 1, 2, 2, 2, 2, 2]
     assert (red.dimensions.last_class, red.fleets[4].nested_in) == ((20, 16), 5)
     assert red.initial_numbers.log_numbers[0][0] is None
-    assert [len(growth.increments[0].blocks) for growth in red.growth] == [0, 2]
-    assert (red.penalties.sex_ratio, red.fleets[0].fishing.mean_deviation_weight) == (10, 10000)
+    assert [len(growth.parameters[0].blocks) for growth in red.growth] == [0, 2]
+    assert (red.penalties.sex_ratio, red.penalties.mean_f_deviation[0]) == (10, 10000)
     assert (red.recruitment.bias_correction, blue.recruitment.bias_correction) == ((1, 1), (0, 1))
     assert blue.mortality[0].parameter.blocks[0].combine == "replace"
-    assert (blue.run.stock_name, blue.run.weight_unit) == ("St_Matthew_Island_blue_king_crab", "1000_mt")
+    assert blue.run.stock_name == "St_Matthew_Island_blue_king_crab"
 
 
 @pytest.mark.parametrize("name", RUNS)

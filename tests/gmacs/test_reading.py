@@ -11,6 +11,7 @@ from helpers.gmacs_writer import LAYOUTS, locate, write_stock
 
 from instar._errors import InputError
 from instar._gmacs.reading import is_gmacs_folder, read_gmacs, read_gmacs_parameters
+from instar._gmacs.reading.forms import ZERO
 
 TWO_STAGES = [
     {},
@@ -48,17 +49,14 @@ def plain(record, without):
 def test_every_layout_gives_the_same_records(tmp_path, layout, options):
     files = read_gmacs(write_stock(tmp_path / "a", layout, **options))
     newest = read_gmacs(write_stock(tmp_path / "b", **options))
-    assert (files.layout, files.warnings) == (layout, ())
+    assert (files.layout.name, files.warnings) == (layout, ())
     without = {"line", "layout", "run"}
     if not layout.startswith("2.20"):
-        without |= {"parameters", "idle_parameters", "stored_order", "multiplier", "log_female_offset"}
-        without |= {
-            "bias_correction",
-            "residuals_are_zero",
-            "divided_by_last_class",
-            "selectivity_smoothing_count",
-        }
-        without |= {"mortality_deviation_parameters", "mortality_deviation_sd"}
+        without |= {"parameters", "stored_order", "multiplier", "bias_correction", "divided_by_last_class"}
+        without |= {"female_f", "selectivity_smoothing", "mortality_deviation_parameters", "mortality_deviation_sd"}
+        assert [fleet.female_f.times for fleet in files.fleets] == [fleet.female_f.times for fleet in newest.fleets]
+        counted = len(files.dimensions.sexes) * newest.penalties.selectivity_smoothing
+        assert files.penalties.selectivity_smoothing == counted
     assert plain(files, without) == plain(newest, without)
 
     estimates = read_gmacs_parameters(tmp_path / "a" / "gmacs.par", files)
@@ -82,7 +80,7 @@ def test_records_hold_what_was_written(tmp_path):
     pot, trawl, _ = files.fleets
     (block,) = pot.retention[0].parameters[0].blocks
     assert (block.first_year, block.parameter.initial, block.combine) == (2007, 80, "replace")
-    assert (pot.retention[1].form, pot.retains) == ("zero", (True, False))
+    assert (pot.retention[1].form, pot.retains) == (ZERO, (True, False))
     assert trawl.capture[0] == trawl.capture[1]
     assert [group.relative_to for group in files.mortality] == [None, 0, None, 2]
     assert (files.projection.recruitment_years, files.projection.mortality_years) == (
@@ -114,7 +112,7 @@ def test_a_group_can_mirror_or_follow_another_in_natural_mortality(tmp_path):
 
 def test_a_relative_growth_block_multiplies(tmp_path):
     edits = {("male a", 7): 2, ("male scale", 13): "0.3 0.1 -1 1 0 0 0 3 1"}
-    (block,) = read_gmacs(write_stock(tmp_path, edits=edits)).growth[0].increments[0].blocks
+    (block,) = read_gmacs(write_stock(tmp_path, edits=edits)).growth[0].parameters[0].blocks
     assert (block.parameter.initial, block.combine) == (0.1, "multiply by exp")
 
 
@@ -132,7 +130,7 @@ def test_bias_correction_is_that_of_the_first_two_years(tmp_path, ramp, bias):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_parameters_past_the_last_phase_are_fixed(tmp_path, layout):
     files = read_gmacs(write_stock(tmp_path, layout, edits={"last phase": 3}))
-    assert max(parameter.phase for parameter in files.parameters.values()) == files.run.last_phase == 3
+    assert max(parameter.phase for parameter in files.parameters.values()) == 3
     assert any("q.index_1 stays fixed" in warning.cause for warning in files.warnings)
 
 
@@ -142,8 +140,8 @@ def test_2023_options_without_a_later_counterpart(tmp_path):
     assert files.mortality[2].relative_to == 0
     assert (files.mortality[1].parameter.start, files.mortality[1].parameter.estimated) == (0, False)
     assert [index.extra_cv and index.extra_cv.key for index in files.indices] == [None, "extra_cv.index_1"]
-    assert files.recruitment.log_mean.prior_constant == math.log(10)
-    assert files.fleets[0].fishing.log_female_offset.start == 0
+    assert files.recruitment.leading["log_mean"].prior_constant == math.log(10)
+    assert files.fleets[0].female_f.log_mean.start == 0
 
 
 def test_files_are_found_without_an_index_or_in_another_case(tmp_path):
@@ -180,9 +178,11 @@ def test_a_pin_file_needs_no_headings(tmp_path, layout):
     files = read_gmacs(write_stock(tmp_path, layout))
     estimates = read_gmacs_parameters(tmp_path / "gmacs.par", files)
     truth = invented.Simulation(invented.Stock())
-    assert estimates.fishing[1].log_fdev[2003, 2] == pytest.approx(truth.f_deviations[1][2])
-    assert estimates.recruitment_deviations[2010] == pytest.approx(truth.recruit_deviations[-1])
-    assert (estimates.fishing[1].log_fdov, estimates.objective) == ({}, None)
+    trawl, yearly = files.fleets[1], files.recruitment.deviations.keys("rec_dev_est")
+    assert trawl.f.times[2] == (2003, 2)
+    assert estimates.values[trawl.f.deviation_keys[2]] == pytest.approx(truth.f_deviations[1][2])
+    assert estimates.values[yearly[2010]] == pytest.approx(truth.recruit_deviations[-1])
+    assert (trawl.female_f.deviation_keys, estimates.objective) == ([], None)
     pin, bare = tmp_path / "gmacs.pin", re.sub("#.*", "", (tmp_path / "gmacs.par").read_text())
     pin.write_text(bare)
     assert read_gmacs_parameters(pin, files) == estimates

@@ -69,9 +69,9 @@ def test_functional_maturity_is_the_currency_but_leaves_the_others_as_they_are(t
         return instar.advise(run), instar.advise(run, currency="morphometric")
 
     plain = table(write_stock(tmp_path / "off"))[0]
-    own, morphometric = table(write_stock(tmp_path / "on", edits={"functional maturity": 1}))
-    assert (own.currency, morphometric.mmb) == ("ogive", plain.mmb)
-    assert own.mmb < 0.95 * plain.mmb
+    functional, morphometric = table(write_stock(tmp_path / "on", edits={"functional maturity": 1}))
+    assert (functional.currency, morphometric.mmb) == ("ogive", plain.mmb)
+    assert functional.mmb < 0.95 * plain.mmb
 
 
 def test_a_fault_found_after_translation_points_to_the_gmacs_line(tmp_path):

@@ -1,76 +1,84 @@
-"""Reads the .ctl file of the 2.20 layouts, and joins the sections of any layout into one record."""
+"""The order of the sections of the .ctl file, in the 2.20 layouts and in those before them.
+
+Each call reads on from where the last stopped, so the calls and their arguments stand in the order of the file.
+"""
 
 from dataclasses import dataclass
 
-import numpy as np
+from instar._gmacs.reading import recruits, series
+from instar._gmacs.reading.at_size import AtSize, read_at_size
+from instar._gmacs.reading.data import IncrementRow
+from instar._gmacs.reading.fleets import Fleet, read_fleets
+from instar._gmacs.reading.folder import read_stopping_rules
+from instar._gmacs.reading.growth import Growth, read_growth, read_growth_2023
+from instar._gmacs.reading.mortality import Mortality, read_changes_2023, read_mortality, read_mortality_2023
+from instar._gmacs.reading.parameters import Control, Parameter, Style
+from instar._gmacs.reading.penalties import Penalties, read_penalties
+from instar._gmacs.reading.selectivity import read_selectivity, read_selectivity_2023
 
-from instar._gmacs.reading import fitting
-from instar._gmacs.reading import population as biology
-from instar._gmacs.reading.records import (
-    Composition,
-    Fleet,
-    GmacsFiles,
-    Growth,
-    IndexSeries,
-    InitialNumbers,
-    Mortality,
-    Parameter,
-    Penalties,
-    Recruitment,
-    Run,
-)
-from instar._gmacs.reading.rows import Control, Style
-from instar._gmacs.reading.selectivity import Selectivity, read_selectivity
+_LEADING_2023 = Style("leading", phase_first=True, uniform_over="p1 to p2")
 
 
-@dataclass(frozen=True)
-class Sections:
-    """What every layout's .ctl holds, in whichever order."""
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What the .ctl file says of the population and the fleets, and the data series with how each is fitted."""
 
-    sizes: tuple[np.ndarray, np.ndarray, np.ndarray]
-    functional_maturity: bool
-    recruitment: Recruitment
-    initial_numbers: InitialNumbers
-    growth: tuple[Growth, ...]
-    mortality: tuple[Mortality, ...]
-    selectivity: Selectivity
-    indices: tuple[IndexSeries, ...]
-    compositions: tuple[Composition, ...]
-    increment_emphasis: float
-    weights: fitting.Weights
+    recruitment: recruits.Recruitment
+    initial_numbers: recruits.InitialNumbers
+    at_size: AtSize
+    functional_maturity: bool  # with two stages, MMB is by the proportion mature at size
+    growth: tuple[Growth, ...]  # by sex
+    mortality: tuple[Mortality, ...]  # by sex, then maturity
+    indices: tuple[series.IndexSeries, ...]
+    fleets: tuple[Fleet, ...]
+    compositions: tuple[series.Composition, ...]
+    increments: tuple[IncrementRow, ...]
+    increment_emphasis: float  # the file's tagging emphasis
+    catches: tuple[series.CatchSeries, ...]
+    penalties: Penalties
 
 
-def read_control(ctl: Control, run: Run) -> GmacsFiles:
-    tokens, dims = ctl.tokens, ctl.dims
+def read_control(ctl: Control) -> Model:
+    """Read a .ctl file of the 2.20 layouts."""
+    tokens = ctl.tokens
     ctl.read_block_groups()
-    if ctl.layout == "2.20.32" and tokens.integer("the number of environmental treatments", 0, 99):
+    if ctl.layout.treatments and tokens.integer("the number of environmental treatments", 0, 99):
         raise tokens.stop("environmental treatments", "Set their number to 0 and remove their rows")
-    deviations = biology.read_deviations(ctl)
-    is_scaled = biology.read_is_scaled(ctl)
-    cells = len(biology.group_names(dims)) * dims.classes
+    deviations = recruits.read_deviations(ctl)
+    is_scaled = recruits.read_is_scaled(ctl)
+    cells = len(recruits.initial_keys(ctl.dims))
     reference = tokens.integer("the reference size class", *((1, cells) if is_scaled else (-999, 999)))
-    biology.read_spawning_options(ctl)
-    biology.read_equilibrium_options(ctl)
+    recruits.read_spawning_options(ctl)
+    recruits.read_equilibrium_options(ctl)
     tokens.integer("the phase of random walks", -9999, 1000)  # idle, as they are refused
-    ramp = [tokens.integer("a year of the bias-correction ramp", 0, 9999) for _ in range(4)]
-    if ctl.layout != "2.20.22":
+    bias_correction = recruits.read_bias_correction(ctl)
+    if ctl.layout.recruit_size_flag:
         tokens.switched_off("the Tanner crab form of recruit sizes")
-    leading = biology.read_leading(ctl, lambda key: _leading_row(ctl, key), reference if is_scaled else None)
-    sizes = biology.read_sizes(ctl)
-    recruit_classes = biology.read_recruit_classes(ctl)
-    functional = tokens.flag("the functional-maturity flag")
-    bias = _bias(dims.first_year, ramp), _bias(dims.first_year + 1, ramp)
-    recruitment = biology.build_recruitment(leading, deviations, recruit_classes, bias)
-    growth, mortality = biology.read_growth(ctl), biology.read_mortality(ctl)
-    selectivity, indices = read_selectivity(ctl), fitting.read_indices(ctl)
-    fishing, compositions = fitting.read_fishing(ctl), fitting.read_compositions(ctl, indices)
-    emphasis, weights = fitting.read_increment_emphasis(ctl), fitting.read_weights(ctl, fishing)
-    model = (recruitment, leading.initial_numbers, growth, mortality, selectivity)
-    return assemble(ctl, run, Sections(sizes, functional, *model, indices, compositions, emphasis, weights))
+    leading, initial = recruits.read_leading(ctl, lambda key: _leading_row(ctl, key), reference if is_scaled else None)
+    at_size, recruit_classes = read_at_size(ctl), recruits.read_recruit_classes(ctl)
+    functional_maturity = tokens.flag("the functional-maturity flag")
+    growth, mortality = read_growth(ctl), read_mortality(ctl)
+    curves, indices = read_selectivity(ctl), series.read_indices(ctl)
+    fleets = read_fleets(ctl, curves)
+    return Model(
+        recruits.Recruitment(leading, deviations, recruit_classes, bias_correction),
+        initial,
+        at_size,
+        functional_maturity,
+        growth,
+        mortality,
+        indices,
+        fleets,
+        series.read_compositions(ctl, indices),
+        series.fitted_increments(ctl, growth[0]),
+        series.read_increment_emphasis(ctl),
+        series.read_catches(ctl),
+        read_penalties(ctl, fleets, deviations),
+    )
 
 
 def _leading_row(ctl: Control, key: str) -> Parameter:
-    if ctl.layout != "2.20.32":
+    if not ctl.layout.wide_leading_rows:
         return ctl.row(key, Style("leading", phase_first=True))
     parameter, spans = ctl.wide_row(key, Style("leading"))
     if spans:
@@ -78,56 +86,53 @@ def _leading_row(ctl: Control, key: str) -> Parameter:
     return parameter
 
 
-def _bias(year: int, ramp: list[int]) -> float:
-    start, full, last_full, end = ramp
-    if year <= start:
-        return 0.0
-    if year <= full:
-        return (year - start) / (full - start)
-    if year <= last_full:
-        return 1.0
-    return (end - year) / (end - last_full) if year <= end else 0.0
+def read_control_2023(ctl: Control) -> Model:
+    """Read a .ctl file of the layouts before 2.20. If it states a last phase, that becomes `ctl.last_phase`."""
+    tokens, dims, layout = ctl.tokens, ctl.dims, ctl.layout
+    if not dims.has_stages:
+        # These versions then measure recruitment residuals on males alone, and the first from R0.
+        tokens.word("the number of leading parameters")
+        option = f"a model without a terminal molt in the {layout.name} layout"
+        raise tokens.stop(option, "Convert the files to a 2.20 layout")
+    cells = len(recruits.initial_keys(dims))
+    free = len(dims.sexes) + len(recruits.leading_names(dims)) + cells
+    count = tokens.count("leading parameters", each=7)
+    if count == free - cells or count == free - cells + len(dims.fleet_names) < free - 1:
+        raise tokens.stop("an equilibrium start", "Use option 2 or 3, with a row for each size class")
+    if count not in (free, free - 1):
+        raise tokens.unexpected("the number of leading parameters", f"{free}, or {free - 1} if scaled")
+    mature_m = [ctl.row(f"mortality.{sex}.mature", _LEADING_2023) for sex in dims.sexes]
+    leading, initial = recruits.read_leading(ctl, lambda key: ctl.row(key, _LEADING_2023), None if count == free else 1)
+    at_size = read_at_size(ctl)
+    functional_maturity = layout.functional_maturity_flag and tokens.flag("the functional-maturity flag")
+    growth, recruit_classes = read_growth_2023(ctl)
+    curves, indices = read_selectivity_2023(ctl), series.read_indices_2023(ctl)
+    fleets, compositions = read_fleets(ctl, curves), series.read_compositions(ctl, indices)
+    changes_in_m, increment_emphasis = read_changes_2023(ctl), series.read_increment_emphasis(ctl)
+    mortality = read_mortality_2023(ctl, mature_m, changes_in_m)
 
-
-def assemble(ctl: Control, run: Run, sections: Sections) -> GmacsFiles:
-    """The record of a run, as yet without its projection and warnings."""
-    dims, curves, weights = ctl.dims, sections.selectivity, sections.weights
-    fleets = tuple(
-        Fleet(name, curves.capture[k], curves.retention[k], curves.retains[k], curves.nested_in[k], fishing)
-        for k, (name, fishing) in enumerate(zip(dims.fleet_names, weights.fishing, strict=True))
-    )
-    penalties = Penalties(
-        recruitment_smoothing=weights.penalties[6] if sections.recruitment.deviation_phase > 0 else 0.0,
-        sex_ratio=weights.penalties[7] if len(dims.sexes) == 2 else 0.0,
-        selectivity_smoothing=weights.penalties[9],
-        selectivity_smoothing_count=1,
-        initial_numbers_smoothing=weights.penalties[10],
-    )
-    increments = tuple(ctl.data.increments)
-    if increments and sections.growth[0].increment != "linear":
-        cause = "the growth increments are not fitted, as male increments are not linear"
-        ctl.data.tokens.warn(cause, "Remove them, or use increment type 1", increments[0].line)
-        increments = ()
-    return GmacsFiles(
-        ctl.layout,
-        run,
-        dims,
-        weights.catches,
-        sections.indices,
-        sections.compositions,
-        increments,
-        sections.increment_emphasis,
-        *sections.sizes,
-        mmb_uses_proportion_mature=sections.functional_maturity or len(dims.maturities) == 1,
-        recruitment=sections.recruitment,
-        initial_numbers=sections.initial_numbers,
-        growth=sections.growth,
-        mortality=sections.mortality,
-        fleets=fleets,
-        penalties=penalties,
-        projection=None,
-        parameters=ctl.parameters,
-        idle_parameters=tuple(ctl.idle),
-        stored_order={name: tuple(keys) for name, keys in ctl.stored_order.items()},
-        warnings=(),
+    deviations = recruits.read_deviations(ctl)
+    if tokens.integer("the phase of the initial recruitment deviations", -9999, 1000) > 0:
+        tokens.unsupported("estimated initial recruitment deviations", "Make their phase negative")
+    tokens.skip("the verbosity", int(layout.run_controls_in_ctl))
+    if recruits.read_is_scaled(ctl) != (count != free):
+        raise tokens.error(f"this option does not go with {count} leading parameters", "Correct one of them")
+    recruits.read_spawning_options(ctl)
+    if layout.run_controls_in_ctl:
+        ctl.last_phase = read_stopping_rules(tokens)
+    recruits.read_equilibrium_options(ctl)
+    return Model(
+        recruits.Recruitment(leading, deviations, recruit_classes, None),
+        initial,
+        at_size,
+        functional_maturity,
+        growth,
+        mortality,
+        indices,
+        fleets,
+        compositions,
+        series.fitted_increments(ctl, growth[0]),
+        increment_emphasis,
+        series.read_catches(ctl),
+        read_penalties(ctl, fleets, deviations, changes_in_m.sd),
     )

@@ -1,158 +1,133 @@
-"""Reads the .dat file: the model's dimensions and the observations."""
+"""The observations of the .dat file: catches, indices, size compositions and molt increments."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
+from instar._gmacs.reading.dimensions import Dimensions, Maturity, Sex, Shell, read_dimensions, read_year
+from instar._gmacs.reading.layouts import FileLayout
+from instar._gmacs.reading.tokens import Tokens
 
-from instar._gmacs.reading.records import (
-    CatchRow,
-    CompositionRow,
-    Dimensions,
-    Fate,
-    IncrementRow,
-    IndexRow,
-    Layout,
-    Maturity,
-    Sex,
-    Shell,
-    Units,
-)
-from instar._gmacs.reading.tokens import Tokens, as_number, frozen, quoted
-
-# A year this far outside the model is taken for a slip in the file.
-YEAR_MARGIN = 200
+Fate = Literal["total", "retained", "discarded"]
+Units = Literal["biomass", "numbers"]
 
 _SEXES: dict[int, Sex] = {0: "both", 1: "male", 2: "female"}
 _MATURITIES: dict[int, Maturity] = {0: "both", 1: "mature", 2: "immature"}
 _SHELLS: dict[int, Shell] = {0: "both", 1: "new", 2: "old"}
 _FATES: dict[int, Fate] = {0: "total", 1: "retained", 2: "discarded"}
 _UNITS: dict[int, Units] = {1: "biomass", 2: "numbers"}
-_INDEX_FATES: dict[int, Literal["total", "retained"]] = {1: "total", 2: "retained"}
+_INDEX_FATES: dict[int, Fate] = {1: "total", 2: "retained"}
 
 
 @dataclass(frozen=True)
-class Data:
-    """The .dat file, before the .ctl says how its series are fitted."""
+class Row:
+    """The line of a catch, an index or a composition, and the four values with which each begins."""
+
+    line: int
+    year: int
+    season: int
+    fleet: int
+    sex: Sex
+
+
+@dataclass(frozen=True)
+class CatchRow(Row):
+    """One catch. The fleet fishes in this year and season, also if value and effort are both 0.
+
+    With value 0 and effort above 0 the effort is fitted. With both 0 the residual is 0, so that
+    the row adds only ln(2π)/2 + ln(sd) to its series.
+    """
+
+    value: float  # already multiplied by the file's multiplier
+    cv: float
+    fate: Fate
+    units: Units
+    effort: float
+    handling_mortality: float  # the same in all rows of a fleet and year
+
+
+@dataclass(frozen=True)
+class IndexRow(Row):
+    """An index at the start of a season. Year T + 1 has season 1 only."""
+
+    fate: Fate  # total is capture, and retained is capture × retention
+    maturity: Maturity
+    value: float
+    cv: float
+    units: Units
+
+
+@dataclass(frozen=True)
+class CompositionRow(Row):
+    """Numbers or proportions as written, from class 1. The last value includes all larger classes.
+
+    Maturity and shell are "both" wherever GMACS takes no notice of the file's code.
+    """
+
+    fate: Fate
+    shell: Shell
+    maturity: Maturity
+    sample_size: float
+    values: tuple[float, ...]
+
+
+Observation = CatchRow | IndexRow | CompositionRow
+
+
+@dataclass(frozen=True)
+class IncrementRow:
+    """A measured molt. It is fitted with the first year's linear increment, `cv` being the sd of the log."""
+
+    line: int
+    size: float
+    sex: Sex
+    increment: float
+    cv: float
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """The .dat file, before the .ctl says how its series are fitted. Observations are by series, then by row."""
 
     tokens: Tokens
     dimensions: Dimensions
     catches: list[list[CatchRow]]
-    index_fates: list[Literal["total", "retained"]]
     indices: list[list[IndexRow]]
     compositions: list[list[CompositionRow]]
     increments: list[IncrementRow]
     tagging_line: int | None
 
 
-def read_data(tokens: Tokens, layout: Layout) -> Data:
-    dims = _dimensions(tokens)
+def read_data(tokens: Tokens, layout: FileLayout) -> DataFile:
+    dims = read_dimensions(tokens)
     _layout_flag(tokens, layout, "catches")
     catches = _catches(tokens, dims)
     _layout_flag(tokens, layout, "indices")
-    count = tokens.integer("the number of indices", 0, 999)
-    fates = [tokens.code("the type of an index", _INDEX_FATES) for _ in range(count)]
-    indices = _indices(tokens, dims, count, has_series_id=layout in ("2.20.31", "2.20.32"))
+    indices = _indices(tokens, dims, layout)
     _layout_flag(tokens, layout, "compositions")
     compositions = _compositions(tokens, dims)
     increments, tagging_line = _growth_data(tokens, dims)
-    _pass_environment(tokens, has_flag=layout.startswith("2.20"))
+    _pass_environment(tokens, layout)
     tokens.close()
-    return Data(tokens, dims, catches, fates, indices, compositions, increments, tagging_line)
+    return DataFile(tokens, dims, catches, indices, compositions, increments, tagging_line)
 
 
-def read_year(tokens: Tokens, dims: Dimensions, what: str, zero: int | None = None) -> int:
-    """A year in or near the model's years. If `zero` is given, 0 stands for it."""
-    if zero is not None and as_number(tokens.peek()) == 0:
-        tokens.word(what)
-        return zero
-    return tokens.integer(what, dims.first_year - YEAR_MARGIN, dims.last_year + YEAR_MARGIN)
-
-
-def _dimensions(tokens: Tokens) -> Dimensions:
-    first = tokens.integer("the first year", 1, 3000)
-    last = tokens.integer("the last year", first + 1, first + 499)
-    seasons = tokens.integer("the number of seasons", 1, 100)
-    fleets = tokens.integer("the number of fleets", 1, 200)
-    sexes = tokens.integer("the number of sexes", 1, 2)
-    shells = tokens.integer("the number of shell conditions", 1, 2)
-    stages = tokens.integer("the number of maturity stages", 1, 2)
-    if shells == stages == 2:
-        tokens.unsupported("two shell conditions together with two maturity stages", "Pool the shells")
-    classes = tokens.integer("the number of size classes", 2, 200)
-    roles = [
-        tokens.integer(f"the season of {role}", 1, seasons)
-        for role in ("recruitment", "growth", "mature male biomass", "numbers output")
-    ]
-    last_class = tuple(tokens.integer("the last size class of a sex", 1, classes) for _ in range(sexes))
-    if max(last_class) != classes:
-        raise tokens.error(f"no sex reaches size class {classes}", "Correct the last class of each sex")
-    edges = [tokens.number("the lowest size edge", 0, 1e6)]
-    for _ in range(classes):
-        edges.append(tokens.number("a size edge above the one before", edges[-1] + 1e-6, 1e6))
-    shares = _season_shares(tokens, last - first + 1, seasons)
-    names = _fleet_names(tokens, fleets)
-    kinds = []
-    for _ in range(seasons):
-        kinds.append(tokens.integer("the kind of a season, 1 if continuous and 0 if instantaneous", 0, 2))
-        if kinds[-1] == 2:
-            tokens.unsupported("seasons with exploitation rates (kind 2)", "Use kind 0 or 1")
-    return Dimensions(
-        first,
-        last,
-        ("male", "female") if sexes == 2 else ("male",),
-        ("mature", "immature") if stages == 2 else ("both",),
-        ("new", "old") if shells == 2 else ("both",),
-        frozen(edges),
-        last_class,
-        names,
-        tuple(kind != 0 for kind in kinds),
-        shares,
-        *roles,
-    )
-
-
-def _season_shares(tokens: Tokens, years: int, seasons: int) -> np.ndarray:
-    by_year = tokens.integer("the form of the season shares, 1 for one row and 2 for one a year", 1, 2) == 2
-    rows = []
-    for _ in range(years if by_year else 1):
-        rows.append(tokens.array("the season shares of natural mortality", (seasons,), 0, 1))
-        if abs(rows[-1].sum() - 1) > 1e-5:
-            raise tokens.error(f"the season shares of natural mortality sum to {rows[-1].sum():g}, not 1")
-    return np.broadcast_to(frozen(rows), (years, seasons))
-
-
-def _fleet_names(tokens: Tokens, count: int) -> tuple[str, ...]:
-    names: list[str] = []
-    for _ in range(count):
-        name = tokens.word("the name of a fleet")
-        if as_number(name) is not None:
-            raise tokens.unexpected("the name of a fleet", "a word")
-        if name in names:
-            raise tokens.error(f"two fleets are named {quoted(name)}", "Give each fleet its own name")
-        names.append(name)
-    return tuple(names)
-
-
-def _layout_flag(tokens: Tokens, layout: Layout, section: str) -> None:
+def _layout_flag(tokens: Tokens, layout: FileLayout, section: str) -> None:
     # A word after the flag and the count tells a flag of 1 from a count of 1 in the 2023 layout.
-    if as_number(tokens.peek()) == 1 and tokens.peek(2).isalpha():
-        tokens.word("the layout flag")
+    if tokens.peek(2).isalpha() and tokens.takes(1):
         raise tokens.stop(f"{section} with word headers (layout flag 1)", "Write them as rows of numbers")
-    if layout != "2023":
+    if layout.section_flags:
         tokens.integer(f"the layout flag of the {section}", 0, 0)
 
 
-def _when_and_who(tokens: Tokens, dims: Dimensions, of: str) -> tuple[int, int, int, int, Sex]:
-    """Line, year, season, fleet and sex, with which every row of observations begins."""
+def _when_and_who(tokens: Tokens, dims: Dimensions, of: str) -> Row:
     year = read_year(tokens, dims, f"the year of {of}")
     line = tokens.line
     season = tokens.integer(f"the season of {of}", 1, len(dims.continuous))
     fleet = tokens.integer(f"the fleet of {of}", 1, len(dims.fleet_names)) - 1
-    if len(dims.sexes) == 1:
+    if not dims.has_females:
         tokens.integer(f"the sex of {of} in a model of one sex", 0, 1)
-        return line, year, season, fleet, "male"
-    return line, year, season, fleet, tokens.code(f"the sex of {of}", _SEXES)
+        return Row(line, year, season, fleet, "male")
+    return Row(line, year, season, fleet, tokens.code(f"the sex of {of}", _SEXES))
 
 
 def _catches(tokens: Tokens, dims: Dimensions) -> list[list[CatchRow]]:
@@ -167,10 +142,12 @@ def _catch(tokens: Tokens, dims: Dimensions) -> CatchRow:
     fate, units = tokens.code("the type of a catch", _FATES), tokens.code("the units of a catch", _UNITS)
     value *= tokens.number("the multiplier of a catch", 0)
     effort = tokens.number("the effort of a catch", 0)
-    return CatchRow(*start, value, cv, fate, units, effort, tokens.number("the handling mortality", 0, 1))
+    dying = tokens.number("the handling mortality", 0, 1)
+    return CatchRow(**vars(start), value=value, cv=cv, fate=fate, units=units, effort=effort, handling_mortality=dying)
 
 
-def _is_modeled(tokens: Tokens, dims: Dimensions, row: IndexRow | CompositionRow) -> bool:
+def _is_modeled(tokens: Tokens, dims: Dimensions, row: Row) -> bool:
+    """Whether an index or a composition falls within the model's time. If not, it is warned of."""
     if row.year in dims.years or (row.year, row.season) == (dims.last_year + 1, 1):
         return True
     cause = f"year {row.year}, season {row.season} is outside the model, so the row is not fitted"
@@ -178,25 +155,28 @@ def _is_modeled(tokens: Tokens, dims: Dimensions, row: IndexRow | CompositionRow
     return False
 
 
-def _indices(tokens: Tokens, dims: Dimensions, count: int, *, has_series_id: bool) -> list[list[IndexRow]]:
+def _indices(tokens: Tokens, dims: Dimensions, layout: FileLayout) -> list[list[IndexRow]]:
+    count = tokens.integer("the number of indices", 0, 999)
+    fates = [tokens.code("the type of an index", _INDEX_FATES) for _ in range(count)]
     series: list[list[IndexRow]] = [[] for _ in range(count)]
     for _ in range(tokens.count("index rows", each=10)):
         number = tokens.integer("the series of an index row", 1, count)
         start = _when_and_who(tokens, dims, "an index")
         maturity = tokens.code("the maturity of an index", _MATURITIES)
-        if maturity != "both" and len(dims.maturities) == 1:
+        if maturity != "both" and not dims.has_stages:
             tokens.unsupported(f"an index of {maturity} crab in a model of one stage", "Use maturity 0")
         value, cv = tokens.positive("an index"), tokens.positive("the cv of an index")
-        row = IndexRow(*start, maturity, value, cv, tokens.code("the units of an index", _UNITS))
+        units = tokens.code("the units of an index", _UNITS)
+        row = IndexRow(**vars(start), fate=fates[number - 1], maturity=maturity, value=value, cv=cv, units=units)
         timing = tokens.number("the timing of an index within its season", 0, 1)
-        if has_series_id and tokens.integer("the series at the end of an index row", 1, count) != number:
+        if layout.index_series_ids and tokens.integer("the series at the end of an index row", 1, count) != number:
             option = "an index row whose extra-CV id differs from its series id"
             tokens.unsupported(option, "Make them equal, and share the extra CV by a mirror in the .ctl")
         if _is_modeled(tokens, dims, row):
             series[number - 1].append(row)
             if timing:
                 tokens.unsupported("index timing within a season", "Set it to 0, or split the season")
-    if has_series_id:
+    if layout.index_series_ids:
         tokens.integer("the 999 that ends the indices", 999, 999)
     return series
 
@@ -215,7 +195,7 @@ def _compositions(tokens: Tokens, dims: Dimensions) -> list[list[CompositionRow]
 
 
 def _composition(tokens: Tokens, dims: Dimensions, width: int) -> CompositionRow:
-    line, year, season, fleet, sex = _when_and_who(tokens, dims, "a composition")
+    start = _when_and_who(tokens, dims, "a composition")
     fate = tokens.code("the type of a composition", _FATES)
     shell = tokens.code("the shell condition of a composition", _SHELLS)
     if len(dims.shells) == 1:
@@ -223,15 +203,17 @@ def _composition(tokens: Tokens, dims: Dimensions, width: int) -> CompositionRow
             tokens.unsupported("an old-shell composition in a model of one shell condition", "Use shell 0")
         shell = "both"
     maturity = tokens.code("the maturity of a composition", _MATURITIES)
-    if maturity != "both" and (len(dims.maturities) == 1 or sex == "both"):
+    if maturity != "both" and (not dims.has_stages or start.sex == "both"):
         cause = f"this composition of {maturity} crab is compared with crab of every maturity"
         tokens.warn(cause, "Use maturity 0, or give one sex in a model of two stages")
         maturity = "both"
     sample_size = tokens.number("the sample size of a composition", 0)
     values = tuple(tokens.number("a value of a composition", 0) for _ in range(width))
     if not any(values):
-        raise tokens.error("every value of this composition is 0", "Remove the row and lower the count", line)
-    return CompositionRow(line, year, season, fleet, sex, fate, shell, maturity, sample_size, values)
+        raise tokens.error("every value of this composition is 0", "Remove the row and lower the count", start.line)
+    return CompositionRow(
+        **vars(start), fate=fate, shell=shell, maturity=maturity, sample_size=sample_size, values=values
+    )
 
 
 def _growth_data(tokens: Tokens, dims: Dimensions) -> tuple[list[IncrementRow], int | None]:
@@ -253,9 +235,9 @@ def _growth_data(tokens: Tokens, dims: Dimensions) -> tuple[list[IncrementRow], 
     return rows, None
 
 
-def _pass_environment(tokens: Tokens, *, has_flag: bool) -> None:
+def _pass_environment(tokens: Tokens, layout: FileLayout) -> None:
     """Environmental series act only through links, and those are refused in the .ctl."""
-    named = has_flag and tokens.flag("the layout flag of the environmental data")
+    named = layout.environment_flag and tokens.flag("the layout flag of the environmental data")
     rows = 0
     for _ in range(tokens.count("environmental series", each=5)):
         tokens.skip("the number of an environmental series", int(named))

@@ -1,14 +1,34 @@
 """Finds the files of a GMACS run, and reads gmacs.dat."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from instar._errors import Fault, InputError, listing, refuse
-from instar._gmacs.reading.records import Run
 from instar._gmacs.reading.tokens import Tokens, as_number, quoted
 
 _INDEX = "gmacs.dat"
 # GMACS writes these copies of its input beside the originals.
 _ECHOES = ("gmacs_in", "gmacs_files_in")
+
+
+@dataclass(frozen=True)
+class Run:
+    """The files of a run, and what gmacs.dat says of it.
+
+    index_file: gmacs.dat. pin_file: gmacs.pin, if it is there and gmacs.dat asks to start from it.
+    """
+
+    data_file: Path
+    control_file: Path
+    projection_file: Path | None
+    index_file: Path | None = None
+    pin_file: Path | None = None
+    stock_name: str | None = None
+    last_phase: int | None = None
+
+    @property
+    def input_files(self) -> list[Path]:
+        return list(filter(None, (self.index_file, self.data_file, self.control_file, self.projection_file)))
 
 
 def is_gmacs_folder(folder: Path) -> bool:
@@ -58,11 +78,11 @@ def _only(folder: Path, files: list[Path], kind: str, fix: str) -> Path | None:
 
 
 def _by_extension(folder: Path, files: list[Path], extension: str) -> Path | None:
-    found = [file for file in files if file.suffix.lower() == extension]
-    found = [file for file in found if file.stem.lower() not in _ECHOES] or found
-    if len(found) > 1:
-        found = [file for file in found if _looks_like_input(file)] or found
-    return _only(folder, found, f"{extension} file", "Keep one, or add a gmacs.dat that names the files")
+    candidates = [file for file in files if file.suffix.lower() == extension]
+    candidates = [file for file in candidates if file.stem.lower() not in _ECHOES] or candidates
+    if len(candidates) > 1:
+        candidates = [file for file in candidates if _looks_like_input(file)] or candidates
+    return _only(folder, candidates, f"{extension} file", "Keep one, or add a gmacs.dat that names the files")
 
 
 def _looks_like_input(path: Path) -> bool:
@@ -74,10 +94,10 @@ def _looks_like_input(path: Path) -> bool:
 
 
 def _listed(tokens: Tokens, files: list[Path], kind: str) -> tuple[Path | None, str]:
-    """The next file named, which is looked for in the run's own folder only."""
+    """The next file that gmacs.dat names, if it is in the run's folder; and the words for its absence."""
     name = tokens.word(f"the name of the {kind} file").replace("\\", "/").rpartition("/")[2]
-    found = _only(tokens.path.parent, _named(files, name), f"{kind} file", "Keep one of them")
-    return found, f"the {kind} file {quoted(name)} is not in this folder"
+    path = _only(tokens.path.parent, _named(files, name), f"{kind} file", "Keep one of them")
+    return path, f"the {kind} file {quoted(name)} is not in this folder"
 
 
 def _required(tokens: Tokens, files: list[Path], kind: str) -> Path:
@@ -94,10 +114,11 @@ def _read_index(tokens: Tokens, files: list[Path]) -> Run:
         tokens.warn(missing, "Add it to get the run's settings for reference points")
     # The 2023 layout has neither labels nor run controls, and so has nine values left.
     has_labels = tokens.left >= 17 or as_number(tokens.peek()) is None
-    weight, numbers, stock = (
-        tokens.word(what) if has_labels else None
-        for what in ("the weight unit", "the unit of numbers", "the stock's name")
-    )
+    stock_name, last_phase, pin = None, None, None
+    if has_labels:
+        tokens.word("the weight unit")  # both labels are often wrong
+        tokens.word("the unit of numbers")
+        stock_name = tokens.word("the stock's name")
     if tokens.integer("the jitter flag", 0, 9):
         tokens.warn("GMACS would jitter the starting values, and instar does not", "Use `instar jitter` on the run")
     tokens.number("the jitter sd", 0)
@@ -105,13 +126,13 @@ def _read_index(tokens: Tokens, files: list[Path]) -> Run:
         tokens.flag("a flag for variance output")  # only chooses what GMACS prints
     if tokens.integer("the number of retrospective years", 0, 500):
         tokens.unsupported("retrospective years in gmacs.dat", "Set them to 0 and use `instar retro` on the run")
-    last_phase, pin = None, False
     if has_labels:
         last_phase = read_stopping_rules(tokens)
-        pin = tokens.flag("the flag for starting from gmacs.pin")
+        if tokens.flag("the flag for starting from gmacs.pin"):
+            pin = next(iter(_named(files, "gmacs.pin")), None)
         tokens.skip("the verbosity")
     tokens.close()
-    return Run(data, control, projection, stock, weight, numbers, last_phase, pin)
+    return Run(data, control, projection, tokens.path, pin, stock_name, last_phase)
 
 
 def read_stopping_rules(tokens: Tokens) -> int:

@@ -1,75 +1,40 @@
-"""Finds the layout of a run's files by trying each, as no file states its version reliably."""
+"""The layouts of GMACS's input files, each given by how it differs from the next newer one."""
 
-from dataclasses import replace
-from pathlib import Path
-from typing import get_args
-
-from instar._errors import Fault, InputError
-from instar._gmacs.reading.checks import check
-from instar._gmacs.reading.control import read_control
-from instar._gmacs.reading.control_2023 import read_control_2023
-from instar._gmacs.reading.data import read_data
-from instar._gmacs.reading.folder import find_run
-from instar._gmacs.reading.projection import read_projection
-from instar._gmacs.reading.records import GmacsFiles, Layout, Run
-from instar._gmacs.reading.rows import Control
-from instar._gmacs.reading.tokens import Tokens
+from dataclasses import dataclass, replace
 
 
-def read_gmacs(folder: Path) -> GmacsFiles:
-    """Read the GMACS input files in `folder`.
+@dataclass(frozen=True)
+class FileLayout:
+    """How one version of GMACS writes its files. The readers ask for these traits, and never for the name."""
 
-    Raises InputError if they are malformed, or use an option that instar does not support.
-    """
-    run, warnings = find_run(folder)
-    files, dat, ctl = _first_fitting(run, Tokens.of(run.data_file), Tokens.of(run.control_file))
-    check(files, dat, ctl)
-    if refusals := dat.refusals + ctl.refusals:
-        raise InputError(*dict.fromkeys(refusals))
-    warnings += dat.warnings + ctl.warnings
-    if run.projection_file:
-        prj = Tokens.of(run.projection_file)
-        files = replace(files, projection=read_projection(prj, files))
-        warnings += prj.warnings
-    return replace(files, warnings=tuple(dict.fromkeys(warnings)))
-
-
-def _first_fitting(run: Run, data_file: Tokens, control_file: Tokens) -> tuple[GmacsFiles, Tokens, Tokens]:
-    failures: list[tuple[tuple[int, int], Layout, list[Fault]]] = []
-    for layout in get_args(Layout):
-        dat, ctl = data_file.restarted(), control_file.restarted()
-        try:
-            files = _read_as(layout, run, dat, ctl)
-            if files.run.last_phase != run.last_phase:
-                # The 2023 layout gives the last phase after the phases that it limits.
-                dat, ctl = data_file.restarted(), control_file.restarted()
-                files = _read_as(layout, files.run, dat, ctl)
-        except InputError as error:
-            # An option that was refused on the way may be what put the file out of step.
-            faults = dict.fromkeys([*dat.refusals, *ctl.refusals, *error.faults])
-            failures.append(((dat.position, ctl.position), layout, list(faults)))
-        else:
-            return files, dat, ctl
-    furthest = max(reach for reach, _, _ in failures)
-    raise _explain([(layout, faults) for reach, layout, faults in failures if reach == furthest])
+    name: str
+    # In the .dat file:
+    section_flags: bool = True  # a layout flag before the catches, the indices and the compositions
+    environment_flag: bool = True  # a layout flag before the environmental data
+    index_series_ids: bool = True  # each index row ends in its series, and the last is followed by 999
+    # In the .ctl file:
+    is_2_20: bool = True  # the sections, block groups and parameter file of the 2.20 versions
+    treatments: bool = True  # a count of environmental treatments
+    wide_leading_rows: bool = True  # leading parameters have 14 values, and not 7
+    recruit_size_flag: bool = True  # a code for the form of recruit sizes
+    zero_is_type_5: bool = True  # selectivity type 5 is 0 and type 6 is 1, and not the reverse
+    weights_by_stage: bool = True  # each maturity stage has its own weights at size
+    functional_maturity_flag: bool = True
+    run_controls_in_ctl: bool = False  # the verbosity and the stopping rules, which later versions have in gmacs.dat
 
 
-def _read_as(layout: Layout, run: Run, dat: Tokens, ctl: Tokens) -> GmacsFiles:
-    control = Control(ctl, layout, read_data(dat, layout), run.last_phase)
-    return read_control(control, run) if layout.startswith("2.20") else read_control_2023(control, run)
-
-
-def _explain(failures: list[tuple[Layout, list[Fault]]]) -> InputError:
-    """The error of the layouts that got furthest, naming them unless all would say the same."""
-    layouts: dict[Fault, list[str]] = {}
-    for layout, faults in failures:
-        for fault in faults:
-            layouts.setdefault(fault, []).append(layout)
-    return InputError(
-        *(
-            fault
-            if len(names) == len(get_args(Layout)) or f"the {names[0]} layout" in fault.cause
-            else replace(fault, cause=f"{fault.cause}, reading the files as layout {' or '.join(names)}")
-            for fault, names in layouts.items()
-        )
-    )
+#: Newest first, which is the order in which they are tried.
+LAYOUTS = (
+    _v32 := FileLayout("2.20.32"),
+    _v31 := replace(_v32, name="2.20.31", treatments=False, wide_leading_rows=False),
+    _v22 := replace(_v31, name="2.20.22", index_series_ids=False, recruit_size_flag=False, zero_is_type_5=False),
+    _v2024 := replace(_v22, name="January 2024", is_2_20=False, environment_flag=False),
+    replace(
+        _v2024,
+        name="2023",
+        section_flags=False,
+        weights_by_stage=False,
+        functional_maturity_flag=False,
+        run_controls_in_ctl=True,
+    ),
+)

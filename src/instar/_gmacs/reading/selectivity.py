@@ -1,22 +1,34 @@
 """The capture and retention curves of the .ctl, which the layouts write in two quite different ways."""
 
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
-from instar._gmacs.reading.data import YEAR_MARGIN
-from instar._gmacs.reading.population import position
-from instar._gmacs.reading.records import Block, Curve, CurveForm, Parameter, Years
-from instar._gmacs.reading.rows import Control, Style, block_key
+from instar._gmacs.reading.dimensions import YEAR_MARGIN, Years
+from instar._gmacs.reading.forms import CURVES, FREE, LOGISTIC, ONE, ZERO, Form, choices
+from instar._gmacs.reading.parameters import Block, Control, Parameter, Style, block_key, overlap, position
 from instar._gmacs.reading.tokens import as_number
 
 # GMACS scales a beta prior on these by the logarithms of the bounds, or not at all.
 _STYLE = Style("selectivity", on_log_scale=True, odd_priors=("beta",))
-_FLAT = ("one", "zero")
+_FLAT = (ONE, ZERO)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Capture or retention at size. Females that share the male curve hold an equal record.
+
+    In `uncovered_years` the curve is 1 at every size. If it is retention, the share discarded is then 1 too in
+    compositions, though 0 in catches.
+    """
+
+    form: Form
+    parameters: tuple[Parameter, ...] = ()
+    divided_by_last_class: bool = False  # by the model's last class, for both sexes
+    uncovered_years: tuple[int, ...] = ()  # up to T + 1
 
 
 @dataclass(frozen=True)
 class Selectivity:
-    """Lists are by fleet, and tuples by sex."""
+    """The curves of all fleets. Lists are by fleet, and tuples by sex."""
 
     capture: list[tuple[Curve, ...]]
     retention: list[tuple[Curve, ...]]
@@ -30,7 +42,7 @@ class _Options:
 
     name: str
     by_sex: list[bool]  # by fleet
-    forms: list[list[CurveForm]]  # by sex and fleet
+    forms: list[list[Form]]  # by sex and fleet
 
 
 def _options(ctl: Control, name: str) -> _Options:
@@ -48,22 +60,21 @@ def _options(ctl: Control, name: str) -> _Options:
     return _Options(name, by_sex, forms)
 
 
-def _form(ctl: Control, what: str, *, is_used: bool) -> CurveForm:
-    forms: dict[int, CurveForm] = {0: "free", 2: "logistic", 3: "logistic 50-95", 5: "one", 6: "zero"}
-    if ctl.layout in ("2.20.31", "2.20.32"):
-        forms |= {5: "zero", 6: "one"}
+def _form(ctl: Control, what: str, *, is_used: bool) -> Form:
+    """Read the type of a curve. If the curve is not used, most types will do."""
+    forms = CURVES if ctl.layout.zero_is_type_5 else CURVES | {5: ONE, 6: ZERO}
     code = ctl.tokens.integer(f"the type of {what}", -len(ctl.dims.fleet_names), 20)
     if code in forms:
         return forms[code]
     # Mirrors and given curves (11) act on females even where the sexes share a curve.
     if is_used or code < 0 or code == 11:
         option = "mirrored selectivity" if code < 0 else f"selectivity type {code}"
-        raise ctl.tokens.stop(f"{option}, here for {what}", "Use type 0, 2, 3, 5 or 6")
-    return "logistic"
+        raise ctl.tokens.stop(f"{option}, here for {what}", f"Use type {choices(forms)}")
+    return LOGISTIC
 
 
 def _table(ctl: Control, what: str, highest: int) -> list[list[int]]:
-    """Whole numbers by sex and fleet."""
+    """Read a table of whole numbers, by sex and fleet."""
     return [
         [ctl.tokens.integer(f"{what} for {sex}s of {fleet}", 0, highest) for fleet in ctl.dims.fleet_names]
         for sex in ctl.dims.sexes
@@ -86,22 +97,13 @@ def _retains(ctl: Control) -> list[tuple[bool, ...]]:
     return [tuple(map(bool, flags)) for flags in zip(*_table(ctl, "the retention flag", 1), strict=True)]
 
 
-def _keys(ctl: Control, options: _Options, fleet: int, sex: int) -> list[str]:
-    names = {
-        "free": [f"class_{size}" for size in range(1, ctl.dims.classes + 1)],
-        "logistic": ["size_50", "width"],
-        "logistic 50-95": ["size_50", "size_95"],
-    }.get(options.forms[sex][fleet], [])
-    return [f"{_stem(ctl, options, fleet, sex)}.{name}" for name in names]
-
-
 def _stem(ctl: Control, options: _Options, fleet: int, sex: int) -> str:
-    # The number keeps keys distinct whatever the fleets are named.
+    """How the keys of a curve's parameters begin. The number keeps them distinct whatever the fleets are named."""
     return f"{options.name}.fleet_{fleet + 1}" + (f".{ctl.dims.sexes[sex]}" if options.by_sex[fleet] else "")
 
 
 def read_selectivity(ctl: Control) -> Selectivity:
-    """The selectivity section of the 2.20 layouts."""
+    """Read the selectivity section of the 2.20 layouts."""
     tokens, dims = ctl.tokens, ctl.dims
     capture = _options(ctl, "capture")
     nested_in = _nesting(ctl)
@@ -126,6 +128,7 @@ def read_selectivity(ctl: Control) -> Selectivity:
 
 
 def _curves(ctl: Control, options: _Options, divided: list[list[bool]] | None) -> list[tuple[Curve, ...]]:
+    """Read the parameters of every fleet's curves. divided: by sex and fleet, whether the last class is made 1."""
     curves: list[tuple[Curve, ...]] = [() for _ in options.by_sex]
     for sex, forms in enumerate(options.forms):
         for fleet, form in enumerate(forms):
@@ -135,16 +138,16 @@ def _curves(ctl: Control, options: _Options, divided: list[list[bool]] | None) -
             elif sex and not options.by_sex[fleet]:
                 curve = curves[fleet][0]
             else:
-                parameters = ctl.parameter_set(_keys(ctl, options, fleet, sex), _STYLE)
+                parameters = ctl.parameter_set(form.keys(_stem(ctl, options, fleet, sex), ctl.dims.classes), _STYLE)
                 curve = Curve(form, parameters, bool(divided and divided[sex][fleet]))
             curves[fleet] += (curve,)
     return curves
 
 
-def read_selectivity_by_period(ctl: Control) -> Selectivity:
-    """The selectivity section of the layouts before 2.20, in which each row carries its years."""
+def read_selectivity_2023(ctl: Control) -> Selectivity:
+    """Read the selectivity section of the layouts before 2.20, in which each row carries its years."""
     tokens, names = ctl.tokens, ctl.dims.fleet_names
-    most = len(ctl.dims.years) + 1
+    most = len(ctl.dims.years_and_next)
     capture_periods = [tokens.integer(f"the number of capture periods of {name}", 1, most) for name in names]
     capture = _options(ctl, "capture")
     nested_in = _nesting(ctl)
@@ -164,29 +167,29 @@ def read_selectivity_by_period(ctl: Control) -> Selectivity:
 
 
 def _fleet_curves(ctl: Control, options: _Options, fleet: int, periods: int, divided: bool | None) -> tuple[Curve, ...]:
+    """Read one fleet's curve for each sex, period by period. The first period is the base of the others."""
     curves = []
     for sex in range(2 if options.by_sex[fleet] else 1):
-        form = options.forms[sex][fleet]
-        keys = _keys(ctl, options, fleet, sex) or [f"{_stem(ctl, options, fleet, sex)}.placeholder"]
+        form, stem = options.forms[sex][fleet], _stem(ctl, options, fleet, sex)
+        keys = form.keys(stem, ctl.dims.classes) or [f"{stem}.placeholder"]
         spans: list[Years] = []
         rows = []
         for _ in range(periods):
             parameters, span = _period(ctl, options, fleet, sex, keys, is_base=not spans)
             rows.append(parameters)
             spans.append(span)
-            if any(later[0] <= earlier[1] for earlier, later in pairwise(sorted(spans))):
+            if overlap(spans):
                 raise ctl.tokens.stop("overlapping selectivity periods", "Give each year to one period")
-        years = range(ctl.dims.first_year, ctl.dims.last_year + 2)
-        uncovered = tuple(year for year in years if not any(a <= year <= b for a, b in spans))
+        uncovered = tuple(year for year in ctl.dims.years_and_next if not any(span.covers(year) for span in spans))
         if form in _FLAT:
-            ctl.idle += [parameters[0] for parameters in rows]
+            ctl.idle |= {placeholder.key for (placeholder,) in rows}
             curves.append(Curve(form, uncovered_years=uncovered))
             continue
         bases = tuple(
             ctl.with_blocks(base, [Block(*span, p, "replace") for span, p in zip(spans[1:], later, strict=True)])
             for base, *later in zip(*rows, strict=True)
         )
-        curves.append(Curve(form, bases, form != "free" if divided is None else divided, uncovered))
+        curves.append(Curve(form, bases, form != FREE if divided is None else divided, uncovered))
     return tuple(curves if options.by_sex[fleet] else curves * len(ctl.dims.sexes))
 
 
@@ -197,7 +200,7 @@ def _period(
     tokens, dims = ctl.tokens, ctl.dims
     code = fleet + 1 if options.name == "capture" else -fleet - 1
     lowest_sex = sex + 1 if options.by_sex[fleet] else 0
-    highest_sex = 1 if len(dims.sexes) == 1 else lowest_sex
+    highest_sex = lowest_sex if dims.has_females else 1
     # The year is the twelfth value of the row, and a key needs it before the row is read.
     label = as_number(tokens.peek(11)) or 0
     parameters = []
@@ -209,15 +212,14 @@ def _period(
         tokens.integer(f"the sex of {key}", *((0, 2) if spans else (lowest_sex, highest_sex)))
         parameter = ctl.row(key, _STYLE)
         if options.forms[sex][fleet] in _FLAT:
-            parameter = ctl.update(replace(parameter, phase=-abs(parameter.phase), prior_constant=0.0))
+            parameter = ctl.fix(parameter)
         first = tokens.integer(f"the first year of {key}", dims.first_year, dims.last_year + 1)
         last = tokens.integer(f"the last year of {key}", first, dims.last_year + YEAR_MARGIN)
         # GMACS cuts a period that ends after T + 1 back to T.
-        spans.append((first, max(first, dims.last_year) if last > dims.last_year + 1 else last))
+        spans.append(Years(first, max(first, dims.last_year) if last > dims.last_year + 1 else last))
         if spans[-1] != spans[0]:
             tokens.warn(f"the years of {key} are not used", "Give it the years of its curve's first row")
-        if tokens.integer(f"the environmental link of {key}", 0, 9):
-            raise tokens.stop(f"an environmental link, here on {key}", "Set it to 0 and remove its row")
+        ctl.no_link(key)
         tokens.skip(f"the environmental variable of {key}")
         tokens.switched_off(f"a random walk, here on {key}", 2)
         tokens.skip(f"the years and sd of the random walk of {key}", 3)

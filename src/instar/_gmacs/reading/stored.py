@@ -45,6 +45,8 @@ _TIME = re.compile(r"_year_(\d{1,4})_season_(\d{1,3})$")
 
 @dataclass(frozen=True)
 class Value:
+    """A stored number, with its line and what the file says of its place."""
+
     number: float
     line: int
     fleet: int | None = None  # from 1, where the file gives it

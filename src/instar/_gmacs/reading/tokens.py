@@ -67,16 +67,18 @@ class Tokens:
         words: list[str] = []
         lines: list[int] = []
         for number, line in enumerate(text.split("\n"), 1):
-            found = _COMMENT.sub("", line).split()
-            words += found
-            lines += [number] * len(found)
+            on_line = _COMMENT.sub("", line).split()
+            words += on_line
+            lines += [number] * len(on_line)
         return cls(path, words, lines)
 
     def restarted(self) -> "Tokens":
+        """The same file from its first value, with no refusals or warnings."""
         return Tokens(self.path, self._words, self._lines)
 
     @property
     def left(self) -> int:
+        """The number of values not yet read."""
         return len(self._words) - self.position
 
     @property
@@ -92,15 +94,17 @@ class Tokens:
 
     def unexpected(self, what: str, kind: str) -> InputError:
         """The error for the value read last."""
-        found = quoted(self._words[self.position - 1])
-        return self.error(f"found {found} where {what} was expected ({kind})")
+        return self.error(f"found {quoted(self._words[self.position - 1])} where {what} was expected ({kind})")
 
     def warn(self, cause: str, fix: str, line: int | None = None) -> None:
         self.warnings.append(Fault(str(self.path), line or self.line, cause, fix))
 
-    def unsupported(self, option: str, fix: str, line: int | None = None) -> None:
-        cause = f"instar does not support {option}"
+    def reject(self, cause: str, fix: str, line: int | None = None) -> None:
+        """Record a fault that refuses the run once the files have been read."""
         self.refusals.append(Fault(str(self.path), line or self.line, cause, fix))
+
+    def unsupported(self, option: str, fix: str, line: int | None = None) -> None:
+        self.reject(f"instar does not support {option}", fix, line)
 
     def stop(self, option: str, fix: str) -> InputError:
         """The error for an unsupported option that changes what follows it in the file."""
@@ -148,10 +152,17 @@ class Tokens:
         return count
 
     def code(self, what: str, meanings: Mapping[int, T]) -> T:
+        """Read a code, and return its meaning."""
         value = as_number(self.word(what))
         if value is None or value not in meanings:
             raise self.unexpected(what, ", ".join(f"{code} for {word}" for code, word in meanings.items()))
         return meanings[int(value)]
+
+    def takes(self, code: int) -> bool:
+        """Whether the next value is `code`. If so, it is read."""
+        is_next = as_number(self.peek()) == code
+        self.position += is_next
+        return is_next
 
     def flag(self, what: str) -> bool:
         return bool(self.integer(what, 0, 1))
@@ -167,6 +178,7 @@ class Tokens:
         self.array(what, (count,), -LARGEST)
 
     def close(self) -> None:
+        """Read the 9999 with which every input file ends."""
         if as_number(self.word("the closing 9999")) != 9999:
             raise self.unexpected("the closing 9999", "everything before it has been read")
         if self.left:

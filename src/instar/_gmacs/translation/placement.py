@@ -2,13 +2,17 @@
 
 import itertools
 import math
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
-from instar._errors import InputError, refuse
-from instar._gmacs.reading.records import GmacsEstimates, GmacsFiles, Parameter
+from instar._errors import InputError
+from instar._gmacs.reading import GmacsFiles
+from instar._gmacs.reading.parameters import Parameter
+from instar._gmacs.translation.names import Names
+from instar._gmacs.translation.refusals import unsupported
+from instar._population.special import HALF_LOG_2PI
+from instar._stock.layout import Layout
 from instar._stock.parameters import Element
 
 Scale = Literal["same", "log", "one minus"]
@@ -19,30 +23,56 @@ Options = dict[str, Any]
 _LEAST = 1e-10  # stands in for a bound of 0 under a logarithm
 
 
+class StoredAs(NamedTuple):
+    """Where GMACS stores a native element: the key of its value, and the scale on which the element has it."""
+
+    key: str
+    scale: Scale = "same"
+
+
 def converted(value: float, scale: Scale) -> float:
+    """A value of the .ctl on the native scale."""
     if scale == "log":
         return math.log(max(value, _LEAST))
     return 1 - value if scale == "one minus" else value
 
 
-def in_year(parameter: Parameter, year: int) -> Parameter:
-    """The parameter, or the one that replaces it in that year."""
-    blocks = (b for b in parameter.blocks if b.combine == "replace" and b.first_year <= year <= b.last_year)
-    return next((block.parameter for block in blocks), parameter)
+def normal_term(error: float, sd: float) -> float:
+    """The negative log density of a normal distribution."""
+    return HALF_LOG_2PI + math.log(sd) + 0.5 * (error / sd) ** 2
 
 
-@dataclass
+def smoothing(weight: float, **options: str) -> Options:
+    """The setting for GMACS's penalty on first differences, which have an sd of 1. Empty if `weight` is 0."""
+    return {"step_prior": {"mean": 0, "sd": 1, "weight": weight, **options}} if weight else {}
+
+
+def estimated(phase: int, **options: Any) -> Options:
+    """The options of an estimated element, with its phase unless that is the first."""
+    return options | ({"phase": phase} if phase > 1 else {})
+
+
 class Placement:
-    """settings: the [parameters] of the native stock. stored: how to get each element from GMACS's estimates."""
+    """The native parameters of a run, to which each topic adds its part.
 
-    files: GmacsFiles
-    settings: dict[str, Options] = field(default_factory=dict)
-    stored: dict[str, Callable[[GmacsEstimates], float]] = field(default_factory=dict)
-    label_of: dict[str, str] = field(default_factory=dict)
+    settings: the stock's [parameters]. stored: by label, where GMACS stores each element.
+    label_of: by GMACS's key, the label of the first element that stands for a parameter.
+    offsets: by term of the objective, constants that GMACS counts and the native terms do not.
+    terms: by GMACS's component, native terms that it reports there and not among the priors.
+    """
 
-    def refuse(self, parameter: Parameter | None, what: str) -> InputError:
-        line = parameter.line if parameter else None
-        return refuse(self.files.run.control_file, line, f"instar does not support {what}", "Change that option")
+    def __init__(self, files: GmacsFiles, names: Names, layout: Layout) -> None:
+        self.files, self.dims, self.names, self.layout = files, files.dimensions, names, layout
+        self.settings: dict[str, Options] = {}
+        self.stored: dict[str, StoredAs] = {}
+        self.label_of: dict[str, str] = {}
+        self.offsets: dict[str, float] = defaultdict(float)
+        self.terms: dict[str, list[str]] = defaultdict(list)
+
+    def refuse(self, parameter: Parameter | None, option: str) -> InputError:
+        return unsupported(
+            self.files.run.control_file, parameter.line if parameter else None, option, "Change that option"
+        )
 
     def place(
         self,
@@ -50,59 +80,65 @@ class Placement:
         slots: Sequence[Slot],
         scale: Scale = "same",
         *,
-        sizes: Sequence[float] | None = None,
+        by_size: bool = False,
         years: Sequence[int] = (),
-        slot_in: Callable[[Slot, int], Slot] | None = None,
+        overrides: Mapping[int, Slot] | None = None,
         prior: Options | None = None,
         **whole: Any,
     ) -> int:
-        """Add the native parameter `name`, and return how many periods it has.
+        """Add the native parameter `name` with its blocks, and return how many periods it has.
 
-        slots: its value outside any blocks, one for each of `sizes`. years: those in which it acts.
-        slot_in: what takes a slot's place in a year; by default, its replacing block.
+        slots: its value outside any blocks; if `by_size`, one for each size from the first.
+        years: those in which it acts. In each, a slot gives way to its block, or to that year's entry of `overrides`.
         prior: one to use in place of each element's own. whole: further settings of the parameter.
         """
-        slot_in = slot_in or (lambda slot, year: in_year(slot, year) if isinstance(slot, Parameter) else slot)
-        runs = [(own, list(group)) for own, group in itertools.groupby(years, lambda y: [slot_in(s, y) for s in slots])]
-        blocks = [(own, span) for own, span in runs if own != list(slots)]
-        periods = [(own, Element(name, span[0])) for own, span in blocks]
+
+        def slots_in(year: int) -> list[Slot]:
+            if overrides and year in overrides:
+                return [overrides[year]] * len(slots)
+            return [slot.in_year(year) if isinstance(slot, Parameter) else slot for slot in slots]
+
+        runs = [(acting, list(span)) for acting, span in itertools.groupby(years, slots_in)]
+        blocks = [(acting, span) for acting, span in runs if acting != list(slots)]
+        periods = [(acting, Element(name, span[0])) for acting, span in blocks]
         if len(blocks) < len(runs) or not runs:
             periods.insert(0, (list(slots), Element(name, is_base=bool(blocks))))
         if blocks:
-            whole = {"blocks": [[span[0], span[-1]] for _, span in blocks], **whole}
+            whole["blocks"] = [[span[0], span[-1]] for _, span in blocks]
         elements = {}
-        at_sizes: Sequence[float | None] = (None,) if sizes is None else sizes
-        for own, period in periods:
-            for slot, size in zip(own, at_sizes, strict=True):
+        for acting, period in periods:
+            for slot, size in zip(acting, self.layout.sizes.tolist() if by_size else [None], strict=False):
                 label = Element(name, period.year, None, size, period.is_base).label
                 elements[label] = self._options(label, slot, scale, prior)
-        self.add(name, elements, **whole)
+        self._add(name, elements, whole)
         return len(periods)
 
-    def _options(self, label: str, slot: Slot, scale: Scale, prior: Options | None) -> Options:
+    def place_deviations(self, name: str, keys: Mapping[Element, str | None], options: Options, **whole: Any) -> None:
+        """Add the native parameter `name`, whose elements have no rows in the .ctl and share their `options`.
+
+        keys: each element with the key of its stored value, or with None if it is fixed at 0.
+        """
+        self._add(name, {element.label: options if key else {"fixed": 0.0} for element, key in keys.items()}, whole)
+        self.stored |= {element.label: StoredAs(key) for element, key in keys.items() if key}
+
+    def _options(self, label: str, slot: Slot, scale: Scale, penalty: Options | None) -> Options:
+        """The settings of one element. A parameter that is estimated in several places is tied to its first."""
         if not isinstance(slot, Parameter):
             return {"fixed": slot}
         if slot.key in self.label_of and slot.estimated:
             return {"tied_to": self.label_of[slot.key]}
-        self.label_of[slot.key] = label
-        self.stored[label] = lambda estimates: converted(estimates.values[slot.key], scale)
+        self.label_of[slot.key], self.stored[label] = label, StoredAs(slot.key, scale)
         if not slot.estimated:
             return {"fixed": converted(slot.start, scale)}
-        bounds = sorted(converted(bound, scale) for bound in (slot.lower, slot.upper))
-        options: Options = {"start": converted(slot.start, scale), "bounds": bounds}
-        own = self._prior(slot, scale)
-        if own and prior:
+        prior = self._prior(slot, scale) if slot.has_prior else penalty
+        if slot.has_prior and penalty:
             raise self.refuse(slot, "a prior on a parameter that also has a penalty of its own")
-        return (
-            options
-            | ({"phase": slot.phase} if slot.phase > 1 else {})
-            | ({"prior": own or prior} if own or prior else {})
+        bounds = sorted(converted(bound, scale) for bound in (slot.lower, slot.upper))
+        return estimated(slot.phase, start=converted(slot.start, scale), bounds=bounds) | (
+            {"prior": prior} if prior else {}
         )
 
-    def _prior(self, parameter: Parameter, scale: Scale) -> Options | None:
-        """A uniform prior is only a constant, and is not one of these."""
-        if parameter.prior in ("none", "uniform"):
-            return None
+    def _prior(self, parameter: Parameter, scale: Scale) -> Options:
         if scale == "one minus":
             if parameter.prior != "normal":
                 raise self.refuse(parameter, f"a {parameter.prior} prior on the slope of growth")
@@ -114,7 +150,7 @@ class Placement:
             prior["shape"] = [parameter.p1, parameter.p2]
         return prior | ({"on": "exp"} if scale == "log" else {})
 
-    def add(self, name: str, elements: dict[str, Options], **whole: Any) -> None:
+    def _add(self, name: str, elements: dict[str, Options], whole: Options) -> None:
         """Write the settings of a parameter's elements briefly: what they share once, then the exceptions."""
         free = [options for options in elements.values() if not options.keys() & {"fixed", "tied_to"}]
         if len(elements) == 1:
@@ -132,6 +168,5 @@ class Placement:
         self.settings[name] = shared | whole
         for label, options in elements.items():
             usual = {"phase": 1} if "phase" in shared and options in free else {}
-            own = {k: x for k, x in (usual | options).items() if k != key and shared.get(k) != x}
-            if own:
-                self.settings[label] = own
+            if exceptions := {k: x for k, x in (usual | options).items() if k != key and shared.get(k) != x}:
+                self.settings[label] = exceptions

@@ -1,4 +1,4 @@
-"""Parameter rows of the .ctl file in all their widths, and the blocks of years that they name."""
+"""The parameter rows of the .ctl file in all their widths, and the blocks of years that they name."""
 
 import math
 from collections import defaultdict
@@ -7,11 +7,73 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
-from instar._gmacs.reading.data import Data, read_year
-from instar._gmacs.reading.records import Block, Layout, Parameter, Prior, Years
+from instar._gmacs.reading.data import DataFile
+from instar._gmacs.reading.dimensions import YEAR_MARGIN, Years, read_year
+from instar._gmacs.reading.layouts import FileLayout
 from instar._gmacs.reading.tokens import LARGEST, Tokens
 
+Prior = Literal["none", "uniform", "normal", "lognormal", "beta", "gamma"]
+
 _PRIORS: dict[int, Prior] = {0: "uniform", 1: "normal", 2: "lognormal", 3: "beta", 4: "gamma"}
+
+
+@dataclass(frozen=True)
+class Block:
+    """Years in which a parameter is replaced by `parameter`, or multiplied by exp(`parameter`).
+
+    The blocks of one parameter do not overlap. They may reach beyond the model's years.
+    """
+
+    first_year: int
+    last_year: int
+    parameter: "Parameter"
+    combine: Literal["replace", "multiply by exp"]
+
+    def covers(self, year: int) -> bool:
+        return self.first_year <= year <= self.last_year
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter row of the .ctl, on the scale on which it is written there.
+
+    A prior acts on that scale, without a Jacobian, and only if the parameter is estimated. p1 and
+    p2 are: normal, mean and sd; lognormal, median and sd of the log; beta, the two shapes of
+    (value - lower) / (upper - lower); gamma, shape and rate.
+    """
+
+    key: str
+    initial: float
+    lower: float
+    upper: float
+    prior: Prior
+    p1: float
+    p2: float
+    phase: int  # estimated from this phase on if positive; negated if it is past the run's last phase
+    line: int
+    on_log_scale: bool = False  # GMACS estimates and stores its logarithm
+    prior_constant: float = 0.0  # what a uniform prior adds to the objective; 0 if fixed or not uniform
+    blocks: tuple[Block, ...] = ()
+
+    @property
+    def estimated(self) -> bool:
+        return self.phase > 0
+
+    @property
+    def has_prior(self) -> bool:
+        """Whether it has a prior that depends on its value. A uniform one is only a constant."""
+        return self.prior not in ("none", "uniform")
+
+    @property
+    def start(self) -> float:
+        """Where GMACS starts it, or fixes it: midway between the bounds unless strictly inside them."""
+        if self.lower < self.initial < self.upper:
+            return self.initial
+        return math.sqrt(self.lower * self.upper) if self.on_log_scale else (self.lower + self.upper) / 2
+
+    def in_year(self, year: int) -> "Parameter":
+        """This parameter, or the one that replaces it in `year`."""
+        return next((b.parameter for b in self.blocks if b.combine == "replace" and b.covers(year)), self)
 
 
 @dataclass(frozen=True)
@@ -26,20 +88,21 @@ class Style:
 
 
 class Control:
-    """The state of reading one .ctl file: its tokens, its block groups and the parameters so far."""
+    """The state of reading one .ctl file: its tokens, its block groups and the parameters so far.
 
-    def __init__(self, tokens: Tokens, layout: Layout, data: Data, last_phase: int | None) -> None:
-        self.tokens = tokens
-        self.layout = layout
-        self.data = data
-        self.dims = data.dimensions
+    stored_order: the keys in each section of a parameter file. idle: the keys of parameters that are in no prediction.
+    """
+
+    def __init__(self, tokens: Tokens, layout: FileLayout, dat: DataFile, last_phase: int | None) -> None:
+        self.tokens, self.layout, self.dat, self.dims = tokens, layout, dat, dat.dimensions
         self.last_phase = last_phase
         self.block_groups: list[list[Years]] = []
         self.parameters: dict[str, Parameter] = {}
         self.stored_order: dict[str, list[str]] = defaultdict(list)
-        self.idle: list[Parameter] = []
+        self.idle: set[str] = set()
 
     def phase(self, what: str) -> int:
+        """Read a phase. One that is past the run's last phase is negated, and so never reached."""
         phase = self.tokens.integer(f"the phase of {what}", -9999, 1000)
         if self.last_phase is not None and phase > max(self.last_phase, 0):
             cause = f"{what} stays fixed, as its phase {phase} is after the last phase, {self.last_phase}"
@@ -74,9 +137,13 @@ class Control:
             if parameter.prior == "uniform":
                 parameter = replace(parameter, prior_constant=self._uniform_constant(parameter, style))
         self.stored_order[style.section].append(parameter.key)
-        return self.update(parameter)
+        return self._keep(parameter)
 
-    def update(self, parameter: Parameter) -> Parameter:
+    def fix(self, parameter: Parameter) -> Parameter:
+        """Hold a parameter at its start whatever its phase, as GMACS does with some that have no use."""
+        return self._keep(replace(parameter, phase=-abs(parameter.phase), prior_constant=0.0))
+
+    def _keep(self, parameter: Parameter) -> Parameter:
         self.parameters[parameter.key] = parameter
         return parameter
 
@@ -88,7 +155,7 @@ class Control:
             raise self.tokens.error(cause, f"{fix}, or a negative phase", line)
         if prior in style.odd_priors:
             self.tokens.unsupported(f"a {prior} prior on {key}", "Use another prior", line)
-        elif prior not in ("none", "uniform") and (parameter.p2 <= 0 or (prior != "normal" and parameter.p1 <= 0)):
+        elif parameter.has_prior and (parameter.p2 <= 0 or (prior != "normal" and parameter.p1 <= 0)):
             cause = f"the {prior} prior of {key} cannot have p1 {parameter.p1:g} and p2 {parameter.p2:g}"
             raise self.tokens.error(cause, "Correct them, and check the order of the columns", line)
 
@@ -103,6 +170,15 @@ class Control:
             raise self.tokens.error(cause, "Make the second value the larger", parameter.line)
         return math.log(width)
 
+    def ascending_years(self, what: str, count: int, earliest: int) -> list[int]:
+        """Read `count` years, each later than the one before."""
+        years: list[int] = []
+        for _ in range(count):
+            years.append(
+                self.tokens.integer(what, years[-1] + 1 if years else earliest, self.dims.last_year + YEAR_MARGIN)
+            )
+        return years
+
     def read_block_groups(self) -> None:
         tokens, dims = self.tokens, self.dims
         sizes = [tokens.count("blocks", each=2) for _ in range(tokens.count("block groups"))]
@@ -111,24 +187,28 @@ class Control:
             self.block_groups.append([])
             for _ in range(size):
                 first = read_year(tokens, dims, "the first year of a block")
-                last = read_year(tokens, dims, "the last year of a block", zero=dims.last_year)
+                last = dims.last_year if tokens.takes(0) else read_year(tokens, dims, "the last year of a block")
                 if last < first:
                     raise tokens.unexpected("the last year of a block", f"{first} or later")
-                self.block_groups[-1].append((first, last))
+                self.block_groups[-1].append(Years(first, last))
 
     def block_group(self, what: str) -> list[Years]:
         """Read the number of a block group and return its blocks."""
         number = self.tokens.integer(f"the block group of {what}", 0, len(self.block_groups))
         spans = self.block_groups[number - 1] if number else []
-        if any(later[0] <= earlier[1] for earlier, later in pairwise(sorted(spans))):
+        if overlap(spans):
             raise self.tokens.stop(f"overlapping blocks, as in group {number}", "Give each year to one block")
         return spans
+
+    def no_link(self, what: str) -> None:
+        """Read the code of an environmental link, which must be 0."""
+        if self.tokens.integer(f"the environmental link of {what}", 0, 9):
+            raise self.tokens.stop(f"an environmental link, here on {what}", "Set it to 0 and remove its row")
 
     def no_links_or_walks(self, what: str) -> None:
         """Read the five values that end a row of options for change over time."""
         tokens = self.tokens
-        if tokens.integer(f"the environmental link of {what}", 0, 9):
-            raise tokens.stop(f"an environmental link, here on {what}", "Set it to 0 and remove its row")
+        self.no_link(what)
         tokens.integer(f"the environmental variable of {what}", 0, 999)  # idle without a link
         if tokens.integer(f"the random-walk code of {what}", 0, 99):
             tokens.unsupported(f"a random walk, here on {what}", "Set it to 0, or use blocks")
@@ -156,17 +236,33 @@ class Control:
         if not self.tokens.flag(f"the relative flag of {block.parameter.key}"):
             return block
         # GMACS raises a selectivity parameter to a power, and takes the first year's value as the base.
-        if style.on_log_scale or any(first <= self.dims.first_year <= last for first, last in spans):
+        if style.on_log_scale or any(years.covers(self.dims.first_year) for years in spans):
             self.tokens.unsupported(f"a relative block on {key}", "Give the block's own value, with flag 0")
         return replace(block, combine="multiply by exp")
 
     def block(self, key: str, span: Years, style: Style, *, relative: bool) -> Block:
-        parameter = self.row(block_key(key, span[0]), style)
+        """Read the row of seven values of one block of the parameter `key`."""
+        parameter = self.row(block_key(key, span.first), style)
         return Block(*span, parameter, "multiply by exp" if relative else "replace")
 
+    def row_and_blocks(self, key: str, spans: list[Years], style: Style, *, relative: bool = False) -> Parameter:
+        """Read a row of seven values, and after it one for each of its blocks."""
+        return self.with_blocks(
+            self.row(key, style), [self.block(key, span, style, relative=relative) for span in spans]
+        )
+
     def with_blocks(self, base: Parameter, blocks: Sequence[Block]) -> Parameter:
-        return self.update(replace(base, blocks=tuple(blocks)))
+        return self._keep(replace(base, blocks=tuple(blocks)))
 
 
 def block_key(key: str, first_year: int) -> str:
     return f"{key}.from_{first_year}"
+
+
+def overlap(spans: list[Years]) -> bool:
+    return any(later.first <= earlier.last for earlier, later in pairwise(sorted(spans)))
+
+
+def position(number: int) -> int | None:
+    """The position, from 0, of what a file counts from 1 with 0 for none."""
+    return number - 1 if number else None

@@ -1,0 +1,142 @@
+"""The section of the .ctl file on natural mortality, M."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+from instar._gmacs.reading.dimensions import Maturity, Sex, Years, group_name
+from instar._gmacs.reading.parameters import Block, Control, Parameter, Style, block_key, position
+
+_OFFSET = Style("immature_offset", phase_first=True, odd_priors=("beta",))
+
+
+@dataclass(frozen=True)
+class Mortality:
+    """M of one sex and maturity stage, per year. Its blocks are those of `parameter`.
+
+    The base M is `parameter`, or the base M of group `relative_to` × exp(`parameter`), or without
+    a parameter that base M itself. Another group's blocks are not inherited, unless `follows` names
+    it: then M / base M is in every year that of the group followed. Both point to earlier groups.
+    """
+
+    sex: Sex
+    maturity: Maturity
+    parameter: Parameter | None
+    relative_to: int | None
+    follows: int | None = None
+
+
+class _Options(NamedTuple):
+    """One group's row of options in the 2.20 layouts. Other groups are given by their position."""
+
+    key: str
+    relative_to: int | None
+    mirror: int | None
+    spans: list[Years]
+    blocks_are_relative: bool
+    follows: int | None
+
+
+class Changes(NamedTuple):
+    """How M changes over time in the layouts before 2.20.
+
+    female_is_relative: female M is relative to male M. sd: of the penalty on the blocks. blocks: by sex and stage.
+    """
+
+    female_is_relative: bool
+    sd: float
+    blocks: dict[tuple[Sex, Maturity], list[Block]]
+
+
+def _options(ctl: Control, key: str, earlier: int) -> _Options:
+    """Read the options of a group that has `earlier` groups before it."""
+    tokens = ctl.tokens
+    relative_to = tokens.integer(f"the earlier group to which {key} is relative", 0, earlier)
+    if tokens.flag(f"the type of {key}"):
+        raise tokens.stop("natural mortality as a spline with knots", "Use type 0, with blocks")
+    tokens.integer(f"the number of knots of {key}", 0, 999)  # idle without a spline
+    _no_size_breaks(ctl, f"of {key}")
+    mirror = tokens.integer(f"the earlier group that {key} mirrors", 0, earlier)
+    spans = ctl.block_group(key)
+    relative = tokens.flag(f"the block function of {key}")
+    ctl.no_links_or_walks(key)
+    follows = tokens.integer(f"the earlier group whose pattern over time {key} copies", 0, earlier)
+    if follows and spans and not mirror:
+        raise tokens.error(f"{key} has blocks and also copies another group", "Set one of them to 0")
+    return _Options(key, position(relative_to), position(mirror), spans, relative, position(follows))
+
+
+def _no_size_breaks(ctl: Control, where: str) -> None:
+    if ctl.tokens.integer(f"the number of size breaks {where}", 0, ctl.dims.classes):
+        raise ctl.tokens.stop("natural mortality by size", "Remove the size breaks")
+
+
+def _group(ctl: Control, sex: Sex, maturity: Maturity, options: _Options) -> Mortality:
+    """Read the parameter rows that a group's options call for."""
+    if options.mirror is not None:
+        return Mortality(sex, maturity, None, options.mirror, options.mirror)
+    parameter = ctl.row_and_blocks(options.key, options.spans, Style("mortality"), relative=options.blocks_are_relative)
+    return Mortality(sex, maturity, parameter, options.relative_to, options.follows)
+
+
+def read_mortality(ctl: Control) -> tuple[Mortality, ...]:
+    """Read each group's M in the 2.20 layouts."""
+    groups = enumerate(product(ctl.dims.sexes, ctl.dims.maturities))
+    by_group = {group: _options(ctl, f"mortality.{group_name(*group)}", earlier) for earlier, group in groups}
+    return tuple(_group(ctl, *group, options) for group, options in by_group.items())
+
+
+def read_changes_2023(ctl: Control) -> Changes:
+    """Read the years and parameters of the changes in M, in the layouts before 2.20."""
+    tokens, dims = ctl.tokens, ctl.dims
+    kind = tokens.integer("the type of change in natural mortality, 0 for none and 6 for blocks", 0, 6)
+    if kind not in (0, 6):
+        raise tokens.stop(f"change in natural mortality of type {kind}", "Use type 0 or 6")
+    is_relative = dims.has_females and tokens.flag("the flag for female M relative to male M")
+    default_phase = ctl.phase("the changes in natural mortality")
+    what = "the sd of the changes in natural mortality"
+    sd = tokens.positive(what) if kind else tokens.number(what)
+    counts = [tokens.count(f"years in which {sex} natural mortality changes") for sex in dims.sexes]
+    nodes = [ctl.ascending_years("a year in which M changes", count, dims.first_year) for count in counts]
+    _no_size_breaks(ctl, "in natural mortality")
+    has_rows = tokens.flag("the flag for rows of changes in natural mortality")
+    blocks = {}
+    for sex, years in zip(dims.sexes, nodes, strict=True):
+        for maturity in dims.maturities:
+            keys = [block_key(f"mortality.{sex}.{maturity}", year) for year in years if kind]
+            rows = [_deviation(ctl, key, None if has_rows else default_phase) for key in keys]
+            # The last year only ends the block before it.
+            ctl.idle.update(keys[-1:])
+            blocks[sex, maturity] = [
+                Block(years[i], years[i + 1] - 1, p, "multiply by exp") for i, p in enumerate(rows[:-1])
+            ]
+    return Changes(is_relative, sd if kind else 1.0, blocks)
+
+
+def _deviation(ctl: Control, key: str, default_phase: int | None) -> Parameter:
+    """Read the row of one change in M. With a `default_phase` the file has none, and GMACS's defaults hold."""
+    tokens = ctl.tokens
+    if default_phase is None:
+        initial, line = tokens.number(f"the initial value of {key}"), tokens.line
+        parameter = Parameter(key, initial, *ctl.bounds(key), "uniform", 0, 0, ctl.phase(key), line)
+        if tokens.integer(f"the mirror of {key}", -9999, 9999) < 0:
+            tokens.unsupported("a mirrored change in natural mortality", "Set the row's last value to 0")
+    else:
+        parameter = Parameter(key, 0, -3, 3, "uniform", 0, 0, default_phase, tokens.line)
+    return ctl.add(parameter, Style("mortality_deviation"))
+
+
+def read_mortality_2023(ctl: Control, mature_m: list[Parameter], changes: Changes) -> tuple[Mortality, ...]:
+    """Read the immature offsets of the layouts before 2.20, and join them with each sex's M and its changes."""
+    has_offsets = ctl.tokens.flag("the flag for immature natural mortality")
+    line = ctl.tokens.line
+    groups = []
+    for x, sex in enumerate(ctl.dims.sexes):
+        offset = ctl.row(f"mortality.{sex}.immature", _OFFSET)
+        if not has_offsets:
+            ctl.idle.add(offset.key)
+            offset = Parameter(f"{offset.key}.no_offset", 0, -1, 1, "none", 0, 0, -1, line)
+        mature = ctl.with_blocks(mature_m[x], changes.blocks[sex, "mature"])
+        groups.append(Mortality(sex, "mature", mature, 0 if x and changes.female_is_relative else None))
+        groups.append(Mortality(sex, "immature", ctl.with_blocks(offset, changes.blocks[sex, "immature"]), 2 * x))
+    return tuple(groups)

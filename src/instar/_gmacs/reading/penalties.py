@@ -1,0 +1,78 @@
+"""The weights of GMACS's thirteen numbered penalties, with which the .ctl file ends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from instar._gmacs.reading.fleets import Fleet
+from instar._gmacs.reading.forms import FREE
+from instar._gmacs.reading.parameters import Control, Parameter
+from instar._gmacs.reading.recruits import Deviations
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """Weights of penalties, each 0 where it does not act. Δ is a first difference, with sd 1."""
+
+    mean_f_deviation: tuple[float, ...]  # no. 1 × each fleet's weight, on the squared mean of its deviations
+    mean_female_f_deviation: tuple[float, ...]  # no. 1 × each fleet's weight for its female deviations
+    mortality_deviations: float  # no. 3, normal about 0 on each of the following, fixed or not
+    mortality_deviation_parameters: tuple[Parameter, ...]
+    mortality_deviation_sd: float
+    recruitment_smoothing: float  # no. 6, on Δ of the deviations of all years to T
+    sex_ratio: float  # no. 7
+    selectivity_smoothing: float  # no. 9 × the times it is counted, on Δ ln of each free curve in each of its periods
+    initial_numbers_smoothing: float  # no. 10, on Δ of the log numbers within each group
+
+
+def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations, m_sd: float = 1.0) -> Penalties:
+    """Read the fleets' weights and the penalties' weights, and close the file. m_sd: of the changes in M."""
+    tokens = ctl.tokens
+    by_fleet = tokens.array("the four penalty weights of each fleet", (len(fleets), 4))
+    on_mean, on_female_mean, on_size, on_female_size = by_fleet.T.tolist()
+    weights, lines = {}, {}
+    for number in range(1, 14):
+        weights[number], lines[number] = tokens.number(f"the weight of penalty {number}", 0), tokens.line
+    tokens.close()
+    # Penalties 4, 5, 8 and 13 are 0 unless an option that is refused is switched on.
+    for number, name, acts in (
+        (2, "mean F", True),
+        (11, "the size of F deviations", any(fleet.f.times and on_size[k] for k, fleet in enumerate(fleets))),
+        (
+            12,
+            "the size of female F deviations",
+            any(fleet.female_f.times and on_female_size[k] for k, fleet in enumerate(fleets)),
+        ),
+    ):
+        if weights[number] and acts:
+            tokens.unsupported(f"penalty {number}, on {name}", "Set its weight to 0", lines[number])
+    if weights[9] and not ctl.layout.is_2_20:
+        _check_smoothing(ctl, fleets, lines[9])
+    changes_in_m = tuple(ctl.parameters[key] for key in ctl.stored_order.get("mortality_deviation", ()))
+    return Penalties(
+        mean_f_deviation=tuple(weights[1] * weight for weight in on_mean),
+        mean_female_f_deviation=tuple(weights[1] * weight for weight in on_female_mean),
+        mortality_deviations=weights[3] if changes_in_m else 0.0,
+        mortality_deviation_parameters=changes_in_m,
+        mortality_deviation_sd=m_sd,
+        recruitment_smoothing=weights[6] if deviations.phase > 0 else 0.0,
+        sex_ratio=weights[7] if ctl.dims.has_females else 0.0,
+        selectivity_smoothing=weights[9] * (1 if ctl.layout.is_2_20 else len(ctl.dims.sexes)),
+        initial_numbers_smoothing=weights[10],
+    )
+
+
+def _check_smoothing(ctl: Control, fleets: Sequence[Fleet], line: int) -> None:
+    """For each free curve the versions before 2.20 smooth the fleet's first-year capture, once for each sex.
+
+    That is each curve counted once per sex, provided that the fleet is as plain as is checked here.
+    """
+    for fleet in fleets:
+        free = [curve for curve in fleet.capture if curve.form == FREE]
+        is_plain = len(free) == len(fleet.capture) and fleet.nested_in is None
+        varies = any(c.parameters[0].blocks or ctl.dims.first_year in c.uncovered_years for c in free)
+        if (free and (varies or not is_plain)) or any(curve.form == FREE for curve in fleet.retention):
+            option = (
+                f"penalty 9 in the {ctl.layout.name} layout on the free curves of {fleet.name}, which are"
+                " nested, in periods, for one sex only or for retention"
+            )
+            ctl.tokens.unsupported(option, "Set its weight to 0, or use a 2.20 layout", line)

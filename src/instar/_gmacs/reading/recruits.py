@@ -1,0 +1,140 @@
+"""The leading parameters and general controls of the .ctl file: recruitment, and the numbers in the first year."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import product
+
+from instar._gmacs.reading.dimensions import Dimensions, Years, group_name
+from instar._gmacs.reading.parameters import Control, Parameter
+from instar._gmacs.reading.tokens import as_number
+
+
+@dataclass(frozen=True)
+class Deviations:
+    """The yearly deviations of log recruitment, and the logits of the male share of recruits.
+
+    Both exist in `years`, and are 0 in other years. Deviations start at 0, within ±12. Estimated logits sum to zero.
+    """
+
+    years: Years
+    phase: int
+    sex_ratio_phase: int  # negative with one sex
+    initial_male_share: float
+
+    def keys(self, section: str) -> dict[int, str]:
+        """By year, the keys of their stored values. `section` is rec_dev_est or logit_rec_prop_est."""
+        return {year: f"{section}.{year}" for year in range(self.years.first, self.years.last + 1)}
+
+
+@dataclass(frozen=True)
+class Recruitment:
+    """Recruits of each sex average exp(log_mean + deviation).
+
+    The residual is a year's deviation, less autocorrelation × that of the year before, plus
+    bias_correction × sigma²/2, in all years to T. The size and scale of females are the males' × exp(offset).
+    """
+
+    leading: Mapping[str, Parameter]  # by the names of `leading_names`
+    deviations: Deviations
+    last_class: tuple[int, ...]  # by sex: the last class that gets recruits
+    # In the first year, and in every later year. None if the likelihood is evaluated with every residual at 0.
+    bias_correction: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class InitialNumbers:
+    """Numbers at the start of the first year: exp(value), rescaled to exp(log_total) if there is one.
+
+    When they are rescaled, the squares of the estimated values are added to the objective.
+    """
+
+    log_numbers: tuple[tuple[Parameter | None, ...], ...]  # (sex × maturity × shell, class); None is 0
+    log_total: Parameter | None
+
+
+def read_deviations(ctl: Control) -> Deviations:
+    """Read the six settings with which the general controls of every layout begin."""
+    tokens, dims = ctl.tokens, ctl.dims
+    is_zero = as_number(tokens.peek()) == 0
+    low, high = (0, 0) if is_zero else (dims.first_year, dims.last_year)
+    first = tokens.integer("the first year of recruitment deviations", low, high) or dims.first_year
+    last = tokens.integer("the last year of recruitment deviations", first, dims.last_year)
+    if tokens.flag("the terminal-molt flag") != dims.has_stages:
+        if not dims.has_stages:
+            raise tokens.error("a terminal molt needs two maturity stages", "Set the flag to 0")
+        tokens.unsupported("two maturity stages without a terminal molt", "Set the flag to 1")
+    phase = ctl.phase("the recruitment deviations")
+    sex_ratio_phase = ctl.phase("the sex ratio of recruits")
+    share = tokens.number("the initial share of males among recruits", 1e-9, 1 - 1e-9)
+    return Deviations(Years(first, last), phase, sex_ratio_phase if dims.has_females else -1, share)
+
+
+def read_is_scaled(ctl: Control) -> bool:
+    """Read the option for the first year: whether its numbers are scaled to a total."""
+    option = ctl.tokens.integer("the option for the first year, 2 for free and 3 for scaled", 0, 3)
+    if option < 2:
+        raise ctl.tokens.stop("an equilibrium start", "Use option 2 or 3, with a row for each size class")
+    return option == 3
+
+
+def read_spawning_options(ctl: Control) -> None:
+    if ctl.tokens.number("the weight of males in mature biomass", 0, 1) != 1:
+        ctl.tokens.unsupported("female weight in mature male biomass", "Set the weight of males to 1")
+    ctl.tokens.switched_off("a stock-recruit curve")
+
+
+def read_equilibrium_options(ctl: Control) -> None:
+    ctl.tokens.flag("the flag for the mean sex ratio")  # acts only with a stock-recruit curve
+    if ctl.tokens.integer("the number of years to equilibrium", 1, 10**6) < 100:
+        cause = "GMACS may not reach equilibrium in so few years, while instar solves for it"
+        ctl.tokens.warn(cause, "Expect other reference points, or raise it to 200")
+
+
+def read_bias_correction(ctl: Control) -> tuple[float, float]:
+    """Read the four years of the ramp. Returns its height in the first and second year, which is all GMACS uses."""
+    start, full, last_full, end = (ctl.tokens.integer("a year of the bias-correction ramp", 0, 9999) for _ in range(4))
+
+    def height(year: int) -> float:
+        if year <= start:
+            return 0.0
+        if year <= full:
+            return (year - start) / (full - start)
+        if year <= last_full:
+            return 1.0
+        return (end - year) / (end - last_full) if year <= end else 0.0
+
+    return height(ctl.dims.first_year), height(ctl.dims.first_year + 1)
+
+
+def leading_names(dims: Dimensions) -> list[str]:
+    """The leading parameters of recruitment, in the order of their rows."""
+    female = ["female_size_mean_offset", "female_size_scale_offset"] if dims.has_females else []
+    sizes = ["size_mean", "size_scale", *female]
+    return ["log_unfished", "log_initial", "log_mean", *sizes, "log_sigma", "steepness", "autocorrelation"]
+
+
+def initial_keys(dims: Dimensions) -> list[str]:
+    """The keys of the log numbers in the first year: by sex, maturity and shell, and within each by class."""
+    groups = product(dims.sexes, dims.maturities, dims.shells)
+    return [f"initial.{group_name(*group)}.class_{size}" for group in groups for size in range(1, dims.classes + 1)]
+
+
+def read_leading(
+    ctl: Control, row: Callable[[str], Parameter], reference: int | None
+) -> tuple[dict[str, Parameter], InitialNumbers]:
+    """Read the parameters of recruitment and the numbers in the first year, each by `row` from its key.
+
+    `reference` counts through all groups, from 1, to the class held at 0 in a scaled first year.
+    """
+    dims = ctl.dims
+    leading = {name: row(f"recruitment.{name}") for name in leading_names(dims)}
+    cells = tuple(None if number == reference else row(key) for number, key in enumerate(initial_keys(dims), 1))
+    by_group = tuple(cells[start : start + dims.classes] for start in range(0, len(cells), dims.classes))
+    ctl.idle |= {leading[name].key for name in ["log_unfished", "steepness", *([] if reference else ["log_initial"])]}
+    return leading, InitialNumbers(by_group, leading["log_initial"] if reference else None)
+
+
+def read_recruit_classes(ctl: Control) -> tuple[int, ...]:
+    return tuple(
+        ctl.tokens.integer(f"the last size class of {sex} recruits", 1, ctl.dims.classes) for sex in ctl.dims.sexes
+    )

@@ -1,0 +1,220 @@
+"""The parts of the .ctl file on how each data series is fitted: catchability, likelihoods and emphases."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple, TypeVar
+
+from instar._gmacs.reading.data import CatchRow, CompositionRow, IncrementRow, IndexRow
+from instar._gmacs.reading.dimensions import Years
+from instar._gmacs.reading.forms import IGNORED, LIKELIHOODS, LINEAR, Likelihood, choices
+from instar._gmacs.reading.growth import Growth
+from instar._gmacs.reading.parameters import Control, Parameter, Prior, Style
+
+T = TypeVar("T")
+
+# GMACS takes the logarithms of p1 and p2 and applies the prior to the multiplier's logarithm.
+_ODD_PRIORS: tuple[Prior, ...] = ("normal", "lognormal", "beta", "gamma")
+_MULTIPLIER = Style("multiplier", on_log_scale=True, uniform_over="log bounds", odd_priors=_ODD_PRIORS)
+_EXTRA_CV = Style("extra_cv", on_log_scale=True, odd_priors=("beta",))
+
+
+@dataclass(frozen=True)
+class CatchSeries:
+    rows: tuple[CatchRow, ...]
+    emphasis: float
+    outside_rows: tuple[CatchRow, ...]  # not in the model's years: each adds only ln(2π)/2 + ln(sd)
+
+
+@dataclass(frozen=True)
+class IndexSeries:
+    """An index of abundance. Series that mirror one another hold the same Parameter."""
+
+    rows: tuple[IndexRow, ...]
+    q: Parameter
+    extra_cv: Parameter | None  # None is switched off
+    weight: float  # lambda, which divides ln(1 + cv²)
+    emphasis: float
+
+
+@dataclass(frozen=True)
+class CompositionPart:
+    rows: tuple[CompositionRow, ...]
+    catch_like: bool  # the prediction is multiplied by (1 - exp(-Z)) / Z, with the mature Z
+
+
+@dataclass(frozen=True)
+class Composition:
+    """One likelihood component: one series, or several spliced side by side, row by row.
+
+    The parts have the same years in the same order. Each observed part is multiplied by its own
+    sample size, the joined row is normalized, and the sample sizes add up.
+    """
+
+    parts: tuple[CompositionPart, ...]
+    likelihood: Likelihood
+    multiplier: Parameter  # of the sample size; for the Dirichlet-multinomial, θ
+    weight: float  # lambda, which multiplies the sample size
+    emphasis: float
+
+    @property
+    def rows(self) -> list[CompositionRow]:
+        """The rows of all its parts."""
+        return [row for part in self.parts for row in part.rows]
+
+
+class _Options(NamedTuple):
+    """A row of options for a catchability or an extra CV. mirror: the earlier index that it shares, from 1, or 0."""
+
+    key: str
+    mirror: int
+    spans: list[Years]
+
+
+def _index_weights(ctl: Control, number: int) -> tuple[float, float]:
+    """Read the lambda and the emphasis of an index."""
+    ctl.tokens.switched_off("analytic catchability")
+    weight = ctl.tokens.positive(f"the lambda of index {number}")
+    return weight, ctl.tokens.number(f"the emphasis of index {number}", 0)
+
+
+def _index_series(
+    ctl: Control, qs: list[Parameter], cvs: Sequence[Parameter | None], weights: list[tuple[float, float]]
+) -> tuple[IndexSeries, ...]:
+    return tuple(IndexSeries(tuple(rows), qs[i], cvs[i], *weights[i]) for i, rows in enumerate(ctl.dat.indices))
+
+
+def _options(ctl: Control, name: str, number: int) -> _Options:
+    key = f"{name}.index_{number}"
+    mirror = ctl.tokens.integer(f"the earlier index that {key} mirrors", 0, number - 1)
+    spans = ctl.block_group(key)
+    if spans and not mirror and name != "q":
+        ctl.tokens.unsupported("blocks on the extra CV", "Split the index into two series")
+    ctl.no_links_or_walks(key)
+    return _Options(key, mirror, spans)
+
+
+def _parameters(ctl: Control, by_index: list[_Options], style: Style) -> list[Parameter]:
+    """Read the parameter of each index that does not mirror another."""
+    parameters: list[Parameter] = []
+    for key, mirror, spans in by_index:
+        parameters.append(parameters[mirror - 1] if mirror else ctl.row_and_blocks(key, spans, style))
+    return parameters
+
+
+def read_indices(ctl: Control) -> tuple[IndexSeries, ...]:
+    """Read each index's catchability and extra CV in the 2.20 layouts."""
+    numbers = range(1, len(ctl.dat.indices) + 1)
+    weights, q_options = [], []
+    for number in numbers:
+        weights.append(_index_weights(ctl, number))
+        q_options.append(_options(ctl, "q", number))
+    qs = _parameters(ctl, q_options, Style("q"))
+    cvs = _parameters(ctl, [_options(ctl, "extra_cv", number) for number in numbers], _EXTRA_CV)
+    return _index_series(ctl, qs, cvs, weights)
+
+
+def read_indices_2023(ctl: Control) -> tuple[IndexSeries, ...]:
+    """Read each index's catchability and extra CV in the layouts before 2.20."""
+    numbers = range(1, len(ctl.dat.indices) + 1)
+    qs, weights = [], []
+    for number in numbers:
+        qs.append(ctl.row(f"q.index_{number}", Style("q", phase_first=True, odd_priors=("beta",))))
+        weights.append(_index_weights(ctl, number))
+    cvs = [ctl.row(f"extra_cv.index_{number}", replace(_EXTRA_CV, phase_first=True)) for number in numbers]
+    links = [ctl.tokens.integer(f"the extra CV that index {n} uses", 0, len(numbers)) for n in numbers]
+    for i, link in enumerate(links):
+        if not link:  # GMACS then fixes the index's own row, even if another index uses it
+            cvs[i] = ctl.fix(cvs[i])
+        if i + 1 not in links:
+            ctl.idle.add(cvs[i].key)
+    return _index_series(ctl, qs, [cvs[link - 1] if link else None for link in links], weights)
+
+
+def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Composition, ...]:
+    """Read the table of composition options, which has a column for each series, and join the spliced series."""
+    tokens, count, is_2_20 = ctl.tokens, len(ctl.dat.compositions), ctl.layout.is_2_20
+    lines = {}
+
+    def row(what: str, read: Callable[[str], T]) -> list[T]:
+        values = [read(f"the {what} of composition {number}") for number in range(1, count + 1)]
+        lines[what] = tokens.line
+        return values
+
+    likelihoods = row("likelihood", lambda what: tokens.code(what, LIKELIHOODS))
+    compressed = row("tail compression", lambda what: tokens.number(what, 0, 1))
+    # The third row is the threshold of tail compression in 2.20, and the multiplier before it.
+    starts = row("threshold", tokens.number) if is_2_20 else row("multiplier", tokens.positive)
+    phases = [] if is_2_20 else row("estimated multiplier", ctl.phase)
+    splices = row("splice number", lambda what: tokens.integer(what, 1, count))
+    members = [list(run) for _, run in groupby(range(count), key=lambda i: splices[i])]
+    members.sort(key=lambda parts: splices[parts[0]])
+    if [splices[parts[0]] for parts in members] != list(range(1, len(members) + 1)):
+        fix = "Number them from 1 without gaps, and keep the series of one splice next to each other"
+        raise tokens.error("the splice numbers do not form runs", fix)
+    kinds = row("kind, 1 for catch-like and 2 for survey-like,", lambda what: tokens.integer(what, 1, 2))
+    weights = row("lambda", tokens.positive)
+    emphases = row("emphasis", lambda what: tokens.number(what, 0))
+    scaled_by = row("index for q", lambda what: tokens.integer(what, 0, len(indices))) if is_2_20 else []
+
+    compositions = []
+    for number, parts in enumerate(members, 1):
+        key, last = f"composition_{number}.multiplier", parts[-1]
+        if is_2_20:
+            multiplier = ctl.row(key, _MULTIPLIER)
+        else:
+            bounds = math.exp(-10), math.exp(10)
+            start = Parameter(key, starts[last], *bounds, "none", 0, 0, phases[last], lines["multiplier"])
+            multiplier = ctl.add(start, _MULTIPLIER)
+        if len({likelihoods[i] for i in parts}) > 1:
+            cause = f"the series of splice {number} have different likelihoods"
+            raise tokens.error(cause, "Give them the same one", lines["likelihood"])
+        if len({(weights[i], emphases[i]) for i in parts}) > 1:
+            cause = f"splice {number} takes its lambda and emphasis from its last series only"
+            tokens.warn(cause, "Give all its series the same values", lines["lambda"])
+        likelihood = likelihoods[last]
+        is_fitted = likelihood != IGNORED and emphases[last] > 0
+        if is_fitted and not likelihood.native:
+            fix = f"Use {choices(code for code, known in LIKELIHOODS.items() if code and known.native)}"
+            tokens.unsupported("the Dirichlet likelihood (type 5)", fix, lines["likelihood"])
+        if is_fitted and any(compressed[i] == 1 for i in parts):
+            tokens.unsupported("tail compression", "Set its flag to 0", lines["tail compression"])
+        # A q that all parts share cancels when the row is normalized.
+        qs = {indices[scaled_by[i] - 1].q.key if scaled_by and scaled_by[i] else None for i in parts}
+        if is_fitted and len(qs) > 1:
+            option = "spliced compositions that are scaled by different catchabilities"
+            tokens.unsupported(option, "Name the same index for them, or 0", lines["index for q"])
+        series = tuple(CompositionPart(tuple(ctl.dat.compositions[i]), kinds[i] == 1) for i in parts)
+        likelihood = likelihood if likelihood.native else IGNORED
+        compositions.append(Composition(series, likelihood, multiplier, weights[last], emphases[last]))
+    return tuple(compositions)
+
+
+def read_increment_emphasis(ctl: Control) -> float:
+    emphasis = ctl.tokens.number("the emphasis of tagging and growth data", 0)
+    if emphasis and ctl.dat.tagging_line:
+        ctl.dat.tokens.unsupported("tagging data", "Remove them, or give them emphasis 0", ctl.dat.tagging_line)
+    return emphasis
+
+
+def fitted_increments(ctl: Control, males: Growth) -> tuple[IncrementRow, ...]:
+    """The measured molts of the .dat file, or none if GMACS does not fit them."""
+    rows = tuple(ctl.dat.increments)
+    if rows and males.increment != LINEAR:
+        cause = "the growth increments are not fitted, as male increments are not linear"
+        ctl.dat.tokens.warn(cause, "Remove them, or use increment type 1", rows[0].line)
+        return ()
+    return rows
+
+
+def read_catches(ctl: Control) -> tuple[CatchSeries, ...]:
+    """Read the emphasis of each catch series."""
+    return tuple(
+        CatchSeries(
+            tuple(row for row in rows if row.year in ctl.dims.years),
+            ctl.tokens.number(f"the emphasis of catch series {number}", 0),
+            tuple(row for row in rows if row.year not in ctl.dims.years),
+        )
+        for number, rows in enumerate(ctl.dat.catches, 1)
+    )

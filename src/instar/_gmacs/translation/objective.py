@@ -1,0 +1,51 @@
+"""The stock's [objective]: the constants and the components that make its totals those of GMACS."""
+
+import math
+from collections import defaultdict
+
+from instar._gmacs.translation.placement import Options, Placement, normal_term
+from instar._stock.observations import log_sd_of
+
+
+def objective_settings(placement: Placement) -> Options:
+    """The settings, once every parameter has been placed."""
+    offsets = _offsets(placement)
+    kept = {term: value for term, value in offsets.items() if abs(value) > 1e-12}
+    return {"constants": "gmacs", "offsets": kept, "components": _components(placement, offsets)}
+
+
+def _offsets(placement: Placement) -> dict[str, float]:
+    """By term, the constants that GMACS counts and the native terms do not."""
+    files, offsets = placement.files, defaultdict(float, placement.offsets)
+    for number, catch in enumerate(files.catches, start=1):
+        idle = [*catch.outside_rows, *(row for row in catch.rows if not (row.value or row.effort))]
+        offsets[f"unfitted_rows_{number}"] += catch.emphasis * sum(normal_term(0, log_sd_of(row.cv)) for row in idle)
+    emphasis, penalties = files.increment_emphasis, files.penalties
+    for row in files.increments if emphasis else ():
+        offsets["increments"] += emphasis * normal_term(0, row.cv) - normal_term(0, row.cv / math.sqrt(emphasis))
+    for change in penalties.mortality_deviation_parameters:
+        if not (change.estimated and change.key in placement.label_of):
+            value = min(max(0.0, change.lower), change.upper) if change.estimated else change.start
+            offsets["penalty_constants"] += penalties.mortality_deviations * normal_term(
+                value, penalties.mortality_deviation_sd
+            )
+    offsets["prior_constants"] += sum(parameter.prior_constant for parameter in files.parameters.values())
+    return offsets
+
+
+def _components(placement: Placement, offsets: dict[str, float]) -> dict[str, list[str]]:
+    """GMACS's components, each with the patterns of its native terms. A term goes to the first that matches it."""
+    names, terms, components = placement.names, placement.terms, {}
+    for number, name in enumerate(names.catches, start=1):
+        idle = f"unfitted_rows_{number}"
+        components[f"catch_{number}"] = [name] * bool(name) + [idle] * bool(offsets[idle])
+    for stem, series in (("index", names.indices), ("size", names.compositions)):
+        components |= {f"{stem}_{number}": [name] * bool(name) for number, name in enumerate(series, start=1)}
+    return components | {
+        "recruitment": ["process_recruit_dev"],
+        "sex_ratio": ["prior_recruit_male_logit"],
+        "growth": ["increments"],
+        "initial_numbers": terms["initial_numbers"],
+        "penalties": ["prior_*_step", "prior_*_sum", "sex_balance", "penalty_constants", *terms["penalties"]],
+        "priors": ["prior_*"],
+    }

@@ -1,0 +1,65 @@
+"""The native settings and parameters of recruitment."""
+
+import math
+
+from instar._gmacs.reading import GmacsFiles
+from instar._gmacs.translation.placement import Options, Placement, estimated, normal_term, smoothing
+from instar._stock.parameters import Element
+
+
+def recruitment_settings(files: GmacsFiles) -> Options:
+    last_class, bias_correction = files.recruitment.last_class, files.recruitment.bias_correction
+    settings: Options = {"bins": last_class[0], "sizes": "gamma", "deviations": True}
+    if last_class[-1] != last_class[0]:
+        settings["female_bins"] = last_class[-1]
+    if files.penalties.sex_ratio:
+        settings["sex_balance"] = files.penalties.sex_ratio
+    if bias_correction is None:
+        return settings | {"deviation_penalty": False}
+    first, later = bias_correction
+    return settings | {"bias_correction": later} | ({"first_bias_correction": first} if first != later else {})
+
+
+def place_recruitment(placement: Placement) -> None:
+    """Add mean recruitment, its deviations, the male share and the sizes of recruits."""
+    recruitment, layout = placement.files.recruitment, placement.layout
+    leading, phase, log_sigma = recruitment.leading, recruitment.deviations.phase, recruitment.leading["log_sigma"]
+    placement.place("log_recruits", [leading["log_mean"]])
+    options = estimated(phase, start=0.0) if phase > 0 else {"fixed": 0.0}
+    _place_yearly(
+        placement, "recruit_dev", "rec_dev_est", options, smoothing(placement.files.penalties.recruitment_smoothing)
+    )
+    if recruitment.bias_correction is not None:
+        placement.place("recruit_dev_log_sd", [log_sigma])
+        placement.place("recruit_dev_rho", [leading["autocorrelation"]])
+    elif log_sigma.estimated:
+        raise placement.refuse(log_sigma, "estimating sigma R in a version that has no recruitment residuals")
+    else:
+        placement.offsets["process_recruit_dev"] += len(placement.dims.years) * normal_term(
+            0, math.exp(log_sigma.start)
+        )
+    if placement.dims.has_females:
+        _place_male_share(placement)
+    for stem, name in (("log_recruit_size", "size_mean"), ("log_recruit_scale", "size_scale")):
+        male, female = (layout.name(stem, sex=sex) for sex in ("male", "female"))
+        if layout.recruit_bins("male") > 1:
+            placement.place(male, [leading[name]], "log")
+        if placement.dims.has_females and layout.recruit_bins("female") > 1:
+            placement.place(female, [leading[f"female_{name}_offset"]], relative_to=male)
+
+
+def _place_male_share(placement: Placement) -> None:
+    deviations = placement.files.recruitment.deviations
+    start = math.log(deviations.initial_male_share / (1 - deviations.initial_male_share))
+    options: Options = {"fixed": start}
+    whole: Options = {"blocks": "yearly"}
+    if deviations.sex_ratio_phase > 0:
+        options = estimated(deviations.sex_ratio_phase, start=start, bounds=[-100, 100], prior={"mean": 0, "sd": 2})
+        whole["sum"] = 0
+    _place_yearly(placement, "recruit_male_logit", "logit_rec_prop_est", options, whole)
+
+
+def _place_yearly(placement: Placement, name: str, section: str, options: Options, whole: Options) -> None:
+    """Add a value for each year, which GMACS stores in `section`. It is 0 outside the years of the deviations."""
+    keys = placement.files.recruitment.deviations.keys(section)
+    placement.place_deviations(name, {Element(name, y): keys.get(y) for y in placement.dims.years}, options, **whole)

@@ -1,0 +1,57 @@
+"""Refuses what GMACS's files can say and a native stock cannot."""
+
+from collections.abc import Sequence
+from operator import attrgetter
+from pathlib import Path
+
+from instar._errors import InputError, refuse
+from instar._gmacs.reading import GmacsFiles
+from instar._gmacs.reading.data import Observation
+from instar._gmacs.reading.forms import ONE, ZERO
+from instar._gmacs.reading.series import CompositionPart
+
+
+def unsupported(file: Path, line: int | None, option: str, fix: str) -> InputError:
+    return refuse(file, line, f"instar does not support {option}", fix)
+
+
+def check_series(files: GmacsFiles) -> None:
+    """Refuse the first data series that the native tables cannot hold."""
+    for catch in files.catches:
+        _check_one_fleet(files.run.data_file, "catch", catch.rows)
+        _check_fates(files, catch.rows)
+    for index in files.indices:
+        _check_one_fleet(files.run.data_file, "index", index.rows)
+        _check_fates(files, index.rows)
+    for composition in (composition for composition in files.compositions if composition.rows):
+        _check_one_fleet(files.run.data_file, "composition", composition.rows)
+        for part in composition.parts:
+            _check_part(files.run.data_file, part, composition.parts[0])
+            _check_fates(files, part.rows)
+
+
+def _check_one_fleet(file: Path, kind: str, rows: Sequence[Observation]) -> None:
+    if other := next((row for row in rows if row.fleet != rows[0].fleet), None):
+        option = f"one {kind} series that holds several fleets"
+        raise unsupported(file, other.line, option, "Give each fleet a series of its own")
+
+
+def _check_fates(files: GmacsFiles, rows: Sequence[Observation]) -> None:
+    """A survey has no retention, so the fate of its rows must amount to all that it sees."""
+    file = files.run.data_file
+    for row in (row for row in rows if row.fate != "total"):
+        fleet, sexes = files.fleets[row.fleet], files.dimensions.sexes_in(row.sex)
+        if not fleet.fishes and {fleet.retention[x].form for x in sexes} != {ZERO if row.fate == "discarded" else ONE}:
+            option = f"{row.fate} crab of a fleet that has a retention curve but no catch"
+            raise unsupported(file, row.line, option, "Give the rows the type 0, total")
+        if fleet.fishes and any(not fleet.retains[x] and fleet.retention[x].form != ZERO for x in sexes):
+            option = f"{row.fate} crab under a retention curve whose flag is off"
+            raise unsupported(file, row.line, option, "Set the flag, or make the curve 0")
+
+
+def _check_part(file: Path, part: CompositionPart, first: CompositionPart) -> None:
+    kind = attrgetter("sex", "fate", "shell", "maturity")
+    if odd := next((row for row in part.rows if kind(row) != kind(part.rows[0])), None):
+        raise unsupported(file, odd.line, "a series that changes its sex, type, shell or maturity", "Keep them apart")
+    if part.catch_like != first.catch_like:
+        raise unsupported(file, part.rows[0].line, "splicing catch-like and survey-like series", "Keep them apart")
