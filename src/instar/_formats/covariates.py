@@ -55,7 +55,7 @@ def _months_in(header: list[str]) -> dict[int, int]:
     """The month that heads each column, by position."""
     names = dict(enumerate(map(header_name, header)))
     months = {j: _MONTHS[name] for j, name in names.items() if name in _MONTHS}
-    numbers = {j: int(found[1]) for j, name in names.items() if (found := _NUMBERED.fullmatch(name))}
+    numbers = {j: int(match[1]) for j, name in names.items() if (match := _NUMBERED.fullmatch(name))}
     return months or (numbers if all(1 <= number <= 12 for number in numbers.values()) else {})
 
 
@@ -64,7 +64,7 @@ def _positions(grid: Grid, names: Collection[str]) -> list[int]:
 
 
 def _without_units(grid: Grid, columns: Mapping[str, Column]) -> Grid:
-    """Less a first row that has words in place of numbers. The unit of an index without one may be written 1."""
+    """The grid less a first row that has words in place of numbers. An index without a unit may have 1 there."""
     numeric = _positions(grid, [name for name, column in columns.items() if column.numeric])
     if len(grid.rows) < 2:
         return grid
@@ -81,7 +81,7 @@ def _without_units(grid: Grid, columns: Mapping[str, Column]) -> Grid:
 
 
 def _respelled(grid: Grid, columns: Mapping[str, Column]) -> Grid:
-    """With an empty cell for each NaN among the values, and a number for each name in a column of months."""
+    """The grid with an empty cell for each NaN among the values, and a number for each name of a month."""
     cells, gaps = list(grid.columns), set[int]()
     for j in _positions(grid, [name for name, column in columns.items() if column is _VALUE]):
         is_nan = np.array([as_text(cell).lower().lstrip("+-") == "nan" for cell in cells[j].distinct], bool)
@@ -96,11 +96,11 @@ def _respelled(grid: Grid, columns: Mapping[str, Column]) -> Grid:
 
 
 def _typed(grid: Grid, columns: Mapping[str, Column], faults: Faults) -> Table:
-    found = Faults()
-    grid = _respelled(aligned(_without_units(grid, columns), columns, found), columns)
-    table = grid_table(grid, columns, found, others_expected=True)
+    of_table = Faults()
+    grid = _respelled(aligned(_without_units(grid, columns), columns, of_table), columns)
+    table = grid_table(grid, columns, of_table, others_expected=True)
     with faults.collecting():
-        found.raise_any()
+        of_table.raise_any()
     return table
 
 
@@ -117,6 +117,7 @@ def _grid_across(file: str, contents: Contents, column: str) -> Grid | None:
 
 
 def _read_across(grid: Grid, faults: Faults) -> Table:
+    """The rows of year, month and value of a table with a column for each month."""
     months = _months_in(grid.header)
     steps = [later - earlier for earlier, later in itertools.pairwise(months.values())]
     if -11 in steps and set(steps) <= {1, -11}:
@@ -131,9 +132,10 @@ def _read_across(grid: Grid, faults: Faults) -> Table:
 
 
 def read_covariate(file: str, contents: Contents, column: str, keys: Mapping[str, Column], faults: Faults) -> Table:
-    """Columns year, `keys` and value, which is NaN where it is missing. `column` is the file's name for the values.
+    """A covariate's rows of year, `keys` and value, which is NaN where it is missing.
 
-    A table with months needs the key "month". The rows from one line of months across share its number.
+    column: the file's name for the values. A table with months needs the key "month". The rows from one line of months
+    across share its number.
     """
     if column in ("year", *keys):
         raise refuse(file, None, f"the column {column!r} cannot hold a covariate", "Name the column of its values")

@@ -11,9 +11,9 @@ def json_text(value: Any) -> str:
 
     def plain(x: Any) -> Any:
         if isinstance(x, Mapping):
-            return {key: plain(item) for key, item in x.items()}
+            return {key: plain(inner) for key, inner in x.items()}
         if isinstance(x, list | tuple):
-            return [plain(item) for item in x]
+            return [plain(inner) for inner in x]
         x = x.item() if hasattr(x, "item") else x  # a NumPy scalar
         return None if isinstance(x, float) and not math.isfinite(x) else x
 

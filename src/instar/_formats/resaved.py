@@ -85,7 +85,7 @@ def may_be_rounded(text: str) -> bool:
 
 
 def parse_written(text: str, text_columns: Collection[str], integer_columns: Collection[str]) -> pd.DataFrame:
-    """The inverse of `table_text`, for text that is just as it was written."""
+    """The data frame of which `table_text` made `text`, which must be just as it was written."""
     kinds = dict.fromkeys(text_columns, str)
     table = pd.read_csv(io.StringIO(text), dtype=kinds, keep_default_na=False, na_values=[""])
     whole = [name for name in table.select_dtypes("integer") if name not in integer_columns]

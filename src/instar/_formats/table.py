@@ -11,32 +11,15 @@ import pandas as pd
 from instar._errors import Faults, listing, refuse
 from instar._formats.parsing.alignment import aligned
 from instar._formats.parsing.cells import Coded, Grid, Merged, Sheet, as_text
-from instar._formats.parsing.columns import Column, Table
+from instar._formats.parsing.columns import Column as Column
+from instar._formats.parsing.columns import Table as Table
 from instar._formats.parsing.delimited import delimited_grid
 from instar._formats.parsing.header import header_name, match_header, with_corner
 from instar._formats.parsing.numerals import MISSING
 from instar._formats.parsing.typed import typed_table
 from instar._formats.parsing.values import is_year
 from instar._formats.text import Text, decode, read_bytes
-from instar._formats.writer import table_text
-
-__all__ = [
-    "OTHER_SPREADSHEETS",
-    "SUFFIXES",
-    "Column",
-    "Contents",
-    "Table",
-    "find_table",
-    "grid_table",
-    "parse_table",
-    "read_any_table",
-    "read_contents",
-    "read_grid",
-    "read_table",
-    "read_workbook",
-    "table_text",
-    "unaligned_grid",
-]
+from instar._formats.writer import table_text as table_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 OTHER_SPREADSHEETS = (".xls", ".xlsb", ".xlsm", ".ods", ".numbers")
@@ -58,12 +41,12 @@ def find_table(folder: Path, name: str) -> Path | None:
         wanted = {name.lower() + suffix for suffix in suffixes}
         return sorted(path for path in folder.iterdir() if path.name.lower() in wanted) if folder.is_dir() else []
 
-    found = with_suffix(SUFFIXES)
-    if len(found) > 1:
-        cause = f"the table is there more than once, as {listing(path.name for path in found)}"
-        raise refuse(found[0], None, cause, "Keep the one to use, and move or rename the others")
-    if found:
-        return found[0]
+    paths = with_suffix(SUFFIXES)
+    if len(paths) > 1:
+        cause = f"the table is there more than once, as {listing(path.name for path in paths)}"
+        raise refuse(paths[0], None, cause, "Keep the one to use, and move or rename the others")
+    if paths:
+        return paths[0]
     for path in with_suffix(OTHER_SPREADSHEETS):
         _refuse_other_spreadsheet(path)
     for path in with_suffix([first + second for first in SUFFIXES for second in SUFFIXES]):
@@ -77,6 +60,7 @@ def _refuse_other_spreadsheet(path: Path) -> None:
 
 
 def read_contents(path: Path) -> Contents:
+    """The decoded text of a table's file, or the bytes of a workbook. Other spreadsheets are refused."""
     raw = read_bytes(path)
     _refuse_other_spreadsheet(path)
     if raw.startswith(_COMPOUND_FILE):
@@ -86,7 +70,7 @@ def read_contents(path: Path) -> Contents:
 
 
 def read_workbook(path: Path, only: Collection[str]) -> list[Sheet]:
-    """Every sheet, with its cells if its name is among `only`."""
+    """Every sheet of an .xlsx file, with its cells if its name is among `only`."""
     from instar._formats.parsing.xlsx import read_sheets  # openpyxl is slow to import
 
     contents = read_contents(path)
@@ -121,26 +105,22 @@ def grid_table(grid: Grid, columns: Mapping[str, Column], faults: Faults, *, oth
 
 
 def parse_table(
-    file: str,
-    text: str | Contents,
-    columns: Mapping[str, Column],
-    faults: Faults,
-    *,
-    others_expected: bool = False,
+    file: str, text: str | Contents, columns: Mapping[str, Column], faults: Faults, *, others_expected: bool = False
 ) -> Table:
     """Parse text, or what `read_contents` gave, adding every fault of the header and of each cell to `faults`.
 
     others_expected: the table serves other purposes too, so a column that resembles an optional one is no misspelling.
     """
-    own = Faults()
-    grid = read_grid(file, Text(text) if isinstance(text, str) else text, columns, own)
-    table = grid_table(grid, columns, own, others_expected=others_expected)
+    of_table = Faults()
+    grid = read_grid(file, Text(text) if isinstance(text, str) else text, columns, of_table)
+    table = grid_table(grid, columns, of_table, others_expected=others_expected)
     with faults.collecting():
-        own.raise_any()
+        of_table.raise_any()
     return table
 
 
 def read_table(path: Path, columns: Mapping[str, Column], faults: Faults, *, others_expected: bool = False) -> Table:
+    """The typed rows of the table at `path`, as `parse_table` gives them."""
     return parse_table(str(path), read_contents(path), columns, faults, others_expected=others_expected)
 
 
@@ -151,28 +131,32 @@ def _like_a_number(name: str, text: str) -> bool:
 
 
 def _share_of_numbers(name: str, column: Coded) -> float:
-    """Among the cells that hold a letter or a digit. A dash or a point alone may stand for a missing number."""
+    """The share of a column's filled cells that look like numbers. A dash or a point alone may stand for a gap."""
     texts = [as_text(cell.top if isinstance(cell, Merged) else cell) for cell in column.distinct]
     filled = np.array([text.lower() not in MISSING and any(map(str.isalnum, text)) for text in texts], bool)
     numeric = np.array([_like_a_number(name, text) for text in texts], bool)
     return numeric[column.codes].sum() / max(1, filled[column.codes].sum())
 
 
-def _one_spelling(file: str, labels: pd.Series, notes: list[str]) -> pd.Series:
-    """Labels that differ only in letter case, spacing or a closing period get their usual spelling. Gaps are NaN."""
+def _one_spelling(file: str, labels: pd.Series) -> tuple[pd.Series, list[str]]:
+    """The labels in their usual spelling, with NaN for gaps; and a note if any were changed.
+
+    Spellings of one label differ only in letter case, spacing or a closing period.
+    """
     first, spelling = dict[str, str](), {}
     for label in labels.value_counts().index:
         if label.lower() not in MISSING:
             spelling[label] = first.setdefault(" ".join(normalize("NFKC", label).lower().rstrip(".").split()), label)
-    if changed := [f"{label!r} as {same!r}" for label, same in spelling.items() if label != same]:
-        notes.append(f"{file}: {labels.name} has levels that are spelled in two ways, and reads {listing(changed)}.")
-    return labels.map(spelling).astype(object)
+    changed = listing(f"{label!r} as {same!r}" for label, same in spelling.items() if label != same)
+    note = f"{file}: {labels.name} has levels that are spelled in two ways, and reads {changed}."
+    return labels.map(spelling).astype(object), [note] if changed else []
 
 
 def read_any_table(path: Path, names: Sequence[str]) -> pd.DataFrame:
-    """The named columns, indexed by line. One is of numbers if most of its cells are, and otherwise of text.
+    """The named columns of a table whose types are not known, indexed by line.
 
-    The frame's attrs["notes"] tell how the file was read.
+    A column is of numbers if most of its cells are, and otherwise of text. The frame's attrs["notes"] tell how the file
+    was read.
     """
     faults, keys = Faults(), {name: header_name(name) for name in names}
     columns = dict.fromkeys(keys.values(), Column("text", blank=True))
@@ -186,9 +170,9 @@ def read_any_table(path: Path, names: Sequence[str]) -> pd.DataFrame:
     table = grid_table(grid, columns, faults, others_expected=True)
     faults.raise_any()
     notes, rows = list(table.reading), table.rows
-    read = {
-        key: rows[key] if own.numeric else _one_spelling(table.file, rows[key], notes) for key, own in columns.items()
-    }
-    frame = pd.DataFrame({name: read[key] for name, key in keys.items()}, rows.index)
+    for key in (key for key, column in columns.items() if not column.numeric):
+        rows[key], on_spelling = _one_spelling(table.file, rows[key])
+        notes += on_spelling
+    frame = pd.DataFrame({name: rows[key] for name, key in keys.items()}, rows.index)
     frame.attrs["notes"] = tuple(notes)
     return frame

@@ -18,13 +18,17 @@ _CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byt
 
 
 class Text(NamedTuple):
-    """text: with every line ending as a newline. code_page: some of it is not Unicode, so Windows-1252 is assumed."""
+    """A decoded file.
+
+    text: with every line ending as a newline. code_page: some of it is not Unicode, so Windows-1252 is assumed.
+    """
 
     text: str
     code_page: bool = False
 
 
 def code_page_note(file: str, sample: str) -> str:
+    """The note that a file was read as Windows-1252. sample: a text in it that this affects."""
     return (
         f"{file} is not UTF-8, so the code page Windows-1252 is assumed, which gives {sample[:60]!r}. "
         "If that is wrong, save the file as UTF-8."
@@ -32,6 +36,7 @@ def code_page_note(file: str, sample: str) -> str:
 
 
 def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+    """The bytes of a file or a pipe, which is refused if it has over `most`."""
     try:
         if path.stat().st_size <= most:
             with path.open("rb") as stream:

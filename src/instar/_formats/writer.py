@@ -20,11 +20,12 @@ def guarded(text: str) -> str:
 
 
 def unguarded(text: str) -> str:
-    """The inverse of `guarded`."""
+    """Text without the apostrophes that `guarded` puts before formulas."""
     return _GUARDED.sub(r"\1", text) if "'" in text else text
 
 
 def csv_text(header: Iterable[str], columns: Iterable[Iterable[str]]) -> str:
+    """CSV of cells that are already text."""
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(header)

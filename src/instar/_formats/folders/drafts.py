@@ -5,7 +5,6 @@ that make way under `old/`, and, only while files are being moved, a journal by 
 writer holds a lock on it, which the system lifts when that process ends, however it ends.
 """
 
-import hashlib
 import json
 import os
 import re
@@ -16,6 +15,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+from instar._formats.hashes import file_hash
 
 NEW = "new"
 _OLD, _JOURNAL, _LOCK = "old", "journal.json", "lock"
@@ -33,13 +34,13 @@ def leftovers(folder: Path, age: str = NEW, subject: str | None = None) -> list[
         names = sorted(path.name for path in folder.glob(f".*.{age}-*"))
     except OSError:
         return []
-    found = filter(None, map(_NAME.fullmatch, names))
-    paths = [folder / name[0] for name in found if name["age"] == age and subject in (None, name["subject"])]
+    matches = filter(None, map(_NAME.fullmatch, names))
+    paths = [folder / name[0] for name in matches if name["age"] == age and subject in (None, name["subject"])]
     return [path for path in paths if not path.is_symlink()]
 
 
 def _take_lock(stream: BinaryIO) -> bool:
-    """False if another writer has it. A file system without locks shows no other writer."""
+    """Lock an open file, or return False if another writer has it. A file system without locks shows no other."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -55,6 +56,7 @@ def _take_lock(stream: BinaryIO) -> bool:
 
 
 def is_in_use(draft: Path) -> bool:
+    """Whether a running command is writing the draft."""
     if not (draft / _LOCK).is_file():
         return False
     with (draft / _LOCK).open("r+b") as stream:
@@ -62,6 +64,7 @@ def is_in_use(draft: Path) -> bool:
 
 
 def is_half_done(draft: Path) -> bool:
+    """Whether the draft's writer had begun to move files, and not finished."""
     return (draft / _JOURNAL).exists()
 
 
@@ -87,10 +90,6 @@ def _move(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
 def prune(folder: Path, names: Iterable[str]) -> None:
     """Remove the subfolders of `folder` that held the files `names`, if they are now empty."""
     for parent in sorted({parent for name in names for parent in Path(name).parents[:-1]}, reverse=True):
@@ -102,7 +101,7 @@ def prune(folder: Path, names: Iterable[str]) -> None:
 def exchange(draft: Path, outgoing: Sequence[str], incoming: Sequence[str]) -> None:
     """Move files out of the draft's folder, and then others into it, so that old and new never lie side by side."""
     folder = draft.parent
-    journal = {"out": outgoing, "in": {name: _digest(draft / NEW / name) for name in incoming}}
+    journal = {"out": outgoing, "in": {name: file_hash(draft / NEW / name) for name in incoming}}
     (draft / _JOURNAL).write_text(json.dumps(journal), encoding="utf-8")
     for name in outgoing:
         _move(folder / name, draft / _OLD / name)
@@ -113,7 +112,7 @@ def exchange(draft: Path, outgoing: Sequence[str], incoming: Sequence[str]) -> N
 
 
 def _undo(draft: Path) -> None:
-    """It can itself be stopped and repeated. A file that has been changed since the moves stays where it is."""
+    """Reverse the moves in a draft's journal, except of a file changed since. It can be stopped and repeated."""
     folder = draft.parent
     try:
         journal = json.loads((draft / _JOURNAL).read_text(encoding="utf-8"))
@@ -123,7 +122,7 @@ def _undo(draft: Path) -> None:
     if any(Path(name).anchor or ".." in Path(name).parts for name in (*outgoing, *incoming)):
         return
     for name, digest in reversed(incoming.items()):
-        if not (draft / NEW / name).exists() and (folder / name).is_file() and _digest(folder / name) == digest:
+        if not (draft / NEW / name).exists() and (folder / name).is_file() and file_hash(folder / name) == digest:
             _move(folder / name, draft / NEW / name)
     for name in reversed(outgoing):
         if (draft / _OLD / name).exists() and not os.path.lexists(folder / name):

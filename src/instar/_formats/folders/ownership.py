@@ -42,7 +42,7 @@ def unless_newer(path: Path, written: float) -> str:
 
 
 def is_as_written(path: Path, recorded: str) -> bool:
-    """Other line endings, delimiters or encodings are no change."""
+    """Whether a file has the `recorded` digest. Other line endings, delimiters or encodings are no change."""
     if recorded == CHANGED or path.is_symlink() or not path.is_file():
         return False
     try:
@@ -54,15 +54,19 @@ def is_as_written(path: Path, recorded: str) -> bool:
 
 
 def _is_dropping(name: str) -> bool:
-    """Hidden, or left by a file browser or by Office. Such files are neither deleted nor in the way."""
+    """Whether a file is hidden, or left by a file browser or Office. Such files are neither deleted nor in the way."""
     return name.startswith((".", "~$")) or name.lower() in _DROPPINGS
+
+
+def _can_enter(path: Path) -> bool:
+    return path.is_dir() and not path.is_symlink() and os.access(path, os.R_OK | os.X_OK)
 
 
 def _files_in(folder: Path, prefix: str) -> Iterator[str]:
     for path in sorted(folder.iterdir()):
         if _is_dropping(path.name):
             continue
-        if path.is_dir() and not path.is_symlink() and os.access(path, os.R_OK | os.X_OK):
+        if _can_enter(path):
             yield from _files_in(path, f"{prefix}{path.name}/")
         else:
             yield prefix + path.name
@@ -70,20 +74,20 @@ def _files_in(folder: Path, prefix: str) -> Iterator[str]:
 
 def other_files(folder: Path, written: Collection[str], prefix: str = "") -> list[str]:
     """What `folder` holds besides the files `written`. A subfolder of many such files is named in their place."""
-    found, parents = [], {name.partition("/")[0] for name in written if "/" in name}
+    others, parents = [], {name.partition("/")[0] for name in written if "/" in name}
     for path in sorted(folder.iterdir()):
         name = path.name
         if _is_dropping(name) or name in written:
             continue
-        if path.is_symlink() or not path.is_dir() or not os.access(path, os.R_OK | os.X_OK):
-            found.append(prefix + name)
+        if not _can_enter(path):
+            others.append(prefix + name)
         elif name in parents:
             inner = {file.partition("/")[2] for file in written if file.startswith(f"{name}/")}
-            found += other_files(path, inner, f"{prefix}{name}/")
+            others += other_files(path, inner, f"{prefix}{name}/")
         else:
             files = list(itertools.islice(_files_in(path, f"{prefix}{name}/"), _MOST_NAMED + 1))
-            found += files if len(files) <= _MOST_NAMED else [f"{prefix}{name}/"]
-    return found
+            others += files if len(files) <= _MOST_NAMED else [f"{prefix}{name}/"]
+    return others
 
 
 def check_replaceable(

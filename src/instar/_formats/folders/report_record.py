@@ -16,6 +16,7 @@ _SEAL = re.compile(r'\n<meta name="sha256" content="([0-9a-f]{64})">')
 
 
 def folder_of(page: Path) -> Path:
+    """The folder of a report's figures and tables."""
     return page.with_name(f"{page.stem}-files")
 
 
@@ -34,13 +35,13 @@ def _page_digest(page: Path, text: str) -> str:
 
 
 def report_digests(page: Path) -> Digests:
-    """Of the report at `page` and its files, from the page's folder. A page that is no report is left out."""
+    """The digests of the report at `page` and of its files, from its folder. A page that is no report is left out."""
     text, folder = plain_text(page), folder_of(page)
-    found = {page.name: _page_digest(page, text)} if _GENERATOR in text else {}
+    digests = {page.name: _page_digest(page, text)} if _GENERATOR in text else {}
     contents = plain_text(folder / CONTENTS)
     if contents.startswith(",".join(COLUMNS)):
         _, *rows = filter(None, csv.reader(io.StringIO(contents)))
         listed = [row for row in rows if len(row) == len(COLUMNS) and re.fullmatch(r"[a-z0-9-]*\.(csv|svg)", row[0])]
-        found |= {f"{folder.name}/{row[0]}": row[-1] for row in listed}
-        found[f"{folder.name}/{CONTENTS}"] = text_hash(contents) if len(listed) == len(rows) else CHANGED
-    return found
+        digests |= {f"{folder.name}/{row[0]}": row[-1] for row in listed}
+        digests[f"{folder.name}/{CONTENTS}"] = text_hash(contents) if len(listed) == len(rows) else CHANGED
+    return digests

@@ -28,12 +28,12 @@ def _may_be_split(grid: Grid) -> np.ndarray:
 
 
 def _counts_rows(names: list[str]) -> bool:
-    """Whether they are the row numbers of R, from 1, or of pandas, from 0."""
+    """Whether `names` are the row numbers of R, from 1, or of pandas, from 0."""
     return any(names == [str(first + j) for j in range(len(names))] for first in (1, 0))
 
 
 def _are_row_numbers(names: list[str]) -> bool:
-    """Rows keep their numbers when they are sorted or picked out."""
+    """Whether `names` are distinct whole numbers, as those of rows are after sorting or picking some out."""
     return all(map(str.isdigit, names)) and len(set(names)) == len(names)
 
 
@@ -68,6 +68,7 @@ def _lacks_cell_for_row_names(grid: Grid) -> bool:
 
 
 def _misaligned(grid: Grid, columns: Mapping[str, Column]) -> np.ndarray:
+    """Marks the rows whose cells do not fit the header."""
     width, last = len(grid.header), header_name(grid.header[-1])
     bad = grid.spilled | grid.columns[width].filled()
     if not grid.delimiter:  # a workbook's cells cannot slip
@@ -82,7 +83,7 @@ def _misaligned(grid: Grid, columns: Mapping[str, Column]) -> np.ndarray:
 
 
 def _without_empty_rows(grid: Grid) -> Grid:
-    """R writes a spreadsheet's blank row as NA in every column, after its row name."""
+    """The grid less the blank rows of a spreadsheet, which R writes as NA in every column after a row name."""
     empty = np.ones(len(grid.rows), bool)
     for name, column in zip(grid.header, grid.columns, strict=True):
         if name and empty.any():

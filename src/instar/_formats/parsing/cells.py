@@ -38,7 +38,7 @@ class Merged:
 
 @dataclass(frozen=True)
 class Unreadable:
-    """`cause` follows the name of the column."""
+    """A workbook's cell without a usable value. In a message, `cause` follows the name of its column."""
 
     cause: str
     fix: str
@@ -51,7 +51,10 @@ Record = tuple[int, Sequence[Cell]]
 
 @dataclass
 class Sheet:
-    """rows: the cells that are not empty, by row from 1 and column from 0. merged: ranges such as "A2:A5"."""
+    """One sheet of a workbook.
+
+    rows: the cells that are not empty, by row from 1 and column from 0. merged: ranges such as "A2:A5".
+    """
 
     name: str
     hidden: bool = False
@@ -62,6 +65,7 @@ class Sheet:
 
 
 def trimmed(text: str) -> str:
+    """Text without surrounding spaces and invisible characters."""
     return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
 
 
@@ -119,6 +123,7 @@ class Grid:
     notes: tuple[str, ...] = ()
 
     def keep(self, wanted: np.ndarray) -> "Grid":
+        """The grid with only the rows marked `wanted`."""
         if wanted.all():
             return self
         columns = [column.take(wanted) for column in self.columns]
@@ -127,11 +132,13 @@ class Grid:
         )
 
     def noting(self, *notes: str) -> "Grid":
+        """The grid with further notes, each after the name of its file."""
         return replace(self, notes=(*self.notes, *(f"{self.file}: {note}" for note in notes)))
 
 
-def too_many(file: str, things: str, most: int, row: int | None = None) -> InputError:
-    cause = f"the table has more than {most:,} {things}"
+def too_many(file: str, counted: str, most: int, row: int | None = None) -> InputError:
+    """The error for a table that has over `most` of what is `counted`, such as "rows"."""
+    cause = f"the table has more than {most:,} {counted}"
     return refuse(file, row, cause, "Check that it is the right file, and delete the rows and columns not needed")
 
 
@@ -159,10 +166,10 @@ def make_grid(file: str, header_row: int, header: Sequence[Cell], records: Itera
             len(line) > width and any(not isinstance(x, str) or x.strip() for x in line[width:]) for line in lines
         ]
         by_column = itertools.chain(itertools.zip_longest(*lines, fillvalue=""), itertools.repeat([""] * len(lines)))
-        blocks.append(np.array([[*map(own.__getitem__, next(by_column))] for own in seen], np.int32))
+        blocks.append(np.array([[*map(code_of.__getitem__, next(by_column))] for code_of in seen], np.int32))
     columns = [
-        Coded([trimmed(cell) if isinstance(cell, str) else cell for cell in own], codes)
-        for own, codes in zip(seen, np.hstack(blocks), strict=True)
+        Coded([trimmed(cell) if isinstance(cell, str) else cell for cell in distinct], codes)
+        for distinct, codes in zip(seen, np.hstack(blocks), strict=True)
     ]
     counts, past = np.array(lengths, int), np.array(spilled, bool)
     grid = Grid(file, header_row, names[: width - 1], len(names), np.array(rows, int), columns, counts, past)

@@ -34,7 +34,7 @@ def _find_header(lines: list[str], start: int, delimiters: str, names: Collectio
 
 
 def _closed_up(text: str, delimiter: str) -> str:
-    """Without spaces between a closing quotation mark and the delimiter, which the csv module does not allow."""
+    """The text without spaces after a closing quotation mark, which the csv module does not allow."""
     mark = re.escape(delimiter)
     if delimiter == " " or not re.search(rf'" ++(?:{mark}|$)', text, re.MULTILINE):
         return text

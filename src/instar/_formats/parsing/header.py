@@ -24,7 +24,11 @@ _NUMERAL = re.compile(r"[-+−]?[.,]?\d[\d.,/\s'eE+-]*$")
 
 
 class Header(NamedTuple):
-    """places: the position of each known column. sizes: in a wide table, the size at each of the other positions."""
+    """Where a table has its columns.
+
+    places: the position of each known column. sizes: in a wide table, the size at each of the other positions.
+    unused: the names of the rest.
+    """
 
     places: dict[str, int]
     sizes: dict[int, str]
@@ -33,7 +37,7 @@ class Header(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def header_name(cell: str) -> str:
-    """In lower case, with an underscore for spaces and for the points that R puts in their place."""
+    """A header's cell in lower case, with an underscore for spaces and for the points that R puts in their place."""
     return re.sub(r"[\s.]+", "_", unicodedata.normalize("NFKC", unguarded(trimmed(cell))).lower())
 
 
@@ -48,10 +52,10 @@ def _shape(cells: Sequence[Cell], places: Iterable[int]) -> list[bool | None]:
     return [bool(_NUMERAL.match(text)) if text else None for text in texts]
 
 
-def _are_alike(one: list[bool | None], other: list[bool | None]) -> bool:
+def _are_alike(shape: list[bool | None], usual: list[bool | None]) -> bool:
     """Whether two rows have numbers and words in the same places, and share most of those that they fill."""
-    both = [(a, b) for a, b in zip(one, other, strict=True) if a is not None and b is not None]
-    most = max(len(own) - own.count(None) for own in (one, other))
+    both = [(a, b) for a, b in zip(shape, usual, strict=True) if a is not None and b is not None]
+    most = max(len(row) - row.count(None) for row in (shape, usual))
     return len(both) > max(1, most / 2) and any(a for a, _ in both) and all(a == b for a, b in both)
 
 
@@ -72,12 +76,17 @@ def under_title(grid: Grid, above: Sequence[Record], names: Collection[str]) -> 
     return grid.noting(f"the header is on row {grid.header_row}; the rows above it are not used.")
 
 
+def _spread(columns: Mapping[str, Column]) -> set[str]:
+    """The two columns that a wide table spreads out: its sizes, and the values under them."""
+    return {part for name, column in columns.items() if column.heads for part in (name, column.heads)}
+
+
 def _sizes(names: list[str], columns: Mapping[str, Column]) -> dict[int, str]:
     """The sizes that head the columns of a wide table."""
-    if not any(own.heads and name not in names and own.heads not in names for name, own in columns.items()):
+    if not _spread(columns) or not _spread(columns).isdisjoint(names):
         return {}
-    found = {j: _SIZE.fullmatch(name) for j, name in enumerate(names) if name not in columns}
-    sizes = {j: as_text(float(f"{size[1]}.{size[2] or 0}{size[3] or ''}")) for j, size in found.items() if size}
+    matches = {j: _SIZE.fullmatch(name) for j, name in enumerate(names) if name not in columns}
+    sizes = {j: as_text(float(f"{size[1]}.{size[2] or 0}{size[3] or ''}")) for j, size in matches.items() if size}
     return sizes if len(sizes) > 1 else {}
 
 
@@ -94,18 +103,17 @@ def with_corner(grid: Grid, columns: Mapping[str, Column]) -> Grid:
 
 
 def match_header(grid: Grid, columns: Mapping[str, Column], faults: Faults, *, others_expected: bool) -> Header:
-    """Report the faults of the header. others_expected: a column like an optional one is no misspelling."""
+    """Match a header to `columns`, and report its faults.
+
+    others_expected: a column like an optional one is no misspelling.
+    """
     known = {header_name(name): name for name in columns}
     names = [known.get(name, name) for name in map(header_name, grid.header)]
     sizes = _sizes(names, columns)
     names = [sizes.get(j, name) for j, name in enumerate(names)]
     counts = Counter(filter(None, names))
-    spread = {part for name, own in columns.items() if sizes and own.heads for part in (name, own.heads)}
-    absent = [
-        name
-        for name, own in columns.items()
-        if name not in counts and name not in spread and not (others_expected and own.optional)
-    ]
+    present = counts.keys() | (_spread(columns) if sizes else set())
+    absent = [name for name in columns if name not in present and not (others_expected and columns[name].optional)]
     unused = []
     for name, j in {name: j for j, name in enumerate(names) if name}.items():
         shown = grid.header[j][:60]

@@ -29,10 +29,10 @@ _USUAL = re.compile(r"-?\d++(?:\.(?!\d{3}$)\d++)?", re.ASCII)
 
 
 def _value(text: str, pattern: re.Pattern[str]) -> float:
-    found = pattern.fullmatch(text)
-    if not found:
+    match = pattern.fullmatch(text)
+    if not match:
         return math.nan
-    return float((text.replace(found[1], "") if found[1] else text).replace(",", "."))
+    return float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
 
 
 def _both(cell: Cell) -> tuple[float, float]:
@@ -51,10 +51,12 @@ def readings(column: Coded) -> np.ndarray:
 
 
 def _only(values: np.ndarray, mark: int) -> np.ndarray:
+    """Marks the cells that are numbers only with this decimal mark."""
     return ~np.isnan(values[mark]) & np.isnan(values[1 - mark])
 
 
 def _either(values: np.ndarray) -> np.ndarray:
+    """Marks the cells whose value depends on the decimal mark."""
     return ~np.isnan(values).any(axis=0) & (values[POINT] != values[COMMA])
 
 
@@ -71,10 +73,10 @@ class _Example(NamedTuple):
 
 
 def _example(grid: Grid, values: Mapping[int, np.ndarray], mark: int | None) -> _Example | None:
-    """Of the cells that only `mark` can read; or without a mark, of those that the two read differently."""
+    """An example of the cells that only `mark` can read; or without a mark, of those that the two read differently."""
     count, first = 0, list[tuple[int, int]]()
-    for j, own in values.items():
-        chosen = (_either(own) if mark is None else _only(own, mark))[grid.columns[j].codes]
+    for j, both in values.items():
+        chosen = (_either(both) if mark is None else _only(both, mark))[grid.columns[j].codes]
         count += int(chosen.sum())
         first += [(int(chosen.argmax()), j)] if chosen.any() else []
     if not first:
@@ -89,7 +91,10 @@ def _all_numbers(cells: Sequence[Cell], values: np.ndarray) -> bool:
 
 
 class Notation(NamedTuple):
-    """mark: POINT or COMMA, or None if the file does not tell. reason: the evidence, or why there is none."""
+    """A file's decimal mark.
+
+    mark: POINT or COMMA, or None if the file does not tell. reason: the evidence, or why there is none.
+    """
 
     mark: int | None
     reason: str = ""
@@ -103,10 +108,8 @@ class Notation(NamedTuple):
         """The cause and the fix, for a cell with these two readings, that `read` gave no value."""
         if self.mark is not None:
             name = _MARK_NAMES[self.mark]
-            return (
-                f"but the file has a decimal {name}, as in {self.reason}",
-                f"Write every number with a decimal {name}",
-            )
+            cause = f"but the file has a decimal {name}, as in {self.reason}"
+            return cause, f"Write every number with a decimal {name}"
         low, high = sorted(values.tolist(), key=abs)
         cause = f"which is ambiguous: it is {low:g} with a decimal mark or {high:g} with a thousands separator"
         return f"{cause}, and {self.reason}", f"Write {high:g} without the separator, or add a decimal, as in {low:.4f}"
@@ -132,14 +135,17 @@ def _in_header(grid: Grid, wide: Mapping[int, np.ndarray], mark: int) -> _Exampl
 
 
 def _with_commas(values: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
-    """Less the cells such as 1.234."""
-    return {j: np.where(np.abs(own[POINT]) > np.abs(own[COMMA]), own, np.nan) for j, own in values.items()}
+    """The readings with NaN for cells such as 1.234, which leaves those such as 1,234."""
+    return {j: np.where(np.abs(both[POINT]) > np.abs(both[COMMA]), both, np.nan) for j, both in values.items()}
 
 
 def _by_point(grid: Grid, values: Mapping[int, np.ndarray], sizes: Collection[int], evidence: str) -> Notation:
-    """1.234 needs no note between commas, or beside other decimals in its column. Among counts it is in doubt."""
+    """The notation of a file with evidence of a decimal point.
+
+    1.234 needs no note between commas, or beside other decimals in its column. Among counts it is in doubt.
+    """
     doubt = _example(grid, _with_commas(values), None)
-    groups = [{j: values[j] for j in sizes}, *({j: own} for j, own in values.items() if j not in sizes)]
+    groups = [{j: values[j] for j in sizes}, *({j: values[j]} for j in values if j not in sizes)]
     for group in groups if grid.delimiter != "," else ():
         both = _pooled(group)
         if (np.abs(both[POINT]) < np.abs(both[COMMA])).any() and not _only(both, POINT).any():
@@ -158,7 +164,9 @@ def _decided(mark: int, evidence: str, doubt: _Example | None) -> Notation:
 def find_notation(
     grid: Grid, values: Mapping[int, np.ndarray], spare: Iterable[int], sizes: Collection[int]
 ) -> Notation:
-    """values: the `readings` of the columns of numbers, by position. spare: the columns that nothing reads.
+    """Decide whether a table has a decimal point or a decimal comma.
+
+    values: the `readings` of the columns of numbers, by position. spare: the columns that nothing reads.
     sizes: the columns of a wide table that are headed by a number.
 
     A number such as 0,5 or 1.234.567 shows the decimal mark. If the columns in use do not tell, the sizes in the
@@ -171,10 +179,10 @@ def find_notation(
         point, comma = (_in_header(grid, {j: values[j] for j in sizes}, mark) for mark in (POINT, COMMA))
     if doubt and not (point or comma):
         others = {j: readings(grid.columns[j]) for j in spare}
-        others = {j: own for j, own in others.items() if _all_numbers(grid.columns[j].distinct, own)}
+        others = {j: both for j, both in others.items() if _all_numbers(grid.columns[j].distinct, both)}
         point, comma = (_example(grid, others, mark) for mark in (POINT, COMMA))
         as_written = grid.delimiter == "," and not any(
-            "," in str(grid.columns[j].distinct[k]) for j, own in values.items() for k in np.flatnonzero(_either(own))
+            "," in str(grid.columns[j].distinct[k]) for j in values for k in np.flatnonzero(_either(values[j]))
         )
         if comma and (point or as_written):
             other = f"a point, as in {point}" if point else "commas between cells"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,16 +19,24 @@ from instar._limits import MAX_ROWS
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
-#: The name for messages and the description of each column to read, by position.
-Wanted = dict[int, tuple[str, Column]]
+
+class _Field(NamedTuple):
+    """A column to read, and its name in messages."""
+
+    name: str
+    column: Column
+
+
+#: The columns to read, by their position in the grid.
+Wanted = dict[int, _Field]
 
 
 def _wanted(header: Header, columns: Mapping[str, Column]) -> Wanted:
-    wanted = {j: (name, columns[name]) for name, j in header.places.items()}
+    wanted = {j: _Field(name, columns[name]) for name, j in header.places.items()}
     for name, column in columns.items():
         if column.heads:
             under = replace(columns[column.heads], blank=True)
-            wanted |= {j: (f"{column.heads} at {name} {size}", under) for j, size in header.sizes.items()}
+            wanted |= {j: _Field(f"{column.heads} at {name} {size}", under) for j, size in header.sizes.items()}
     return wanted
 
 
@@ -44,9 +53,9 @@ def _unmerged(grid: Grid, wanted: Wanted) -> Grid:
 
 def _check_total(grid: Grid, wanted: Wanted, read: Mapping[int, np.ndarray], faults: Faults) -> None:
     """A last row that is called a total and holds a sum would pass for data where nothing reads its name."""
-    free = [own for j, own in enumerate(grid.columns) if j not in wanted or not wanted[j][1].choices]
-    if len(grid.rows) > 2 and any(_TOTAL.fullmatch(as_text(own.cell(-1))) for own in free):
-        amounts = [np.nan_to_num(read[j], posinf=0, neginf=0) for j, (_, own) in wanted.items() if own.numeric]
+    free = [cells for j, cells in enumerate(grid.columns) if j not in wanted or not wanted[j].column.choices]
+    if len(grid.rows) > 2 and any(_TOTAL.fullmatch(as_text(cells.cell(-1))) for cells in free):
+        amounts = [np.nan_to_num(read[j], posinf=0, neginf=0) for j in wanted if wanted[j].column.numeric]
         if any(x[-1] and np.count_nonzero(x) > 2 and np.isclose(x[:-1].sum(), x[-1], 1e-3, 0) for x in amounts):
             faults.add(grid.file, grid.rows[-1], "the row is the total of those above it", "Delete it")
 
@@ -55,23 +64,26 @@ def _long(
     grid: Grid, header: Header, columns: Mapping[str, Column], read: Mapping[int, np.ndarray], kept: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The position in the grid of each row of the long layout, and its columns. An empty wide cell gives no row."""
-    rows, found = np.flatnonzero(kept), {}
+    rows, spread = np.flatnonzero(kept), {}
     if header.sizes:
         block = np.column_stack([read[j][rows] for j in header.sizes])
         line, size = np.nonzero(~np.isnan(block))
         if len(line) > MAX_ROWS:
             raise too_many(grid.file, "rows once each size has its own", MAX_ROWS)
-        name, column = next((name, own) for name, own in columns.items() if own.heads)
+        name, column = next((name, column) for name, column in columns.items() if column.heads)
         sizes: np.ndarray = np.array(list(header.sizes.values()), object).astype(column.dtype)
-        rows, found = rows[line], {name: sizes[size], column.heads: block[line, size]}
-    return rows, found | {name: read[j][rows] for name, j in header.places.items()}
+        rows, spread = rows[line], {name: sizes[size], column.heads: block[line, size]}
+    return rows, spread | {name: read[j][rows] for name, j in header.places.items()}
 
 
 def typed_table(grid: Grid, header: Header, columns: Mapping[str, Column], faults: Faults, *, usable: bool) -> Table:
-    """`faults` holds only those of this table. With a header that is not `usable`, cells are checked but not kept."""
+    """Give each cell the type of its column, and leave out the rows with a fault.
+
+    `faults` holds only those of this table. With a header that is not `usable`, cells are checked but not kept.
+    """
     wanted = _wanted(header, columns)
     grid = _unmerged(grid, wanted)
-    numerals = {j: readings(grid.columns[j]) for j, (_, column) in wanted.items() if column.numeric}
+    numerals = {j: readings(grid.columns[j]) for j in wanted if wanted[j].column.numeric}
     spare = (j for j, name in enumerate(grid.header) if name and j not in wanted)
     notation = find_notation(grid, numerals, spare, header.sizes)
     notes, read, kept = [notation.note] if notation.note else [], {}, np.full(len(grid.rows), usable)
@@ -88,18 +100,15 @@ def typed_table(grid: Grid, header: Header, columns: Mapping[str, Column], fault
         notes += typed.notes
     if header.sizes:
         hollow = kept & np.isnan([read[j] for j in header.sizes]).all(axis=0)
-        faults.add_each(
-            grid.file, grid.rows, hollow, lambda _: ("every size is empty", "Fill them in, or delete the row")
-        )
+        objection = "every size is empty", "Fill them in, or delete the row"
+        faults.add_each(grid.file, grid.rows, hollow, lambda _: objection)
     _check_total(grid, wanted, read, faults)
-    rows, found = _long(grid, header, columns, read, kept)
+    rows, by_name = _long(grid, header, columns, read, kept)
     index = pd.Index(grid.rows[rows])
-    frame = pd.DataFrame(
-        {name: pd.Series(found.get(name, own.empty), index).astype(own.dtype) for name, own in columns.items()}, index
-    )
+    filled = {name: pd.Series(by_name.get(name, c.empty), index).astype(c.dtype) for name, c in columns.items()}
     reading = grid.noting(*dict.fromkeys(notes)).notes
     if grid.code_page:
-        words = (word for j, (_, own) in wanted.items() if own.dtype is object for word in read[j])
+        words = (word for j in wanted if wanted[j].column.dtype is object for word in read[j])
         if sample := next((word for word in words if not word.isascii()), ""):
             reading += (code_page_note(grid.file, sample),)
-    return Table(grid.file, frame, not faults, reading, tuple(header.unused))
+    return Table(grid.file, pd.DataFrame(filled, index), not faults, reading, tuple(header.unused))

@@ -31,7 +31,10 @@ Objection = tuple[str, str]
 
 
 class Typed(NamedTuple):
-    """values and bad: for each distinct cell. objection: the cause and the fix of a bad one, by its position."""
+    """A column with its type.
+
+    values and bad: for each distinct cell. objection: the cause and the fix of a bad one, by its position.
+    """
 
     values: np.ndarray
     bad: np.ndarray
@@ -40,6 +43,7 @@ class Typed(NamedTuple):
 
 
 def is_year(name: str) -> bool:
+    """Whether a column's name says that it holds years."""
     return "year" in header_name(name).split("_")
 
 
@@ -63,10 +67,8 @@ def _empty(name: str) -> Objection:
 def _not_a_number(name: str, text: str) -> Objection:
     if is_year(name) and (years := _CRAB_YEAR.fullmatch(text)):
         first = int(years[1])
-        return (
-            f"{name} is {text!r}, but a crab year ends in the next",
-            f"Write {first}/{(first + 1) % 100:02d} or {first}",
-        )
+        fix = f"Write {first}/{(first + 1) % 100:02d} or {first}"
+        return f"{name} is {text!r}, but a crab year ends in the next", fix
     fix = "Correct it"
     if text.endswith("%"):
         fix = "Write it without the percent sign: a share of 25% is 0.25"
@@ -85,15 +87,11 @@ def _crab_year(text: str) -> float:
 
 def _rules(column: Column, x: np.ndarray) -> list[tuple[np.ndarray, str, str]]:
     """The values that break each rule of the column, with the end of the cause and the fix."""
-    broken = (x != np.floor(x)) | (np.abs(x) > 1e9)
+    not_whole = ((x != np.floor(x)) | (np.abs(x) > 1e9)) & ~np.isnan(x)
     limit = "cannot be negative" if column.least == 0 else f"must be at least {column.least:g}"
     return [
         (np.isinf(x), "which is not a number that can be held", "Correct it"),
-        (
-            broken & ~np.isnan(x) & (column.kind == "integer"),
-            "which is not a whole number of a usual size",
-            "Correct it",
-        ),
+        (not_whole & (column.kind == "integer"), "which is not a whole number of a usual size", "Correct it"),
         ((x <= 0) & column.positive, "but must be above 0", _NO_DATUM),
         (x < column.least, f"but {limit}", _NO_DATUM),
         (x > column.most, f"but must be at most {column.most:g}", "Correct it; shares are not percents"),
@@ -101,6 +99,7 @@ def _rules(column: Column, x: np.ndarray) -> list[tuple[np.ndarray, str, str]]:
 
 
 def numbers(name: str, column: Column, cells: list[Cell], readings: np.ndarray, notation: Notation) -> Typed:
+    """Type the distinct cells of a column of numbers. readings: their values under each decimal mark."""
     values, notes = notation.read(readings), list[str]()
     bad, years = np.isnan(values), is_year(name)
     for k in np.flatnonzero(bad).tolist():
@@ -124,7 +123,7 @@ def numbers(name: str, column: Column, cells: list[Cell], readings: np.ndarray, 
             return f"{name} is {text[:40]!r}, {cause}", fix
         return _unusable(name, cells[k]) or (_empty(name) if text.lower() in MISSING else _not_a_number(name, text))
 
-    return Typed(values, np.any([bad, *(rule[0] for rule in rules)], axis=0), objection, notes)
+    return Typed(values, np.any([bad, *(broken for broken, _, _ in rules)], axis=0), objection, notes)
 
 
 def _word(name: str, column: Column, cell: Cell, mark: str) -> Any:
@@ -148,9 +147,10 @@ def _word(name: str, column: Column, cell: Cell, mark: str) -> Any:
 
 
 def words(name: str, column: Column, cells: list[Cell], notation: Notation) -> Typed:
-    found = [_word(name, column, cell, "," if notation.mark == COMMA else ".") for cell in cells]
-    values = np.array([column.empty if isinstance(value, tuple) else value for value in found], object)
+    """Type the distinct cells of a column of labels, flags or text."""
+    read = [_word(name, column, cell, "," if notation.mark == COMMA else ".") for cell in cells]
+    values = np.array([column.empty if isinstance(value, tuple) else value for value in read], object)
     dates = (cell for cell in cells if isinstance(cell, Date) or _MADE_A_DATE.fullmatch(as_text(cell)))
     date = None if re.search("date|time|day|month|note", name.lower()) else next(dates, None)
     notes = [f"{name} holds the date {as_text(date)}, which Excel may have made of a label."] if date else []
-    return Typed(values, np.array([isinstance(value, tuple) for value in found], bool), found.__getitem__, notes)
+    return Typed(values, np.array([isinstance(value, tuple) for value in read], bool), read.__getitem__, notes)

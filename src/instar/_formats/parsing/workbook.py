@@ -15,15 +15,15 @@ from instar._limits import MAX_ROWS, MAX_ROWS_ABOVE_HEADER
 _ACROSS = Unreadable("is merged with a cell to its left", "Unmerge the cells, and give each its own value")
 
 
-def _find_header(sheet: Sheet, names: Collection[str]) -> tuple[int, int]:
-    """How many of `names` the best row near the top holds, and its number."""
+def _header_row(sheet: Sheet, names: Collection[str]) -> int:
+    """The number of the row near the top that holds most of `names`."""
     near_top = sorted(sheet.rows)[: MAX_ROWS_ABOVE_HEADER + 1]
-    return max(((known_in(sheet.rows[row].values(), names), row) for row in near_top), key=lambda found: found[0])
+    return max(near_top, key=lambda row: known_in(sheet.rows[row].values(), names))
 
 
 def _choose(file: str, sheets: list[Sheet], names: Collection[str]) -> Sheet:
     """The one sheet with such a table; or of several, the one in sight, or else the one with the name of the file."""
-    scores = [_find_header(sheet, names)[0] for sheet in sheets]
+    scores = [known_in(sheet.rows[_header_row(sheet, names)].values(), names) for sheet in sheets]
     rivals = [sheet for sheet, score in zip(sheets, scores, strict=True) if 2 * score > max(scores)] or sheets[:1]
     if any(score == max(scores) and not sheet.hidden for sheet, score in zip(sheets, scores, strict=True)):
         rivals = [sheet for sheet in rivals if not sheet.hidden] or rivals
@@ -44,14 +44,12 @@ def _cover(file: str, sheet: Sheet, rows: list[int], width: int) -> None:
         except (TypeError, ValueError):
             raise refuse(file, None, f"the merged cells {place[:40]!r} are damaged", "Unmerge them") from None
         above = Merged(sheet.rows.get(top, {}).get(left - 1, ""))
-        own, columns = (
-            rows[bisect.bisect_left(rows, top) : bisect.bisect(rows, bottom)],
-            range(left - 1, min(right, width)),
-        )
-        covered += len(own) * max(1, len(columns))
+        spanned = rows[bisect.bisect_left(rows, top) : bisect.bisect(rows, bottom)]
+        columns = range(left - 1, min(right, width))
+        covered += len(spanned) * max(1, len(columns))
         if covered > MAX_ROWS:
             raise too_many(file, "merged cells", MAX_ROWS)
-        for row in own if above.top != "" else ():
+        for row in spanned if above.top != "" else ():
             sheet.rows[row] |= dict.fromkeys(columns[1:], _ACROSS) | ({left - 1: above} if row > top else {})
 
 
@@ -66,7 +64,7 @@ def workbook_grid(file: str, source: bytes | Sheet, names: Collection[str]) -> G
     if not sheets:
         return make_grid(file, 0, [], [], 0)
     sheet = _choose(file, sheets, names)
-    top = _find_header(sheet, names)[1]
+    top = _header_row(sheet, names)
     rows, width = sorted(row for row in sheet.rows if row > top), max(sheet.rows[top]) + 1
     for cell in sheet.rows[top].values():
         if isinstance(cell, Unreadable):
@@ -83,7 +81,6 @@ def workbook_grid(file: str, source: bytes | Sheet, names: Collection[str]) -> G
     if hidden := sorted(set(sheet.hidden_rows).intersection(rows)):
         grid = grid.noting(f"hidden rows are read like the others: {listing(hidden)}.")
     if hidden := [j for j in sorted(sheet.rows[top]) if any(j in span for span in sheet.hidden_columns)]:
-        grid = grid.noting(
-            f"hidden columns count like the others: {listing(get_column_letter(j + 1) for j in hidden)}."
-        )
+        letters = listing(get_column_letter(j + 1) for j in hidden)
+        grid = grid.noting(f"hidden columns count like the others: {letters}.")
     return grid

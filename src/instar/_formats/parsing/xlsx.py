@@ -11,6 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
+from typing import NamedTuple
 from xml.parsers import expat
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
@@ -34,12 +35,22 @@ _NO_VALUE = Unreadable(
 Attributes = Mapping[str, str]
 
 
+class _Element(NamedTuple):
+    """An XML element. parent: the name of the element that it lies in."""
+
+    parent: str
+    name: str
+    attributes: Attributes
+
+
 def _text(parts: list[str]) -> str:
-    text = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), "".join(parts))
+    text = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), "".join(parts))
     return trimmed(text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
 class _Archive:
+    """The zip archive of a workbook, whose parts may together unpack to only so many bytes."""
+
     def __init__(self, file: str, raw: bytes) -> None:
         self.file, self.zip = file, zipfile.ZipFile(io.BytesIO(raw))
         members = self.zip.infolist()
@@ -86,30 +97,28 @@ class _Archive:
                 parser.Parse(chunk, False)
         parser.Parse(b"", True)
 
-    def children(self, part: str, *parents: str) -> list[tuple[str, str, Attributes]]:
-        """The parent's name, the name and the attributes of each element that lies directly in one of `parents`."""
-        found, path = [], [""]
+    def children(self, part: str, *parents: str) -> list[_Element]:
+        """Each element of a part that lies directly in one of `parents`."""
+        elements, path = [], [""]
 
         def start(name: str, attributes: Attributes) -> None:
             if path[-1] in parents:
-                found.append((path[-1], name, attributes))
-                if len(found) > MAX_ROWS // 10:
+                elements.append(_Element(path[-1], name, attributes))
+                if len(elements) > MAX_ROWS // 10:
                     raise ValueError("more sheets or styles than a workbook can have")
             path.append(name)
 
         self.walk(part, start, lambda *_: path.__delitem__(-1))
-        return found
+        return elements
 
     def links(self, part: str) -> dict[str, tuple[str, str]]:
         """The kind and the name of each part that `part` refers to, by its id."""
         folder, name = posixpath.split(part)
-        return {
-            link["Id"]: (
-                link["Type"].rpartition("/")[2],
-                posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/"),
-            )
-            for _, _, link in self.children(posixpath.join(folder, "_rels", f"{name}.rels"), "Relationships")
-        }
+        links = {}
+        for _, _, link in self.children(posixpath.join(folder, "_rels", f"{name}.rels"), "Relationships"):
+            link_id, kind = link["Id"], link["Type"].rpartition("/")[2]
+            links[link_id] = kind, posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/")
+        return links
 
 
 class _Walker:
@@ -213,12 +222,12 @@ class _Walker:
 def _shown_as(archive: _Archive, part: str | None) -> list[str]:
     """For each style of cell, whether it shows a number as a "date", a "percent" or a "number"."""
     elements = archive.children(part, "numFmts", "cellXfs") if part else []
-    own = {int(one["numFmtId"]): one["formatCode"][:255] for parent, _, one in elements if parent == "numFmts"}
+    custom = {int(form["numFmtId"]): form["formatCode"][:255] for parent, _, form in elements if parent == "numFmts"}
     kinds = dict.fromkeys(_ASIAN_DATE_FORMATS, "date")
-    for number, code in (BUILTIN_FORMATS | own).items():
+    for number, code in (BUILTIN_FORMATS | custom).items():
         percent = "%" in re.sub(r'"[^"]*"|[\\_*].', "", code)
         kinds[number] = "date" if is_date_format(code) else "percent" if percent else "number"
-    styles = [int(one.get("numFmtId", 0)) for parent, _, one in elements if parent == "cellXfs"]
+    styles = [int(style.get("numFmtId", 0)) for parent, _, style in elements if parent == "cellXfs"]
     return [kinds.get(number, "number") for number in styles] or ["number"]
 
 
@@ -226,24 +235,22 @@ def _sheets(archive: _Archive, only: Collection[str] | None) -> list[Sheet]:
     book = dict(archive.links("").values())["officeDocument"]
     links, elements = archive.links(book), archive.children(book, "workbook", "sheets")
     parts = dict(links.values())
-    settings = {
-        key: value for _, name, own in elements if name in ("workbookPr", "calcPr") for key, value in own.items()
-    }
+    settings = dict(pair for e in elements if e.name in ("workbookPr", "calcPr") for pair in e.attributes.items())
     walker, sheets = _Walker(archive.file, settings, _shown_as(archive, parts.get("styles"))), []
     if "sharedStrings" in parts and (only is None or only):
         archive.walk(parts["sharedStrings"], walker.start, walker.end)
-    for own in (own for _, name, own in elements if name == "sheet"):
-        kind, part = links[{key.rpartition(":")[2]: value for key, value in own.items()}["id"]]
+    for tab in (e.attributes for e in elements if e.name == "sheet"):
+        kind, part = links[{key.rpartition(":")[2]: value for key, value in tab.items()}["id"]]
         if kind == "worksheet":
-            sheets.append(Sheet(own["name"], hidden=own.get("state", "visible") != "visible"))
-            if only is None or own["name"] in only:
+            sheets.append(Sheet(tab["name"], hidden=tab.get("state", "visible") != "visible"))
+            if only is None or tab["name"] in only:
                 walker.begin(sheets[-1])
                 archive.walk(part, walker.start, walker.end)
     return sheets
 
 
 def read_sheets(file: str, raw: bytes, only: Collection[str] | None = None) -> list[Sheet]:
-    """Every sheet. Those whose names are not among `only` are left without their cells."""
+    """Every sheet of a workbook. Those whose names are not among `only` are left without their cells."""
     try:
         return _sheets(_Archive(file, raw), only)
     except InputError:
