@@ -10,7 +10,7 @@ from instar._errors import Faults, refuse
 from instar._formats.table import Column, find_table, read_table
 from instar._population.rates import Biology, Fishery, Gear, Group, Rates
 from instar._stock.axes import SHARE_TOLERANCE
-from instar._stock.given_rates import growth_tables
+from instar._stock.given_rates import SWAP_SIZES, growth_tables
 from instar._stock.layout import Layout, make_layout
 from instar._stock.rows import Rows
 from instar._stock.settings import Population, Recruitment, Settings, YearSettings
@@ -77,10 +77,12 @@ def read_life_history(folder: Path, fishery_time: float, discard_mortality: floa
     if not np.any(at_size["capture"] * at_size["retention"]):
         table.fault(None, "no size is both captured and retained", "Correct capture or retention")
     growth.reject(growth.rows.year.notna(), "a life history has no years", "Remove the column", once_per=["sex"])
-    matrices = growth_tables(layout, growth, ["male"])["male"]
+    matrices, doubts = growth_tables(layout, growth, ["male"])
+    for doubt in doubts:
+        growth.fault(doubt.row, doubt.cause, SWAP_SIZES)
     faults.raise_any()
     ones = np.ones((1, 1))
-    biology = Biology(ones, matrices, at_size["terminal_molt"], ones, at_size["recruit_share"])
+    biology = Biology(ones, matrices["male"], at_size["terminal_molt"], ones, at_size["recruit_share"])
     gear = Gear.of(at_size["capture"], at_size["retention"], discard_mortality * ones)
     fishery = Fishery({"male": gear}, {1: {"male": ones}})
     m = {group: at_size[f"m_{group.stage}"] for group in layout.calendar.groups}

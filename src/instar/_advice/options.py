@@ -11,8 +11,8 @@ from instar._advice.average_year import AverageYear, Currency, currency_name
 from instar._errors import refuse, suggest
 from instar._stock.axes import landed_from
 from instar._stock.inputs import Inputs
-from instar._stock.layout import advice_faults
 from instar._stock.settings import AdviceSettings
+from instar._stock.settings_checks import advice_faults
 
 _ONE_TIER = {"target": 3, "gamma": 4, "m": 4, "biomass_years": 4, "catch_years": 5}
 

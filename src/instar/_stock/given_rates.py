@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,16 +16,21 @@ from instar._stock.layout import Layout
 from instar._stock.rows import Rows
 from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
 
+#: The fix for a growth table that is transposed.
+SWAP_SIZES = "Swap from_size and to_size"
+
 
 @dataclass
 class GivenRates:
-    """Arrays are (size, year), or (size, 1) if constant. The last year repeats the one before it
+    """The rates that a stock's tables give, in place of estimating them.
+
+    Arrays are (size, year), or (size, 1) if constant. The last year repeats the one before it
     where a table stops there: nothing that happens after the last survey is used.
 
     growth: for each sex, one (size after, size before) matrix, or one for each year.
     weight: units of biomass for each unit of numbers. maturity: the share of males counted as mature.
     m_shares: (season, year). selectivity_priors: rows of bin, mean and sd, by survey and sex.
-    doubts: what is legal, but suspect.
+    notes: on a table that counts for less than it may seem to. doubts: what is legal, but suspect.
     """
 
     m_shares: np.ndarray
@@ -34,20 +40,22 @@ class GivenRates:
     weight: dict[Group, np.ndarray] | None = None
     maturity: np.ndarray | None = None
     selectivity_priors: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     doubts: list[Fault] = field(default_factory=list)
 
 
 def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> GivenRates:
+    """The rates in `tables`. Rows with a fault are left out."""
     settings, sexes = layout.settings, layout.calendar.sexes
     given = GivenRates(np.array(layout.m_shares or ())[:, None])
     if "season_shares" in tables:
         given.m_shares = _season_shares(layout, Rows(tables["season_shares"], faults))
     if "growth" in tables:
-        own = [sex for sex in sexes if settings.growth_of(sex).model == "table"]
-        given.growth = growth_tables(layout, Rows(tables["growth"], faults), own, given.doubts)
+        tabled = [sex for sex in sexes if settings.growth_of(sex).model == "table"]
+        given.growth, given.doubts = growth_tables(layout, Rows(tables["growth"], faults), tabled)
     if "molt" in tables:
-        own = [sex for sex in sexes if settings.growth_of(sex).molt_probability == "table"]
-        given.molt_probability = _probabilities(layout, Rows(tables["molt"], faults), own)
+        tabled = [sex for sex in sexes if settings.growth_of(sex).molt_probability == "table"]
+        given.molt_probability = _probabilities(layout, Rows(tables["molt"], faults), tabled)
     if "terminal_molt" in tables:
         given.terminal_molt = _probabilities(layout, Rows(tables["terminal_molt"], faults), list(sexes))
     if "weight" in tables:
@@ -56,9 +64,11 @@ def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> 
         table = Rows(tables["maturity"], faults)
         if settings.population.mature_size is not None:
             table.fault(None, "population.mature_size also says which crab are mature", "Keep one of the two")
+        if "mature" in layout.calendar.stages and settings.advice.currency != "ogive":
+            given.notes.append(f'{table.file} counts only in the currency "ogive", since the stock has a mature stage.')
         table.rows["year"] = np.nan
         table.bin_sizes(layout)
-        given.maturity = _by_size(layout, table, table.rows, "proportion", "male")
+        given.maturity = _by_size(layout, table, "proportion", "male")
     elif settings.population.mature_size is not None:
         given.maturity = from_size(layout.edges, settings.population.mature_size)
     if "survey_selectivity" in tables:
@@ -66,18 +76,21 @@ def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> 
     return given
 
 
-def _by_year(layout: Layout, table: Rows, rows: pd.DataFrame, whose: str, *, need_last: bool) -> list[pd.DataFrame]:
-    """The rows of each model year, or one set of rows if the table has no years."""
-    if rows.year.isna().all():
-        return [rows]
-    found = dict(list(rows.groupby("year")))
-    if not need_last and layout.years[-2] in found:
-        found.setdefault(layout.years[-1], found[layout.years[-2]])
-    missing = [year for year in (layout.years if need_last else layout.years[:-1]) if year not in found]
+def _by_year(layout: Layout, table: Rows, whose: str, *, need_last: bool = False) -> list[pd.DataFrame]:
+    """The rows of each model year, or one set of rows if the table has no years.
+
+    whose: for messages. need_last: the last year must have rows, and does not repeat the one before.
+    """
+    if table.rows.year.isna().all():
+        return [table.rows]
+    of_year = dict(list(table.rows.groupby("year")))
+    if not need_last and layout.years[-2] in of_year:
+        of_year.setdefault(layout.years[-1], of_year[layout.years[-2]])
+    missing = [year for year in (layout.years if need_last else layout.years[:-1]) if year not in of_year]
     if missing and table.whole:
         fix = "Add rows for them, with an average if they were not observed"
         table.fault(None, f"there are no rows{whose} for {listing(missing)}", fix)
-    return [found[year] for year in layout.years if year in found] or [rows]
+    return [of_year[year] for year in layout.years if year in of_year] or [table.rows]
 
 
 def _whose(layout: Layout, sex: str) -> str:
@@ -88,33 +101,33 @@ def _when(rows: pd.DataFrame) -> str:
     return "" if rows.year.isna().all() else f" in {rows.year.iloc[0]:.0f}"
 
 
-def _by_size(
-    layout: Layout, table: Rows, rows: pd.DataFrame, column: str, sex: str, *, need_last: bool = False
-) -> np.ndarray:
-    own = Rows(Table(table.file, rows, table.whole), table.faults)
-    own.reject_repeats(["year", "bin"], "size {size:g}")
-    parts = _by_year(layout, own, own.rows, _whose(layout, sex), need_last=need_last)
+def _by_size(layout: Layout, table: Rows, column: str, sex: str, *, need_last: bool = False) -> np.ndarray:
+    """(size, year) or (size, 1): the values of `column` in the rows of one sex, with 0 past its largest size."""
+    table.reject_repeats(["year", "bin"], "size {size:g}")
+    parts = _by_year(layout, table, _whose(layout, sex), need_last=need_last)
     values = np.full((len(layout.sizes), len(parts)), np.nan)
     for j, part in enumerate(parts):
         values[part["bin"].to_numpy(), j] = part[column].to_numpy()
         missing = layout.sizes[: layout.bins(sex)][np.isnan(values[: layout.bins(sex), j])]
-        if len(missing) and own.whole:
+        if len(missing) and table.whole:
             cause = f"there is no {column}{_whose(layout, sex)} for size {listing(missing)}{_when(part)}"
-            own.fault(part.index[0] if len(part) else None, cause, "Add a row for every size")
+            table.fault(part.index[0] if len(part) else None, cause, "Add a row for every size")
     return np.nan_to_num(values)
 
 
-def _of_sex(table: Rows, sex: str) -> pd.DataFrame:
-    return table.rows[table.rows.sex.isin([sex, "all"])]
+def _of_sex(table: Rows, sex: str) -> Rows:
+    return table.where(table.rows.sex.isin([sex, "all"]))
 
 
 def _probabilities(layout: Layout, table: Rows, sexes: list[str]) -> dict[str, np.ndarray]:
+    """For each sex, the probability by size and year of a molt, or of a molt being terminal."""
     table.check_sexes(layout)
     table.bin_sizes(layout)
-    return {sex: _by_size(layout, table, _of_sex(table, sex), "probability", sex) for sex in sexes}
+    return {sex: _by_size(layout, _of_sex(table, sex), "probability", sex) for sex in sexes}
 
 
 def _weight(layout: Layout, table: Rows) -> dict[Group, np.ndarray]:
+    """For each group of crab, its weight by size and year, in units of biomass for each unit of numbers."""
     units = layout.settings.units
     has_kg, has_weight = table.rows.kg.notna().any(), table.rows.weight.notna().any()
     if has_kg == has_weight:
@@ -131,66 +144,69 @@ def _weight(layout: Layout, table: Rows) -> dict[Group, np.ndarray]:
     table.bin_sizes(layout)
     weight = {}
     for group in layout.calendar.groups:
-        rows = _of_sex(table, group.sex)
-        rows = rows[rows.maturity.isin(["", "all", group.stage])]
-        weight[group] = _by_size(layout, table, rows, "weight", group.sex, need_last=True)
+        of_stage = table.where(table.rows.maturity.isin(["", "all", group.stage]))
+        weight[group] = _by_size(layout, _of_sex(of_stage, group.sex), "weight", group.sex, need_last=True)
     return weight
 
 
-def growth_tables(
-    layout: Layout, table: Rows, sexes: list[str], doubts: list[Fault] | None = None
-) -> dict[str, list[np.ndarray]]:
-    """A table that looks transposed is refused, unless its probabilities sum to 1 and `doubts` can take it."""
+class GrowthTables(NamedTuple):
+    """matrices: for each sex, one (size after, size before) matrix, or one for each year.
+
+    doubts: on the first matrix, if any, that looks transposed although its probabilities sum to 1.
+    """
+
+    matrices: dict[str, list[np.ndarray]]
+    doubts: list[Fault]
+
+
+def growth_tables(layout: Layout, table: Rows, sexes: list[str]) -> GrowthTables:
+    """The size-transition matrices of `sexes`. One that looks transposed is refused, unless it sums to 1 as it is."""
     table.check_sexes(layout)
     table.bin_sizes(layout, "from_size", "before")
     table.bin_sizes(layout, "to_size", "after")
-    growth = {}
+    matrices, doubts = dict[str, list[np.ndarray]](), []
     for sex in sexes:
-        own = Rows(Table(table.file, _of_sex(table, sex), table.whole), table.faults)
-        own.reject_repeats(["year", "before", "after"], "growth from {from_size:g} to {to_size:g}")
-        past = (own.rows.after >= layout.bins(sex)) & (own.rows.before < layout.bins(sex)) & (own.rows.probability > 0)
-        own.reject(past, f"{sex}s grow to {{to_size:g}}, past their largest size", "Raise largest_female_size")
-        parts = _by_year(layout, own, own.rows, _whose(layout, sex), need_last=False)
-        growth[sex] = [_transition(layout, own, part, sex, doubts) for part in parts]
-    return growth
+        of_sex, bins, matrices[sex] = _of_sex(table, sex), layout.bins(sex), []
+        of_sex.reject_repeats(["year", "before", "after"], "growth from {from_size:g} to {to_size:g}")
+        past = (of_sex.rows.after >= bins) & (of_sex.rows.before < bins) & (of_sex.rows.probability > 0)
+        of_sex.reject(past, f"{sex}s grow to {{to_size:g}}, past their largest size", "Raise largest_female_size")
+        for rows in _by_year(layout, of_sex, _whose(layout, sex)):
+            matrices[sex].append(matrix := np.zeros((len(layout.sizes),) * 2))
+            matrix[rows.after.to_numpy(), rows.before.to_numpy()] = rows.probability.to_numpy()
+            doubts += _check_transition(layout, of_sex, rows, sex, matrix)
+    return GrowthTables(matrices, doubts[:1])
 
 
-def _transition(layout: Layout, table: Rows, rows: pd.DataFrame, sex: str, doubts: list[Fault] | None) -> np.ndarray:
-    count = layout.bins(sex)
-    matrix = np.zeros((len(layout.sizes),) * 2)
-    matrix[rows.after.to_numpy(), rows.before.to_numpy()] = rows.probability.to_numpy()
-    sums = matrix.sum(axis=0)[:count]
+def _check_transition(layout: Layout, table: Rows, rows: pd.DataFrame, sex: str, matrix: np.ndarray) -> list[Fault]:
+    """Report the faults of the matrix that `rows` give, and return any doubt that is no fault."""
+    sums = matrix.sum(axis=0)[: layout.bins(sex)]
     wrong = np.flatnonzero(np.abs(sums - 1) > SHARE_TOLERANCE)
     shrinking, growing = np.triu(matrix, 1).sum(), np.tril(matrix, -1).sum()
+    whose, when = _whose(layout, sex), _when(rows)
     if shrinking > growing:
-        cause = f"more crab{_whose(layout, sex)} shrink than grow at a molt{_when(rows)}, {TRANSPOSED}"
-        if len(wrong) or doubts is None:
-            table.fault(rows.index[0], cause, "Swap from_size and to_size")
-        elif not doubts:  # once, though every year may have it
-            fix = "Swap from_size and to_size in the original table, before any rescaling"
-            doubts.append(Fault(table.file, int(rows.index[0]), cause, fix))
-        return matrix
+        cause = f"more crab{whose} shrink than grow at a molt{when}, {TRANSPOSED}"
+        if not len(wrong):
+            fix = f"{SWAP_SIZES} in the original table, before any rescaling"
+            return [Fault(table.file, int(rows.index[0]), cause, fix)]
+        table.fault(rows.index[0], cause, SWAP_SIZES)
+        return []
     for j in wrong:
-        own = rows.index[rows.before == j]
+        lines = rows.index[rows.before == j]
         # A row that was set aside for another fault would explain the gap.
-        if table.whole or (len(own) and sums[j] > 1) or _unbroken(own, table.rows.index):
-            cause = (
-                f"the probabilities from size {layout.sizes[j]:g}{_whose(layout, sex)}{_when(rows)} "
-                f"sum to {sums[j]:.4g}, not 1"
-            )
+        if table.whole or (len(lines) and (sums[j] > 1 or _unbroken(lines, table.rows.index))):
+            cause = f"the probabilities from size {layout.sizes[j]:g}{whose}{when} sum to {sums[j]:.4g}, not 1"
             fix = "Correct them; crab that would grow past the last bin stay in it"
-            table.fault(own[0] if len(own) else None, cause, fix)
-    return matrix
+            table.fault(lines[0] if len(lines) else None, cause, fix)
+    return []
 
 
-def _unbroken(own: pd.Index, kept: pd.Index) -> bool:
-    """Whether no row among or next to `own` was set aside."""
-    if not len(own):
-        return False
-    return all(row in kept for row in range(max(own[0] - 1, kept[0]), min(own[-1] + 1, kept[-1]) + 1))
+def _unbroken(lines: pd.Index, kept: pd.Index) -> bool:
+    """Whether no row among or next to `lines` was set aside."""
+    return all(row in kept for row in range(max(lines[0] - 1, kept[0]), min(lines[-1] + 1, kept[-1]) + 1))
 
 
 def _season_shares(layout: Layout, table: Rows) -> np.ndarray:
+    """(season, year): the share of the year's natural mortality in each season."""
     seasons = layout.calendar.seasons
     cause = f"there is no season {{season:.0f}}: the year has {len(seasons)}"
     table.reject(table.rows.season > len(seasons), cause, "Correct it")
@@ -198,7 +214,7 @@ def _season_shares(layout: Layout, table: Rows) -> np.ndarray:
     cause = "season {season:.0f} is a pulse, which takes no time, but has natural mortality"
     table.reject(table.rows.season.isin(pulses) & (table.rows.share > 0), cause, "Move that share to another")
     table.reject_repeats(["year", "season"], "season {season:.0f} of {year:.0f}")
-    parts = _by_year(layout, table, table.rows, "", need_last=False)
+    parts = _by_year(layout, table, "")
     shares = np.zeros((len(seasons), len(parts)))
     for j, part in enumerate(parts):
         shares[part.season.to_numpy() - 1, j] = part.share.to_numpy()
@@ -209,6 +225,7 @@ def _season_shares(layout: Layout, table: Rows) -> np.ndarray:
 
 
 def _selectivity_priors(layout: Layout, table: Rows) -> dict[tuple[str, str], pd.DataFrame]:
+    """The rows of the prior on q times selectivity, by survey and sex."""
     surveys = [name for name, survey in layout.settings.surveys.items() if survey.selectivity_prior]
     if len(surveys) == 1:
         table.rows["fleet"] = table.rows.fleet.replace("", surveys[0])

@@ -1,36 +1,43 @@
-"""Reads a stock and checks it whole, so that one pass reports every fault."""
+"""Reads a stock in one pass, which reports every fault.
+
+The steps are: source, settings with their axes, tables, layout, given rates and observations, and parameters. Each uses
+only the results of those before it, and changes none.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from instar._errors import Faults, refuse, suggest
+import pandas as pd
+
+from instar._errors import Faults, refuse
 from instar._formats.hashes import file_hash, text_hash
-from instar._formats.table import Table, parse_table
-from instar._stock.absent_sizes import with_zeros
+from instar._formats.table import Table
 from instar._stock.declarations import declare
 from instar._stock.given_rates import GivenRates, given_rates
-from instar._stock.layout import Layout, make_layout
-from instar._stock.observations import Observations, check_some_index, observations
+from instar._stock.layout import Layout
+from instar._stock.observations import Observations
 from instar._stock.parameters import Parameters, check_fixed_values, make_parameters
-from instar._stock.roles import resolve_roles
+from instar._stock.roles import decide_roles
+from instar._stock.series.absent_sizes import with_zeros
+from instar._stock.series.reading import check_series_options, check_some_index, read_observations
 from instar._stock.settings import Settings
+from instar._stock.settings_checks import check_discard_mortality, checked_axes
 from instar._stock.source import Source, parse_toml, read_source, validate
-from instar._stock.table_files import TableFiles, find_tables, tables_in_texts
-from instar._stock.tables import COLUMNS, required
+from instar._stock.table_files import Needed, TableFiles, find_tables, tables_in_memory
+from instar._stock.tables import required
 
 SETTINGS_FILE = "stock.toml"
 
 _SPATIAL = "For a spatial model, use `instar spatial check` or `instar spatial fit`"
-_INDEX_OPTIONS = ("own_q", "extra_cv")
-_COMPOSITION_OPTIONS = ("likelihood", "sample_size_parameter", "predicted_from", "plus_group")
 
 
 @dataclass(frozen=True)
 class Inputs:
     """A checked stock.
 
-    file: its settings file, for messages. hashes: SHA-256 of each file read, by name.
+    file: its settings file, for messages. data: what it is fitted to. hashes: SHA-256 of each file read, by name.
     notes: what is legal, but should be known.
     """
 
@@ -58,7 +65,7 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
     path = path / SETTINGS_FILE if path.is_dir() else path
     source = read_source(path)
 
-    def find(folder: str, needed: Mapping[str, str] | None) -> TableFiles:
+    def find(folder: str, needed: Needed) -> TableFiles:
         place = data or (path.parent / folder)
         if not place.exists():
             row = None if data else source.line(("data",))
@@ -66,108 +73,81 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
             raise refuse(data or path, row, f"the {kind} of tables {str(place)!r} does not exist", "Check the path")
         return find_tables(place, needed, source.faults)
 
-    return _check(source, find, {path.name: file_hash(path)}, stored=False)
+    return _one_pass(source, parse_toml(source), find, {path.name: file_hash(path)}, stored=False)
 
 
 def inputs_from_text(files: Mapping[str, str], folder: str = "") -> Inputs:
-    """Check a stock that is held as the texts of its files, by name. Messages place them in `folder`."""
+    """Check a stock that instar wrote, from the texts of its files by name. Messages place them in `folder`."""
     source = Source(str(Path(folder, SETTINGS_FILE)), files[SETTINGS_FILE], Faults())
     hashes = {name: text_hash(text) for name, text in files.items()}
-    return _check(source, lambda _, needed: tables_in_texts(files, folder, needed, source.faults), hashes, stored=True)
+    return inputs_in_memory(source, parse_toml(source), files, hashes)
 
 
-def _check(
+def inputs_in_memory(
+    source: Source, raw: dict[str, Any], files: Mapping[str, str | pd.DataFrame], hashes: Mapping[str, str]
+) -> Inputs:
+    """Check a stock that instar made. raw: its settings, as `parse_toml` gives them.
+
+    files: its tables by file name, each as CSV text or as the typed rows of a `Table`.
+    """
+    return _one_pass(source, raw, lambda _, needed: tables_in_memory(files, needed, source), hashes, stored=True)
+
+
+def _one_pass(
     source: Source,
-    find: Callable[[str, Mapping[str, str] | None], TableFiles],
+    raw: dict[str, Any],
+    find: Callable[[str, Needed], TableFiles],
     hashes: Mapping[str, str],
     *,
     stored: bool,
 ) -> Inputs:
-    """find: the tables, from the setting `data` and those that are needed. hashes: of all but the files that it reads.
+    """Check a stock whose parsed settings are `raw`, and raise all its faults together.
 
-    stored: instar wrote these files, perhaps in an earlier release and beside a fit, and they must open as such.
+    find: the tables, from the setting `data` and those that are needed. hashes: of all but the files that it reads.
+    stored: instar wrote this stock, perhaps in an earlier release and beside a fit, and it must open as such.
     """
     faults = source.faults
-    raw = parse_toml(source)
+
+    # Settings, and the axes that they define
     if "mesh" in raw or Path(source.file).name == "spatial.toml":
         raise refuse(source.file, None, "these are not the settings of a stock", _SPATIAL)
     settings = validate(raw, source, Settings)
-    layout = make_layout(settings, source) if settings else None
-    needed = required(layout) if layout else {}
-    files, before = TableFiles(), len(faults)
+    axes = checked_axes(settings, source) if settings else None
+    settings_faults = len(faults)
+
+    # Tables, whose cells are checked even if the settings are faulty
+    needed, files = required(settings, axes) if settings and axes else None, TableFiles()
     with faults.collecting():
-        files = find(folder if isinstance(folder := raw.get("data"), str) else ".", needed if layout else None)
-    hashes = {**hashes, **{path.name: file_hash(path) for path in files.paths}}
-    tables = _parse_tables(files, layout, faults)
-    notes = [*source.notes(raw), *(note for table in tables.values() for note in table.notes), *files.notes]
-    if layout is None:
+        files = find(folder if isinstance(folder := raw.get("data"), str) else ".", needed)
+    tables = files.parse(faults)
+    if not axes:
         faults.raise_any()
-    assert layout is not None
+    assert settings and axes and needed
+
+    # Layout
+    roles = decide_roles(settings, axes, tables, fitted=stored)
+    layout = Layout(**vars(axes), settings=roles.settings)
+
+    # Given rates and observations
+    if settings.compositions.absent_sizes == "zero" and "compositions" in tables:
+        tables = tables | {"compositions": with_zeros(layout, tables["compositions"])}
     given = given_rates(layout, tables, faults)
-    data = observations(layout, tables, faults)
+    observed = read_observations(layout, tables, faults)
     if not stored:
         check_some_index(tables, faults)
-    sound = len(faults) == before
+    tables_are_sound = len(faults) == settings_faults
+
+    # Parameters, with the other settings that are for one fleet or series
     if not stored:
-        check_fixed_values(layout.settings, source)
-    layout, decided = resolve_roles(layout, data, fitted=stored)
-    notes += decided
-    _check_fisheries(layout, source)
-    if sound:
-        _check_series(layout, data, source)
+        check_fixed_values(settings, source)
+    check_discard_mortality(settings, source)
+    if tables_are_sound:
+        check_series_options(settings, observed, source)
     elif any(name not in tables or tables[name].rows.empty for name in needed.keys() & {"indices", "catch"}):
         faults.raise_any()  # without these series, the names of their parameters would seem wrong too
-    parameters = make_parameters(layout, declare(layout, data), source, check_elements=sound)
+    parameters = make_parameters(layout, declare(layout, observed), source, check_elements=tables_are_sound)
     faults.raise_any()
-    if "maturity" in tables and "mature" in layout.calendar.stages and layout.settings.advice.currency != "ogive":
-        notes.append(
-            f'{tables["maturity"].file} counts only in the currency "ogive", since the stock has a mature stage.'
-        )
-    return Inputs(
-        source.file, layout, tables, given, data, parameters, hashes, (*notes, *map(str, given.doubts), *data.notes)
-    )
 
-
-def _parse_tables(files: TableFiles, layout: Layout | None, faults: Faults) -> dict[str, Table]:
-    tables = {}
-    for name in (name for name in COLUMNS if name in files.found):
-        with faults.collecting():
-            tables[name] = parse_table(files.found[name].file, files.found[name].contents, COLUMNS[name], faults)
-    if layout and layout.settings.compositions.absent_sizes == "zero" and "compositions" in tables:
-        tables["compositions"] = with_zeros(layout, tables["compositions"])
-    return tables
-
-
-def _check_fisheries(layout: Layout, source: Source) -> None:
-    for name, fishery in layout.settings.fisheries.items():
-        releases = fishery.retention != "all" or fishery.female_retention not in (None, "all")
-        if releases and fishery.discard_mortality is None:
-            fix = 'Add the share of released crab that die, or set retention = "all"'
-            source.fault(("fisheries", name), f"{name!r} releases crab but has no discard_mortality", fix)
-
-
-def _check_series(layout: Layout, data: Observations, source: Source) -> None:
-    kinds = {series.name: series.kind for series in data.totals}
-    kinds |= {series.name: "composition" for series in data.compositions}
-    surveys = {series.name for series in data.compositions if series.fleet in layout.settings.surveys}
-    for name, options in layout.settings.series.items():
-        if name not in kinds:
-            source.fault(("series", name), f"the tables have no series {name!r}", suggest(name, kinds))
-            continue
-        for kind, keys in (("index", _INDEX_OPTIONS), ("composition", _COMPOSITION_OPTIONS)):
-            for key in keys:
-                if key in options.model_fields_set and kinds[name] != kind:
-                    source.fault(("series", name, key), f"{key} does not apply to {name}", "Remove it")
-        fleet = next((series.fleet for series in data.indices if series.name == name), "")
-        if options.own_q and fleet in layout.settings.surveys and layout.settings.surveys[fleet].selectivity_prior:
-            cause = f"{fleet!r} has a prior on q times selectivity, which a q of the series' own would escape"
-            source.fault(("series", name, "own_q"), cause, "Remove own_q, or the survey's selectivity_prior")
-        if name in surveys and options.predicted_from == "catch":
-            source.fault(("series", name, "predicted_from"), "a survey has no catch", "Remove predicted_from")
-        if options.sample_size_parameter and not options.likelihood_form.informs_factor:
-            cause = "the plain multinomial has no information on its sample size"
-            source.fault(
-                ("series", name, "sample_size_parameter"),
-                cause,
-                "Use the dirichlet-multinomial, or precision",
-            )
+    notes = [*source.notes(raw), *(note for table in tables.values() for note in table.notes), *files.notes]
+    notes += [*roles.notes, *given.notes, *map(str, given.doubts), *observed.notes]
+    return Inputs(source.file, layout, tables, given, observed, parameters, {**hashes, **files.hashes()}, tuple(notes))

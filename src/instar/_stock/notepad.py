@@ -27,60 +27,60 @@ def with_forward_slashes(text: str, keys: Collection[str]) -> str:
     TOML would take the \t of "..\tables" for a tab. A path whose backslashes are all escaped is read as TOML has it.
     """
 
-    def mend(found: re.Match[str]) -> str:
-        quoted = found["path"]
+    def mend(match: re.Match[str]) -> str:
+        quoted = match["path"]
         if not quoted or "\\" not in quoted:
-            return found[0]
+            return match[0]
         if quoted[0] == '"' and _ESCAPED.fullmatch(quoted):
-            return found["key"] + quoted.replace("\\\\", "/")
-        return found["key"] + quoted.replace("\\", "/")
+            return match["key"] + quoted.replace("\\\\", "/")
+        return match["key"] + quoted.replace("\\", "/")
 
     names = "|".join(map(re.escape, keys))
     setting = rf"""(?P<key>(?<![\w-])(?:{names})[ \t]*=[ \t]*)(?P<path>"[^"\n]++"|'[^'\n]++')"""
     return re.sub(f"{setting}|{_PASSED_OVER}", mend, text) if "\\" in text else text
 
 
-def _function_value(found: re.Match[str]) -> str:
-    function = math.exp if found[1] == "exp" else math.log10 if found[1] == "log10" else math.log
+def _function_value(match: re.Match[str]) -> str:
+    function = math.exp if match[1] == "exp" else math.log10 if match[1] == "log10" else math.log
     try:
-        return f"Settings cannot calculate: write {function(float(found[2])):.6g} for {found[0]}"
+        return f"Settings cannot calculate: write {function(float(match[2])):.6g} for {match[0]}"
     except (OverflowError, ValueError):
-        return f"Settings cannot calculate: write the value of {found[0]}"
+        return f"Settings cannot calculate: write the value of {match[0]}"
 
 
-def _quotient(found: re.Match[str]) -> str:
-    if re.fullmatch(r"\d{4}/\d\d(\d\d)?", found[0]):
-        return f"A crab year is written as the year in which it starts: write {found[1]} for {found[0]}"
-    value = f"{float(found[1]) / float(found[2]):.6g}" if float(found[2]) else "a number"
-    return f"Settings cannot calculate: write {value} for {found[0]}"
+def _quotient(match: re.Match[str]) -> str:
+    if re.fullmatch(r"\d{4}/\d\d(\d\d)?", match[0]):
+        return f"A crab year is written as the year in which it starts: write {match[1]} for {match[0]}"
+    value = f"{float(match[1]) / float(match[2]):.6g}" if float(match[2]) else "a number"
+    return f"Settings cannot calculate: write {value} for {match[0]}"
 
 
 #: Values as R, GMACS and people write them, each with the fix from its match.
 _VALUE_SLIPS: tuple[tuple[str, Callable[[re.Match[str]], str]], ...] = (
     (rf"\b(log|ln|log10|exp)\(\s*({_NUMBER})\s*\)", _function_value),
-    (r"\bc\(([^()]*)\)", lambda found: f"A list has square brackets: write [{found[1]}] for {found[0]}"),
+    (r"\bc\(([^()]*)\)", lambda match: f"A list has square brackets: write [{match[1]}] for {match[0]}"),
     (
         r"(?<![\w.])(\d+)\s*(?::|-|\.\.|to)\s*(\d+)(?![\w.])",
-        lambda found: f"Write a span as [{found[1]}, {found[2]}], or list every value if each is meant, for {found[0]}",
+        lambda match: f"Write a span as [{match[1]}, {match[2]}], or list every value if each is meant, for {match[0]}",
     ),
     (rf"({_NUMBER})\s*/\s*({_NUMBER})", _quotient),
-    (rf"({_NUMBER})\s*%", lambda found: f"Write a share: {float(found[1]) / 100:g} for {found[0]}"),
+    (rf"({_NUMBER})\s*%", lambda match: f"Write a share: {float(match[1]) / 100:g} for {match[0]}"),
     (r"[\d)]\s*[*^]|\b\w+\(", lambda _: "Settings cannot calculate: write the number itself"),
-    (r"(?<![\w.])(-?)(\.\d+)", lambda found: f"A number needs a digit before its point: write {found[1]}0{found[2]}"),
-    (r"(?<![\w.])(-?\d+\.)(?!\d)", lambda found: f"A number needs a digit after its point: write {found[1]}0"),
-    (r"(?<![\w.+-])0+(\d+)", lambda found: f"A number cannot start with 0: write {found[1]} for {found[0]}"),
+    (r"(?<![\w.])(-?)(\.\d+)", lambda match: f"A number needs a digit before its point: write {match[1]}0{match[2]}"),
+    (r"(?<![\w.])(-?\d+\.)(?!\d)", lambda match: f"A number needs a digit after its point: write {match[1]}0"),
+    (r"(?<![\w.+-])0+(\d+)", lambda match: f"A number cannot start with 0: write {match[1]} for {match[0]}"),
     (r"\b(NA|NULL|None|null)\b|^\s*$", lambda _: "Give the setting a value, or leave it out to have its default"),
     (r"\d[ \t]+-?\d", lambda _: "Put commas between the values of a list, and square brackets around it"),
-    (r"^\s*(-?[\d.]+)\s*[a-zA-Z]+\s*$", lambda found: f"Write the number without its unit: {found[1]}"),
+    (r"^\s*(-?[\d.]+)\s*[a-zA-Z]+\s*$", lambda match: f"Write the number without its unit: {match[1]}"),
     (r"^\s*(T|F|yes|no)\s*$", lambda _: "Write true or false"),
-    (r"^\s*([a-zA-Z][\w ]*?)\s*$", lambda found: f'Text needs quotes: write "{found[1]}"'),
+    (r"^\s*([a-zA-Z][\w ]*?)\s*$", lambda match: f'Text needs quotes: write "{match[1]}"'),
 )
 
 
 def likely_fix(line: str, error: tomllib.TOMLDecodeError | RecursionError) -> str:
-    """For a line that is not valid TOML."""
+    """What to change in a line that is not valid TOML."""
     line = line[:_LONGEST_LINE]
-    plain = re.sub(f"({_STRING})|#.*", lambda found: '""' if found[1] else "", line)
+    plain = re.sub(f"({_STRING})|#.*", lambda match: '""' if match[1] else "", line)
     bare = line if re.search(r"\\|hex|escape", str(error), re.IGNORECASE) else plain
     if fix := next((fix for pattern, fix in _SLIPS if re.search(pattern, bare)), None):
         return fix
@@ -89,7 +89,7 @@ def likely_fix(line: str, error: tomllib.TOMLDecodeError | RecursionError) -> st
     if re.match(r"\s*[\w.]+\s*(<-|:)", plain):
         return "Write = between a setting and its value"
     value = plain.partition("=")[2] if "=" in plain else plain if re.match(r"\s*[-\d.]", plain) else '""'
-    fixes = (describe(found) for pattern, describe in _VALUE_SLIPS if (found := re.search(pattern, value)))
+    fixes = (describe(match) for pattern, describe in _VALUE_SLIPS if (match := re.search(pattern, value)))
     return next(fixes, "Check the quotes and brackets; write text in straight quotes")
 
 

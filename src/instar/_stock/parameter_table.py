@@ -22,12 +22,7 @@ _OF_A_RUN = ("se", "start", "lower", "upper", "gradient")
 
 
 def _place(element: Element) -> tuple[object, ...]:
-    return (
-        element.name,
-        element.year,
-        element.season,
-        None if element.size is None else round(element.size, 3),
-    )
+    return element.name, element.year, element.season, None if element.size is None else round(element.size, 3)
 
 
 def parameter_values(file: str, contents: str | Contents, parameters: Parameters) -> tuple[np.ndarray, list[str]]:
@@ -41,13 +36,11 @@ def parameter_values(file: str, contents: str | Contents, parameters: Parameters
         element = Element(name, year, season, None if math.isnan(size) else size)
         j = positions.get(_place(element))
         if j is None:
-            own = parameters.by_name.get(name)
-            labels = listing(parameters.elements[k].label for k in own.positions) if own else ""
-            fix = (
-                f"It has {labels}; correct or delete the row"
-                if own
-                else unknown_parameter_fix(name, parameters.by_name)
-            )
+            if name in parameters.by_name:
+                labels = (parameters.elements[k].label for k in parameters.by_name[name].positions)
+                fix = f"It has {listing(labels)}; correct or delete the row"
+            else:
+                fix = unknown_parameter_fix(name, parameters.by_name)
             faults.add(file, row, f"the stock has no parameter {element.label}", fix)
         elif j in first_row:
             faults.add(file, row, f"{element.label} is already on row {first_row[j]}", "Delete one of the two")

@@ -1,22 +1,26 @@
-"""The stock as it stood some years earlier."""
+"""A peel of a retrospective analysis: the stock as it stood some years earlier, with its parameters matched up."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, listing, refuse
-from instar._stock.declarations import Declaration, declare
-from instar._stock.inputs import Inputs, inputs_from_text
+from instar._stock.declarations import declare
+from instar._stock.inputs import SETTINGS_FILE, Inputs, inputs_in_memory
 from instar._stock.layout import Layout
-from instar._stock.observations import Observations, observations
+from instar._stock.observations import Observations
 from instar._stock.parameters import WHOLE_PARAMETER_ONLY, Element, Parameters, lay_out
-from instar._stock.settings import Settings
+from instar._stock.rows import seasons_of
+from instar._stock.series.reading import read_observations
+from instar._stock.settings import ParameterSettings, Settings
 from instar._stock.source import Source
+from instar._stock.tables import SERIES_TABLES
 from instar._stock.time_variation import process_names
-from instar._stock.write import stock_files
+from instar._stock.write import settings_text
 
 _ANCHORED = 5  # an average that ends within this many years of the last is one "up to now"
 _RECENT = 10  # and if it also starts within this many, it is one "of recent years"
@@ -24,29 +28,29 @@ _LONGEST_PIN = 2  # more fixed years than this at the end are about those years,
 
 
 def _yet_to_fish(inputs: Inputs, last: int) -> list[str]:
+    """The fisheries that have no catch before the year `last`."""
     return [fleet for fleet, events in inputs.data.fishing.items() if all(year >= last for year, _ in events)]
 
 
-def _series_labels(data: Observations) -> dict[str, dict[int, str]]:
+def _series_labels(observed: Observations) -> dict[str, dict[int, str]]:
     """By table and row, what the column `series` must hold for the row's series to keep its name."""
-    labels: dict[str, dict[int, str]] = {"indices": {}, "catch": {}, "compositions": {}}
-    for totals in data.totals:
+    labels: dict[str, dict[int, str]] = {name: {} for name in SERIES_TABLES}
+    for totals in observed.totals:
         table = "catch" if totals.kind == "catch" else "indices"
         labels[table] |= dict.fromkeys(totals.rows.index, totals.name.partition("_")[2])
-    for series in data.compositions:
+    for series in observed.compositions:
         labels["compositions"] |= dict.fromkeys(series.rows.ravel().tolist(), series.name.partition("_")[2])
     return labels
 
 
 def _tables(inputs: Inputs, last: int) -> dict[str, pd.DataFrame]:
-    """Of the last year, only the surveys at its start remain: its fishery had not yet happened."""
+    """The rows of each table up to the year `last`, of which only the surveys at its start remain."""
     tables, absent = {name: table.rows for name, table in inputs.tables.items()}, _yet_to_fish(inputs, last)
-    for name in tables.keys() & {"indices", "catch", "compositions"}:
+    for name in tables.keys() & SERIES_TABLES:
         rows = tables[name]
         if absent:  # the default name of a series depends on the number of fleets
-            rows = rows.assign(series=rows.index.map(_series_labels(inputs.data)[name]).fillna(""))
-        season = (rows.season - 1).fillna(rows.fleet.map(inputs.layout.default_season).astype(float))
-        at_start = rows.fleet.isin(list(inputs.settings.surveys)) & (season == 0)
+            rows = rows.assign(series=rows.index.map(_series_labels(inputs.data)[name]).fillna("").astype(object))
+        at_start = rows.fleet.isin(inputs.layout.surveys) & (seasons_of(inputs.layout, rows) == 0)
         tables[name] = rows[((rows.year < last) | ((rows.year == last) & at_start)) & ~rows.fleet.isin(absent)]
     return {name: rows for name, rows in tables.items() if len(rows) or name != "catch"}
 
@@ -60,28 +64,22 @@ def moved_window(window: list[int], first: int, end: int, peel: int) -> list[int
     return [max(first, min(start, stop)), stop]
 
 
-def _blocks(blocks: Any, declaration: Declaration) -> Any:
-    if not isinstance(blocks, list) or declaration.years is None:
-        return blocks
-    return [block for block in blocks if np.min(block) <= declaration.years[-1]]
-
-
 @dataclass(frozen=True)
 class _NamedLike(Layout):
-    """A layout that forms names as another does."""
+    """A layout that forms names as `namer` does."""
 
-    other: Layout
+    namer: Layout
 
     def name(self, stem: str, *, fleet: str = "", sex: str = "", stage: str = "") -> str:
-        return self.other.name(stem, fleet=fleet, sex=sex, stage=stage)
+        return self.namer.name(stem, fleet=fleet, sex=sex, stage=stage)
 
 
-def names_in(longer: Layout, shorter: Layout, data: Observations) -> dict[str, str]:
+def names_in(longer: Layout, shorter: Layout, observed: Observations) -> dict[str, str]:
     """What a longer stock calls each parameter of a shorter one. A lone fishery's are without its name."""
     bare = replace(shorter, settings=shorter.settings.model_copy(update={"parameters": {}}))
-    alike = _NamedLike(bare.settings, bare.years, bare.edges, bare.calendar, bare.m_shares, longer)
+    alike = _NamedLike(**vars(bare), namer=longer)
     names = {}
-    for short, long in zip(declare(bare, data), declare(alike, data), strict=True):
+    for short, long in zip(declare(bare, observed), declare(alike, observed), strict=True):
         names[short.name] = long.name
         if short.deviates_from:
             names.update(zip(process_names(short.name), process_names(long.name), strict=True))
@@ -103,19 +101,20 @@ def counterparts(new: Parameters, old: Parameters, names: Mapping[str, str]) -> 
 def _terminal_pin(inputs: Inputs, name: str) -> np.ndarray:
     """The last elements of yearly deviations, if those few are fixed at 0 and run to the model's end."""
     p = inputs.parameters
-    own = p.by_name[name].positions
-    years = np.array([p.elements[j].year or 0 for j in own])
+    positions = p.by_name[name].positions
+    years = np.array([p.elements[j].year or 0 for j in positions])
     are_deviations = p.by_name[name].declaration.deviates_from is not None
     yearly = are_deviations and np.all(np.diff(years) == 1) and years[-1] >= inputs.layout.years[-2]
-    pin = own[len(own) - int(np.argmin(p.fixed[own][::-1])) :]
-    return pin if yearly and len(pin) <= _LONGEST_PIN and not p.start[pin].any() else own[:0]
+    pin = positions[len(positions) - int(np.argmin(p.fixed[positions][::-1])) :]
+    return pin if yearly and len(pin) <= _LONGEST_PIN and not p.start[pin].any() else pin[:0]
 
 
 def _pins_follow_the_end(new: Parameters, inputs: Inputs, same: np.ndarray) -> np.ndarray:
-    """Whose settings each element takes: its own, except that a terminal pin moves to the new last years.
+    """For each element of a peel, the element of `inputs` whose settings it takes.
 
-    It does so only where being free is the rule, and only onto years that are neither fixed at another value nor tied
-    within their parameter. Otherwise the free years are events, which it would erase.
+    That is its counterpart in `same`, except that a terminal pin moves to the new last years. It does so only where
+    being free is the rule, and only onto years that are neither fixed at another value nor tied within their
+    parameter. Otherwise the free years are events, which it would erase.
     """
     old, origin = inputs.parameters, same.copy()
     for parameter in new.by_name.values():
@@ -142,34 +141,34 @@ def departures(short: Inputs, inputs: Inputs) -> list[str]:
         pin = [old.labels[j] for j in _terminal_pin(inputs, name)]
         notes.append(f"The 0 fixed for {listing(pin)} moved back with the end of the peels.")
     for fleet in _yet_to_fish(inputs, int(short.layout.years[-1])):
-        notes.append(
-            f"Peels that end before the first catch of {fleet}, in {inputs.data.fishing[fleet][0][0]}, lack it."
-        )
+        first_year, _ = inputs.data.fishing[fleet][0]
+        notes.append(f"Peels that end before the first catch of {fleet}, in {first_year}, lack it.")
     return notes
 
 
-def _element_settings(
-    new: Parameters, inputs: Inputs, same: np.ndarray, values: np.ndarray
-) -> dict[str, dict[str, Any]]:
-    """Each element's own settings, starting from its value."""
+def _element_settings(new: Parameters, inputs: Inputs, same: np.ndarray, values: np.ndarray) -> dict[str, Any]:
+    """The settings of each element of a peel by its label, with its value in `values` as the start."""
     old, labels = inputs.parameters, new.labels
     label_of = dict(zip(same.tolist(), labels, strict=True))
-    found: dict[str, dict[str, Any]] = {}
+    entries: dict[str, dict[str, Any]] = {}
     for label, j in zip(labels, _pins_follow_the_end(new, inputs, same).tolist(), strict=True):
         root = int(old.source[j])
         if old.fixed[root]:
-            found[label] = {"fixed": float(values[root])}
+            entries[label] = {"fixed": float(values[root])}
         elif label_of.setdefault(root, label) != label:  # if it was tied to a lost year, the first heir takes over
-            found[label] = {"tied_to": label_of[root]}
+            entries[label] = {"tied_to": label_of[root]}
         else:
-            found[label] = {"bounds": [float(old.lower[root]), float(old.upper[root])]}
-            found[label] |= {} if np.isnan(values[root]) else {"start": float(values[root])}
-            found[label] |= {"prior": old.priors[root]} if root in old.priors else {}
-    return found
+            entries[label] = {"bounds": [float(old.lower[root]), float(old.upper[root])]}
+            entries[label] |= {} if np.isnan(values[root]) else {"start": float(values[root])}
+            entries[label] |= {"prior": old.priors[root]} if root in old.priors else {}
+    return entries
 
 
 def _relative_to(old: Parameters, name: str, targets: Mapping[int | str, str], file: str) -> str:
-    """`targets`: what the peel calls the parameters, by name, and the elements, by position, that it keeps."""
+    """What a peel calls the parameter or element to which `name` is relative.
+
+    targets: what it calls the parameters, by name, and the elements, by position, that it keeps.
+    """
     link = old.by_name[name].relative_to
     assert link is not None
     if link not in targets:
@@ -178,52 +177,64 @@ def _relative_to(old: Parameters, name: str, targets: Mapping[int | str, str], f
     return targets[link]
 
 
-def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
-    """The stock without its last `peel` years, starting from `values`, one for each of its elements.
+def _with_parameters(layout: Layout, entries: Mapping[str, Any]) -> Layout:
+    """The layout with `entries` in place of its [parameters]."""
+    parameters = {name: ParameterSettings.model_validate(entry) for name, entry in entries.items()}
+    return replace(layout, settings=layout.settings.model_copy(update={"parameters": parameters}))
 
-    A value of NaN leaves the start to the data. Blocks and fisheries that start later are dropped, and terminal pins
-    and averaging years move with the end.
-    """
-    settings, layout, old = inputs.settings, inputs.layout, inputs.parameters
-    first, last = int(layout.years[0]), int(layout.years[-1]) - peel
-    tables, faults = _tables(inputs, last), Faults()
-    raw = settings.model_dump(exclude_unset=True)
-    for absent in _yet_to_fish(inputs, last):
-        del raw["fisheries"][absent]
-    shorter = replace(layout, settings=Settings.model_validate(raw), years=layout.years[: len(layout.years) - peel])
-    for fleet, own in shorter.fleets.items():
-        if own.within and own.within not in shorter.fleets:
-            raise refuse(inputs.file, None, f"{fleet} is within {own.within}, which a peel lacks", "Use fewer peels")
-    data = observations(
-        shorter, {name: replace(inputs.tables[name], rows=rows) for name, rows in tables.items()}, faults
-    )
-    faults.raise_any()
-    names, given = names_in(layout, shorter, data), raw.get("parameters", {})
-    whole = {
-        name: {key: x for key, x in given.get(former, {}).items() if key in WHOLE_PARAMETER_ONLY}
-        for name, former in names.items()
-    }
-    shorter = replace(shorter, settings=Settings.model_validate(raw | {"parameters": whole}))
-    declarations = declare(shorter, data)
-    whole = {d.name: whole[d.name] for d in declarations}
-    for d in declarations:
-        if "blocks" in whole[d.name]:
-            whole[d.name]["blocks"] = _blocks(whole[d.name]["blocks"], d)
-    raw["population"]["years"] = [first, last]
-    kept = {series.name for series in data.totals} | {series.name for series in data.compositions}
-    raw["series"] = {name: options for name, options in raw.get("series", {}).items() if name in kept}
-    for key, window in raw.get("advice", {}).items():
-        if key.endswith("_years") and window:
-            raw["advice"][key] = moved_window(window, first, last + peel - 1, peel)
-    blocked: Layout = replace(shorter, settings=Settings.model_validate(raw | {"parameters": whole}))
-    new = lay_out(blocked, declarations, Source(inputs.file, "", faults))
+
+def _parameter_settings(inputs: Inputs, shorter: Layout, observed: Observations, values: np.ndarray) -> dict[str, Any]:
+    """The [parameters] of a peel: what is set for whole parameters, less later blocks, and then each element."""
+    old, names = inputs.parameters, names_in(inputs.layout, shorter, observed)
+    given = {name: inputs.settings.parameters.get(former, ParameterSettings()) for name, former in names.items()}
+    whole = {name: given[name].model_dump(include={*WHOLE_PARAMETER_ONLY}, exclude_unset=True) for name in given}
+    declarations = declare(_with_parameters(shorter, whole), observed)
+    whole = {declared.name: whole[declared.name] for declared in declarations}
+    for declared in declarations:
+        if isinstance(blocks := whole[declared.name].get("blocks"), list) and declared.years is not None:
+            whole[declared.name]["blocks"] = [block for block in blocks if np.min(block) <= declared.years[-1]]
+    new = lay_out(_with_parameters(shorter, whole), declarations, Source(inputs.file, "", Faults()))
     same = counterparts(new, old, names)
     targets: dict[int | str, str] = {names[name]: name for name in whole}
     targets.update(zip(same.tolist(), new.labels, strict=True))
     for name, options in whole.items():
         if options.get("relative_to"):
             options["relative_to"] = _relative_to(old, names[name], targets, inputs.file)
-    raw["parameters"] = {name: options for name, options in whole.items() if options}
+    entries = {name: options for name, options in whole.items() if options}
     for label, options in _element_settings(new, inputs, same, values).items():
-        raw["parameters"][label] = raw["parameters"].get(label, {}) | options
-    return inputs_from_text(stock_files(Settings.model_validate(raw), tables), f"the peel to {last}")
+        entries[label] = entries.get(label, {}) | options
+    return entries
+
+
+def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
+    """The stock without its last `peel` years, starting from `values`, one for each of its elements.
+
+    A value of NaN leaves the start to the data. Blocks and fisheries that start later are dropped, and terminal pins
+    and averaging years move with the end.
+    """
+    years = inputs.layout.years[: len(inputs.layout.years) - peel]
+    first, last = int(inputs.layout.years[0]), int(inputs.layout.years[-1]) - peel
+    raw, frames, faults = inputs.settings.model_dump(exclude_unset=True), _tables(inputs, last), Faults()
+    for absent in _yet_to_fish(inputs, last):
+        del raw["fisheries"][absent]
+    settings = Settings.model_validate(raw)
+    shorter = replace(inputs.layout, settings=settings, years=years, fisheries=tuple(settings.fisheries))
+    for name, fleet in shorter.fleets.items():
+        if fleet.within and fleet.within not in shorter.fleets:
+            raise refuse(inputs.file, None, f"{name} is within {fleet.within}, which a peel lacks", "Use fewer peels")
+    tables = {name: replace(inputs.tables[name], rows=rows) for name, rows in frames.items()}
+    observed = read_observations(shorter, tables, faults)
+    faults.raise_any()
+    raw["population"]["years"] = [first, last]
+    kept = {series.name for series in observed.totals} | {series.name for series in observed.compositions}
+    raw["series"] = {name: options for name, options in raw.get("series", {}).items() if name in kept}
+    for key, window in raw.get("advice", {}).items():
+        if key.endswith("_years") and window:
+            raw["advice"][key] = moved_window(window, first, last + peel - 1, peel)
+    raw["parameters"] = _parameter_settings(inputs, shorter, observed, values)
+    # Messages give the lines and rows that the peel's files would have.
+    source = Source(
+        str(Path(f"the peel to {last}", SETTINGS_FILE)), settings_text(Settings.model_validate(raw)), faults
+    )
+    numbered = {f"{name}.csv": rows.set_axis(2 + np.arange(len(rows))) for name, rows in frames.items()}
+    return inputs_in_memory(source, raw, numbered, hashes={})

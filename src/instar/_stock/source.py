@@ -1,4 +1,4 @@
-"""Parses stock.toml, and points each fault in it to its line."""
+"""Parses a settings file such as stock.toml, and points each fault in it to its line."""
 
 import difflib
 import re
@@ -21,11 +21,13 @@ Keys = tuple[str | int, ...]
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _KEY = re.compile(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)')
-_WORDING = (
-    ("Input should be", "it must be"),
-    ("List should have", "it must have"),
-    (" after validation", ""),
-)
+#: From the words of pydantic's messages to instar's.
+_WORDING = {
+    "a valid dictionary.*": "a table of settings",
+    "Input should be": "it must be",
+    "List should have": "it must have",
+    " after validation": "",
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Source:
         return [code_page_note(self.file, sample)] if sample else []
 
     def fault(self, keys: Keys, cause: str, fix: str) -> None:
+        """Report a fault at the line of the setting `keys`."""
         self.faults.add(self.file, self.line(keys), cause, fix)
 
     def line(self, keys: Keys) -> int | None:
@@ -55,7 +58,8 @@ class Source:
 
     @cached_property
     def _lines(self) -> list[tuple[Keys, int]]:
-        found: list[tuple[Keys, int]] = []
+        """The keys of each table header and each setting, with the number of its line."""
+        lines: list[tuple[Keys, int]] = []
         table: Keys = ()
         seen: dict[Keys, int] = {}
         for number, line in enumerate(map(str.strip, self.text.split("\n")), start=1):
@@ -64,27 +68,28 @@ class Source:
                 if header[1] == "[[":
                     seen[table] = seen.get(table, -1) + 1
                     table = (*table, seen[table])
-                found.append((table, number))
+                lines.append((table, number))
             elif "=" in line and not line.startswith(("#", "{")):
-                found.append(((*table, *_keys(line.split("=")[0])), number))
-        return found
+                lines.append(((*table, *_keys(line.split("=")[0])), number))
+        return lines
 
 
 def _keys(dotted: str) -> Keys:
     return tuple("".join(parts) for parts in _KEY.findall(dotted))
 
 
-def dotted(keys: Keys) -> str:
+def _dotted(keys: Keys) -> str:
     return ".".join(str(key + 1) if isinstance(key, int) else key for key in keys)
 
 
 def read_source(path: Path) -> Source:
+    """The text of a settings file, with no faults yet."""
     text, code_page = decode(str(path), read_bytes(path, MAX_SETTINGS_BYTES))
     return Source(str(path), text, Faults(), code_page)
 
 
 def parse_toml(source: Source, paths: Collection[str] = ("data", "file")) -> dict[str, Any]:
-    """paths: the keys whose values are paths, which may be written with backslashes."""
+    """The settings as plain values, unchecked. paths: the keys of paths, which may be written with backslashes."""
     try:
         raw = tomllib.loads(with_forward_slashes(source.text, paths))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -102,6 +107,7 @@ def parse_toml(source: Source, paths: Collection[str] = ("data", "file")) -> dic
 
 
 def _sections(annotation: Any) -> list[type[BaseModel]]:
+    """The sections of settings that a field may hold."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [section for argument in get_args(annotation) for section in _sections(argument)]
@@ -112,7 +118,7 @@ def _mend_unknown_keys(raw: Any, section: type[BaseModel], keys: Keys, source: S
     if not isinstance(raw, dict):
         return
     for key in [key for key in raw if key not in section.model_fields]:
-        where = f" in [{dotted(keys)}]" if keys else ""
+        where = f" in [{_dotted(keys)}]" if keys else ""
         source.fault((*keys, key), f"the setting {key!r}{where} is unknown", suggest(key, section.model_fields))
         value = raw.pop(key)
         for near in difflib.get_close_matches(key, list(section.model_fields), n=1):
@@ -122,9 +128,8 @@ def _mend_unknown_keys(raw: Any, section: type[BaseModel], keys: Keys, source: S
         children: list[tuple[Keys, Any]] = [((*keys, key), value)]
         while get_origin(annotation) is dict:
             annotation = get_args(annotation)[1]
-            children = [
-                ((*path, name), x) for path, own in children if isinstance(own, dict) for name, x in own.items()
-            ]
+            tables = [(path, child) for path, child in children if isinstance(child, dict)]
+            children = [((*path, name), child) for path, table in tables for name, child in table.items()]
         if isinstance(value, list):
             children = [((*keys, key, j), child) for j, child in enumerate(value)]
         for inner in _sections(annotation):
@@ -150,21 +155,21 @@ def validate(raw: dict[str, Any], source: Source, schema: type[Schema]) -> Schem
         return schema.model_validate(raw)
     except ValidationError as error:
         demands: dict[Keys, list[str]] = {}
-        for item in error.errors():
-            keys, _ = _locate(raw, item["loc"])
-            if item["type"] == "missing":
-                source.fault(keys, f"the setting {dotted(item['loc'])} is missing", "Add it")
-            elif item["type"] == "string_pattern_mismatch":
+        for failure in error.errors():
+            keys, _ = _locate(raw, failure["loc"])
+            if failure["type"] == "missing":
+                source.fault(keys, f"the setting {_dotted(failure['loc'])} is missing", "Add it")
+            elif failure["type"] == "string_pattern_mismatch":
                 fix = "Use lower-case letters, digits and underscores, starting with a letter"
-                source.fault(keys, f"{item['input']!r} cannot be a name", fix)
+                source.fault(keys, f"{failure['input']!r} cannot be a name", fix)
             else:
-                message = re.sub(r"a valid dictionary.*", "a table of settings", item["msg"])
-                for old, new in _WORDING:
-                    message = message.replace(old, new)
+                message = failure["msg"]
+                for pattern, wording in _WORDING.items():
+                    message = re.sub(pattern, wording, message)
                 demands.setdefault(keys, []).append(message)
         for keys, messages in demands.items():
             value = _locate(raw, keys)[1]
             shown = str(value).lower() if isinstance(value, bool) else repr(value)[:60]
             demand = ", or ".join(dict.fromkeys(messages))
-            source.fault(keys, f"{dotted(keys)} is {shown}, but {demand}", "Correct the value")
+            source.fault(keys, f"{_dotted(keys)} is {shown}, but {demand}", "Correct the value")
         return None

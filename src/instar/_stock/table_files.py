@@ -7,10 +7,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from instar._errors import Faults, InputError, listing, refuse
+from instar._formats.hashes import file_hash
 from instar._formats.parsing.header import header_name
-from instar._formats.table import OTHER_SPREADSHEETS, SUFFIXES, Contents, find_table, read_contents, read_workbook
+from instar._formats.table import (
+    OTHER_SPREADSHEETS,
+    SUFFIXES,
+    Contents,
+    Table,
+    find_table,
+    parse_table,
+    read_contents,
+    read_workbook,
+)
 from instar._phrases import MISNAMED_TABLE
+from instar._stock.source import Source
 from instar._stock.tables import COLUMNS, OPTIONAL
 
 #: Words that a file's name gains as it is copied and revised.
@@ -19,12 +32,18 @@ _OTHER_FORMS = {"index": "indices", "indexes": "indices", "comps": "compositions
 _WORKBOOKS = (".xlsx", *OTHER_SPREADSHEETS)
 _LIKE_A_TABLE = (*SUFFIXES, *OTHER_SPREADSHEETS, ".cvs", ".dat", "")
 
+#: The tables that the settings call for, each with the reason; or None if the settings are too faulty to tell.
+Needed = Mapping[str, str] | None
+
 
 class TableSource(NamedTuple):
-    """file: for messages, with any sheet's name. path: the file on disk, if there is one."""
+    """A table before it is parsed. file: for messages, with any sheet's name. path: on disk, if it is there.
+
+    contents: what was read, or rows that already have their types.
+    """
 
     file: str
-    contents: str | Contents
+    contents: str | Contents | pd.DataFrame
     path: Path | None = None
 
 
@@ -32,24 +51,36 @@ class TableSource(NamedTuple):
 class TableFiles:
     """The tables that a stock uses, by name, and notes on the files and sheets that it does not."""
 
-    found: dict[str, TableSource] = field(default_factory=dict)
+    sources: dict[str, TableSource] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    @property
-    def paths(self) -> list[Path]:
-        return list(dict.fromkeys(table.path for table in self.found.values() if table.path))
+    def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each file on disk that holds a table, by its name."""
+        paths = dict.fromkeys(source.path for source in self.sources.values())
+        return {path.name: file_hash(path) for path in paths if path}
+
+    def parse(self, faults: Faults) -> dict[str, Table]:
+        """The typed rows of each table, in the order of `COLUMNS`. One that cannot be read at all is left out."""
+        tables = {}
+        for name in (name for name in COLUMNS if name in self.sources):
+            file, contents, _ = self.sources[name]
+            with faults.collecting():
+                is_typed = isinstance(contents, pd.DataFrame)
+                tables[name] = Table(file, contents) if is_typed else parse_table(file, contents, COLUMNS[name], faults)
+        return tables
 
 
-def _is_wanted(name: str, needed: Collection[str] | None) -> bool:
+def _is_wanted(name: str, needed: Needed) -> bool:
     return needed is None or name in needed or name in OPTIONAL
 
 
 def unused_note(file: object) -> str:
+    """The note on a table that is there, and that the settings do not call for."""
     return f"{file} is not used, since no setting calls for it."
 
 
 def _missing_table(file: object, reason: str, *, kind: str = "file", hint: str = "") -> InputError:
-    """reason: why the stock needs the table. hint: a sentence on where it may be."""
+    """The error for a needed table that is absent. reason: why it is needed. hint: where it may be."""
     fix = f"{hint}. Otherwise add it, or change that" if hint else "Add it, or change that"
     return refuse(file, None, f"there is no such {kind}, but {reason}", fix)
 
@@ -71,12 +102,12 @@ def _resembles(title: str, name: str, *, loosely: bool) -> bool:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    """Less those that Excel and macOS keep beside a user's files."""
+    """The files of a folder, less those that Excel and macOS keep beside a user's."""
     return sorted(path for path in folder.iterdir() if not path.name.startswith(("~$", ".")) and path.is_file())
 
 
 def _sheet_titles(workbooks: Iterable[Path]) -> dict[Path, list[str]]:
-    """A workbook that cannot be opened has none: it may have nothing to do with the stock."""
+    """The titles of each workbook's sheets. One that cannot be opened is left out: it may not be the stock's."""
     titles = {}
     for path in workbooks:
         with Faults().collecting():
@@ -85,33 +116,37 @@ def _sheet_titles(workbooks: Iterable[Path]) -> dict[Path, list[str]]:
 
 
 def _read_sheets(path: Path, titles: Mapping[str, str]) -> dict[str, TableSource]:
-    """titles: the sheet of each table."""
+    """The tables of one workbook. titles: the sheet of each table."""
     sheets = {sheet.name: sheet for sheet in read_workbook(path, only=set(titles.values()))}
     return {name: TableSource(_sheet_label(path, title), sheets[title], path) for name, title in titles.items()}
 
 
 class _Places(NamedTuple):
-    """Where tables may be. files: by table. sheets: the titles of each workbook. others: the remaining files."""
+    """Where tables may be. files: by table. sheets: the titles of each workbook. others: the remaining files.
+
+    refused: the tables whose files have a fault, such as two files for one table.
+    """
 
     files: dict[str, Path]
     sheets: dict[Path, list[str]]
     others: list[Path]
+    refused: set[str]
 
     def sheets_named(self, name: str) -> list[tuple[Path, str]]:
-        """Less a sheet of the table's own file, as in catch.xlsx."""
+        """The workbook and title of each sheet named as a table, less any in the table's own file."""
         books = (path for path in self.sheets if path != self.files.get(name))
         return [(path, title) for path in books for title in self.sheets[path] if header_name(title) == name]
 
     def near_misses(self, name: str, workbooks: Collection[Path], *, loosely: bool) -> list[str]:
+        """The files, and the sheets of `workbooks`, whose names resemble that of a table."""
         titles = [(str(path), path.stem) for path in self.others if path not in workbooks]
         titles += [(_sheet_label(path, title), title) for path in workbooks for title in self.sheets[path]]
         return [label for label, title in titles if _resembles(title, name, loosely=loosely)]
 
 
-def _places(place: Path, faults: Faults) -> tuple[_Places, set[str]]:
-    """The second result is the tables whose files are refused."""
+def _places(place: Path, faults: Faults) -> _Places:
     if not place.is_dir():
-        return _Places({}, {place: [sheet.name for sheet in read_workbook(place, only=())]}, []), set()
+        return _Places({}, {place: [sheet.name for sheet in read_workbook(place, only=())]}, [], set())
     files, refused = {}, set(COLUMNS)
     for name in COLUMNS:
         with faults.collecting():
@@ -120,7 +155,7 @@ def _places(place: Path, faults: Faults) -> tuple[_Places, set[str]]:
             refused.remove(name)
     paths = [path for path in _files_in(place) if path.suffix.lower() in _LIKE_A_TABLE]
     sheets = _sheet_titles(path for path in paths if path.suffix.lower() == ".xlsx")
-    return _Places(files, sheets, [path for path in paths if path not in files.values()]), refused
+    return _Places(files, sheets, [path for path in paths if path not in files.values()], refused)
 
 
 def _absent(place: Path, places: _Places, workbooks: Collection[Path], name: str, reason: str | None) -> list[str]:
@@ -139,20 +174,19 @@ def _absent(place: Path, places: _Places, workbooks: Collection[Path], name: str
     raise _missing_table(place / f"{name}.csv", reason, kind="file or sheet" if workbooks else "file", hint=hint)
 
 
-def find_tables(place: Path, needed: Mapping[str, str] | None, faults: Faults) -> TableFiles:
+def find_tables(place: Path, needed: Needed, faults: Faults) -> TableFiles:
     """The tables in a folder, or in one workbook.
 
-    needed: those that the settings call for, each with the reason; or None if the settings are faulty.
     A workbook in the folder is the stock's if it has a needed table that has no file. Any other may be an old copy.
     """
-    places, refused = _places(place, faults)
-    lacking = [name for name in needed or () if name not in places.files and name not in refused]
+    places = _places(place, faults)
+    lacking = [name for name in needed or () if name not in places.files and name not in places.refused]
     workbooks = {path for name in lacking for path, _ in places.sheets_named(name)} if place.is_dir() else {place}
     for name, path in list(places.files.items()):  # catch.xlsx may be the workbook of all the tables
         if path in workbooks and name in map(header_name, places.sheets[path]):
             del places.files[name]
     tables, to_read = TableFiles(), dict[Path, dict[str, str]]()
-    for name in (name for name in COLUMNS if name not in refused):
+    for name in (name for name in COLUMNS if name not in places.refused):
         file, named = places.files.get(name), places.sheets_named(name)
         sheets = [(path, title) for path, title in named if path in workbooks]
         labels = ([str(file)] if file else []) + [_sheet_label(*sheet) for sheet in sheets]
@@ -168,28 +202,26 @@ def find_tables(place: Path, needed: Mapping[str, str] | None, faults: Faults) -
             else:
                 tables.notes += [f"{labels[0]} is read, and not {label}." for label in spare]
                 if file:
-                    tables.found[name] = TableSource(str(file), read_contents(file), file)
+                    tables.sources[name] = TableSource(str(file), read_contents(file), file)
                 else:
                     to_read.setdefault(sheets[0][0], {})[name] = sheets[0][1]
     for path, titles in to_read.items():
         with faults.collecting():
-            tables.found |= _read_sheets(path, titles)
+            tables.sources |= _read_sheets(path, titles)
     return tables
 
 
-def tables_in_texts(
-    files: Mapping[str, str], folder: str, needed: Mapping[str, str] | None, faults: Faults
-) -> TableFiles:
-    """As `find_tables`, among the texts of CSV files by name. Messages place them in `folder`."""
+def tables_in_memory(files: Mapping[str, str | pd.DataFrame], needed: Needed, source: Source) -> TableFiles:
+    """The tables among CSV texts or typed rows, by file name. Messages place them beside the settings of `source`."""
     tables = TableFiles()
     for name in COLUMNS:
-        file, text = str(Path(folder, f"{name}.csv")), files.get(f"{name}.csv")
-        with faults.collecting():
-            if text is None:
+        file, contents = str(Path(source.file).with_name(f"{name}.csv")), files.get(f"{name}.csv")
+        with source.faults.collecting():
+            if contents is None:
                 if needed and name in needed:
                     raise _missing_table(file, needed[name])
             elif _is_wanted(name, needed):
-                tables.found[name] = TableSource(file, text)
+                tables.sources[name] = TableSource(file, contents)
             else:
                 tables.notes.append(unused_note(file))
     return tables

@@ -1,9 +1,10 @@
-"""The tables of a stock: their columns, which ones the settings call for, and checks that they share."""
+"""The tables of a stock: their columns, and which ones the settings call for."""
 
 from dataclasses import replace
 
 from instar._formats.table import Column
-from instar._stock.layout import Layout
+from instar._stock.axes import Axes
+from instar._stock.settings import Settings
 
 
 def _extra(column: Column) -> Column:
@@ -53,18 +54,15 @@ COLUMNS: dict[str, dict[str, Column]] = {
         "weight": {**_RATE_KEYS, "maturity": replace(_MATURITY, optional=True), "size": _SIZE}
         | {"kg": replace(_AMOUNT, optional=True), "weight": replace(_AMOUNT, optional=True)},
         "season_shares": {"year": _YEAR, "season": _SEASON, "share": _SHARE},
-        "survey_selectivity": {
-            "fleet": Column("label", optional=True),
-            "sex": _RATE_KEYS["sex"],
-            "size": _SIZE,
-        }
+        "survey_selectivity": {"fleet": Column("label", optional=True), "sex": _RATE_KEYS["sex"], "size": _SIZE}
         | {"mean": _AMOUNT, "sd": _POSITIVE},
     }.items()
 }
 
+#: Tables whose rows are observations by a fleet, and make up named series.
+SERIES_TABLES = ("indices", "catch", "compositions")
 #: Tables that are used whenever they are there.
-OPTIONAL = ("indices", "catch", "compositions", "increments", "maturity", "weight")
-
+OPTIONAL = (*SERIES_TABLES, "increments", "maturity", "weight")
 
 #: What makes a stock need each table that is not optional.
 READ_WHEN = {
@@ -79,18 +77,17 @@ READ_WHEN = {
 }
 
 
-def required(layout: Layout) -> dict[str, str]:
+def required(settings: Settings, axes: Axes) -> dict[str, str]:
     """The tables that the settings call for, each with the reason."""
-    settings = layout.settings
-    growth = [settings.growth_of(sex) for sex in layout.calendar.sexes]
+    growth = [settings.growth_of(sex) for sex in axes.calendar.sexes]
     is_needed = {
         "indices": bool(settings.surveys),
         "catch": bool(settings.fisheries),
         "compositions": True,
-        "growth": any(g.model == "table" for g in growth),
-        "molt": any(g.molt_probability == "table" for g in growth),
-        "terminal_molt": "mature" in layout.calendar.stages,
-        "season_shares": layout.m_shares is None,
+        "growth": any(forms.model == "table" for forms in growth),
+        "molt": any(forms.molt_probability == "table" for forms in growth),
+        "terminal_molt": "mature" in axes.calendar.stages,
+        "season_shares": axes.m_shares is None,
         "survey_selectivity": any(survey.selectivity_prior for survey in settings.surveys.values()),
     }
     return {name: reason for name, reason in READ_WHEN.items() if is_needed[name]}

@@ -20,6 +20,7 @@ _WIDTH = 110
 
 
 def files_of(inputs: Inputs, heading: str = "") -> dict[str, str]:
+    """The text of each file of a checked stock, by name. heading: a comment at the top of its settings."""
     return stock_files(inputs.settings, {name: table.rows for name, table in inputs.tables.items()}, heading)
 
 
@@ -57,15 +58,15 @@ def _takes_a_number(annotation: Any) -> bool:
 
 def describe(field: FieldInfo) -> str:
     """A setting's description, with its choices if it is one word of several."""
-    choices = (
-        [] if list in map(get_origin, (field.annotation, *get_args(field.annotation))) else _choices(field.annotation)
-    )
+    is_list = list in map(get_origin, (field.annotation, *get_args(field.annotation)))
+    choices = [] if is_list else _choices(field.annotation)
     number = ", or a number" if _takes_a_number(field.annotation) else ""
     listed = f" Choices: {', '.join(map(inline, choices))}{number}." if len(choices) > 1 else ""
     return f"{field.description}.{listed}"
 
 
 def _given(section: BaseModel) -> Iterator[tuple[str, Any]]:
+    """The settings of a section that were given, less those that say where and how it was stored."""
     for key in type(section).model_fields:
         if key in section.model_fields_set and getattr(section, key) is not None and key not in ("format", "data"):
             yield key, getattr(section, key)
@@ -76,6 +77,7 @@ def _key(name: str) -> str:
 
 
 def inline(value: Any) -> str:
+    """A value as TOML on one line."""
     if isinstance(value, BaseModel):
         pairs = ", ".join(f"{key} = {inline(inner)}" for key, inner in _given(value))
         return f"{{ {pairs} }}" if pairs else "{}"
@@ -89,6 +91,7 @@ def inline(value: Any) -> str:
 
 
 def _section(section: BaseModel, path: tuple[str, ...], *, explain: bool = True) -> Iterator[str]:
+    """The lines of a section's settings, and then of the tables in it. explain: with their descriptions."""
     fields, later = type(section).model_fields, []
     for key, value in _given(section):
         if isinstance(value, BaseModel | dict):
@@ -97,7 +100,7 @@ def _section(section: BaseModel, path: tuple[str, ...], *, explain: bool = True)
         if explain:
             yield from _comment(describe(fields[key]))
         if isinstance(value, list) and value and isinstance(value[0], BaseModel):
-            yield from (f"{key} = [", *(f"    {inline(item)}," for item in value), "]")
+            yield from (f"{key} = [", *(f"    {inline(entry)}," for entry in value), "]")
         else:
             yield f"{key} = {inline(value)}"
     for key, value in later:
@@ -105,18 +108,15 @@ def _section(section: BaseModel, path: tuple[str, ...], *, explain: bool = True)
         if isinstance(value, BaseModel):
             yield from _table(value, here, explain=explain)
         elif key in ("fisheries", "surveys", "covariates", "processes"):
-            for j, (name, fleet) in enumerate(value.items()):
-                yield from _table(fleet, (*here, name), explain=j == 0)
+            for j, (name, entry) in enumerate(value.items()):
+                yield from _table(entry, (*here, name), explain=j == 0)
         elif value:
-            yield from (
-                "",
-                *_guide(next(iter(value.values())), fields[key].description, value),
-                f"[{'.'.join(here)}]",
-            )
-            yield from (f"{_key(name)} = {inline(item)}" for name, item in value.items())
+            yield from ("", *_guide(value, fields[key].description), f"[{'.'.join(here)}]")
+            yield from (f"{_key(name)} = {inline(entry)}" for name, entry in value.items())
 
 
 def _table(section: BaseModel, path: tuple[str, ...], *, explain: bool) -> Iterator[str]:
+    """The lines of a section under its [header]."""
     yield ""
     if explain:
         yield from _comment(inspect.getdoc(section) or "")
@@ -124,9 +124,9 @@ def _table(section: BaseModel, path: tuple[str, ...], *, explain: bool) -> Itera
     yield from _section(section, path, explain=explain)
 
 
-def _guide(example: Any, description: str | None, entries: Mapping[str, Any]) -> Iterator[str]:
+def _guide(entries: Mapping[str, Any], description: str | None) -> Iterator[str]:
     """What the keys of a table of one-line entries mean."""
-    if not isinstance(example, BaseModel):
+    if not isinstance(example := next(iter(entries.values())), BaseModel):
         yield from _comment(f"{description}.")
         return
     yield from _comment(inspect.getdoc(example) or "")

@@ -17,8 +17,9 @@ _FEW = 6
 
 
 class Strays(NamedTuple):
-    """codes: values that can only stand for a missing one. doubtful: others far from the rest, which may be true.
+    """The outliers of a series.
 
+    codes: values that can only stand for a missing one. doubtful: others far from the rest, which may be true.
     low and high: the range of the rest.
     """
 
@@ -33,7 +34,7 @@ def _is_like_a_code(value: float) -> bool:
 
 
 def _main_range(values: np.ndarray) -> tuple[float, float]:
-    """Of sorted, distinct values: from their middle half outwards, as far as no wide gap comes."""
+    """The range of sorted, distinct values from their middle half outwards, as far as no wide gap comes."""
     count = len(values)
     first, last = count // 4, count - 1 - count // 4
     far = _FAR if count >= _FEW else _FAR_IF_FEW
@@ -47,9 +48,9 @@ def _main_range(values: np.ndarray) -> tuple[float, float]:
 
 
 def find_strays(values: np.ndarray, *, in_percent: bool = False) -> Strays:
-    """values: a series without its gaps, in any order. in_percent: its unit is known to be that.
+    """The outliers and missing-value codes among the `values` of a series, without its gaps and in any order.
 
-    Only distinct values count, so that a code is found however often it comes.
+    in_percent: its unit is known to be that. Only distinct values count, so a code is found however often it comes.
     """
     distinct = np.unique(values)
     like_codes = [value for value in distinct.tolist() if _is_like_a_code(value)]

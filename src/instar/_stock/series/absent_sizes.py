@@ -7,8 +7,10 @@ import pandas as pd
 from instar._errors import Faults, listing
 from instar._formats.table import Table
 from instar._stock.layout import Layout
-from instar._stock.observations import SAMPLE, in_series
+from instar._stock.observations import SAMPLE
 from instar._stock.rows import Rows
+from instar._stock.series.compositions import bins_of_part
+from instar._stock.series.naming import in_series
 
 _OF_THE_YEAR = ["year", "sample_size", "use"]
 
@@ -26,8 +28,7 @@ def with_zeros(layout: Layout, table: Table) -> Table:
     zeros, lines, empty_parts = [], [], dict[str, set[int]]()
     for name, series in named.rows.groupby("name", sort=False):
         for _, part in series.groupby(SAMPLE, sort=False):
-            short = layout.settings.series_options(name).plus_group
-            bins = int(part["bin"].max()) + 1 if short else layout.bins(part.sex.iloc[0])
+            bins = bins_of_part(layout, name, part)
             for year, of_year in series.groupby("year"):
                 seen = part[part.year == year]
                 like = given.loc[(seen if len(seen) else part).index[0]].to_dict()

@@ -1,0 +1,1 @@
+"""Checks the tables of indices, catches and size compositions, and groups their rows into named series."""

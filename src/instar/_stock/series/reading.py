@@ -1,0 +1,109 @@
+"""Reads all the observations of a stock, and checks that the settings suit the series that they make."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from instar._errors import Faults, listing, suggest
+from instar._formats.table import Table
+from instar._phrases import NOT_FITTED
+from instar._stock.layout import Layout
+from instar._stock.observations import Observations
+from instar._stock.rows import Rows
+from instar._stock.series.compositions import composition_series
+from instar._stock.series.naming import in_series
+from instar._stock.series.totals import discard_mortality, fishing_events, set_closures_aside, total_series
+from instar._stock.settings import Settings
+from instar._stock.source import Source
+
+_INDEX_OPTIONS = ("own_q", "extra_cv")
+_COMPOSITION_OPTIONS = ("likelihood", "sample_size_parameter", "predicted_from", "plus_group")
+
+
+def read_observations(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> Observations:
+    """The series and increments in `tables`, and when each fishery is open. Rows with a fault are left out."""
+    observed = Observations([], [], None, {name: [] for name in layout.fisheries}, {}, {}, [])
+    observed.female_fishing |= observed.fishing
+    catch_is_whole = False
+    if "indices" in tables:
+        table = in_series(layout, Rows(tables["indices"], faults), "index")
+        observed.totals += total_series(table, "index", has_weights="weight" in tables)
+    if "catch" in tables:
+        table = in_series(layout, Rows(tables["catch"], faults), "catch")
+        observed.notes += set_closures_aside(table)
+        for fleet in layout.fisheries:
+            catch = table.rows[table.rows.fleet == fleet]
+            if catch.empty and table.whole:
+                table.fault(None, f"{fleet!r} has no catch", "Add its catches, or remove the fishery from the settings")
+            observed.fishing[fleet] = fishing_events(catch)
+            observed.female_fishing[fleet] = fishing_events(catch[catch.sex == "female"])
+            observed.discard_mortality[fleet] = discard_mortality(layout, table, fleet)
+        observed.totals += total_series(table, "catch", has_weights="weight" in tables)
+        catch_is_whole = table.whole
+    if "compositions" in tables:
+        table = in_series(layout, Rows(tables["compositions"], faults), "composition")
+        observed.compositions = composition_series(layout, table, observed.fishing if catch_is_whole else {})
+    if "increments" in tables:
+        observed.increments = _increments(layout, Rows(tables["increments"], faults))
+    observed.notes += _idle_notes(layout, tables, observed)
+    return observed
+
+
+def _increments(layout: Layout, table: Rows) -> pd.DataFrame:
+    table.check_sexes(layout)
+    growth = {sex: layout.settings.growth_of(sex) for sex in layout.calendar.sexes}
+    linear = [sex for sex, forms in growth.items() if forms.model != "table" and forms.increment == "linear"]
+    cause = "increments inform a growth line, and sex {sex!r} has none"
+    fix = "Choose another growth.model, or remove the rows"
+    table.reject(~table.rows.sex.isin(linear), cause, fix, once_per=["sex"])
+    return table.rows
+
+
+def _idle_notes(layout: Layout, tables: Mapping[str, Table], observed: Observations) -> Iterator[str]:
+    """Notes on the tables and the surveys that give the fit nothing."""
+    for name, table in tables.items():
+        if (name == "increments" and table.rows.empty) or ("use" in table.rows and not table.rows.use.any()):
+            reason = "it has no rows" if table.rows.empty else "use is false in every row"
+            yield f"{table.file} {NOT_FITTED} {reason}."
+    fitted = {series.fleet for series in observed.indices if series.rows.use.any()}
+    if fitted and (idle := [survey for survey in layout.surveys if survey not in fitted]):
+        yield f"{tables['indices'].file} has no fitted index of the survey {listing(idle)}."
+
+
+def check_some_index(tables: Mapping[str, Table], faults: Faults) -> None:
+    """A table of indices with nothing to fit, as after a filter that matched nothing, leaves the scale to chance."""
+    table = tables.get("indices")
+    if table is None or not table.whole or table.rows.use.any():
+        return
+    if table.rows.empty:
+        fix = "Add the indices; or for a stock without any, remove the table and the surveys"
+        faults.add(table.file, None, "the table has no rows", fix)
+    else:
+        fix = "Set it to true in the rows to fit; or to fit no index on purpose, give each weight = 0 under [series]"
+        faults.add(table.file, None, "use is false in every row, so the stock has no index", fix)
+
+
+def check_series_options(settings: Settings, observed: Observations, source: Source) -> None:
+    """Each entry of [series] must name a series that the tables have, with options for its kind."""
+    kinds = {series.name: series.kind for series in observed.totals}
+    kinds |= {series.name: "composition" for series in observed.compositions}
+    of_surveys = {series.name for series in observed.compositions if series.fleet in settings.surveys}
+    for name, options in settings.series.items():
+        if name not in kinds:
+            source.fault(("series", name), f"the tables have no series {name!r}", suggest(name, kinds))
+            continue
+        for kind, keys in (("index", _INDEX_OPTIONS), ("composition", _COMPOSITION_OPTIONS)):
+            for key in keys:
+                if key in options.model_fields_set and kinds[name] != kind:
+                    source.fault(("series", name, key), f"{key} does not apply to {name}", "Remove it")
+        fleet = next((series.fleet for series in observed.indices if series.name == name), "")
+        if options.own_q and fleet in settings.surveys and settings.surveys[fleet].selectivity_prior:
+            cause = f"{fleet!r} has a prior on q times selectivity, which a q of the series' own would escape"
+            source.fault(("series", name, "own_q"), cause, "Remove own_q, or the survey's selectivity_prior")
+        if name in of_surveys and options.predicted_from == "catch":
+            source.fault(("series", name, "predicted_from"), "a survey has no catch", "Remove predicted_from")
+        if options.sample_size_parameter and not options.likelihood_form.informs_factor:
+            cause = "the plain multinomial has no information on its sample size"
+            source.fault(
+                ("series", name, "sample_size_parameter"), cause, "Use the dirichlet-multinomial, or precision"
+            )

@@ -1,0 +1,139 @@
+"""Checks a stock's settings against one another and against its axes, before any table is read."""
+
+import functools
+from collections.abc import Iterator
+
+from instar._errors import suggest
+from instar._population.forms.growth import EVEN_BINS, GROWTH, are_uneven
+from instar._stock.axes import Axes, fleets_of, make_axes, recruit_bins_of
+from instar._stock.settings import AdviceSettings, Fishery, Section, Settings
+from instar._stock.source import Source
+
+_YEAR_WINDOWS = ("recruitment", "biomass", "catch", "natural_mortality", "growth", "season", "f", "selectivity")
+
+
+def checked_axes(settings: Settings, source: Source) -> Axes | None:
+    """The axes, or None if the settings are too faulty to check tables against. Faults go to `source`."""
+    before = len(source.faults)
+    axes = make_axes(settings, source)
+    if axes is None:
+        return None
+    _check_sizes(settings, axes, source)
+    _check_fleets(settings, axes, source)
+    usable = len(source.faults) == before
+    _check_options(settings, axes, source)
+    return axes if usable else None
+
+
+def check_discard_mortality(settings: Settings, source: Source) -> None:
+    """A fishery that releases crab must say how many of them die."""
+    for name, fishery in settings.fisheries.items():
+        releases = fishery.retention != "all" or fishery.female_retention not in (None, "all")
+        if releases and fishery.discard_mortality is None:
+            fix = 'Add the share of released crab that die, or set retention = "all"'
+            source.fault(("fisheries", name), f"{name!r} releases crab but has no discard_mortality", fix)
+
+
+def _check_sizes(settings: Settings, axes: Axes, source: Source) -> None:
+    given: dict[tuple[str, ...], float | None] = {}
+    given["population", "largest_female_size"] = settings.population.largest_female_size
+    for name, fishery in settings.fisheries.items():
+        given["fisheries", name, "capture_one_at"] = fishery.capture_one_at
+        given["fisheries", name, "retention_one_at"] = fishery.retention_one_at
+    for name, survey in settings.surveys.items():
+        given["surveys", name, "selectivity_one_at"] = survey.selectivity_one_at
+    for keys, size in given.items():
+        if size is not None and axes.bin_of(size) < 0:
+            source.fault(keys, f"{keys[-1]} is {size:g}, which is not the midpoint of a bin", axes.grid_hint())
+            return
+    for sex in axes.calendar.sexes:
+        if axes.bins(sex) < max(2, entered := recruit_bins_of(settings, sex)):
+            cause = f"recruits enter {entered} bins, and {sex}s have {axes.bins(sex)}"
+            source.fault(("recruitment", "bins"), cause, "Lower recruitment.bins, or use more size bins")
+
+
+def _check_fleets(settings: Settings, axes: Axes, source: Source) -> None:
+    fleets, count = fleets_of(settings), len(axes.calendar.seasons)
+    for name in settings.fisheries.keys() & settings.surveys.keys():
+        source.fault(("surveys", name), f"{name!r} is both a fishery and a survey", "Rename one")
+    for name, fleet in fleets.items():
+        keys = ("fisheries" if isinstance(fleet, Fishery) else "surveys", name)
+        seasons = {"season": [fleet.season or 1]}
+        if isinstance(fleet, Fishery):
+            seasons["equilibrium_seasons"] = fleet.equilibrium_seasons or []
+            seasons["projection_seasons"] = fleet.projection_seasons or []
+        for key, numbers in seasons.items():
+            if max(numbers, default=1) > count:
+                cause = f"{key} names season {max(numbers)}, and the year has {count}"
+                source.fault((*keys, key), cause, "Correct it")
+        if fleet.within is not None:
+            others = [other for other, outer in fleets.items() if other != name and not outer.within]
+            if fleet.within not in others:
+                cause = f"within is {fleet.within!r}, which is not another fleet that stands on its own"
+                source.fault((*keys, "within"), cause, suggest(fleet.within, others))
+
+
+def _check_options(settings: Settings, axes: Axes, source: Source) -> None:
+    """Options that would have no effect, or that lie outside the model."""
+    sections: dict[tuple[str, ...], Section] = {
+        ("population",): settings.population,
+        ("growth",): settings.growth,
+        ("recruitment",): settings.recruitment,
+        **{("fisheries", name): fleet for name, fleet in settings.fisheries.items()},
+        **{("surveys", name): fleet for name, fleet in settings.surveys.items()},
+    }
+    if "female" not in axes.calendar.sexes:
+        for keys, section in sections.items():
+            for key in section.model_fields_set:
+                if ("female" in key or key == "sex_balance") and getattr(section, key):
+                    cause = f"{key} is set, but the stock has no females"
+                    source.fault((*keys, key), cause, "Remove it, or add females to population.sexes")
+    for keys, reason in _switched_off(settings):
+        if keys[-1] in functools.reduce(getattr, keys[:-1], settings).model_fields_set:
+            source.fault(keys, f"{keys[-1]} has no effect, since {reason}", "Remove it")
+    if settings.population.mature_size and "mature" in axes.calendar.stages:
+        cause = "mature_size is for a stock without a mature stage"
+        fix = "To count only large mature males, set advice.currency to a size"
+        source.fault(("population", "mature_size"), cause, fix)
+    models = {settings.growth_of(sex).model for sex in axes.calendar.sexes}
+    for model in models & GROWTH.having(EVEN_BINS).keys() if are_uneven(axes.edges) else ():
+        cause = f"{model} growth is read at the midpoints, which is wrong for bins of uneven width"
+        source.fault(("growth", "model"), cause, "Use gamma growth or a table")
+    for key, cause, fix in advice_faults(axes, settings.advice):
+        source.fault(("advice", key), cause, fix)
+    directed = {name: fishery for name, fishery in settings.fisheries.items() if fishery.directed}
+    for key in ("equilibrium_seasons", "projection_seasons"):
+        if directed and all(getattr(fishery, key) == [] for fishery in directed.values()):
+            source.fault(("fisheries", next(iter(directed)), key), f"{key} leaves no directed fishing", "Name a season")
+
+
+def _switched_off(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
+    """The keys of each setting that another one switches off, and the reason."""
+    if settings.population.size_edges:
+        yield ("population", "bin_width"), "size_edges is given"
+    for keys, growth in ((("growth",), settings.growth), (("growth", "female"), settings.growth.female)):
+        if growth and growth.model == "table":
+            yield (*keys, "increment"), "growth is a table"
+    recruitment = settings.recruitment
+    if not (recruitment.deviations and recruitment.deviation_penalty):
+        for key in ("bias_correction", "first_bias_correction"):
+            yield ("recruitment", key), "recruitment has no penalized deviations"
+    if recruitment.can_mature and "mature" not in settings.population.stages:
+        yield ("recruitment", "can_mature"), "there is no mature stage"
+
+
+def advice_faults(axes: Axes, advice: AdviceSettings) -> Iterator[tuple[str, str, str]]:
+    """The key, cause and fix of each advice setting that does not suit the stock."""
+    for key in (f"{stem}_years" for stem in _YEAR_WINDOWS):
+        window = getattr(advice, key)
+        if window and not axes.years[0] <= window[0] <= window[1] < axes.years[-1]:
+            yield key, f"{key} is {window}", f"Give [first, last] within {axes.years[0]} to {axes.years[-1] - 1}"
+    if advice.large_size is not None and advice.large_size > axes.edges[-2]:
+        fix = f"Give at most {axes.edges[-2]:g}, where the last bin starts"
+        yield "large_size", f"large_size is {advice.large_size:g}", fix
+    if advice.alpha > advice.beta:
+        cause = f"alpha ({advice.alpha:g}) is above beta ({advice.beta:g}), so the rule could give a negative F"
+        yield "alpha", cause, "Make alpha at most beta"
+    if (advice.mmb_season or 1) > len(axes.calendar.seasons) + 1:
+        cause = f"mmb_season is {advice.mmb_season}, and the year has {len(axes.calendar.seasons)} seasons"
+        yield "mmb_season", cause, "Correct it"
