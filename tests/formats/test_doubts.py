@@ -52,7 +52,7 @@ def read(tmp_path, text):
 def test_decided(tmp_path, text, values, note):
     table = read(tmp_path, text)
     assert table.rows.x.tolist() == values
-    assert [note in own for own in table.reading] == [True] if note else table.reading == ()
+    assert [note in written for written in table.reading] == [True] if note else table.reading == ()
 
 
 @pytest.mark.parametrize(

@@ -37,8 +37,15 @@ WIDE = {
     "with a unit": (write_text, "{:g} mm".format),
     "xlsx": (write_workbook, float),
 }
+#: The forms in which a whole stock is read by default. The small tables are always read in every form.
+USUAL_FORMS = ("plain", "unicode text", "thousands points", "capitals", "write.csv", "write.csv2", "2019/20", "xlsx")
 
 each_form = pytest.mark.parametrize("save", FORMS.values(), ids=FORMS)
+
+
+def slow_except(quick, forms):
+    """The names of `forms`, of which only those in `quick` are run by default."""
+    return [form if form in quick else pytest.param(form, marks=pytest.mark.slow) for form in forms]
 
 
 def load(path):
@@ -69,10 +76,10 @@ def clean(example_folder):
     return instar.read_stock(example_folder).tables
 
 
-@each_form
-def test_a_stock(stock, clean, save, tmp_path):
+@pytest.mark.parametrize("form", slow_except(USUAL_FORMS, FORMS))
+def test_a_stock(stock, clean, form, tmp_path):
     for name in clean:
-        resave(stock / f"{name}.csv", save)
+        resave(stock / f"{name}.csv", FORMS[form])
     read = instar.read_stock(stock)
     assert_same_tables(read.tables, clean)
     read.save(tmp_path / "again")
@@ -160,7 +167,9 @@ def test_a_parameter_table(stock, saved_run, example_run, tmp_path, form):
     assert run.notes == []
 
 
-@pytest.mark.parametrize("form", ["write.csv", "write.csv2", "thousands points", "utf-16", "sep line"])
+@pytest.mark.parametrize(
+    "form", slow_except(["write.csv2"], ["write.csv", "write.csv2", "thousands points", "utf-16", "sep line"])
+)
 def test_a_run_whose_tables_were_saved_again_with_the_same_values(example_run, tmp_path, form):
     example_run.save(tmp_path / "run")
     residuals = instar.residuals(example_run).tables

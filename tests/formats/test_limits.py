@@ -126,6 +126,9 @@ CASES = {
     "rows of a sheet": (sheet(lambda: "<x>" + "<row/>" * 20_000_000), "more than 2,000,000 rows"),
     "columns of a sheet": (sheet(lambda: "<x><row>" + "<c/>" * 20_000_000), "more than 20,000 columns"),
 }
+#: One limit each of a text, a workbook and the settings. Every case starts a process of its own.
+QUICK = ("rows", "entities", "bins")
+slow = pytest.mark.slow
 
 
 def capped(*arguments):
@@ -136,7 +139,7 @@ def capped(*arguments):
 
 @pytest.mark.parametrize(
     ("knots", "classes", "words"),
-    [(limits.MAX_KNOTS + 1, 2, "1000"), (50, limits.MAX_CLASSES + 1, "Use at most 30")],
+    [(limits.MAX_KNOTS + 1, 2, "1000"), pytest.param(50, limits.MAX_CLASSES + 1, "Use at most 30", marks=slow)],
 )
 def test_past_a_limit_of_the_spatial_model(tmp_path, knots, classes, words):
     (tmp_path / "spatial.toml").write_text(f'name = "Large"\n[mesh]\nknots = {knots}')
@@ -146,8 +149,9 @@ def test_past_a_limit_of_the_spatial_model(tmp_path, knots, classes, words):
     assert words in done.stderr.replace(str(tmp_path), "")
 
 
-@pytest.mark.parametrize(("spoil", "words"), CASES.values(), ids=CASES)
-def test_past_a_limit(stock, spoil, words):
+@pytest.mark.parametrize("limit", [name if name in QUICK else pytest.param(name, marks=slow) for name in CASES])
+def test_past_a_limit(stock, limit):
+    spoil, words = CASES[limit]
     spoil(stock)
     done = capped("check", stock)
     for path in stock.iterdir():

@@ -72,7 +72,7 @@ def test_read(tmp_path, change, note):
     table = read(write_workbook(tmp_path / "catch", ROWS, change))
     assert table.rows[ROWS[0]].to_numpy().tolist() == ROWS[1:]
     assert table.rows.index.tolist() == [2, 3, 4]
-    assert [note in own for own in table.notes] == [True] if note else table.notes == ()
+    assert [note in written for written in table.notes] == [True] if note else table.notes == ()
 
 
 @pytest.mark.parametrize(

@@ -124,4 +124,4 @@ def widened(frame, across, under, name="{:g}".format):
     lines = {}
     for *key, size, value in rows_of(frame[[*keys, across, under]])[1:]:
         lines.setdefault(tuple(key), {})[size] = value
-    return [[*keys, *map(name, sizes)], *([*key, *map(own.get, sizes)] for key, own in lines.items())]
+    return [[*keys, *map(name, sizes)], *([*key, *map(at_size.get, sizes)] for key, at_size in lines.items())]

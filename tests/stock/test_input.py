@@ -190,7 +190,7 @@ def test_the_order_of_rows_does_not_matter(stock):
     assert instar.fit(stock, estimate=False).objective == pytest.approx(before, rel=1e-10)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(15), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(15, 60))])
 def test_a_damaged_file_gives_a_clear_error_or_a_stock(stock, seed):
     rng = random.Random(seed)
     path = rng.choice([stock / "stock.toml", *sorted(stock.iterdir())])

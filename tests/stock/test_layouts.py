@@ -105,9 +105,9 @@ def test_absent_zeros_fill_a_spliced_part_but_no_absent_year(stock):
     expected = read_inputs(stock).data.compositions
     edit_table(stock / "compositions.csv", lambda t: t[t.value > 0])
     append(stock / "stock.toml", ZEROS)
-    found = read_inputs(stock)
-    assert "a whole part of composition_both has no rows in 1995" in found.notes[1]
-    for series, same in zip(found.data.compositions, expected, strict=True):
+    completed = read_inputs(stock)
+    assert "a whole part of composition_both has no rows in 1995" in completed.notes[1]
+    for series, same in zip(completed.data.compositions, expected, strict=True):
         np.testing.assert_array_equal(series.observed, same.observed)
         np.testing.assert_array_equal([part.seasons for part in series.parts], [part.seasons for part in same.parts])
 
