@@ -37,9 +37,9 @@ def run(saved_run, tmp_path):
 def test_rho_by_hand():
     rows = [(0, 2001, 10), (0, 2002, 20), (0, 2003, 40), (1, 2001, 99), (1, 2002, 25), (2, 2001, 9)]
     table = pd.DataFrame(rows, columns=["peel", "year", "estimate"]).assign(quantity="mmb")
-    found = mohn_terms(table)
-    assert found.year.tolist() == [2002, 2001]
-    assert found.difference.tolist() == pytest.approx([0.25, -0.1])
+    terms = mohn_terms(table)
+    assert terms.year.tolist() == [2002, 2001]
+    assert terms.difference.tolist() == pytest.approx([0.25, -0.1])
 
 
 def test_a_peel_equals_the_stock_truncated_on_disk(stock):
@@ -56,8 +56,8 @@ def test_a_peel_equals_the_stock_truncated_on_disk(stock):
         edit_table(stock / f"{name}.csv", lambda t: t[(t.year < 2022) | ((t.year == 2022) & (t.fleet == "survey"))])
     short = instar.fit(stock)
     peel = retro.tables["timeseries"].query("peel == 3")
-    for quantity, own in peel.groupby("quantity"):
-        np.testing.assert_allclose(own.estimate, series(short, quantity).estimate, rtol=1e-6)
+    for quantity, rows in peel.groupby("quantity"):
+        np.testing.assert_allclose(rows.estimate, series(short, quantity).estimate, rtol=1e-6)
     assert retro.tables["advice"].ofl[3] == pytest.approx(instar.advise(short).ofl, rel=1e-6)
     by_hand = series(short, "mmb").estimate[2021] / series(full, "mmb").estimate[2021] - 1
     assert retro.summary["terms"][2] == pytest.approx({"peel": 3, "year": 2021, "difference": by_hand}, abs=1e-6)
@@ -77,14 +77,14 @@ def test_every_peel_of_a_stock_with_many_options_keeps_its_past(kind, tmp_path):
     whole = state_at(problem.inputs, problem.start)
     for peel in range(len(stock.years) - 3):
         inputs = shortened(problem.inputs, problem.start, peel)
-        own = prepare(inputs)
-        state = state_at(inputs, own.start)
+        peeled = prepare(inputs)
+        state = state_at(inputs, peeled.start)
         names = names_in(problem.inputs.layout, inputs.layout, inputs.data)
         assert (counterparts(inputs.parameters, problem.inputs.parameters, names) >= 0).all()
         for group, numbers in state.numbers[0].items():
             np.testing.assert_allclose(numbers, whole.numbers[0][group][:, : numbers.shape[1]], rtol=1e-12)
         if peel == 0:
-            assert terms_at(state, own.data, 0) == pytest.approx(terms_at(whole, problem.data, 0))
+            assert terms_at(state, peeled.data, 0) == pytest.approx(terms_at(whole, problem.data, 0))
 
 
 def test_mase_by_hand():
@@ -94,8 +94,8 @@ def test_mase_by_hand():
 
 def test_a_forecast_knows_the_catch_but_not_the_survey_that_it_predicts(stock, example_run):
     def forecast():
-        found = instar.hindcast(instar.fit(stock), peels=1, **ALONE).tables["forecasts"]
-        return found.set_index("series").loc["index_mature"]
+        forecasts = instar.hindcast(instar.fit(stock), peels=1, **ALONE).tables["forecasts"]
+        return forecasts.set_index("series").loc["index_mature"]
 
     before, indices = forecast(), example_run.fits.query("series == 'index_mature'").set_index("year")
     assert (before.year, before.observed, before.naive) == (2025, indices.observed[2025], indices.observed[2024])
@@ -108,11 +108,11 @@ def test_a_forecast_knows_the_catch_but_not_the_survey_that_it_predicts(stock, e
 
 def test_a_profile_is_the_fit_with_that_parameter_fixed(stock, example_run):
     """q is fixed in the stock, so the profile has to free it first."""
-    found = instar.profile(example_run, "survey_q", values=[0.6], **ALONE)
+    profile = instar.profile(example_run, "survey_q", values=[0.6], **ALONE)
     replace_in(stock / "stock.toml", "fixed = 0.8", "fixed = 0.6")
-    held, point = instar.fit(stock), found.tables["profile"].iloc[0]
+    held, point = instar.fit(stock), profile.tables["profile"].iloc[0]
     assert (point.objective, point.ofl) == pytest.approx((held.objective, instar.advise(held).ofl), rel=1e-6)
-    components = found.tables["components"].query("value == 0.6").set_index("component").objective
+    components = profile.tables["components"].query("value == 0.6").set_index("component").objective
     assert components.to_dict() == pytest.approx(held.components, abs=1e-3)
 
 
@@ -129,13 +129,13 @@ def test_runs_share_an_optimum_only_if_objective_and_numbers_agree():
 
 
 def test_jitter_returns_to_a_lone_optimum_from_the_spread_that_it_states(example_run):
-    found = instar.jitter(example_run, runs=20, sd=0.4, **ALONE)
-    (optimum,) = found.summary["optima"]
-    assert (optimum["count"], found.summary["failed"], found.passed) == (20, 0, True)
+    jitter = instar.jitter(example_run, runs=20, sd=0.4, **ALONE)
+    (optimum,) = jitter.summary["optima"]
+    assert (optimum["count"], jitter.summary["failed"], jitter.passed) == (20, 0, True)
     assert (optimum["objective"], optimum["ofl"]) == pytest.approx(
         (example_run.objective, instar.advise(example_run).ofl)
     )
-    spread = found.tables["starts"].set_index("parameter")
+    spread = jitter.tables["starts"].set_index("parameter")
     assert (spread.rms_move["log_recruits"], spread.rms_move["m_dev_mature"]) == pytest.approx((0.4, 0.2), rel=0.1)
 
 
@@ -148,11 +148,11 @@ def test_jitter_leaves_a_false_optimum_and_offers_the_better_one(shared, tmp_pat
     table.to_csv(starts, index=False)
     stuck = command("fit", stock, "--parameters", starts, "--out", tmp_path / "run", "--json").json
     assert (stuck["converged"], stuck["objective"]) == (True, pytest.approx(1030.94, abs=0.01))
-    found = command("jitter", tmp_path / "run", "--runs", 12, "--sd", 2, "--workers", 1, "--json").json
-    assert (found["found_better"], found["passed"]) == (True, False)
-    assert "[1980]" in found["optima"][1]["separated_by"]
-    best = instar.fit(tmp_path / "run" / "stock", parameters=Path(found["folder"]) / "best_parameters.csv")
-    assert best.objective == pytest.approx(found["optima"][0]["objective"], abs=1e-3)
+    jitter = command("jitter", tmp_path / "run", "--runs", 12, "--sd", 2, "--workers", 1, "--json").json
+    assert (jitter["found_better"], jitter["passed"]) == (True, False)
+    assert "[1980]" in jitter["optima"][1]["separated_by"]
+    best = instar.fit(tmp_path / "run" / "stock", parameters=Path(jitter["folder"]) / "best_parameters.csv")
+    assert best.objective == pytest.approx(jitter["optima"][0]["objective"], abs=1e-3)
     assert best.objective == pytest.approx(1023.7315, abs=1e-3)
 
 
@@ -170,10 +170,10 @@ def looks_normal(residuals):
 def test_one_step_ahead_residuals_are_standard_normal_under_the_true_model_only(seed):
     rng = np.random.default_rng(seed)
     counts, predicted = compositions(rng)
-    found = one_step_ahead(counts, predicted, rng)
-    assert looks_normal(found)
-    assert np.isnan(found[-1]).all()
-    assert abs(np.corrcoef(found[:5].ravel(), found[1:6].ravel())[0, 1]) < 0.06
+    residuals = one_step_ahead(counts, predicted, rng)
+    assert looks_normal(residuals)
+    assert np.isnan(residuals[-1]).all()
+    assert abs(np.corrcoef(residuals[:5].ravel(), residuals[1:6].ravel())[0, 1]) < 0.06
     tilted = predicted * np.linspace(0.8, 1.25, 12)[:, None]
     assert not looks_normal(one_step_ahead(counts, tilted / tilted.sum(axis=0), rng))
     counts, predicted = compositions(rng, 30)
@@ -215,8 +215,10 @@ def test_francis_weights_find_the_true_sample_size(stock, tmp_path):
 
 def test_recovery_by_hand():
     truth, estimates = np.array([1.0, 2, 0, 4]), np.array([[1.1, 2.2, 0, 4.4], [1.1, 2.2, 0, 4.4]])
-    found = recovery(truth, estimates, np.array([[0.1, 0.01, 0, 0.4], [np.nan] * 4]))
-    assert [found[key] for key in ("correlation", "bias", "coverage", "intervals")] == pytest.approx([1, 0.1, 2 / 3, 3])
+    scores = recovery(truth, estimates, np.array([[0.1, 0.01, 0, 0.4], [np.nan] * 4]))
+    assert [scores[key] for key in ("correlation", "bias", "coverage", "intervals")] == pytest.approx(
+        [1, 0.1, 2 / 3, 3]
+    )
 
 
 def test_95_percent_intervals_cover_about_95_percent(stock):
@@ -225,9 +227,9 @@ def test_95_percent_intervals_cover_about_95_percent(stock):
     (stock / "stock.toml").write_text(
         "\n".join(line for line in text.split("\n") if "prior = " not in line), encoding="utf-8"
     )
-    found = instar.selftest(instar.fit(stock), replicates=60, intervals=60, levels=[(0.1, 0.05)], progress=False)
-    scores = found.tables["recovery"].set_index("quantity")
-    assert (found.passed, found.summary["failed"]) == (True, 0)
+    selftest = instar.selftest(instar.fit(stock), replicates=60, intervals=60, levels=[(0.1, 0.05)], progress=False)
+    scores = selftest.tables["recovery"].set_index("quantity")
+    assert (selftest.passed, selftest.summary["failed"]) == (True, 0)
     assert scores.coverage[["mmb", "numbers", "recruits", "f"]].between(0.91, 0.985).all()
     assert scores.correlation[["recruits", "f"]].min() > 0.9
     assert scores.bias.abs().max() < 0.03
@@ -325,7 +327,7 @@ def test_what_is_no_number_is_refused_in_python(example_run, name, options):
 
 def test_whole_floats_are_taken_and_every_result_is_strict_json(tutorial):
     run, team = instar.fit(tutorial), {"workers": 1.0, "progress": False}
-    found = [
+    analyses = [
         instar.jitter(run, runs=2.0, seed=1.0, **team),
         instar.retrospective(run, peels=1.0, **team),
         instar.hindcast(run, peels=np.float64(1), **team),
@@ -334,10 +336,10 @@ def test_whole_floats_are_taken_and_every_result_is_strict_json(tutorial):
         instar.residuals(run, seed=1.0),
         instar.reweight(run, iterations=2.0),
     ]
-    for analysis in found:
+    for analysis in analyses:
         result = analysis.to_dict()
         assert repr(json.loads(json.dumps(result, allow_nan=False))) == repr(result)
-    assert found[0].to_dict() == instar.jitter(run, runs=2, seed=1, **ALONE).to_dict()
+    assert analyses[0].to_dict() == instar.jitter(run, runs=2, seed=1, **ALONE).to_dict()
 
 
 def test_a_profile_to_where_no_crab_dies_has_no_advice_there(tutorial):

@@ -37,8 +37,10 @@ def test_nuts_draws_a_known_posterior_through_bounds_logarithms_and_a_sum():
     mixing = describe(pd.DataFrame(draws), 2)
     assert mixing.rhat.max() < 1.01
     np.testing.assert_allclose(draws[:, 3:].sum(axis=1), 1)
-    for own, known, effective in zip(draws.T, KNOWN, mixing.ess, strict=True):
-        assert stats.kstest(own, known.cdf).statistic < 1.95 / np.sqrt(min(effective, len(own)))  # the 0.1% point
+    for marginal, known, effective in zip(draws.T, KNOWN, mixing.ess, strict=True):
+        assert stats.kstest(marginal, known.cdf).statistic < 1.95 / np.sqrt(
+            min(effective, len(draws))
+        )  # the 0.1% point
 
 
 def test_chains_that_disagree_have_a_high_rhat():
@@ -61,9 +63,9 @@ def test_the_posterior_of_a_stock_agrees_with_its_standard_errors_and_its_priors
     replace_in(short_stock / "stock.toml", "survey_q =", prior)
     run = instar.fit(short_stock)
     # At the default acceptance a few draws diverge, or none, as the rounding falls.
-    found = instar.sample(run, chains=2, draws=600, warmup=200, target_accept=0.98, p_star=0.3, progress=False)
+    posterior = instar.sample(run, chains=2, draws=600, warmup=200, target_accept=0.98, p_star=0.3, progress=False)
     advice = instar.advise(run)
-    summary, draws = found.summary, found.tables["draws"]
+    summary, draws = posterior.summary, posterior.tables["draws"]
     assert (summary["converged"], summary["divergences"], summary["improper"]) == (True, 0, [])
     for name in ("status", "ofl"):
         assert abs(summary[name]["median"] - getattr(advice, name)) < 0.5 * advice.se[name]
@@ -75,11 +77,11 @@ def test_the_posterior_of_a_stock_agrees_with_its_standard_errors_and_its_priors
 
 def test_a_parameter_with_an_improper_posterior_is_named_and_short_chains_are_not_trusted(short_stock):
     replace_in(short_stock / "stock.toml", "log_n0_mature = { smoothing = 1 }", "")
-    found = instar.sample(instar.fit(short_stock), chains=2, draws=10, warmup=20, workers=1, progress=False)
-    assert "log_n0_mature[32.5]" in found.summary["improper"]
-    assert not any(name.startswith(("capture", "log_n0_immature")) for name in found.summary["improper"])
-    assert (found.passed, found.summary["converged"]) == (False, False)
-    assert "NOT converged" in found.verdict
+    posterior = instar.sample(instar.fit(short_stock), chains=2, draws=10, warmup=20, workers=1, progress=False)
+    assert "log_n0_mature[32.5]" in posterior.summary["improper"]
+    assert not any(name.startswith(("capture", "log_n0_immature")) for name in posterior.summary["improper"])
+    assert (posterior.passed, posterior.summary["converged"]) == (False, False)
+    assert "NOT converged" in posterior.verdict
 
 
 def test_a_missing_extra_names_what_to_install(example_run, monkeypatch):

@@ -113,8 +113,8 @@ def test_a_failed_peel_fails_the_hindcast(example_run, monkeypatch):
 
     monkeypatch.setattr(peels, "forecasts", forecasts)
     assert instar.hindcast(example_run, peels=1, **ALONE).passed
-    found = instar.hindcast(example_run, peels=2, **ALONE)
-    assert (found.passed, found.summary["failed"], found.summary["unscored"]) == (False, 1, [2024])
+    hindcast = instar.hindcast(example_run, peels=2, **ALONE)
+    assert (hindcast.passed, hindcast.summary["failed"], hindcast.summary["unscored"]) == (False, 1, [2024])
 
 
 def unused_catch(stock):
@@ -221,21 +221,21 @@ def test_recruits_that_only_a_penalty_has_set_give_no_term_of_rho_and_are_foreca
 
 def test_the_hindcast_names_the_years_that_it_did_not_score(stock):
     drop_survey(stock, 2023)
-    found = instar.hindcast(instar.fit(stock), peels=3, **ALONE)
-    assert set(found.tables["forecasts"].year) == {2025}
-    assert found.summary["unscored"] == [2023, 2024]
-    assert "was observed: 2023." in found.verdict
-    assert "undetermined: 2024." in found.verdict
+    hindcast = instar.hindcast(instar.fit(stock), peels=3, **ALONE)
+    assert set(hindcast.tables["forecasts"].year) == {2025}
+    assert hindcast.summary["unscored"] == [2023, 2024]
+    assert "was observed: 2023." in hindcast.verdict
+    assert "undetermined: 2024." in hindcast.verdict
 
 
 def test_recruits_that_a_peel_has_not_seen_are_unknown_even_if_the_full_fit_has_none(stock):
     drop_survey(stock, 2024)
     full = instar.fit(stock)._results.estimate
     values = np.where(np.array(full.inputs.parameters.labels) == "log_recruits[2023]", -14, full.values)
-    found = peels.Peel(replace(full, values=values), {})("1")
-    numbers = pd.DataFrame(found["timeseries"]).query("quantity == 'numbers'").set_index("year").estimate
+    peel = peels.Peel(replace(full, values=values), {})("1")
+    numbers = pd.DataFrame(peel["timeseries"]).query("quantity == 'numbers'").set_index("year").estimate
     assert numbers.index[numbers.isna()].tolist() == [2024]
-    assert (found["forecasts"], found["advice"]) == (None, {})
+    assert (peel["forecasts"], peel["advice"]) == (None, {})
 
 
 @pytest.mark.parametrize("kind", ["tier 3", "tier 5", "no weights"])

@@ -56,10 +56,10 @@ def test_francis_weights_count_weight_as_precision(overweighted, tmp_path):
 
 def test_simulated_data_count_weight_as_precision(overweighted):
     weight, precision = (Simulator(run._results.estimate.state).draw(np.random.default_rng(0)) for run in overweighted)
-    for one, other in zip(weight.totals, precision.totals, strict=True):
-        np.testing.assert_allclose(one.rows.value, other.rows.value, rtol=1e-5)
-    for one, other in zip(weight.compositions, precision.compositions, strict=True):
-        np.testing.assert_allclose(one.observed, other.observed)
+    for by_weight, by_precision in zip(weight.totals, precision.totals, strict=True):
+        np.testing.assert_allclose(by_weight.rows.value, by_precision.rows.value, rtol=1e-5)
+    for by_weight, by_precision in zip(weight.compositions, precision.compositions, strict=True):
+        np.testing.assert_allclose(by_weight.observed, by_precision.observed)
 
 
 def test_a_series_of_weight_zero_is_not_judged(stock):
@@ -93,15 +93,15 @@ def test_the_mean_and_sign_tests_by_hand():
 def test_an_index_fails_if_any_of_its_stages_is_one_sided(stock, saved_run, example_run, immature, mature, finding):
     """Both stages are one series here, with the residuals given."""
     fits = example_run.fits.query("kind == 'index'").rename(columns={"stage": "maturity"})
-    for stage, residuals in (("immature", immature), ("mature", mature)):
-        fits.loc[fits.maturity == stage, "residual"] = residuals
+    for stage, given in (("immature", immature), ("mature", mature)):
+        fits.loc[fits.maturity == stage, "residual"] = given
     values = fits[["year", "maturity"]].assign(value=fits.predicted * np.exp(fits.residual * fits.log_sd))
     edit_table(
         stock / "indices.csv", lambda t: t.drop(columns="value").merge(values).sort_values("year").assign(series="both")
     )
-    found = instar.residuals(instar.fit(stock, parameters=saved_run / "parameters.csv", estimate=False))
-    assert found.tables["series"].query("kind == 'index'").finding.tolist() == [finding]
-    assert found.passed == (not finding)
+    residuals = instar.residuals(instar.fit(stock, parameters=saved_run / "parameters.csv", estimate=False))
+    assert residuals.tables["series"].query("kind == 'index'").finding.tolist() == [finding]
+    assert residuals.passed == (not finding)
 
 
 def test_a_profile_is_falling_only_at_an_edge_that_is_no_known_minimum():
@@ -116,12 +116,12 @@ def test_a_profile_is_falling_only_at_an_edge_that_is_no_known_minimum():
 def test_a_profile_that_still_falls_at_its_edge_gives_no_interval(shared, tmp_path):
     run = instar.fit(shared / "gmacs" / "smbkc-2024")
     run.save(tmp_path / "run")
-    found = instar.profile(run, points=5, **ALONE)
-    assert (found.passed, found.summary["interval"]) == (False, [None, None])
-    assert found.summary["falling_at"] == found.tables["profile"].value.max()
-    assert "still falling" in found.verdict
-    assert "95%" not in found.verdict
-    assert "OFL" not in found.verdict
+    profile = instar.profile(run, points=5, **ALONE)
+    assert (profile.passed, profile.summary["interval"]) == (False, [None, None])
+    assert profile.summary["falling_at"] == profile.tables["profile"].value.max()
+    assert "still falling" in profile.verdict
+    assert "95%" not in profile.verdict
+    assert "OFL" not in profile.verdict
     page = instar.write_report(tmp_path / "run").read_text(encoding="utf-8")
     assert "so there is no interval" in page
     assert "bounds the 95% interval" not in page
@@ -129,10 +129,10 @@ def test_a_profile_that_still_falls_at_its_edge_gives_no_interval(shared, tmp_pa
 
 def test_a_profile_to_one_side_of_an_estimate_keeps_that_limit(example_run):
     row = example_run.parameters.query("name == 'log_m_mature'").iloc[0]
-    found = instar.profile(example_run, "log_m_mature", values=[row.estimate + 3 * row.se], **ALONE)
-    assert found.summary["falling_at"] is None
-    assert found.summary["interval"] == [None, pytest.approx(row.estimate + 1.96 * row.se, abs=0.2 * row.se)]
-    assert "the part of it that was profiled" in found.verdict
+    profile = instar.profile(example_run, "log_m_mature", values=[row.estimate + 3 * row.se], **ALONE)
+    assert profile.summary["falling_at"] is None
+    assert profile.summary["interval"] == [None, pytest.approx(row.estimate + 1.96 * row.se, abs=0.2 * row.se)]
+    assert "the part of it that was profiled" in profile.verdict
 
 
 def jittered(example_run, *runs):
@@ -223,16 +223,16 @@ def test_reweighting_says_why_it_skips_a_series_and_what_a_large_factor_claims(s
         return table.assign(sample_size=table.sample_size / np.where(table.fate == "retained", 10, 1))
 
     edit_table(stock / "compositions.csv", change)
-    found = instar.reweight(instar.fit(stock))
-    assert not found.passed
-    assert "composition_retained (" in found.verdict.split(". ")[0]
-    assert "claims more than was sampled" in found.verdict
-    assert "composition_discarded is left as it was, since it has 3 years" in found.verdict
+    reweighting = instar.reweight(instar.fit(stock))
+    assert not reweighting.passed
+    assert "composition_retained (" in reweighting.verdict.split(". ")[0]
+    assert "claims more than was sampled" in reweighting.verdict
+    assert "composition_discarded is left as it was, since it has 3 years" in reweighting.verdict
 
 
 def test_a_large_factor_that_the_model_s_freedom_explains_is_stated_but_is_no_finding(tutorial):
     """Ten years of mean sizes are easy to follow with a free recruitment in each."""
-    found = instar.reweight(instar.fit(tutorial))
-    assert found.tables["factors"].factor.max() > 2
-    assert found.passed
-    assert "claims more than was sampled" in found.verdict
+    reweighting = instar.reweight(instar.fit(tutorial))
+    assert reweighting.tables["factors"].factor.max() > 2
+    assert reweighting.passed
+    assert "claims more than was sampled" in reweighting.verdict

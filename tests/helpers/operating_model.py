@@ -20,7 +20,7 @@ TARGET, ALPHA, BETA = 0.35, 0.1, 0.25
 
 
 class Limits(NamedTuple):
-    """Biomass is in tonnes. status: of the last year with a fishery."""
+    """The true reference points and OFL, with biomass in tonnes. status: of the last year with a fishery."""
 
     b_ref: float
     f_ref: float
@@ -30,7 +30,7 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class Species:
-    """Vectors run over the sizes of each stage in turn. molt: (after, before), with maturation."""
+    """The true life history and gear. Vectors run over the sizes of each stage in turn. molt: (after, before)."""
 
     sizes: np.ndarray
     stages: tuple[str, ...]
@@ -72,10 +72,12 @@ class Species:
 
 
 def _ogive(sizes, middle, width):
+    """A logistic curve of size."""
     return special.expit((sizes - middle) / width)
 
 
 def _growth(sizes, mean, sd):
+    """The growth matrix, (after, before), from normal sizes after a molt. No crab shrinks."""
     inner_edges = (sizes[1:] + sizes[:-1])[:, None] / 2
     chances = np.diff(stats.norm.cdf(inner_edges, mean, sd), axis=0, prepend=0, append=1)
     chances = np.where((sizes[:, None] >= sizes) & (chances > 1e-6), chances, 0)

@@ -21,15 +21,15 @@ def assessed(folder, seed, error=None, **options):
 
 
 def test_the_operating_model_imports_nothing_of_instar():
-    modules = {getattr(thing, "__module__", name) for name, thing in vars(operating_model).items()}
+    modules = {getattr(member, "__module__", name) for name, member in vars(operating_model).items()}
     assert not [module for module in modules if str(module).startswith("instar")]
 
 
 @pytest.mark.parametrize("seed", [4, 18])
 def test_data_without_noise_give_the_true_limits_and_no_concern(seed, tmp_path):
     truth, advice = assessed(tmp_path, seed, noise=False)
-    found = (advice.b_ref, advice.f_ref, advice.ofl, advice.status)
-    assert found == pytest.approx(truth, rel=1e-4)
+    limits = (advice.b_ref, advice.f_ref, advice.ofl, advice.status)
+    assert limits == pytest.approx(truth, rel=1e-4)
     assert advice.concerns == ()
 
 
@@ -86,9 +86,9 @@ either_m = pytest.mark.parametrize(
 
 @either_m
 def test_at_most_5_of_100_sound_stocks_have_a_concern(free_m, tmp_path):
-    found = [assessed(tmp_path / str(seed), seed, free_m=free_m) for seed in range(100)]
-    alarms = {seed: advice.concerns for seed, (_, advice) in enumerate(found) if advice.concerns}
-    covered = sum(abs((advice.ofl or 0) - truth.ofl) <= 1.96 * (advice.se["ofl"] or 0) for truth, advice in found)
+    assessments = [assessed(tmp_path / str(seed), seed, free_m=free_m) for seed in range(100)]
+    alarms = {seed: advice.concerns for seed, (_, advice) in enumerate(assessments) if advice.concerns}
+    covered = sum(abs((advice.ofl or 0) - truth.ofl) <= 1.96 * (advice.se["ofl"] or 0) for truth, advice in assessments)
     print(f"\n{len(alarms)} of 100 sound stocks have a concern; {covered} have the true OFL within 1.96 SE.", alarms)
     assert len(alarms) <= 5
     assert covered >= 85

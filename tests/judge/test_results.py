@@ -16,7 +16,7 @@ M = "log_m = { fixed = -1.61 }"
 
 def on_the_page(path):
     block = re.search(r'<div class="concerns">(.*?)</div>', path.read_text(encoding="utf-8"), re.DOTALL)
-    return [html.unescape(item) for item in re.findall("<li>(.*?)</li>", block[1])] if block else []
+    return [html.unescape(text) for text in re.findall("<li>(.*?)</li>", block[1])] if block else []
 
 
 def in_the_terminal(text):
@@ -56,16 +56,16 @@ def test_the_terminal_the_json_and_the_report_agree_and_none_is_green(tutorial, 
 
 
 def test_a_sound_stock_is_green_until_a_diagnostic_fails(tutorial, tmp_path):
-    found = instar.assess(tutorial, tmp_path / "run")
-    assert found.concerns == ()
-    assert found.report.read_text(encoding="utf-8").count('class="card good"') == 2
+    assessment = instar.assess(tutorial, tmp_path / "run")
+    assert assessment.concerns == ()
+    assert assessment.report.read_text(encoding="utf-8").count('class="card good"') == 2
     for table in ("status-tonnes", "ofl-basis-tonnes"):
         exported = pd.read_csv(tmp_path / "run" / "report-files" / f"{table}.csv")
         assert set(exported.unit) == {"1,000 t"}
-        assert exported.OFL.dropna().iloc[0] == pytest.approx(found.advice.ofl / 1000)
+        assert exported.OFL.dropna().iloc[0] == pytest.approx(assessment.advice.ofl / 1000)
 
-    failed = instar.residuals(found.run)
-    run_state(found.run).keep(
+    failed = instar.residuals(assessment.run)
+    run_state(assessment.run).keep(
         run_folder.DIAGNOSTICS, type(failed)(**vars(failed) | {"passed": False, "verdict": "It is off."})
     )
     assert instar.advise(tmp_path / "run").concerns == ("The diagnostic residuals needs attention. It is off.",)

@@ -89,8 +89,8 @@ def test_a_failure_of_the_processes_is_an_error_and_no_result(example_run, tmp_p
 
 
 def test_a_failed_replicate_or_a_dead_process_loses_no_other(example_run, tmp_path):
-    found = squares(example_run, tmp_path, ["fatal", "2", "bad", "4", "5"], count=2)
-    assert found == [
+    results = squares(example_run, tmp_path, ["fatal", "2", "bad", "4", "5"], count=2)
+    assert results == [
         {"square": 0},
         {"square": 4},
         {"error": "ValueError: no such number"},
@@ -146,11 +146,11 @@ class Cluster:
     LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
     def __init__(self, stack, folder, path=TESTS):
-        self.stack, self.folder, found = stack, folder, folder / "scheduler.json"
-        options = (*self.LOOPBACK, "--port", 0, "--scheduler-file", found)
+        self.stack, self.folder, scheduler_file = stack, folder, folder / "scheduler.json"
+        options = (*self.LOOPBACK, "--port", 0, "--scheduler-file", scheduler_file)
         self.scheduler = self.start("distributed.cli.dask_scheduler", *options, env=with_path(path))
-        wait_for(lambda: found.exists() and found.read_text().rstrip().endswith("}"))
-        self.address = json.loads(found.read_text())["address"]
+        wait_for(lambda: scheduler_file.exists() and scheduler_file.read_text().rstrip().endswith("}"))
+        self.address = json.loads(scheduler_file.read_text())["address"]
 
     def start(self, *arguments, **options):
         options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options

@@ -30,15 +30,15 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
     other yearly deviation is 0, and F or a block continues the one before it. What has nothing before it, such as a new
     fishery, keeps the start that `longer` gives it, which may be NaN.
     """
-    p, short = longer.parameters, peeled.inputs
+    parameters, short = longer.parameters, peeled.inputs
     names = {name: in_peel for in_peel, name in names_in(longer.layout, short.layout, short.data).items()}
-    counterpart = counterparts(p, short.parameters, names)
+    counterpart = counterparts(parameters, short.parameters, names)
     known = (counterpart >= 0) & ~unseen(peeled)[counterpart]
-    values, new_f = np.where(known, peeled.values[counterpart], p.start), np.zeros(len(known), bool)
-    heirs = known & ~known[p.source]
-    values[p.source[heirs]] = values[heirs]
-    unknown = ~(np.isin(p.source, p.source[known]) | p.fixed[p.source])
-    for name, parameter in p.by_name.items():
+    values, new_f = np.where(known, peeled.values[counterpart], parameters.start), np.zeros(len(known), bool)
+    heirs = known & ~known[parameters.source]
+    values[parameters.source[heirs]] = values[heirs]
+    unknown = ~(np.isin(parameters.source, parameters.source[known]) | parameters.fixed[parameters.source])
+    for name, parameter in parameters.by_name.items():
         index, periods = parameter.index, parameter.period_of_year
         seen = values[index[known[index]]]
         for j in np.flatnonzero(unknown[index].any(axis=0)):
@@ -47,7 +47,8 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
             if periods is None:
                 new_f[new] = counterpart[new] < 0
                 earlier = [k for k in index[0, :j] if known[k]]
-                alike = [k for k in earlier if p.elements[k].season == p.elements[new[0]].season] or earlier
+                season = parameters.elements[new[0]].season
+                alike = [k for k in earlier if parameters.elements[k].season == season] or earlier
                 values[new] = values[alike[-1]] if alike else values[new]
             elif name in RECRUITS and len(seen):
                 values[new] = np.log(np.exp(seen).mean())
@@ -56,20 +57,20 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
             elif parameter.declaration.deviates_from:
                 values[new] = 0.0
             elif first := int(np.argmax(periods == j)):
-                values[new] = values[p.source[index[rows, periods[first - 1]]]]
-    return _Carried(values[p.source], new_f)
+                values[new] = values[parameters.source[index[rows, periods[first - 1]]]]
+    return _Carried(values[parameters.source], new_f)
 
 
 def _taking_the_catch(longer: Inputs, carried: _Carried) -> State:
     """The state in which the new year's F fits that year's catches. No prior, penalty or sum has a say in it."""
     from scipy.optimize import least_squares
 
-    p, values = longer.parameters, starting_values(longer, carried.values)
-    free, data = p.free[carried.new_f[p.free]], objective.observed(longer, {})
+    parameters, values = longer.parameters, starting_values(longer, carried.values)
+    free, data = parameters.free[carried.new_f[parameters.free]], objective.observed(longer, {})
 
     def state_with(log_f: np.ndarray) -> State:
         values[free] = log_f
-        return state_at(longer, values[p.source])
+        return state_at(longer, values[parameters.source])
 
     def residuals(log_f: np.ndarray) -> np.ndarray:
         state, parts = state_with(log_f), []
@@ -79,7 +80,8 @@ def _taking_the_catch(longer: Inputs, carried: _Carried) -> State:
             parts.append((objective.log_residual(state, series, log_value) * np.sqrt(weight / variance))[rows])
         return np.concatenate(parts)
 
-    start, bounds = np.clip(values[free], p.lower[free], p.upper[free]), (p.lower[free], p.upper[free])
+    bounds = parameters.lower[free], parameters.upper[free]
+    start = np.clip(values[free], *bounds)
     if not len(free) or not len(residuals(start)):
         return state_with(start)
     return state_with(least_squares(residuals, start, bounds=bounds, ftol=1e-12).x)

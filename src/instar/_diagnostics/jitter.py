@@ -99,9 +99,7 @@ def jitter(estimate: Estimate, base_objective: float, runs: int, sd: float, seed
     separating = _separating(estimate, points)
     optima = best[["optimum", "objective", "numbers", "mmb", "b_ref", "status", "ofl"]].reset_index(drop=True)
     optima.insert(2, "count", optima.optimum.map(table.optimum.value_counts()).astype(int))
-    optima["separated_by"] = [
-        listing(separating.parameter[separating.optimum == k], 3) if k > 1 else "" for k in optima.optimum
-    ]
+    optima["separated_by"] = [listing(separating.parameter[separating.optimum == k], 3) for k in optima.optimum]
     tables = {"optima": optima, "runs": table, "separating": separating}
     if len(starts):
         tables["starts"] = _spread(estimate, starts)
@@ -139,8 +137,8 @@ def _on_optima(runs: pd.DataFrame, base: float, headline: Headline) -> Sentences
     if headline.differs(near):
         findings.append(
             f"Runs that fit almost as well give another answer: within {_ALMOST_AS_GOOD:g} of the fit's objective, "
-            f"{headline.name} is {headline.span(near)}, against the fit's {headline.amount}. Fix, or "
-            "give a prior to, what the fit calls poorly determined or the jitter's separating.csv names."
+            f"{headline.name} is {headline.span(near)}, against the fit's {headline.amount}. Fix, or give a prior "
+            "to, what the fit calls poorly determined or the jitter's separating.csv names."
         )
     if back:
         remarks.insert(0, f"No run found a better optimum, and {back} of {len(runs)} came back to the fit's objective.")

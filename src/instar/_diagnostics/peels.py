@@ -84,8 +84,8 @@ def _unaided(peeled: Estimate, inputs: Inputs, peel: int) -> Estimate | None:
     They would otherwise stay where the full fit put them, and bring what it knows into the forecast. Log numbers are
     left alone: in a peel that determines its numbers, they are flat only where there are next to no crab.
     """
-    p, spread, idle = peeled.inputs.parameters, peeled.uncertainty, without_effect(peeled)
-    loose = np.isin(p.source, p.free[np.isnan(spread.errors(spread.root))])
+    parameters, spread, idle = peeled.inputs.parameters, peeled.uncertainty, without_effect(peeled)
+    loose = np.isin(parameters.source, parameters.free[np.isnan(spread.errors(spread.root))])
     loose &= ~idle & ~_named(peeled, ("log_n0", *RECRUITS))
     if not loose.any():
         return peeled

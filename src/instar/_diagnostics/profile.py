@@ -33,53 +33,53 @@ _FLAT = 1e-6  # a rise within the accuracy of the refits
 
 def _position_of(estimate: Estimate, label: str) -> int:
     """The position of the element that a user's `label` names. One that cannot be profiled is refused."""
-    p, label = estimate.inputs.parameters, label.replace(" ", "")
-    labels = p.labels
-    if label not in labels and label in p.by_name:
-        elements = [labels[j] for j in p.by_name[label].positions]
+    parameters, label = estimate.inputs.parameters, label.replace(" ", "")
+    labels = parameters.labels
+    if label not in labels and label in parameters.by_name:
+        elements = [labels[j] for j in parameters.by_name[label].positions]
         if len(elements) > 1:
             cause = f"{label} has {len(elements)} elements"
             raise refuse("profile", None, cause, f"Name one of: {listing(elements)}")
         label = elements[0]
     if label not in labels:
-        fix = unknown_parameter_fix(label, [*p.by_name, *labels])
+        fix = unknown_parameter_fix(label, [*parameters.by_name, *labels])
         raise refuse("profile", None, f"the stock has no parameter {label!r}", fix)
     j = labels.index(label)
-    if p.tied[j]:
-        raise refuse("profile", None, f"{label} is tied to {labels[p.source[j]]}", "Profile that one")
-    if p.by_name[p.elements[j].name].settings.random:
+    if parameters.tied[j]:
+        raise refuse("profile", None, f"{label} is tied to {labels[parameters.source[j]]}", "Profile that one")
+    if parameters.by_name[parameters.elements[j].name].settings.random:
         raise not_applicable("profile", f"{label} is a random effect", "Profile the sd of its distribution")
     return j
 
 
 def default_parameter(estimate: Estimate) -> str:
     """The label of the base log M of mature males, which is profiled unless another is named."""
-    p = estimate.inputs.parameters
-    return p.labels[p.source[p.by_name[adult_log_m(estimate.inputs.layout)].positions[0]]]
+    parameters = estimate.inputs.parameters
+    return parameters.labels[parameters.source[parameters.by_name[adult_log_m(estimate.inputs.layout)].positions[0]]]
 
 
 def _check_values(estimate: Estimate, j: int, values: Sequence[float]) -> None:
     """Refuse values that element `j` cannot have. They may pass its bounds, by as much as those lie apart."""
-    p = estimate.inputs.parameters
-    name, lower, upper = p.elements[j].name, min(p.lower[j], estimate.values[j]), max(p.upper[j], estimate.values[j])
-    usual = p.by_name[name].declaration.defaults
-    is_offset = p.by_name[name].relative_to is not None
+    parameters, fitted = estimate.inputs.parameters, estimate.values[j]
+    parameter = parameters.by_name[parameters.elements[j].name]
+    lower, upper = min(parameters.lower[j], fitted), max(parameters.upper[j], fitted)
+    usual, is_offset = parameter.declaration.defaults, parameter.relative_to is not None
     if not is_offset:
         lower, upper = min(lower, usual.lower), max(upper, usual.upper)
     least, most = 2 * lower - upper, 2 * upper - lower
     if lower >= 0 and not is_offset:
         least = lower / 100 if usual.on_log_scale else max(least, 0)
     if outside := [x for x in values if not least <= x <= most]:
-        cause = f"{p.labels[j]} cannot be {listing(outside)}: its bounds are {p.lower[j]:g} to {p.upper[j]:g}"
-        fix = f"Give values on the scale of parameters.csv, where it is {number(estimate.values[j])}"
-        raise refuse("values", None, cause, fix)
+        bounds = f"its bounds are {parameters.lower[j]:g} to {parameters.upper[j]:g}"
+        fix = f"Give values on the scale of parameters.csv, where it is {number(fitted)}"
+        raise refuse("values", None, f"{parameters.labels[j]} cannot be {listing(outside)}: {bounds}", fix)
 
 
 def _freed(estimate: Estimate, j: int, values: Sequence[float]) -> Estimate:
     """The estimate with element `j` among the coordinates, and bounds that admit `values`."""
-    p = estimate.inputs.parameters
-    reach = [*values, estimate.values[j]]
-    return with_freed(estimate, j, min(p.lower[j], *reach), max(p.upper[j], *reach), keep_prior=not p.fixed[j])
+    parameters = estimate.inputs.parameters
+    reach = [*values, estimate.values[j], parameters.lower[j], parameters.upper[j]]
+    return with_freed(estimate, j, min(reach), max(reach), keep_prior=not parameters.fixed[j])
 
 
 class Profile:
@@ -106,14 +106,14 @@ class Profile:
 
 def _default_values(estimate: Estimate, j: int, points: int) -> list[float]:
     """Values of element `j` over three standard errors each way, or a step if it has none, within its bounds."""
-    p, value = estimate.inputs.parameters, estimate.values[j]
-    reach, logged = p.step[j], p.on_log_scale[j] and value > 0
-    if not p.fixed[j]:
-        se = estimate.uncertainty.errors(estimate.uncertainty.root[p.free == j]).item()
+    parameters, value = estimate.inputs.parameters, estimate.values[j]
+    reach, logged = parameters.step[j], parameters.on_log_scale[j] and value > 0
+    if not parameters.fixed[j]:
+        se = estimate.uncertainty.errors(estimate.uncertainty.root[parameters.free == j]).item()
         reach = min(_REACH * se, _REACH * reach) if se > 0 else reach
     moves = np.linspace(-reach, reach, points)
     values = value * np.exp(moves) if logged else value + moves
-    return np.clip(values, min(p.lower[j], value), max(p.upper[j], value)).tolist()
+    return np.clip(values, min(parameters.lower[j], value), max(parameters.upper[j], value)).tolist()
 
 
 def limits(values: np.ndarray, rise: np.ndarray) -> list[float | None]:
@@ -149,22 +149,22 @@ def profile_name(estimate: Estimate, label: str) -> str:
 
 def profile(estimate: Estimate, label: str, values: Sequence[float] | None, points: int, workers: Workers) -> Analysis:
     """Refit with the parameter `label` held at each of `values`, or else at `points` values around the fit's."""
-    j = _position_of(estimate, label)
-    label, fitted = estimate.inputs.parameters.labels[j], float(estimate.values[j])
+    parameters, j = estimate.inputs.parameters, _position_of(estimate, label)
+    label, fitted = parameters.labels[j], float(estimate.values[j])
     _check_values(estimate, j, values or ())
     wanted = _default_values(estimate, j, points) if values is None else values
     grid = sorted({fitted, *(float(x) for x in wanted if abs(x - fitted) > 1e-9 * max(abs(fitted), 1e-9))})
     results = run_batch("profile", Profile, estimate, {"element": j, "values": grid}, numbered(len(grid)), workers)
     table = refit_table(_freed(estimate, j, grid), results)
     table.insert(0, "value", grid)
+    table.insert(3, "rise", table.objective[table.converged] - table.objective[table.converged].min())
     done = table[table.converged]
-    table.insert(3, "rise", done.objective - done.objective.min())
     parts = pd.DataFrame([results[k]["components"] for k in done.index], index=pd.Index(done.value, name="value"))
     components = parts.reset_index().melt("value", var_name="component", value_name="objective")
     components["rise"] = components.objective - components.groupby("component").objective.transform("min")
-    done, p = table[table.converged], estimate.inputs.parameters
-    fixed, reached, rise = bool(p.fixed[j]), done.value.to_numpy(), done.rise.to_numpy()
-    edge = falling_edge(reached, rise, None if fixed or estimate.uncertainty.on_bound[p.free == j].any() else fitted)
+    reached, rise, fixed = done.value.to_numpy(), done.rise.to_numpy(), parameters.fixed[j]
+    is_minimum = not fixed and not estimate.uncertainty.on_bound[parameters.free == j].any()
+    edge = falling_edge(reached, rise, fitted if is_minimum else None)
     interval = limits(reached, rise) if len(done) and edge is None else [None, None]
     if fitted not in parts.index:
         said = Sentences([f"The profile of {label} has no point at the fit's own value."])

@@ -96,7 +96,7 @@ def _chances(rows: pd.DataFrame) -> dict[str, float]:
     ordered = rows.dropna(subset="residual").sort_values(["year", "season"])
     samples, least = [sample.to_numpy() for _, sample in ordered.groupby(SAMPLE).residual], {}
     for column, test in _TESTS[rows.kind.iloc[0]].items():
-        if chances := [p for p in map(test, samples) if not np.isnan(p)]:
+        if chances := [chance for chance in map(test, samples) if not np.isnan(chance)]:
             least[column] = min(1.0, min(chances) * len(chances))
     return least
 

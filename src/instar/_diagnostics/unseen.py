@@ -16,8 +16,8 @@ _ROUNDING = 1e-13  # a slope of a log total or a proportion that is 0 but for ro
 
 def without_effect(estimate: Estimate) -> np.ndarray:
     """Marks the elements that have no effect on the objective, such as those of a block without data yet."""
-    p = estimate.inputs.parameters
-    return np.isin(p.source, p.free[~estimate.hessian.any(axis=0)])
+    parameters = estimate.inputs.parameters
+    return np.isin(parameters.source, parameters.free[~estimate.hessian.any(axis=0)])
 
 
 def _predictions(state: State) -> Iterator[Array]:
@@ -37,12 +37,12 @@ def unseen(estimate: Estimate) -> np.ndarray:
     A prior, a smoothing, a distribution of random effects or a sum may give such a value an estimate and a standard
     error, but that is no knowledge of its year. Under a sum it takes up the slack of all the other years.
     """
-    p, recording = estimate.inputs.parameters, estimate.recording
-    dated = np.flatnonzero([p.elements[j].year is not None for j in p.free])
+    parameters, recording = estimate.inputs.parameters, estimate.recording
+    dated = np.flatnonzero([parameters.elements[j].year is not None for j in parameters.free])
     predictions = recording.outputs(list(_predictions(recording.state)))
-    slopes = predictions.derivatives(estimate.x, np.eye(len(p.free))[:, dated])
+    slopes = predictions.derivatives(estimate.x, np.eye(len(parameters.free))[:, dated])
     is_moved = (np.abs(slopes) > _ROUNDING).any(axis=0)
-    return without_effect(estimate) | np.isin(p.source, p.free[dated[~is_moved]])
+    return without_effect(estimate) | np.isin(parameters.source, parameters.free[dated[~is_moved]])
 
 
 def known_series(estimate: Estimate, timeseries: pd.DataFrame) -> pd.DataFrame:

@@ -57,7 +57,7 @@ class Estimate:
 
     @cached_property
     def problem(self) -> "Problem":
-        """The stock made ready for refits. Whoever uses its tape must first set the tape's data."""
+        """The stock made ready for refits. A `Refitter` shares its tape, and leaves the stock's data on it."""
         return prepare(self.inputs, self.values)
 
     @cached_property

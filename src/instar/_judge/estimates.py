@@ -36,16 +36,17 @@ def convergence(results: Results) -> Iterator[Concern]:
 def natural_mortality(results: Results) -> Iterator[Concern]:
     """An implausible usual M of any sex and stage, an M on a bound, and single years that no crab survives."""
     estimate = results.estimate
-    layout, p = estimate.inputs.layout, estimate.inputs.parameters
+    layout, parameters = estimate.inputs.layout, estimate.inputs.parameters
     by_group = {layout.mortality_group(group): m for group, m in estimate.state.rates.m.items()}
     for group, m in by_group.items():
         name, yearly = layout.name("log_m", sex=group.sex, stage=group.stage), np.broadcast_to(m[0], layout.years.shape)
         crab = f"{group.stage} {group.sex}s".removeprefix("all ")
-        sources = p.source[p.by_name[name].positions]
-        free = [j for j in sources.tolist() if not p.fixed[j]]
-        usual, on_bound = float(np.median(yearly[:-1])), [j for j in free if p.labels[j] in results.verdict.on_bound]
+        sources = parameters.source[parameters.by_name[name].positions]
+        free = [j for j in sources.tolist() if not parameters.fixed[j]]
+        usual = float(np.median(yearly[:-1]))
+        on_bound = [label for j in free if (label := parameters.elements[j].label) in results.verdict.on_bound]
         fix = f"Give {name} a prior from what is known of the species, such as prior = {{ mean = -1.5, sd = 0.1 }}"
-        is_unaided = bool(free) and not any(prior_moments(p, j) for j in free)
+        is_unaided = bool(free) and not any(prior_moments(parameters, j) for j in free)
         if not is_unaided:
             fix = f"Look for data or settings that conflict, and narrow the prior of {name}"
         if not is_plausible_m(usual):
@@ -64,7 +65,7 @@ def natural_mortality(results: Results) -> Iterator[Concern]:
             )
         elif on_bound:
             yield serious(
-                f"{listing(p.labels[j] for j in on_bound)} is on a bound, so the bound and not the data sets M of "
+                f"{listing(on_bound)} is on a bound, so the bound and not the data sets M of "
                 f"{crab}, and the standard errors take it as known. {fix}."
             )
         elif (deadly := yearly[:-1] > _EXTINCTION_M).any():
@@ -78,7 +79,7 @@ def natural_mortality(results: Results) -> Iterator[Concern]:
 def fishing_and_catchability(results: Results) -> Iterator[Concern]:
     """A directed F that takes every crab in several years, and a survey q that counts each crab many times."""
     estimate = results.estimate
-    inputs, p = estimate.inputs, estimate.inputs.parameters
+    inputs, parameters = estimate.inputs, estimate.inputs.parameters
     for fleet in directed_fleets(inputs):
         f = np.sum([by_sex["male"][0] for by_sex in estimate.state.rates.fisheries[fleet].f.values()], axis=0)
         if (high := f > HIGHEST_F).sum() >= _YEARS_OF_HIGH_F:
@@ -87,29 +88,30 @@ def fishing_and_catchability(results: Results) -> Iterator[Concern]:
                 f"{number(f.max())}: the fleet would take every crab that it fully selects. Check that the catches and "
                 "the indices are in one unit, and look at the fleet's selectivity and the survey's q."
             )
-    for j in p.free:
-        if p.elements[j].name.startswith("survey_q") and estimate.values[j] > HIGHEST_SURVEY_Q:
+    for j in parameters.free:
+        if parameters.elements[j].name.startswith("survey_q") and estimate.values[j] > HIGHEST_SURVEY_Q:
             yield serious(
-                f"{p.labels[j]} is estimated at {number(estimate.values[j])}, so the survey would count each crab that "
-                "many times. Check that the catches and the indices are in one unit, and give q a prior."
+                f"{parameters.labels[j]} is estimated at {number(estimate.values[j])}, so the survey would count "
+                "each crab that many times. Check that the catches and the indices are in one unit, and give q a prior."
             )
 
 
 def empty_cohorts(results: Results) -> Iterator[Concern]:
     """Recent recruitments that have sunk to zero where the data hardly see them, and take the mean and stock along."""
     estimate = results.estimate
-    coordinates, p = estimate.coordinates, estimate.inputs.parameters
+    coordinates, parameters = estimate.coordinates, estimate.inputs.parameters
     empty = near_zero_crab(coordinates, estimate.x) & np.isin(coordinates.names, RECRUITS)
     empty &= estimate.uncertainty.on_bound | np.isin(coordinates.labels, sum(results.verdict.poorly_determined, ()))
     first = estimate.inputs.layout.years[-1] - _RECENT_COHORTS
-    years = [year for j in coordinates.free[empty] if (year := p.elements[j].year) is not None and year >= first]
-    if len(years) >= _EMPTY_COHORTS:
+    years = [parameters.elements[j].year for j in parameters.free[empty]]
+    recent = [year for year in years if year is not None and year >= first]
+    if len(recent) >= _EMPTY_COHORTS:
         penalized = estimate.inputs.settings.recruitment.deviations
         fix = "Give recruit_dev a narrower penalty" if penalized else "Set recruitment.deviations = true"
         yield serious(
-            f"{len(years)} of the last {_RECENT_COHORTS} recruitments are estimated at next to no crab: "
-            f"{listing(years, _RECENT_COHORTS)}. The stock's recent size and its mean recruitment rest on them. {fix}, "
-            "and compare the advice."
+            f"{len(recent)} of the last {_RECENT_COHORTS} recruitments are estimated at next to no crab: "
+            f"{listing(recent, _RECENT_COHORTS)}. The stock's recent size and its mean recruitment rest on them. "
+            f"{fix}, and compare the advice."
         )
 
 

@@ -19,8 +19,8 @@ _WORTH_A_REFIT = 2.5  # sds
 
 def _is_imposed(results: Results, position: int) -> bool:
     """Whether an element is fixed, or has a prior so tight that it hides how hard the data pull."""
-    p = results.estimate.inputs.parameters
-    if p.fixed[position]:
+    parameters = results.estimate.inputs.parameters
+    if parameters.fixed[position]:
         return True
     gap = prior_gap(results, position)
     return gap is not None and gap.surprise <= CLEAR_SDS and gap.greatest_surprise > _WORTH_A_REFIT
@@ -32,10 +32,10 @@ def fixed_mortality(results: Results) -> Iterator[Concern]:
     Random effects count as penalized parameters here, with their variances held.
     """
     estimate = results.estimate
-    inputs, p = estimate.inputs, estimate.inputs.parameters
-    parameter = p.by_name[adult_log_m(inputs.layout)]
+    inputs, parameters = estimate.inputs, estimate.inputs.parameters
+    parameter = parameters.by_name[adult_log_m(inputs.layout)]
     assert parameter.period_of_year is not None
-    position = int(p.source[parameter.index[0, np.bincount(parameter.period_of_year).argmax()]])
+    position = int(parameters.source[parameter.index[0, np.bincount(parameter.period_of_year).argmax()]])
     log_m, least, most = float(estimate.values[position]), math.log(LOWEST_M), math.log(HIGHEST_M)
     if parameter.relative_to is not None or not least <= log_m <= most or not can_refit(results):
         return
@@ -52,11 +52,11 @@ def fixed_mortality(results: Results) -> Iterator[Concern]:
         point = refitter.short_search(coordinates.region.holding(coordinates.variances, x), x, hessian)
     fall, preferred = tape(x)[0] - point.value, point.x[is_m].item()
     if 2 * fall > CLEAR_SDS**2 and abs(preferred - log_m) > _MATERIAL:
-        imposed = "is fixed at" if p.fixed[position] else "its prior holds at"
+        imposed = "is fixed at" if parameters.fixed[position] else "its prior holds at"
         stop = ", the end of the plausible range" * (not least < preferred < most)
         yield serious(
             f"The data dispute the M that {imposed} {number(math.exp(log_m))} a year. A refit with "
-            f"{p.labels[position]} free takes it to {number(math.exp(preferred))}{stop}, and lowers the objective by "
-            f"{fall:.0f}. Either M is wrong, or it is making up for another error, such as a wrong unit or q. Run "
-            "`instar profile` to see how far the advice moves."
+            f"{parameters.labels[position]} free takes it to {number(math.exp(preferred))}{stop}, and lowers the "
+            f"objective by {fall:.0f}. Either M is wrong, or it is making up for another error, such as a wrong unit "
+            "or q. Run `instar profile` to see how far the advice moves."
         )

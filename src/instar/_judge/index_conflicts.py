@@ -15,7 +15,7 @@ import pandas as pd
 from instar._estimation.results import Results
 from instar._judge.concern import Concern, Rank, serious
 from instar._judge.evidence import CLEAR_SDS, can_refit
-from instar._judge.misfit import LEAST_SHIFT, RECENT_YEARS, against, fitted_totals
+from instar._judge.misfit import LEAST_SHIFT, against, fitted_totals, is_recent
 from instar._model.quantities import mature_shares
 from instar._model.state import State, state_at
 from instar._population import ops
@@ -163,10 +163,6 @@ def _refit_in_words(results: Results, rows: pd.DataFrame, pattern: _Pattern, lea
     )
 
 
-def _is_recent(results: Results, rows: pd.DataFrame, pattern: _Pattern) -> bool:
-    return bool(rows.year[pattern.shape > 0].max() > results.estimate.inputs.layout.years[-1] - RECENT_YEARS)
-
-
 def _clear_conflict(results: Results, rows: pd.DataFrame, patterns: list[_Pattern]) -> Concern | None:
     """The clearest of a fleet's patterns, if its residuals or a refit bear it out."""
     clear = [pattern for pattern in patterns if pattern.sds > CLEAR_SDS and abs(pattern.shift) > LEAST_SHIFT]
@@ -174,8 +170,8 @@ def _clear_conflict(results: Results, rows: pd.DataFrame, patterns: list[_Patter
         return None
     plain = [pattern for pattern in clear if pattern.residual_sds / pattern.scatter > CLEAR_SDS]
     pattern = max(plain or clear, key=lambda pattern: pattern.sds)
+    inside = rows[pattern.shape > 0]
     if plain:
-        inside = rows[pattern.shape > 0]
         miss = against(np.average(inside.miss, weights=inside.precision), "the fit")
         finding = (
             f"The fit misses {pattern.name} in {span(inside.year, str)}: the observations are {miss} on average, and "
@@ -185,29 +181,30 @@ def _clear_conflict(results: Results, rows: pd.DataFrame, patterns: list[_Patter
         finding = f"The other data and settings conflict with {pattern.name}. {refit}"
     else:
         return None
-    is_recent = _is_recent(results, rows, pattern)
-    if pattern.kind == "level" or not is_recent:
+    is_current = is_recent(results, inside).any()
+    if pattern.kind == "level" or not is_current:
         fix = "Check the units of the indices and catches, the survey's q and selectivity, and M."
     else:
         fix = (
             "Check the unit of those rows. Then let M vary in those years if crab may have died, or q if the survey "
             "has changed, and compare the advice."
         )
-    return Concern(Rank.SERIOUS if is_recent else Rank.DOUBTFUL, f"{finding} {fix}")
+    return Concern(Rank.SERIOUS if is_current else Rank.DOUBTFUL, f"{finding} {fix}")
 
 
 def _doubtful_boom(results: Results, rows: pd.DataFrame, patterns: list[_Pattern]) -> Concern | None:
     """A boom that may be a slow rise in q. A boom is rare in itself, so less evidence is asked against one."""
     adults = _adults(results.estimate.state)
-    rise = adults.amount[-1] / np.median(adults.amount)
-    rising = [p for p in patterns if p.kind != "level" and p.score > 0 and _is_recent(results, rows, p)]
-    pattern = max(rising, key=lambda pattern: pattern.sds, default=None)
-    if rise < _BOOM or pattern is None or pattern.sds < _SUGGESTIVE_SDS or not can_refit(results):
+    boom = adults.amount[-1] / np.median(adults.amount)
+    recent = is_recent(results, rows).to_numpy()
+    rising = [pattern for pattern in patterns if pattern.kind != "level" and pattern.score > 0]
+    pattern = max((rise for rise in rising if rise.shape[recent].any()), key=lambda rise: rise.sds, default=None)
+    if boom < _BOOM or pattern is None or pattern.sds < _SUGGESTIVE_SDS or not can_refit(results):
         return None
     if not (refit := _refit_in_words(results, rows, pattern, _SUGGESTIVE_SDS)):
         return None
     return serious(
-        f"The fit has {adults.name} at {number(rise, 2)} times its median, and the other data do not fully bear out "
+        f"The fit has {adults.name} at {number(boom, 2)} times its median, and the other data do not fully bear out "
         f"that rise in {pattern.name}. {refit} Ask whether the survey has changed, and compare the advice with blocks "
         "on q."
     )

@@ -12,7 +12,7 @@ from instar._judge.concern import Concern, doubtful, serious
 from instar._judge.evidence import capped_exp
 from instar._wording import number, span
 
-RECENT_YEARS = 3
+_RECENT_YEARS = 3
 _OUTLIER_SDS = 4.5
 _NOISY = 2.0  # root mean square of standardized residuals
 #: However small its CV, an observation this near the fit is no concern: as a single row, and as a series.
@@ -30,6 +30,11 @@ def fitted_totals(results: Results) -> pd.DataFrame:
     weight = rows.series.map({name: options(name).weight for name in rows.series.unique()}) * rows.fitted
     miss = (rows.residual * rows.log_sd).where(rows.fitted).fillna(0)
     return rows.assign(precision=(weight / rows.log_sd**2).fillna(0), miss=miss)
+
+
+def is_recent(results: Results, rows: pd.DataFrame) -> pd.Series:
+    """Marks the rows of the stock's last years, on which the advice rests most."""
+    return rows.year > results.estimate.inputs.layout.years[-1] - _RECENT_YEARS
 
 
 def against(log_ratio: float, reference: str) -> str:
@@ -54,8 +59,7 @@ def far_misses(results: Results) -> Iterator[Concern]:
     rows = fitted_totals(results)[lambda rows: rows.precision > 0]
     rows = rows.assign(sds=rows.miss.abs() * np.sqrt(rows.precision))
     is_far = (rows.sds > _OUTLIER_SDS) & (rows.miss.abs() > _LEAST_MISS)
-    is_recent = rows.year > results.estimate.inputs.layout.years[-1] - RECENT_YEARS
-    if len(recent := rows[is_far & is_recent].nlargest(4, "sds")):
+    if len(recent := rows[is_far & is_recent(results, rows)].nlargest(4, "sds")):
         misses = (f"{_in_words(row)} ({row.sds:.1f} sds)" for row in recent.itertuples())
         yield serious(
             f"The fit misses the last years' data by far: {'; '.join(misses)}. Check those rows, their units and their "
@@ -63,7 +67,7 @@ def far_misses(results: Results) -> Iterator[Concern]:
         )
     findings = []
     for name, series in rows.groupby("series"):
-        scatter, earlier = math.sqrt((series.sds**2).mean()), series[(is_far & ~is_recent)[series.index]]
+        scatter, earlier = math.sqrt((series.sds**2).mean()), series[is_far[series.index] & ~is_recent(results, series)]
         if scatter > _NOISY * (1 + 1 / len(series)) and math.sqrt((series.miss**2).mean()) > LEAST_SHIFT:
             findings.append(f"{name} scatters {scatter:.1f} times as widely as its CVs allow")
         elif len(earlier):
@@ -78,9 +82,9 @@ def far_misses(results: Results) -> Iterator[Concern]:
 
 def last_rows_left_out(results: Results) -> Iterator[Concern]:
     """Rows of a fitted index that have use = false, lie in the last years, and tell another story than the fit."""
-    rows, last_year = results.tables["fits"], results.estimate.inputs.layout.years[-1]
+    rows = results.tables["fits"]
     rows = rows[(rows.kind == "index") & rows.groupby("series").fitted.transform("any")]
-    rows = rows.assign(miss=rows.residual * rows.log_sd)[~rows.fitted & (rows.year > last_year - RECENT_YEARS)]
+    rows = rows.assign(miss=rows.residual * rows.log_sd)[~rows.fitted & is_recent(results, rows)]
     if len(far := rows[(rows.residual.abs() > _OUTLIER_SDS) & (rows.miss.abs() > _LEAST_MISS)]):
         misses = map(_in_words, far.itertuples())
         yield serious(

@@ -93,12 +93,12 @@ def prior_gap(results: Results, position: int) -> PriorGap | None:
 
 def prior_conflicts(results: Results) -> Iterator[Concern]:
     """Priors of M and catchability that the data dispute. Those parameters set the scale of the advice."""
-    p, sds = results.estimate.inputs.parameters, {}  # the gap of each disputed element
-    for j in p.free.tolist():
-        name = p.elements[j].name
+    parameters, sds = results.estimate.inputs.parameters, {}  # the gap of each disputed element
+    for j in parameters.free.tolist():
+        name = parameters.elements[j].name
         gap = prior_gap(results, j) if name.startswith(_OF_SCALE) else None
         if gap and gap.surprise > (_DEVIATION_SDS if name.startswith("m_dev") else CLEAR_SDS):
-            sds[p.labels[j]] = gap.sds
+            sds[parameters.labels[j]] = gap.sds
     if sds:
         gaps = [
             f"{label} lies {abs(sds[label]):.1f} prior sds {'above' if sds[label] > 0 else 'below'} its center"

@@ -27,15 +27,16 @@ class _Given(NamedTuple):
 
 def _given(inputs: Inputs, parameter: Parameter) -> Iterator[_Given]:
     """The values that the settings give the elements of a parameter, as opposed to its defaults."""
-    p, settings = inputs.parameters, inputs.settings.parameters
-    for j in parameter.positions[~p.tied[parameter.positions]].tolist():
-        entries = [settings[key] for key in (parameter.name, p.elements[j].label) if key in settings]
-        if p.fixed[j]:
-            yield from [_Given(j, "is fixed at", p.start[j])] * any(entry.fixed is not None for entry in entries)
-        elif (center := prior_center(p, j)) is not None:
+    parameters, settings = inputs.parameters, inputs.settings.parameters
+    for j in parameter.positions[~parameters.tied[parameter.positions]].tolist():
+        entries = [settings[key] for key in (parameter.name, parameters.elements[j].label) if key in settings]
+        if parameters.fixed[j]:
+            if any(entry.fixed is not None for entry in entries):
+                yield _Given(j, "is fixed at", parameters.start[j])
+        elif (center := prior_center(parameters, j)) is not None:
             yield _Given(j, "has a prior centered on", center)
         elif any(entry.start is not None for entry in entries):
-            yield _Given(j, "starts at", p.start[j])
+            yield _Given(j, "starts at", parameters.start[j])
 
 
 def _is_usual(parameter: Parameter, position: int) -> bool:
@@ -46,8 +47,8 @@ def _is_usual(parameter: Parameter, position: int) -> bool:
 
 def given_mortality(inputs: Inputs) -> Iterator[Concern]:
     """An M that was written where its logarithm belongs, or is otherwise beyond belief."""
-    p = inputs.parameters
-    for name, parameter in p.by_name.items():
+    parameters = inputs.parameters
+    for name, parameter in parameters.by_name.items():
         if not name.startswith("log_m") or parameter.relative_to is not None:
             continue
         for j, how, log_m in _given(inputs, parameter):
@@ -57,15 +58,16 @@ def given_mortality(inputs: Inputs) -> Iterator[Concern]:
             fix = f"If an M of {log_m:g} was meant, write {math.log(log_m):.2f}" if 0 < log_m <= 1 else "Correct it"
             yield Concern(
                 Rank.DOUBTFUL if how == "starts at" else Rank.UNUSABLE,
-                f"{p.labels[j]} {how} {log_m:g}, which makes M {number(m)} a year: {math.exp(-m):.0%} of crab would "
-                f"live through a year without fishing. That parameter is the natural logarithm of M. {fix}.",
+                f"{parameters.labels[j]} {how} {log_m:g}, which makes M {number(m)} a year: {math.exp(-m):.0%} of "
+                "crab would live through a year without fishing. That parameter is the natural logarithm of M. "
+                f"{fix}.",
             )
 
 
 def given_values(inputs: Inputs) -> Iterator[Concern]:
     """Sizes in another unit than mm, shares as percentages, and numbers where their logarithms belong."""
-    p, edges = inputs.parameters, inputs.layout.edges
-    for name, parameter in p.by_name.items():
+    parameters, edges = inputs.parameters, inputs.layout.edges
+    for name, parameter in parameters.by_name.items():
         defaults = parameter.declaration.defaults
         for j, how, value in _given(inputs, parameter) if parameter.relative_to is None else ():
             if defaults.is_size and is_not_in_mm(value, edges) and how != "starts at":
@@ -76,7 +78,7 @@ def given_values(inputs: Inputs) -> Iterator[Concern]:
                 doubt = "but is a natural logarithm. Give the logarithm of that value"
             else:
                 continue
-            yield serious(f"{p.labels[j]} {how} {value:,g}, {doubt}.")
+            yield serious(f"{parameters.labels[j]} {how} {value:,g}, {doubt}.")
             break
     if (size := inputs.settings.population.mature_size) is not None and is_not_in_mm(size, edges):
         yield serious(
@@ -108,17 +110,17 @@ def _observed_years(inputs: Inputs, fleet: str) -> list[int]:
 
 def short_blocks(inputs: Inputs) -> Iterator[Concern]:
     """A block of a fleet's curve or q that covers its last years but one, which then falls back to the base value."""
-    layout, p = inputs.layout, inputs.parameters
+    layout, parameters = inputs.layout, inputs.parameters
     for fleet in layout.fleets:
         names = [q_name(layout, series) for series in inputs.data.indices if series.fleet == fleet]
         for role in ("capture", "retention"):
             names += [name for sex in layout.calendar.sexes for name in fleet_curve(layout, fleet, role, sex).names]
         years, short = _observed_years(inputs, fleet)[-3:], []
         for name in dict.fromkeys(names) if len(years) == 3 else ():
-            parameter = p.by_name[name]
+            parameter = parameters.by_name[name]
             assert parameter.period_of_year is not None
             *earlier, last = parameter.index[0, parameter.period_of_year[np.array(years) - layout.years[0]]]
-            if p.elements[last].is_base and earlier[0] == earlier[1] != last:
+            if parameters.elements[last].is_base and earlier[0] == earlier[1] != last:
                 short.append(name)
         if short:
             yield serious(
