@@ -70,7 +70,7 @@ def test_averaging_years_move_with_a_peel_only_if_they_reach_the_present():
     assert moved == [[1983, 2017], [2014, 2018], [2015, 2015], [1990, 2000], [2005, 2018]]
 
 
-@pytest.mark.parametrize("kind", ["two sexes", "gmacs"])
+@pytest.mark.parametrize("kind", [pytest.param("two sexes", marks=pytest.mark.slow), "gmacs"])
 def test_every_peel_of_a_stock_with_many_options_keeps_its_past(kind, tmp_path):
     stock = two_sex_stock.simulated()[0] if kind == "two sexes" else instar.read_stock(write_stock(tmp_path))
     problem = stock._problem
@@ -92,6 +92,7 @@ def test_mase_by_hand():
     assert mase(table).mase[0] == pytest.approx(np.log(2) / np.log(16))
 
 
+@pytest.mark.slow
 def test_a_forecast_knows_the_catch_but_not_the_survey_that_it_predicts(stock, example_run):
     def forecast():
         forecasts = instar.hindcast(instar.fit(stock), peels=1, **ALONE).tables["forecasts"]
@@ -139,6 +140,7 @@ def test_jitter_returns_to_a_lone_optimum_from_the_spread_that_it_states(example
     assert (spread.rms_move["log_recruits"], spread.rms_move["m_dev_mature"]) == pytest.approx((0.4, 0.2), rel=0.1)
 
 
+@pytest.mark.slow
 def test_jitter_leaves_a_false_optimum_and_offers_the_better_one(shared, tmp_path):
     """Red king crab has one in which the 1980 fishery takes nearly every large male."""
     stock, starts = ROOT / "validation" / "bb-red-king.toml", tmp_path / "starts.csv"
@@ -166,7 +168,7 @@ def looks_normal(residuals):
     return stats.kstest(residuals[~np.isnan(residuals)], "norm").pvalue > 0.01
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_one_step_ahead_residuals_are_standard_normal_under_the_true_model_only(seed):
     rng = np.random.default_rng(seed)
     counts, predicted = compositions(rng)
@@ -198,6 +200,7 @@ def test_the_residuals_of_a_fit_tell_a_right_model_from_a_wrong_one(stock, examp
     assert "composition_retained" in wrong.verdict
 
 
+@pytest.mark.slow
 def test_francis_weights_find_the_true_sample_size(stock, tmp_path):
     counts, predicted = compositions(np.random.default_rng(0))
     assert francis_factor(np.arange(12.0), counts / 60, predicted, np.full(400, 240)) == pytest.approx(0.25, rel=0.15)
@@ -221,6 +224,7 @@ def test_recovery_by_hand():
     )
 
 
+@pytest.mark.slow
 def test_95_percent_intervals_cover_about_95_percent(stock):
     """M is constant here, so that no prior pulls the estimates from the truth."""
     text = (stock / "stock.toml").read_text(encoding="utf-8").replace("deviations = true", "")
@@ -235,6 +239,7 @@ def test_95_percent_intervals_cover_about_95_percent(stock):
     assert scores.bias.abs().max() < 0.03
 
 
+@pytest.mark.slow
 def test_noisier_data_give_a_less_certain_ofl(run):
     result = command(
         "selftest", run, "--replicates", 12, "--intervals", 0, "--levels", "0.02:0.02,0.6:0.3", "--json"
@@ -265,9 +270,10 @@ def test_assess_runs_the_usual_set_on_a_gmacs_stock_and_can_take_it_up_again(tmp
     assert "holds an earlier run" in command("assess", other, "--out", out, "--diagnostics").err
 
 
-def test_a_stock_without_advice_is_judged_by_its_numbers(stock, tmp_path):
-    (stock / "weight.csv").unlink()
-    run = instar.fit(stock)
+@pytest.mark.slow
+def test_a_stock_without_advice_is_judged_by_its_numbers(short_stock, tmp_path):
+    (short_stock / "weight.csv").unlink()
+    run = instar.fit(short_stock)
     assert "number of crab in 2025" in instar.profile(run, points=3, **ALONE).verdict
     assert "total numbers" in instar.retrospective(run, peels=1, **ALONE).verdict
     instar.jitter(run, runs=2, **ALONE)

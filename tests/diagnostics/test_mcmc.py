@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.common import edit_table, replace_in
+from helpers.common import replace_in
 from scipy import stats
 
 import instar
@@ -48,15 +48,7 @@ def test_chains_that_disagree_have_a_high_rhat():
     assert describe(pd.DataFrame({"x": draws.ravel()}), 2).rhat[0] > 1.4
 
 
-@pytest.fixture
-def short_stock(stock):
-    replace_in(stock / "stock.toml", "years = [1991, 2025]", "years = [2014, 2025]")
-    replace_in(stock / "stock.toml", "retention_l50 = { blocks = [1991, 2008] }", "")
-    for name in ("indices", "catch", "compositions"):
-        edit_table(stock / f"{name}.csv", lambda t: t[t.year >= 2014])
-    return stock
-
-
+@pytest.mark.slow
 def test_the_posterior_of_a_stock_agrees_with_its_standard_errors_and_its_priors(short_stock):
     """No datum bears on M in the last year, so its posterior is its prior: here a gamma on exp(m_dev)."""
     prior = '"m_dev_mature[2025]" = { prior = { distribution = "gamma", shape = [2, 3], on = "exp" } }\nsurvey_q ='

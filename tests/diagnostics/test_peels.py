@@ -27,7 +27,7 @@ def pins(years, value=0, name="m_dev_mature"):
 
 def truncate(stock, last):
     path = stock / "stock.toml"
-    replace_in(path, "[1991, 2025]", f"[1991, {last}]")
+    replace_in(path, "[2014, 2025]", f"[2014, {last}]")
     lines = path.read_text(encoding="utf-8").split("\n")
     kept = [line for line in lines if not any(f'[{year}]" =' in line for year in range(last + 1, 2026))]
     path.write_text("\n".join(kept), encoding="utf-8")
@@ -52,8 +52,8 @@ def drop_survey(stock, year):
 @pytest.mark.parametrize(
     "lines",
     [
-        pins(year for year in range(1991, 2026) if year not in (2018, 2019)),
-        pins(year for year in range(1991, 2026) if year not in (2022, 2023, 2024)),
+        pins(year for year in range(2014, 2026) if year not in (2018, 2019)),
+        pins(year for year in range(2014, 2026) if year not in (2022, 2023, 2024)),
         pins(range(2023, 2026)),
         pins([2025], 0.5),
         pins([2025]) + pins([2022], 0.5),
@@ -61,59 +61,61 @@ def drop_survey(stock, year):
         pins([2024], 19, "log_recruits"),
     ],
 )
-def test_fixed_values_that_are_no_terminal_pin_stay_in_their_years(stock, lines):
-    add_parameters(stock, *lines)
-    problem = instar.read_stock(stock)._problem
+def test_fixed_values_that_are_no_terminal_pin_stay_in_their_years(short_stock, lines):
+    add_parameters(short_stock, *lines)
+    problem = instar.read_stock(short_stock)._problem
     peel = shortened(problem.inputs, problem.start, 3)
-    truncate(stock, 2022)
-    assert fixed(peel) == fixed(instar.read_stock(stock)._problem.inputs)
+    truncate(short_stock, 2022)
+    assert fixed(peel) == fixed(instar.read_stock(short_stock)._problem.inputs)
     assert not departures(peel, problem.inputs)
 
 
-def test_a_terminal_pin_moves_and_the_verdict_says_so(stock):
-    add_parameters(stock, *pins([2024, 2025]))
-    problem = instar.read_stock(stock)._problem
+def test_a_terminal_pin_moves_and_the_verdict_says_so(short_stock):
+    add_parameters(short_stock, *pins([2024, 2025]))
+    problem = instar.read_stock(short_stock)._problem
     held = [label for label in fixed(shortened(problem.inputs, problem.start, 3)) if label.startswith("m_dev")]
     assert held == ["m_dev_mature[2021]", "m_dev_mature[2022]"]
-    retro = instar.retrospective(instar.fit(stock), peels=1, **ALONE)
+    retro = instar.retrospective(instar.fit(short_stock), peels=1, **ALONE)
     (note,) = retro.summary["notes"]
     assert "m_dev_mature[2024], m_dev_mature[2025] moved" in note
     assert note in retro.verdict
 
 
-def test_a_fishery_that_starts_later_is_left_out_of_a_peel(stock):
-    path = stock / "stock.toml"
-    plain, catch = path.read_text(encoding="utf-8"), pd.read_csv(stock / "catch.csv")
+@pytest.mark.slow
+def test_a_fishery_that_starts_later_is_left_out_of_a_peel(short_stock):
+    path = short_stock / "stock.toml"
+    plain, catch = path.read_text(encoding="utf-8"), pd.read_csv(short_stock / "catch.csv")
     replace_in(path, "[surveys.survey]", TRAWL + "[series.catch_pot_discarded]\nweight = 0.3\n\n[surveys.survey]")
-    replace_in(path, "retention_l50 =", "log_f_pot = { smoothing = 0.5 }\nretention_l50_pot =")
+    add_parameters(short_stock, "log_f_pot = { smoothing = 0.5 }")
     late = catch[(catch.year >= 2023) & (catch.fate == "discarded")].assign(fleet="trawl", value=1e5)
-    pd.concat([catch, late]).to_csv(stock / "catch.csv", index=False)
-    full = instar.fit(stock)
+    pd.concat([catch, late]).to_csv(short_stock / "catch.csv", index=False)
+    full = instar.fit(short_stock)
     retro, hindcast = (diagnose(full, peels=2, **ALONE) for diagnose in (instar.retrospective, instar.hindcast))
     assert (retro.summary["failed"], hindcast.summary["unscored"]) == (0, [])
     assert "trawl, in 2023" in retro.verdict
 
     path.write_text(plain + "\n[series.catch_discarded]\nweight = 0.3\n", encoding="utf-8")
-    add_parameters(stock, "log_f = { smoothing = 0.5 }")
-    catch.to_csv(stock / "catch.csv", index=False)
-    without = instar.hindcast(instar.fit(stock), peels=2, **ALONE).tables["forecasts"]
+    add_parameters(short_stock, "log_f = { smoothing = 0.5 }")
+    catch.to_csv(short_stock / "catch.csv", index=False)
+    without = instar.hindcast(instar.fit(short_stock), peels=2, **ALONE).tables["forecasts"]
     # The trawl takes about a ten-thousandth of the stock.
     np.testing.assert_allclose(hindcast.tables["forecasts"].predicted, without.predicted, rtol=1e-3)
-    truncate(stock, 2023)
-    short, peel = instar.fit(stock), retro.tables["timeseries"].query("peel == 2")
+    truncate(short_stock, 2023)
+    short, peel = instar.fit(short_stock), retro.tables["timeseries"].query("peel == 2")
     assert retro.tables["advice"].ofl[2] == pytest.approx(instar.advise(short).ofl, rel=1e-6)
     np.testing.assert_allclose(peel.estimate[peel.quantity == "f_pot"], series(short, "f").estimate, rtol=1e-6)
 
 
-def test_a_failed_peel_fails_the_hindcast(example_run, monkeypatch):
+def test_a_failed_peel_fails_the_hindcast(tutorial, monkeypatch):
     def forecasts(peeled, longer):
         if longer.layout.years[-1] == 2024:
             raise ValueError("broken")
         return [{"series": "a", "year": 2025, "observed": 1, "predicted": 1, "naive": 2}]
 
     monkeypatch.setattr(peels, "forecasts", forecasts)
-    assert instar.hindcast(example_run, peels=1, **ALONE).passed
-    hindcast = instar.hindcast(example_run, peels=2, **ALONE)
+    run = instar.fit(tutorial)
+    assert instar.hindcast(run, peels=1, **ALONE).passed
+    hindcast = instar.hindcast(run, peels=2, **ALONE)
     assert (hindcast.passed, hindcast.summary["failed"], hindcast.summary["unscored"]) == (False, 1, [2024])
 
 
@@ -122,7 +124,7 @@ def unused_catch(stock):
 
 
 def block_in_the_last_year_of_the_peel(stock):
-    add_parameters(stock, "capture_l50 = { blocks = [1991, 2024] }")
+    add_parameters(stock, "capture_l50 = { blocks = [2014, 2024] }")
 
 
 def deviations_without_a_prior(stock):
@@ -147,19 +149,19 @@ def two_parameters_that_the_peel_cannot_tell_apart(stock):
     "change",
     [
         unused_catch,
-        block_in_the_last_year_of_the_peel,
-        deviations_without_a_prior,
-        two_parameters_that_the_peel_cannot_tell_apart,
+        pytest.param(block_in_the_last_year_of_the_peel, marks=pytest.mark.slow),
+        pytest.param(deviations_without_a_prior, marks=pytest.mark.slow),
+        pytest.param(two_parameters_that_the_peel_cannot_tell_apart, marks=pytest.mark.slow),
     ],
 )
-def test_a_forecast_does_not_depend_on_the_survey_that_it_predicts(stock, change):
+def test_a_forecast_does_not_depend_on_the_survey_that_it_predicts(short_stock, change):
     def forecast():
-        return instar.hindcast(instar.fit(stock), peels=1, **ALONE).tables["forecasts"].predicted
+        return instar.hindcast(instar.fit(short_stock), peels=1, **ALONE).tables["forecasts"].predicted
 
-    change(stock)
+    change(short_stock)
     before = forecast()
     assert len(before) >= 2
-    scale_indices(stock, 2025, 0.6)
+    scale_indices(short_stock, 2025, 0.6)
     np.testing.assert_allclose(forecast(), before, rtol=1e-5)
 
 
@@ -178,9 +180,9 @@ def peel_and_longer(stock):
         "m_dev_mature = { prior = { mean = 0, sd = 0.3 }, smoothing = 2 }",
     ],
 )
-def test_a_forecast_takes_no_deviation_of_m_that_only_a_penalty_or_a_sum_has_set(stock, settings):
-    replace_in(stock / "stock.toml", "m_dev_mature = { prior = { mean = 0, sd = 0.3 } }", settings)
-    peel, longer = peel_and_longer(stock)
+def test_a_forecast_takes_no_deviation_of_m_that_only_a_penalty_or_a_sum_has_set(short_stock, settings):
+    replace_in(short_stock / "stock.toml", "m_dev_mature = { prior = { mean = 0, sd = 0.3 } }", settings)
+    peel, longer = peel_and_longer(short_stock)
     fitted = dict(zip(peel.inputs.parameters.labels, peel.values, strict=True))
     assert abs(fitted["m_dev_mature[2024]"]) > 1e-3
     used = dict(zip(longer.parameters.labels, _carried_forward(peel, longer).values, strict=True))
@@ -188,49 +190,54 @@ def test_a_forecast_takes_no_deviation_of_m_that_only_a_penalty_or_a_sum_has_set
     assert (changed, used["m_dev_mature[2024]"]) == ({"m_dev_mature[2024]"}, 0)
 
 
-def test_a_yearly_block_that_only_a_smoothing_has_set_continues_the_one_before(stock):
-    add_parameters(stock, 'capture_l50 = { blocks = "yearly", smoothing = 1 }')
-    peel, longer = peel_and_longer(stock)
+def test_a_yearly_block_that_only_a_smoothing_has_set_continues_the_one_before(short_stock):
+    add_parameters(short_stock, 'capture_l50 = { blocks = "yearly", smoothing = 1 }')
+    peel, longer = peel_and_longer(short_stock)
     fitted = dict(zip(peel.inputs.parameters.labels, peel.values, strict=True))
     used = dict(zip(longer.parameters.labels, _carried_forward(peel, longer).values, strict=True))
     assert used["capture_l50[2024]"] == fitted["capture_l50[2023]"] != pytest.approx(fitted["capture_l50[2024]"])
 
 
-def test_a_forecast_takes_the_catch_whatever_the_penalties_on_f(stock):
-    replace_in(stock / "stock.toml", "[fisheries.pot]", "[fisheries.pot]\nf_deviations = true")
-    add_parameters(stock, "f_dev = { sum_prior = { mean = 0, sd = 0.01 } }")
-    edit_table(stock / "catch.csv", lambda t: t[(t.year < 2024) | (t.fate == "retained")])
-    peel, longer = peel_and_longer(stock)
+def test_a_forecast_takes_the_catch_whatever_the_penalties_on_f(short_stock):
+    replace_in(short_stock / "stock.toml", "[fisheries.pot]", "[fisheries.pot]\nf_deviations = true")
+    add_parameters(short_stock, "f_dev = { sum_prior = { mean = 0, sd = 0.01 } }")
+    edit_table(short_stock / "catch.csv", lambda t: t[(t.year < 2024) | (t.fate == "retained")])
+    peel, longer = peel_and_longer(short_stock)
     landings = next(series for series in longer.data.catches if series.name == "catch_retained")
     state = _taking_the_catch(longer, _carried_forward(peel, longer))
     assert state.total(landings)[0, -1] == pytest.approx(landings.rows.value.iloc[-1], rel=1e-6)
 
 
-def test_recruits_that_only_a_penalty_has_set_give_no_term_of_rho_and_are_forecast_at_the_mean(stock):
-    replace_in(stock / "stock.toml", "bins = 3", "bins = 3\ndeviations = true")
-    add_parameters(stock, "recruit_dev = { sum = 0 }")
-    drop_survey(stock, 2024)
-    terms = instar.retrospective(instar.fit(stock), peels=1, **ALONE).tables["terms"].set_index("quantity").difference
+@pytest.mark.slow
+def test_recruits_that_only_a_penalty_has_set_give_no_term_of_rho_and_are_forecast_at_the_mean(short_stock):
+    replace_in(short_stock / "stock.toml", "bins = 3", "bins = 3\ndeviations = true")
+    add_parameters(short_stock, "recruit_dev = { sum = 0 }")
+    drop_survey(short_stock, 2024)
+    terms = (
+        instar.retrospective(instar.fit(short_stock), peels=1, **ALONE).tables["terms"].set_index("quantity").difference
+    )
     assert np.isnan(terms["recruits"])
     assert np.isfinite(terms[["mmb", "f"]]).all()
-    peel, longer = peel_and_longer(stock)
+    peel, longer = peel_and_longer(short_stock)
     seen = peel.state.rates.biology["male"].recruits[0, :-2]
     state = _taking_the_catch(longer, _carried_forward(peel, longer))
     np.testing.assert_allclose(state.rates.biology["male"].recruits[0, -3:-1], seen.mean())
 
 
-def test_the_hindcast_names_the_years_that_it_did_not_score(stock):
-    drop_survey(stock, 2023)
-    hindcast = instar.hindcast(instar.fit(stock), peels=3, **ALONE)
+@pytest.mark.slow
+def test_the_hindcast_names_the_years_that_it_did_not_score(short_stock):
+    drop_survey(short_stock, 2023)
+    hindcast = instar.hindcast(instar.fit(short_stock), peels=3, **ALONE)
     assert set(hindcast.tables["forecasts"].year) == {2025}
     assert hindcast.summary["unscored"] == [2023, 2024]
     assert "was observed: 2023." in hindcast.verdict
     assert "undetermined: 2024." in hindcast.verdict
 
 
-def test_recruits_that_a_peel_has_not_seen_are_unknown_even_if_the_full_fit_has_none(stock):
-    drop_survey(stock, 2024)
-    full = instar.fit(stock)._results.estimate
+@pytest.mark.slow
+def test_recruits_that_a_peel_has_not_seen_are_unknown_even_if_the_full_fit_has_none(short_stock):
+    drop_survey(short_stock, 2024)
+    full = instar.fit(short_stock)._results.estimate
     values = np.where(np.array(full.inputs.parameters.labels) == "log_recruits[2023]", -14, full.values)
     peel = peels.Peel(replace(full, values=values), {})("1")
     numbers = pd.DataFrame(peel["timeseries"]).query("quantity == 'numbers'").set_index("year").estimate
@@ -238,28 +245,31 @@ def test_recruits_that_a_peel_has_not_seen_are_unknown_even_if_the_full_fit_has_
     assert (peel["forecasts"], peel["advice"]) == (None, {})
 
 
-@pytest.mark.parametrize("kind", ["tier 3", "tier 5", "no weights"])
-def test_a_poor_forecast_is_laid_to_the_ofl_only_if_that_rests_on_one(stock, kind):
+@pytest.mark.parametrize(
+    "kind", ["tier 3", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("tier 5", "no weights"))]
+)
+def test_a_poor_forecast_is_laid_to_the_ofl_only_if_that_rests_on_one(short_stock, kind):
     def repeated(table):
         return pd.concat([table[table.year < 2025], table[table.year == 2024].assign(year=2025)])
 
-    edit_table(stock / "indices.csv", repeated)
-    scale_indices(stock, 2025, 1.0001)
+    edit_table(short_stock / "indices.csv", repeated)
+    scale_indices(short_stock, 2025, 1.0001)
     if kind == "tier 5":
-        replace_in(stock / "stock.toml", "tier = 3", "tier = 5")
+        replace_in(short_stock / "stock.toml", "tier = 3", "tier = 5")
     elif kind == "no weights":
-        (stock / "weight.csv").unlink()
-    verdict = instar.hindcast(instar.fit(stock), peels=1, **ALONE).verdict
+        (short_stock / "weight.csv").unlink()
+    verdict = instar.hindcast(instar.fit(short_stock), peels=1, **ALONE).verdict
     assert "no better" in verdict
     assert ("OFL" in verdict) == (kind == "tier 3")
 
 
-def test_tier_5_peels_give_the_advice_of_the_truncated_stock(stock):
-    replace_in(stock / "stock.toml", "tier = 3", "tier = 5")
-    full = instar.fit(stock)
+@pytest.mark.slow
+def test_tier_5_peels_give_the_advice_of_the_truncated_stock(short_stock):
+    replace_in(short_stock / "stock.toml", "tier = 3", "tier = 5")
+    full = instar.fit(short_stock)
     table = instar.retrospective(full, peels=1, **ALONE).tables["advice"]
-    truncate(stock, 2024)
-    for row, advice in zip(table.itertuples(), map(instar.advise, (full, instar.fit(stock))), strict=True):
+    truncate(short_stock, 2024)
+    for row, advice in zip(table.itertuples(), map(instar.advise, (full, instar.fit(short_stock))), strict=True):
         assert (row.ofl, row.mmb) == pytest.approx((advice.ofl, advice.mmb), rel=1e-6)
 
 

@@ -113,6 +113,7 @@ def test_a_profile_is_falling_only_at_an_edge_that_is_no_known_minimum():
     assert falling_edge(values, np.zeros(3), None) is None
 
 
+@pytest.mark.slow
 def test_a_profile_that_still_falls_at_its_edge_gives_no_interval(shared, tmp_path):
     run = instar.fit(shared / "gmacs" / "smbkc-2024")
     run.save(tmp_path / "run")

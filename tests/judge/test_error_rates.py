@@ -55,7 +55,7 @@ def test_a_misspecified_stock_is_named_for_what_is_wrong(error, seed, words, tmp
         "log_m.prior = {{ mean = {wrong}, sd = 0.005 }}",
         'log_m.prior = {{ distribution = "gamma", shape = [40000, {rate}], on = "exp" }}',
         "log_m = {{ blocks = [{first}, {third}], fixed = [{right}, {wrong}] }}",
-        'log_m.fixed = {wrong}\nrecruit_dev.random = "independent"',
+        pytest.param('log_m.fixed = {wrong}\nrecruit_dev.random = "independent"', marks=pytest.mark.slow),
     ],
 )
 def test_a_wrong_m_is_taken_back_to_the_true_one_however_it_is_imposed(lines, tmp_path):

@@ -27,6 +27,7 @@ def test_the_example_has_none(example_run):
     assert example_run.concerns == instar.advise(example_run).concerns == ()
 
 
+@pytest.mark.slow
 def test_the_terminal_the_json_and_the_report_agree_and_none_is_green(tutorial, tmp_path):
     replace_in(tutorial / "stock.toml", M, "log_m = { fixed = 0.2 }")
     run = tmp_path / "run"
@@ -122,6 +123,7 @@ def test_an_ofl_beside_a_stock_that_has_shrunk(tutorial):
     assert re.search(r"The OFL of [\d,]+ t is \d+% of the biomass of all crab", advice.concerns[0])
 
 
+@pytest.mark.slow
 def test_biomass_before_the_fishery_is_called_that(tutorial, tmp_path):
     replace_in(tutorial / "stock.toml", "[parameters]", "[advice]\nmmb_season = 1\n[parameters]")
     done = command("assess", tutorial, "--out", tmp_path / "run")
@@ -143,6 +145,7 @@ def test_rounded_estimates_are_at_an_optimum_and_moved_ones_are_not(tutorial, tm
         assert any("not at an optimum" in concern for concern in run.concerns) is not is_at_optimum
 
 
+@pytest.mark.slow
 def test_every_table_of_amounts_states_its_unit(tutorial, tmp_path):
     run = instar.assess(tutorial, tmp_path / "run").run
     instar.jitter(run, runs=2, workers=1, progress=False)

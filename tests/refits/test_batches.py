@@ -100,9 +100,11 @@ def test_a_failed_replicate_or_a_dead_process_loses_no_other(example_run, tmp_pa
     assert calls(tmp_path).count("fatal") == 2
 
 
-def test_a_seed_gives_the_same_results_whatever_the_number_of_workers(example_run):
+def test_a_seed_gives_the_same_results_whatever_the_number_of_workers(tutorial):
+    run = instar.fit(tutorial)
+
     def runs(**options):
-        return instar.selftest(example_run, replicates=4, intervals=1, progress=False, **options).tables
+        return instar.selftest(run, replicates=4, intervals=1, progress=False, **options).tables
 
     alone, together = runs(workers=1), runs(workers=3)
     for name, table in alone.items():
@@ -110,6 +112,7 @@ def test_a_seed_gives_the_same_results_whatever_the_number_of_workers(example_ru
     assert not runs(workers=1, seed=2)["runs"].equals(alone["runs"])
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_runs_once(saved_run, tmp_path):
     run, script = shutil.copytree(saved_run, tmp_path / "run"), tmp_path / "script.py"
     script.write_text(f"import instar\nprint('top')\nprint(instar.jitter({str(run)!r}, runs=4, workers=2).passed)")
@@ -191,6 +194,7 @@ def replicates(run):
     return len(list(run.glob("diagnostics/replicates/*/*.json")))
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(saved_run, run, stack, tmp_path):
     local = instar.jitter(shutil.copytree(saved_run, tmp_path / "local"), runs=60, workers=1, progress=False)
     dask = Cluster(stack, tmp_path)
