@@ -1,6 +1,6 @@
 """The records of what a stock is fitted to: series of indices, catches and size compositions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,13 +76,13 @@ class Observations:
     notes: on closures, and on tables and surveys that give the fit nothing.
     """
 
-    totals: list[Totals]
-    compositions: list[Composition]
-    increments: pd.DataFrame | None
-    fishing: dict[str, list[Event]]
-    female_fishing: dict[str, list[Event]]
-    discard_mortality: dict[str, np.ndarray]
-    notes: list[str]
+    totals: list[Totals] = field(default_factory=list)
+    compositions: list[Composition] = field(default_factory=list)
+    increments: pd.DataFrame | None = None
+    fishing: dict[str, list[Event]] = field(default_factory=dict)
+    female_fishing: dict[str, list[Event]] = field(default_factory=dict)
+    discard_mortality: dict[str, np.ndarray] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def indices(self) -> list[Totals]:

@@ -9,8 +9,6 @@ from instar._stock.axes import Axes, fleets_of, make_axes, recruit_bins_of
 from instar._stock.settings import AdviceSettings, Fishery, Section, Settings
 from instar._stock.source import Source
 
-_YEAR_WINDOWS = ("recruitment", "biomass", "catch", "natural_mortality", "growth", "season", "f", "selectivity")
-
 
 def checked_axes(settings: Settings, source: Source) -> Axes | None:
     """The axes, or None if the settings are too faulty to check tables against. Faults go to `source`."""
@@ -122,11 +120,15 @@ def _switched_off(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("recruitment", "can_mature"), "there is no mature stage"
 
 
+def year_windows(advice: AdviceSettings) -> dict[str, list[int]]:
+    """The first and last year of each average that the advice settings give, by its key."""
+    return {key: window for key, window in advice if key.endswith("_years") and window}
+
+
 def advice_faults(axes: Axes, advice: AdviceSettings) -> Iterator[tuple[str, str, str]]:
     """The key, cause and fix of each advice setting that does not suit the stock."""
-    for key in (f"{stem}_years" for stem in _YEAR_WINDOWS):
-        window = getattr(advice, key)
-        if window and not axes.years[0] <= window[0] <= window[1] < axes.years[-1]:
+    for key, window in year_windows(advice).items():
+        if not axes.years[0] <= window[0] <= window[1] < axes.years[-1]:
             yield key, f"{key} is {window}", f"Give [first, last] within {axes.years[0]} to {axes.years[-1] - 1}"
     if advice.large_size is not None and advice.large_size > axes.edges[-2]:
         fix = f"Give at most {axes.edges[-2]:g}, where the last bin starts"

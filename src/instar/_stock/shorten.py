@@ -1,7 +1,7 @@
 """A peel of a retrospective analysis: the stock as it stood some years earlier, with its parameters matched up."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from instar._stock.parameters import WHOLE_PARAMETER_ONLY, Element, Parameters, 
 from instar._stock.rows import seasons_of
 from instar._stock.series.reading import read_observations
 from instar._stock.settings import ParameterSettings, Settings
+from instar._stock.settings_checks import year_windows
 from instar._stock.source import Source
 from instar._stock.tables import SERIES_TABLES
 from instar._stock.time_variation import process_names
@@ -64,20 +65,10 @@ def moved_window(window: list[int], first: int, end: int, peel: int) -> list[int
     return [max(first, min(start, stop)), stop]
 
 
-@dataclass(frozen=True)
-class _NamedLike(Layout):
-    """A layout that forms names as `namer` does."""
-
-    namer: Layout
-
-    def name(self, stem: str, *, fleet: str = "", sex: str = "", stage: str = "") -> str:
-        return self.namer.name(stem, fleet=fleet, sex=sex, stage=stage)
-
-
 def names_in(longer: Layout, shorter: Layout, observed: Observations) -> dict[str, str]:
     """What a longer stock calls each parameter of a shorter one. A lone fishery's are without its name."""
-    bare = replace(shorter, settings=shorter.settings.model_copy(update={"parameters": {}}))
-    alike = _NamedLike(**vars(bare), namer=longer)
+    bare = _with_parameters(shorter, {})
+    alike = replace(bare, fisheries=longer.fisheries)  # the same parameters, with names formed as in the longer stock
     names = {}
     for short, long in zip(declare(bare, observed), declare(alike, observed), strict=True):
         names[short.name] = long.name
@@ -212,13 +203,14 @@ def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     A value of NaN leaves the start to the data. Blocks and fisheries that start later are dropped, and terminal pins
     and averaging years move with the end.
     """
-    years = inputs.layout.years[: len(inputs.layout.years) - peel]
     first, last = int(inputs.layout.years[0]), int(inputs.layout.years[-1]) - peel
     raw, frames, faults = inputs.settings.model_dump(exclude_unset=True), _tables(inputs, last), Faults()
     for absent in _yet_to_fish(inputs, last):
         del raw["fisheries"][absent]
     settings = Settings.model_validate(raw)
-    shorter = replace(inputs.layout, settings=settings, years=years, fisheries=tuple(settings.fisheries))
+    shorter = replace(
+        inputs.layout, settings=settings, years=np.arange(first, last + 1), fisheries=tuple(settings.fisheries)
+    )
     for name, fleet in shorter.fleets.items():
         if fleet.within and fleet.within not in shorter.fleets:
             raise refuse(inputs.file, None, f"{name} is within {fleet.within}, which a peel lacks", "Use fewer peels")
@@ -228,9 +220,8 @@ def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     raw["population"]["years"] = [first, last]
     kept = {series.name for series in observed.totals} | {series.name for series in observed.compositions}
     raw["series"] = {name: options for name, options in raw.get("series", {}).items() if name in kept}
-    for key, window in raw.get("advice", {}).items():
-        if key.endswith("_years") and window:
-            raw["advice"][key] = moved_window(window, first, last + peel - 1, peel)
+    for key, window in year_windows(settings.advice).items():
+        raw["advice"][key] = moved_window(window, first, last + peel - 1, peel)
     raw["parameters"] = _parameter_settings(inputs, shorter, observed, values)
     # Messages give the lines and rows that the peel's files would have.
     source = Source(

@@ -22,9 +22,9 @@ _COMPOSITION_OPTIONS = ("likelihood", "sample_size_parameter", "predicted_from",
 
 def read_observations(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> Observations:
     """The series and increments in `tables`, and when each fishery is open. Rows with a fault are left out."""
-    observed = Observations([], [], None, {name: [] for name in layout.fisheries}, {}, {}, [])
-    observed.female_fishing |= observed.fishing
-    catch_is_whole = False
+    observed, catch_is_whole = Observations(), False
+    for fleet in layout.fisheries:
+        observed.fishing[fleet], observed.female_fishing[fleet] = [], []
     if "indices" in tables:
         table = in_series(layout, Rows(tables["indices"], faults), "index")
         observed.totals += total_series(table, "index", has_weights="weight" in tables)
