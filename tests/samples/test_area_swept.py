@@ -25,12 +25,12 @@ STRATA = pd.DataFrame({"year": 2020, "stratum": ["shelf", "island", "slope"], "a
 
 def test_the_reference_index_is_reproduced_to_its_last_digit(shared):
     strata = read_table(shared / "spatial/strata.csv", STRATUM_COLUMNS, Faults())
-    found = design_index(read_hauls(shared / "spatial/hauls.csv").rows, strata.rows)
+    prepared = design_index(read_hauls(shared / "spatial/hauls.csv").rows, strata.rows)
     expected = pd.read_csv(shared / "spatial/design_index.csv", dtype={"size_class": str})
-    assert list(found) == list(expected)
-    assert found[["year", "size_class"]].to_numpy().tolist() == expected[["year", "size_class"]].to_numpy().tolist()
-    np.testing.assert_allclose(found.abundance, expected.abundance, rtol=0, atol=0.5)
-    np.testing.assert_allclose(found.cv, expected.cv, rtol=0, atol=5e-5)
+    assert list(prepared) == list(expected)
+    assert prepared[["year", "size_class"]].to_numpy().tolist() == expected[["year", "size_class"]].to_numpy().tolist()
+    np.testing.assert_allclose(prepared.abundance, expected.abundance, rtol=0, atol=0.5)
+    np.testing.assert_allclose(prepared.cv, expected.cv, rtol=0, atol=5e-5)
 
 
 def test_a_survey_worked_on_paper():

@@ -61,25 +61,27 @@ def test_growth_matches_the_reference_lines_and_table(shared, tmp_path):
 
 def test_the_sd_is_a_setting_and_a_stock_fits_with_the_table(prepare, stock, tmp_path):
     table = molts()
-    found = prepare("growth", table, sizes=(32.5, 132.5), sd=4, out=tmp_path / "out")
-    line, expected = found.summary["lines"]["male"], stats.linregress(table.premolt_mm, table.postmolt_mm)
+    prepared = prepare("growth", table, sizes=(32.5, 132.5), sd=4, out=tmp_path / "out")
+    line, expected = prepared.summary["lines"]["male"], stats.linregress(table.premolt_mm, table.postmolt_mm)
     assert (line["slope_se"], line["intercept_se"]) == pytest.approx((expected.stderr, expected.intercept_stderr))
     assert line["residual_sd"] == pytest.approx(3, abs=0.2)
     density = stats.norm.pdf(SIZES, expected.intercept + expected.slope * SIZES[:, None], 4)
-    np.testing.assert_allclose(matrix(found.tables["growth"]).fillna(0), density / density.sum(1)[:, None], atol=1e-9)
+    np.testing.assert_allclose(
+        matrix(prepared.tables["growth"]).fillna(0), density / density.sum(1)[:, None], atol=1e-9
+    )
     shutil.copy(tmp_path / "out/growth.csv", stock)
     assert instar.fit(stock).converged
 
 
 def test_growth_into_uneven_bins_against_simulated_molts(prepare):
     edges = np.array([30, 35, 40, 45, 50, 55, 60, 70, 80, 100, 140])
-    found = prepare("growth", molts(), size_edges=edges.tolist(), sd=6)
-    line, table = found.summary["lines"]["male"], found.tables["growth"]
-    for before, own in table.groupby("from_size"):
+    prepared = prepare("growth", molts(), size_edges=edges.tolist(), sd=6)
+    line, table = prepared.summary["lines"]["male"], prepared.tables["growth"]
+    for before, rows in table.groupby("from_size"):
         after = np.random.default_rng(1).normal(line["intercept"] + line["slope"] * before, 6, 200_000)
         counts = pd.Series(np.histogram(after.clip(30, 140), edges)[0], (edges[1:] + edges[:-1]) / 2)
-        np.testing.assert_allclose(own.probability, counts[own.to_size] / len(after), atol=0.004)
-        assert own.probability.sum() == pytest.approx(1)
+        np.testing.assert_allclose(rows.probability, counts[rows.to_size] / len(after), atol=0.004)
+        assert rows.probability.sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
@@ -97,27 +99,27 @@ def test_increments_serve_and_doubtful_molts_are_named(prepare):
     gains = table.assign(increment_mm=table.postmolt_mm - table.premolt_mm).drop(columns=["postmolt_mm", "sex"])
     assert prepare("growth", gains, sex="female").summary["lines"]["female"] == pytest.approx(expected)
     gains.loc[[3, 4], "increment_mm"] = 120, np.nan
-    found = prepare("growth", gains)
-    assert "gives no sex" in found.summary["warnings"][0]
-    assert "over 4 SDs from the line are in the fit: 1 (row 5)" in found.summary["warnings"][1]
-    assert [own["first_row"] for own in found.summary["left_out"]] == [6]
+    prepared = prepare("growth", gains)
+    assert "gives no sex" in prepared.summary["warnings"][0]
+    assert "over 4 SDs from the line are in the fit: 1 (row 5)" in prepared.summary["warnings"][1]
+    assert [record["first_row"] for record in prepared.summary["left_out"]] == [6]
 
 
 @pytest.mark.parametrize("file", ["side_by_side_numbers", "side_by_side_male_selectivity"])
 def test_the_prior_matches_mgcv(shared, file):
     reference = "BSFRF" if file.endswith("numbers") else None
-    found = instar.prepare_selectivity(shared / f"biology/{file}.csv", reference=reference, sex="male")
+    prepared = instar.prepare_selectivity(shared / f"biology/{file}.csv", reference=reference, sex="male")
     expected = json.loads((shared / "climate/gam-reference/selectivity_gaussian/expected.json").read_text())
-    prior = found.tables["survey_selectivity"]
+    prior = prepared.tables["survey_selectivity"]
     np.testing.assert_allclose(prior["mean"], expected["fitted"]["link"][:22], atol=1e-4)
     np.testing.assert_allclose(prior.sd, expected["fitted"]["link_se"][:22], rtol=1e-3)
-    assert "over 1 at 132.5 mm" in found.summary["warnings"][0]
+    assert "over 1 at 132.5 mm" in prepared.summary["warnings"][0]
 
 
 def test_a_known_selectivity_is_found_and_a_stock_fits_with_it(prepare, stock, tmp_path):
-    found = prepare("selectivity", tows(), reference="beam", sex="male", sizes=(32.5, 132.5), out=tmp_path / "out")
-    prior = found.tables["survey_selectivity"]
-    assert found.passed
+    prepared = prepare("selectivity", tows(), reference="beam", sex="male", sizes=(32.5, 132.5), out=tmp_path / "out")
+    prior = prepared.tables["survey_selectivity"]
+    assert prepared.passed
     assert (np.abs(prior["mean"] - true_selectivity(SIZES)) < 3 * prior.sd).all() and prior.sd.max() < 0.01
     shutil.copy(tmp_path / "out/survey_selectivity.csv", stock)
     replace_in(stock / "stock.toml", "[surveys.survey]", "[surveys.survey]\nselectivity_prior = true")
@@ -128,9 +130,9 @@ def test_a_known_selectivity_is_found_and_a_stock_fits_with_it(prepare, stock, t
 def test_no_prior_is_given_beyond_the_sizes_that_the_reference_net_caught(prepare):
     table = tows()
     table.loc[(table.gear == "beam") & (table["size"] > 125), "count"] = 0
-    found = prepare("selectivity", table, reference="beam", sizes=(27.5, 132.5))
-    assert found.tables["survey_selectivity"]["size"].tolist() == SIZES[:-2].tolist()
-    assert [own["rows"] for own in found.summary["left_out"]] == [2 * 12]
+    prepared = prepare("selectivity", table, reference="beam", sizes=(27.5, 132.5))
+    assert prepared.tables["survey_selectivity"]["size"].tolist() == SIZES[:-2].tolist()
+    assert [record["rows"] for record in prepared.summary["left_out"]] == [2 * 12]
 
 
 def test_swapped_gears_are_warned_of(prepare):

@@ -72,37 +72,37 @@ def test_snow_crab_shares_follow_noaas_and_the_years_of_the_published_fit(shared
     both = ours.merge(noaa, on=["survey_year", "size"])
     assert len(both) > 250
     assert (both.share - both.proportion_mature).abs().mean() < 0.005
-    found = instar.prepare_maturity(path, sizes=(32.5, 132.5), years=(1982, 2023))
+    prepared = instar.prepare_maturity(path, sizes=(32.5, 132.5), years=(1982, 2023))
     fitted = pd.read_csv(shared / "stocks/ebs-snow/terminal_molt.csv").query("size == 77.5").set_index("year")
     average = fitted.index[np.isclose(fitted.probability, fitted.probability[1982], atol=1e-6)]
-    assert found.summary["average_years"] == [1981, *(year for year in average if year < 2023)]
+    assert prepared.summary["average_years"] == [1981, *(year for year in average if year < 2023)]
 
 
 def test_a_known_line_and_known_probabilities_are_found(maturity):
     crab = simulated()
-    found = maturity(crab, sizes=(45, 125), bin_width=10, years=(1999, 2004))
-    assert found.passed
-    assert (above(crab, line_of(found.summary)) == above(crab, TRUE_LINE)).mean() > 0.99
-    table = found.tables["terminal_molt"].query("year in (2000, 2001, 2003)")
+    prepared = maturity(crab, sizes=(45, 125), bin_width=10, years=(1999, 2004))
+    assert prepared.passed
+    assert (above(crab, line_of(prepared.summary)) == above(crab, TRUE_LINE)).mean() > 0.99
+    table = prepared.tables["terminal_molt"].query("year in (2000, 2001, 2003)")
     np.testing.assert_allclose(table.probability, chance(table["size"], table.year + 1), atol=0.05)
-    assert found.summary["average_years"] == [1998, 1999, 2002]
+    assert prepared.summary["average_years"] == [1998, 1999, 2002]
 
 
 def test_shares_are_weighted_shifted_and_filled_as_worked_on_paper(maturity):
     crab = claws(
         (2001, 45, 10, 2, 4), (2003, 45, 10, 1, 1), (2001, 55, 9, 9, 1), (2003, 55, 6, 3, 1), (2003, 65, 2, 0, 1)
     )
-    found = maturity(crab, cutline=FIFTH, sizes=(45, 65), bin_width=10)
-    table = found.tables["terminal_molt"]
+    prepared = maturity(crab, cutline=FIFTH, sizes=(45, 65), bin_width=10)
+    table = prepared.tables["terminal_molt"]
     assert table.year.tolist() == [2000] * 3 + [2001] * 3 + [2002] * 3
     assert table.probability.tolist() == pytest.approx([0.5, 0.8, 0.8, 0.3, 0.8, 0.8, 0.1, 0.8, 0.8])
     assert table.note[:4].tolist() == ["survey of 2001", "all years pooled", "nearest size", "average of years"]
-    assert not found.passed
+    assert not prepared.passed
 
 
 def test_the_table_for_a_stocks_years_has_the_molt_before_its_first_survey(maturity):
-    found = maturity(claws((2001, 45, 10, 2, 1), (2003, 45, 10, 6, 1)), cutline=FIFTH, years=(2001, 2003))
-    by_year = found.tables["terminal_molt"].groupby("year").probability.first()
+    prepared = maturity(claws((2001, 45, 10, 2, 1), (2003, 45, 10, 6, 1)), cutline=FIFTH, years=(2001, 2003))
+    by_year = prepared.tables["terminal_molt"].groupby("year").probability.first()
     assert by_year.to_dict() == pytest.approx({2000: 0.2, 2001: 0.4, 2002: 0.6})
 
 
@@ -111,18 +111,23 @@ def test_small_crab_above_the_line_are_warned_of_and_can_be_counted_as_immature(
     options = {"cutline": FIFTH, "sizes": (15, 55), "bin_width": 10}
     assert "--immature-below 40" in maturity(crab, **options).summary["warnings"][-1]
     assert "--immature-below 40" in maturity(crab, **options, immature_below=30).summary["warnings"][-1]
-    found = maturity(crab, **options, immature_below=40)
-    assert found.passed
-    assert found.tables["terminal_molt"].probability.tolist() == pytest.approx([0, 0, 0, 0.1, 0.7])
+    prepared = maturity(crab, **options, immature_below=40)
+    assert prepared.passed
+    assert prepared.tables["terminal_molt"].probability.tolist() == pytest.approx([0, 0, 0, 0.1, 0.7])
 
 
 def test_a_specimen_export_is_read_and_what_is_left_out_is_counted(maturity):
     crab = claws((2001, 45, 14, 5, 1)).rename(columns={"carapace_width": "SIZE", "shell": "SHELL_CONDITION"})
     crab = crab.assign(SEX=1, SIZE_1MM=45)
     crab.loc[0, "SEX"], crab.loc[1, "SHELL_CONDITION"], crab.loc[[2, 3], "chela_height"] = 2, 3, [np.nan, 110]
-    found = maturity(crab, cutline=FIFTH)
-    assert [(own["rows"], own["first_row"]) for own in found.summary["left_out"]] == [(1, 2), (1, 4), (1, 3), (1, 5)]
-    assert found.tables["terminal_molt"].probability[0] == pytest.approx(0.1)
+    prepared = maturity(crab, cutline=FIFTH)
+    assert [(record["rows"], record["first_row"]) for record in prepared.summary["left_out"]] == [
+        (1, 2),
+        (1, 4),
+        (1, 3),
+        (1, 5),
+    ]
+    assert prepared.tables["terminal_molt"].probability[0] == pytest.approx(0.1)
 
 
 def test_a_line_of_another_species_is_warned_of(maturity):

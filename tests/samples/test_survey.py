@@ -68,12 +68,12 @@ def survey(tmp_path, no_figures):
     return prepare
 
 
-def totals(found):
-    return {(row.sex, row.maturity): row.numbers for row in found.tables["estimates"].itertuples()}
+def totals(prepared):
+    return {(row.sex, row.maturity): row.numbers for row in prepared.tables["estimates"].itertuples()}
 
 
-def left_out(found):
-    return {own["reason"]: own["rows"] for own in found.summary["left_out"]}
+def left_out(prepared):
+    return {record["reason"]: record["rows"] for record in prepared.summary["left_out"]}
 
 
 def test_the_tidy_hauls_give_the_reference_index_and_noaas_totals(shared, tmp_path):
@@ -82,8 +82,8 @@ def test_the_tidy_hauls_give_the_reference_index_and_noaas_totals(shared, tmp_pa
         "prepare", "survey", folder / "hauls.csv", "--strata", folder / "strata.csv", "--out", tmp_path / "o"
     )
     assert done.status == 0 and "1023479 of 2000" in done.out
-    found, expected = (pd.read_csv(place / "design_index.csv") for place in (tmp_path / "o", folder))
-    pd.testing.assert_frame_equal(found.round({"abundance": 0, "cv": 4}), expected, check_dtype=False, rtol=1e-12)
+    prepared, expected = (pd.read_csv(place / "design_index.csv") for place in (tmp_path / "o", folder))
+    pd.testing.assert_frame_equal(prepared.round({"abundance": 0, "cv": 4}), expected, check_dtype=False, rtol=1e-12)
     published = pd.read_csv(folder / "published_check.csv").published_all
     np.testing.assert_allclose(pd.read_csv(tmp_path / "o/indices.csv").value, published, rtol=1e-5)
 
@@ -93,8 +93,8 @@ def test_the_crabpack_sample_against_a_plain_calculation(shared, tmp_path):
     hauls, crab = (list(csv.DictReader(path.read_text().splitlines())) for path in files)
 
     def caught(haul, keep, amount=lambda _: 1):
-        own = [one for one in crab if one["HAULJOIN"] == haul["HAULJOIN"] and keep(one)]
-        return sum(float(one["SAMPLING_FACTOR"]) * amount(one) for one in own)
+        in_haul = [specimen for specimen in crab if specimen["HAULJOIN"] == haul["HAULJOIN"] and keep(specimen)]
+        return sum(float(specimen["SAMPLING_FACTOR"]) * amount(specimen) for specimen in in_haul)
 
     def estimate(keep, amount=lambda _: 1):
         densities = [caught(haul, keep, amount) / float(haul["AREA_SWEPT"]) for haul in hauls]
@@ -106,26 +106,30 @@ def test_the_crabpack_sample_against_a_plain_calculation(shared, tmp_path):
     assert done.status == 0 and done.json["passed"] and done.json["left_out"] == []
     assert "not used" not in done.err
     groups = {
-        ("male", "all"): lambda one: one["SEX"] == "1",
-        ("female", "immature"): lambda one: one["CLUTCH_SIZE"] == "0",
-        ("female", "mature"): lambda one: one["SEX"] == "2" and one["CLUTCH_SIZE"] != "0",
+        ("male", "all"): lambda specimen: specimen["SEX"] == "1",
+        ("female", "immature"): lambda specimen: specimen["CLUTCH_SIZE"] == "0",
+        ("female", "mature"): lambda specimen: specimen["SEX"] == "2" and specimen["CLUTCH_SIZE"] != "0",
     }
     assert [(row["sex"], row["maturity"]) for row in done.json["estimates"]] == list(groups)
     for row, keep in zip(done.json["estimates"], groups.values(), strict=True):
         assert (row["numbers"], row["numbers_cv"]) == pytest.approx(estimate(keep), rel=1e-10)
-        tons = estimate(keep, lambda one: float(one["CALCULATED_WEIGHT"]) / 1e6)
+        tons = estimate(keep, lambda specimen: float(specimen["CALCULATED_WEIGHT"]) / 1e6)
         assert (row["biomass_t"], row["biomass_cv"]) == pytest.approx(tons, rel=1e-10)
     compositions = pd.read_csv(out / "compositions.csv")
     assert len(compositions) == 3 * 15
     for row in compositions.itertuples():
         keep = groups[row.sex, row.maturity]
-        expected = estimate(lambda one, row=row, keep=keep: keep(one) and int(one["SIZE_1MM"]) // 5 == row.size // 5)
+        expected = estimate(
+            lambda specimen, row=row, keep=keep: keep(specimen) and int(specimen["SIZE_1MM"]) // 5 == row.size // 5
+        )
         assert row.value == pytest.approx(expected[0], rel=1e-10)
     table = read_hauls(out / "hauls.csv").rows.set_index(["haul_id", "size_class"])
     assert len(table) == 32
     for haul in hauls:
         row = table.loc[haul["HAULJOIN"], "2"]
-        assert row["count"] == pytest.approx(caught(haul, lambda one: one["SEX"] == "1" and int(one["SIZE_1MM"]) > 40))
+        assert row["count"] == pytest.approx(
+            caught(haul, lambda specimen: specimen["SEX"] == "1" and int(specimen["SIZE_1MM"]) > 40)
+        )
         assert row.area_swept_km2 == pytest.approx(
             float(haul["DISTANCE_FISHED"]) * float(haul["NET_WIDTH"]) / 1e3, 1e-4
         )
@@ -133,19 +137,19 @@ def test_the_crabpack_sample_against_a_plain_calculation(shared, tmp_path):
 
 
 def test_a_survey_worked_on_paper(survey):
-    found = survey(classes=[45, 50])
-    assert totals(found) == pytest.approx(
+    prepared = survey(classes=[45, 50])
+    assert totals(prepared) == pytest.approx(
         {("male", "all"): MALES, ("female", "immature"): 20_000, ("female", "mature"): 10_500}
     )
-    males = found.tables["estimates"].iloc[0]
+    males = prepared.tables["estimates"].iloc[0]
     # Densities are 300, 600 and 0 in one stratum, and 200 and 0 in the other.
     assert males.numbers_cv == pytest.approx(math.sqrt(100**2 * 300**2 / 3 + 10**2 * 20_000 / 2) / 31_000)
     assert males.biomass_t == pytest.approx(31_000 * 0.5 / 1000)
-    sizes = found.tables["compositions"].query("sex == 'male'")
+    sizes = prepared.tables["compositions"].query("sex == 'male'")
     assert sizes.value.tolist() == pytest.approx([RAISED[:2].sum(), RAISED[2:4].sum()])
     assert sizes.sample_size.tolist() == [3, 3]
-    assert found.tables["hauls"]["count"].tolist() == [0, 0, 8, 4, 0, 0, 0, 2, 0, 0]
-    assert any("The last bin also holds males of 60 mm and over: 1 row" in note for note in found.summary["notes"])
+    assert prepared.tables["hauls"]["count"].tolist() == [0, 0, 8, 4, 0, 0, 0, 2, 0, 0]
+    assert any("The last bin also holds males of 60 mm and over: 1 row" in note for note in prepared.summary["notes"])
 
 
 @pytest.mark.parametrize(("unit", "kind", "value"), [("thousands", "numbers", 31), ("kg", "biomass", 15_500)])
@@ -161,9 +165,9 @@ def test_what_is_left_out_is_counted_and_changes_nothing(survey):
     strays += [{"HAULJOIN": haul} for haul in (6, 7, 8)] + [
         dict.fromkeys(["SEX", "SIZE", "SAMPLING_FACTOR", "SPECIES"])
     ]
-    found = survey(hauls, plus(CRAB, *strays), species="Snow", region="ebs")
-    assert totals(found) == pytest.approx(totals(survey()))
-    assert left_out(found) == {
+    prepared = survey(hauls, plus(CRAB, *strays), species="Snow", region="ebs")
+    assert totals(prepared) == pytest.approx(totals(survey()))
+    assert left_out(prepared) == {
         "rows with no sex, size or sampling factor, which hold no crab": 1,
         "every species but snow": 1,
         "every region but ebs": 1,
@@ -177,8 +181,8 @@ def test_what_is_left_out_is_counted_and_changes_nothing(survey):
 
 
 def test_districts_that_only_the_specimens_name_are_summed_if_they_are_apart(survey):
-    found = survey(HAULS.drop(columns="DISTRICT"), CRAB.assign(DISTRICT=np.where(CRAB.HAULJOIN < 4, "E", "W")))
-    assert totals(found) == totals(survey())
+    prepared = survey(HAULS.drop(columns="DISTRICT"), CRAB.assign(DISTRICT=np.where(CRAB.HAULJOIN < 4, "E", "W")))
+    assert totals(prepared) == totals(survey())
 
 
 def test_crab_that_are_alike_by_chance_are_no_copies(survey):
@@ -195,21 +199,21 @@ def test_a_district_is_chosen(survey):
 
 
 def test_a_district_whose_area_is_that_of_its_stations_with_crab(survey):
-    found = survey(HAULS.replace({"DISTRICT": {"E": "NORTH"}}), sex="male")
-    assert totals(found) == pytest.approx({("male", "all"): (300 + 600) / 2 * 100 + 1000})
+    prepared = survey(HAULS.replace({"DISTRICT": {"E": "NORTH"}}), sex="male")
+    assert totals(prepared) == pytest.approx({("male", "all"): (300 + 600) / 2 * 100 + 1000})
 
 
 def test_a_retow_replaces_the_first_haul_for_females_only(survey):
     hauls = plus(HAULS, {"HAULJOIN": 6, "HAUL_TYPE": 17})
     crab = plus(CRAB, {"HAULJOIN": 6}, {"HAULJOIN": 6, "SEX": 2, "SAMPLING_FACTOR": 9})
-    found = survey(hauls, crab, female_retows=True, female_maturity="none")
-    assert totals(found) == pytest.approx({("male", "all"): MALES, ("female", "all"): FEMALES - 20_000 + 30_000})
-    assert left_out(found) == {"males in re-tows": 1, "females in hauls that a re-tow replaces": 1}
+    prepared = survey(hauls, crab, female_retows=True, female_maturity="none")
+    assert totals(prepared) == pytest.approx({("male", "all"): MALES, ("female", "all"): FEMALES - 20_000 + 30_000})
+    assert left_out(prepared) == {"males in re-tows": 1, "females in hauls that a re-tow replaces": 1}
 
 
 def test_maturity_by_size(survey):
-    found = totals(survey(mature_size=50, female_maturity=50))
-    assert (found["male", "mature"], found["female", "mature"]) == pytest.approx((RAISED[2:4].sum(), 500))
+    prepared = totals(survey(mature_size=50, female_maturity=50))
+    assert (prepared["male", "mature"], prepared["female", "mature"]) == pytest.approx((RAISED[2:4].sum(), 500))
 
 
 def test_maturity_by_a_table(survey, tmp_path):
@@ -226,16 +230,16 @@ def test_maturity_by_a_table(survey, tmp_path):
 def test_maturity_by_a_cutline_reaches_the_males_that_were_not_measured(survey):
     # Under the line height = width / 5, claws of 12 are mature and those of 6 are not: 6 × 2 of 6 × 2 + 6 × 3 caught.
     measured = [{"CHELA_HEIGHT": 12, "SAMPLING_FACTOR": 2}, {"CHELA_HEIGHT": 6}] * 6
-    found = survey(crab=plus(CRAB.assign(CHELA_HEIGHT=None), *measured), cutline=(math.log(0.2), 1))
+    prepared = survey(crab=plus(CRAB.assign(CHELA_HEIGHT=None), *measured), cutline=(math.log(0.2), 1))
     new_shells = RAISED[[0, 1, 3]].sum() + 30 * 10_000 / 3
-    assert totals(found)["male", "mature"] == pytest.approx(0.4 * new_shells + RAISED[2])
-    assert "nearest size with enough: 55" in found.summary["warnings"][0]
+    assert totals(prepared)["male", "mature"] == pytest.approx(0.4 * new_shells + RAISED[2])
+    assert "nearest size with enough: 55" in prepared.summary["warnings"][0]
 
 
 def test_a_female_without_a_clutch_code_is_shared_out(survey):
-    found = survey(crab=plus(CRAB, {"SEX": 2}))
-    assert totals(found)["female", "mature"] == pytest.approx(10_500 + 10_000 / 2)
-    assert "without a usable CLUTCH_SIZE" in found.summary["warnings"][0]
+    prepared = survey(crab=plus(CRAB, {"SEX": 2}))
+    assert totals(prepared)["female", "mature"] == pytest.approx(10_500 + 10_000 / 2)
+    assert "without a usable CLUTCH_SIZE" in prepared.summary["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -264,14 +268,14 @@ def test_a_female_without_a_clutch_code_is_shared_out(survey):
     ],
 )
 def test_warnings(survey, hauls, crab, warning):
-    found = survey(hauls, crab)
-    assert not found.passed
-    assert warning in " ".join(found.summary["warnings"])
+    prepared = survey(hauls, crab)
+    assert not prepared.passed
+    assert warning in " ".join(prepared.summary["warnings"])
 
 
 def test_a_region_without_specimens_is_warned_of(survey):
-    found = survey(plus(HAULS, {"HAULJOIN": 6, "REGION": "NBS", "STRATUM": "c"}), region=["ebs", "nbs"])
-    assert "hauls but no specimens in 2020 nbs" in found.summary["warnings"][0]
+    prepared = survey(plus(HAULS, {"HAULJOIN": 6, "REGION": "NBS", "STRATUM": "c"}), region=["ebs", "nbs"])
+    assert "hauls but no specimens in 2020 nbs" in prepared.summary["warnings"][0]
 
 
 def test_a_missing_weight_is_not_a_weight_of_zero(survey):
@@ -298,7 +302,7 @@ def test_a_missing_weight_is_not_a_weight_of_zero(survey):
             "row 9: the crab are in more than one region",
         ),
         (
-            {"hauls": HAULS.drop(columns="DISTRICT"), "crab": pd.concat(CRAB.assign(DISTRICT=own) for own in "EW")},
+            {"hauls": HAULS.drop(columns="DISTRICT"), "crab": pd.concat(CRAB.assign(DISTRICT=name) for name in "EW")},
             "row 9: the crab of haul -1 are in more than one district",
         ),
         ({"hauls": plus(HAULS, {})}, "row 7: haul -1 is repeated"),
@@ -379,7 +383,7 @@ def test_a_stock_of_two_sexes_reads_the_tables_as_they_are(survey, tmp_path):
 
 
 def test_a_crab_of_two_overlapping_districts_counts_once(survey):
-    hauls, crab = (pd.concat(own.assign(DISTRICT=name) for name in ("ALL", "PRIB")) for own in (HAULS, CRAB))
+    hauls, crab = (pd.concat(table.assign(DISTRICT=name) for name in ("ALL", "PRIB")) for table in (HAULS, CRAB))
     assert totals(survey(hauls, crab, district="prib"))["male", "all"] == pytest.approx(MALES)
     assert totals(survey(HAULS.assign(DISTRICT=None), CRAB.assign(DISTRICT="NORTH"))) == totals(survey())
     with pytest.raises(instar.InputError, match=r"row 9: the district is prib, but .* does not have haul -1 there"):
@@ -397,24 +401,24 @@ def test_the_old_code_of_an_overfull_clutch_is_mature(survey):
 
 def test_biomass_is_from_the_weight_at_a_crabs_own_size(survey):
     crab = CRAB.assign(CALCULATED_WEIGHT_1MM=400.0)
-    found = survey(crab=crab, sex="male")
-    assert found.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 500e-6)
-    assert "Biomass is from CALCULATED_WEIGHT." in found.summary["notes"]
+    prepared = survey(crab=crab, sex="male")
+    assert prepared.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 500e-6)
+    assert "Biomass is from CALCULATED_WEIGHT." in prepared.summary["notes"]
 
-    found = survey(crab=crab.assign(CALCULATED_WEIGHT=[None, *[500.0] * 6]), sex="male")
-    assert found.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 500e-6 - RAISED[0] * 100e-6)
-    assert any("CALCULATED_WEIGHT_1MM where" in note and "1 of 7 rows" in note for note in found.summary["notes"])
+    prepared = survey(crab=crab.assign(CALCULATED_WEIGHT=[None, *[500.0] * 6]), sex="male")
+    assert prepared.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 500e-6 - RAISED[0] * 100e-6)
+    assert any("CALCULATED_WEIGHT_1MM where" in note and "1 of 7 rows" in note for note in prepared.summary["notes"])
 
-    found = survey(crab=crab.drop(columns="CALCULATED_WEIGHT"), sex="male")
-    assert found.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 400e-6)
+    prepared = survey(crab=crab.drop(columns="CALCULATED_WEIGHT"), sex="male")
+    assert prepared.tables["estimates"].biomass_t[0] == pytest.approx(MALES * 400e-6)
 
 
 @pytest.mark.parametrize("district", ["UNSTRAT", "X"])
 def test_an_area_of_zero_is_a_stratum_without_crab(survey, district):
     empty = {"HAULJOIN": 6, "DISTRICT": district, "STRATUM": "z", "TOTAL_AREA": 0}
-    found = survey(plus(HAULS, empty, empty | {"HAULJOIN": 7, "YEAR": 2021}), sex="male")
-    assert found.tables["estimates"].numbers.tolist() == pytest.approx([MALES, 0])
-    assert found.tables["strata"].stratum.tolist() == ["a", "b"]
+    prepared = survey(plus(HAULS, empty, empty | {"HAULJOIN": 7, "YEAR": 2021}), sex="male")
+    assert prepared.tables["estimates"].numbers.tolist() == pytest.approx([MALES, 0])
+    assert prepared.tables["strata"].stratum.tolist() == ["a", "b"]
     with pytest.raises(instar.InputError, match="row 7: TOTAL_AREA is 0, but haul 6 has crab"):
         survey(plus(HAULS, empty), plus(CRAB, {"HAULJOIN": 6}))
     with pytest.raises(instar.InputError, match="row 7: TOTAL_AREA is empty, or differs"):

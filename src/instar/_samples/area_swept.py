@@ -16,14 +16,14 @@ _STRATUM = ["year", "stratum"]
 
 def check_strata(hauls: pd.DataFrame, strata: pd.DataFrame, files: tuple[str, str] = ("hauls", "strata")) -> None:
     """Refuse a stratum with two areas, and a haul whose stratum has none. `files` names the two tables."""
-    faults = Faults()
+    (hauls_file, strata_file), faults = files, Faults()
     for row in strata[strata.duplicated(_STRATUM)].itertuples():
-        faults.add(files[1], row.Index, f"stratum {row.stratum} of {row.year} is repeated", "Delete one of its rows")
+        faults.add(strata_file, row.Index, f"stratum {row.stratum} of {row.year} is repeated", "Delete one of its rows")
     known = set(zip(strata.year, strata.stratum, strict=True))
     for row in hauls[hauls.stratum != ""].drop_duplicates(_STRATUM).itertuples():
         if (row.year, row.stratum) not in known:
             cause = f"stratum {row.stratum} has no area in {row.year}"
-            faults.add(files[0], row.Index, cause, f"Correct its name, or add it to {files[1]}")
+            faults.add(hauls_file, row.Index, cause, f"Correct its name, or add it to {strata_file}")
     faults.raise_any()
 
 
@@ -41,9 +41,9 @@ def stratified_totals(hauls: pd.DataFrame, strata: pd.DataFrame, by: Sequence[st
     cells = cells.merge(strata[[*_STRATUM, "area_km2"]], on=_STRATUM)
     cells["total"] = cells["mean"] * cells.area_km2
     cells["variance"] = np.where(cells["size"] > 1, cells["var"] / cells["size"] * cells.area_km2**2, cells.total**2)
-    found = cells.groupby(["year", *by], as_index=False)[["total", "variance"]].sum()
-    found["cv"] = np.sqrt(found.pop("variance")) / found.total.where(found.total > 0)
-    return found
+    totals = cells.groupby(["year", *by], as_index=False)[["total", "variance"]].sum()
+    totals["cv"] = np.sqrt(totals.pop("variance")) / totals.total.where(totals.total > 0)
+    return totals
 
 
 def design_index(hauls: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:

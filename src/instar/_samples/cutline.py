@@ -63,21 +63,21 @@ def _trough(heights: np.ndarray) -> float | None:
 def troughs(width: pd.Series, height: pd.Series) -> pd.DataFrame:
     """A row for each step with two modes: mean ln_width, ln_height of the trough, crab, and crab on its lesser side."""
     rows = []
-    for _, own in height.groupby(np.floor(np.log(width) / _STEP)):
-        trough = _trough(own.to_numpy()) if len(own) >= LEAST_IN_STEP else None
+    for _, in_step in height.groupby(np.floor(np.log(width) / _STEP)):
+        trough = _trough(in_step.to_numpy()) if len(in_step) >= LEAST_IN_STEP else None
         if trough is not None:
-            above = int((np.log(own) > trough).sum())
-            rows.append((np.log(width[own.index]).mean(), trough, len(own), min(above, len(own) - above)))
+            above = int((np.log(in_step) > trough).sum())
+            rows.append((np.log(width[in_step.index]).mean(), trough, len(in_step), min(above, len(in_step) - above)))
     return pd.DataFrame(rows, columns=["ln_width", "ln_height", "crab", "lesser_side"], dtype=float)
 
 
-def fit_cutline(found: pd.DataFrame) -> tuple[Cutline | None, np.ndarray]:
-    """The line through the `troughs`, or None if too few lie on one; and which of them it rests on.
+def fit_cutline(steps: pd.DataFrame) -> tuple[Cutline | None, np.ndarray]:
+    """The line through the `troughs` of the steps, or None if too few lie on one; and which of them it rests on.
 
     Of the lines through two troughs, the one that passes near the most weight picks the troughs. Weighted least squares
     then fits them. A trough's weight is its lesser side, since the fewer of the two kinds of crab set its precision.
     """
-    x, y, weight = (found[name].to_numpy() for name in ("ln_width", "ln_height", "lesser_side"))
+    x, y, weight = (steps[name].to_numpy() for name in ("ln_width", "ln_height", "lesser_side"))
     if len(x) < LEAST_TROUGHS:
         return None, np.zeros(len(x), dtype=bool)
     first, second = np.triu_indices(len(x), 1)

@@ -1,6 +1,6 @@
 """The mature share of new-shell males by survey year and size, from their claws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -53,8 +53,8 @@ def mature_shares(
     rows = males.rows.assign(raised=males.rows.mature * males.rows.sampling_factor)
     cells, count = rows.groupby(["year", "bin"]), len(bins.sizes)
     crab, mature, caught = (
-        own.unstack(fill_value=0).reindex(columns=range(count), fill_value=0)
-        for own in (cells.size(), cells.raised.sum(), cells.sampling_factor.sum())
+        sums.unstack(fill_value=0).reindex(columns=range(count), fill_value=0)
+        for sums in (cells.size(), cells.raised.sum(), cells.sampling_factor.sum())
     )
     observed = (mature / caught).where(crab >= least)
     average = observed.mean()
@@ -67,27 +67,28 @@ def mature_shares(
     usual = usual[known[np.abs(bins.sizes[:, None] - bins.sizes[known]).argmin(axis=1)]]
     small = np.append(bins.edges[1:-1] <= (immature_below or 0), False)
     usual, source = np.where(small, 0, usual), np.where(small, TOO_SMALL, source)
-    _warn(usual, source, bins, least, ledger)
-    own = observed.reindex(years).to_numpy()
-    found = {
+    ledger.warn(*_doubts(usual, source, bins, least))
+    by_year = observed.reindex(years).to_numpy()
+    columns = {
         "survey_year": np.repeat(years, count),
         "size": np.tile(bins.sizes, len(years)),
         "crab": crab.reindex(years, fill_value=0).to_numpy().ravel(),
-        "share": np.where(np.isnan(own), usual, own).ravel(),
-        "source": np.where(np.isnan(own), source, OBSERVED).ravel(),
+        "share": np.where(np.isnan(by_year), usual, by_year).ravel(),
+        "source": np.where(np.isnan(by_year), source, OBSERVED).ravel(),
     }
-    return pd.DataFrame(found)
+    return pd.DataFrame(columns)
 
 
-def _warn(usual: np.ndarray, source: np.ndarray, bins: Bins, least: int, ledger: Ledger) -> None:
+def _doubts(usual: np.ndarray, source: np.ndarray, bins: Bins, least: int) -> Iterator[str]:
+    """Warnings on the (size,) shares that stand in for a year without enough crab, and on their sources."""
     if (borrowed := source == NEAREST).any():
-        ledger.warnings.append(
+        yield (
             f"Under {least} chela heights were taken at some sizes in all years together, so these take the mature "
             f"share of the nearest size with enough: {listing(bins.sizes[borrowed])}."
         )
     falls = (np.maximum.accumulate(usual) - usual) * (usual < _MOSTLY_IMMATURE)
     if falls[lowest := int(falls.argmax())] > _FALL:
-        ledger.warnings.append(
+        yield (
             f"The mature share falls from {usual[:lowest].max():.0%} among smaller males to {usual[lowest]:.0%} at "
             f"{bins.sizes[lowest]:g} mm. The claws of small crab scatter across a cutline. --immature-below "
             f"{bins.edges[lowest]:g} counts them as immature."

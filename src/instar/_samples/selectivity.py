@@ -1,6 +1,8 @@
 """From side-by-side tows to a prior on a survey's selectivity: a smooth of its catch over that of a reference net."""
 
 from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,11 +11,21 @@ from instar._analysis import Analysis
 from instar._errors import Faults, listing, refuse, suggest
 from instar._formats.table import Table
 from instar._gam import fit_gam
+from instar._samples.bins import Grid, size_bins
 from instar._samples.ledger import Ledger
+from instar._samples.options import SEXES, check_unused, choose_sex
+from instar._samples.reading.tables import read_side_by_side
 from instar._wording import counted
 
 _CELL = ["sex", "year", "size"]
 _THIN = 0.01  # of the reference net's largest catch at size in that year
+
+
+class _Smooth(NamedTuple):
+    """The GAM of one sex. prior: columns sex, size, mean and sd. fit: its figures, for the summary."""
+
+    prior: pd.DataFrame
+    fit: dict[str, Any]
 
 
 def _gears(tows: Table, reference: str | None) -> tuple[str, str]:
@@ -30,7 +42,7 @@ def _gears(tows: Table, reference: str | None) -> tuple[str, str]:
     return next(gear for gear in gears if gear != reference), reference
 
 
-def catch_ratios(tows: Table, reference: str | None, ledger: Ledger) -> Table:
+def _catch_ratios(tows: Table, reference: str | None, ledger: Ledger) -> Table:
     """Columns sex, year, size, survey, reference and selectivity. Tows, stages and shells are summed first."""
     if tows.rows.value.isna().all():
         if reference is not None:
@@ -47,65 +59,83 @@ def catch_ratios(tows: Table, reference: str | None, ledger: Ledger) -> Table:
     faults.raise_any()
     caught = rows.value.where(rows.gear == reference, 0).groupby([rows[key] for key in _CELL], dropna=False)
     tows = ledger.without(tows, caught.transform("sum") == 0, f"sizes at which {reference} caught nothing in a year")
-    rows = tows.rows.assign(
-        survey=lambda own: own.value.where(own.gear == survey, 0),
-        reference=lambda own: own.value.where(own.gear == reference, 0),
+    rows = tows.rows
+    rows = rows.assign(
+        survey=rows.value.where(rows.gear == survey, 0), reference=rows.value.where(rows.gear == reference, 0)
     )
     sums = rows.groupby(_CELL, dropna=False, as_index=False)[["survey", "reference"]].sum()
-    ledger.notes.append(f"Selectivity is the catch of {survey} over that of {reference}, taken to catch every crab.")
+    ledger.note(f"Selectivity is the catch of {survey} over that of {reference}, taken to catch every crab.")
     if sums.survey.sum() > sums.reference.sum():
-        ledger.warnings.append(f"{survey} caught more than {reference} in all. Check --reference, and the units.")
+        ledger.warn(f"{survey} caught more than {reference} in all. Check --reference, and the units.")
     return replace(tows, rows=sums.assign(selectivity=sums.survey / sums.reference))
 
 
-def _smooth(rows: pd.DataFrame, sizes: np.ndarray, k: int, who: str, file: str, ledger: Ledger) -> pd.DataFrame:
-    """Columns size, mean and sd, and the GAM's figures in `attrs`."""
+def _smooth(rows: pd.DataFrame, sizes: np.ndarray, k: int, sex: str, file: str, ledger: Ledger) -> _Smooth:
+    """A Gaussian GAM through one sex's ratios, read at `sizes`. The prior's sd is the standard error of the smooth."""
+    who = f"{sex}s"
     if rows["size"].nunique() < k:
         cause = f"{who} have ratios at {counted(rows['size'].nunique(), 'size')}, too few for a smooth with k = {k}"
         raise refuse(file, None, cause, "Lower --k, or choose with --sex")
-    formula = f"selectivity ~ s(size, k={k})"
-    gam = fit_gam(rows, formula, file=file)
-    ledger.warnings += [f"{who.capitalize()}: {message}" for message in gam.messages]
-    found = gam.predict(pd.DataFrame({"size": sizes})).assign(size=sizes)
-    if found.outside.all():
+    gam = fit_gam(rows, f"selectivity ~ s(size, k={k})", file=file)
+    ledger.warn(*(f"{who.capitalize()}: {message}" for message in gam.messages))
+    smooth = gam.predict(pd.DataFrame({"size": sizes})).assign(size=sizes)
+    if smooth.outside.all():
         raise refuse(file, None, f"the sizes of {who} span none of the bins", "Check --sizes and the table's unit")
-    if found.outside.any():
-        ledger.notes.append(f"Sizes beyond the data on {who} have no prior: {listing(sizes[found.outside])}.")
-    found = found[~found.outside]
-    if len(below := found["size"][found.response < 0]):
-        ledger.warnings.append(f"The smooth of {who} is under 0 at {listing(below)} mm, where the mean is set to 0.")
-    if len(above := found["size"][found.response > 1]):
-        ledger.warnings.append(
+    if smooth.outside.any():
+        ledger.note(f"Sizes beyond the data on {who} have no prior: {listing(sizes[smooth.outside])}.")
+    smooth = smooth[~smooth.outside]
+    if len(below := smooth["size"][smooth.response < 0]):
+        ledger.warn(f"The smooth of {who} is under 0 at {listing(below)} mm, where the mean is set to 0.")
+    if len(above := smooth["size"][smooth.response > 1]):
+        ledger.warn(
             f"The mean of {who} is over 1 at {listing(above)} mm, where the survey outfished the reference net. "
             "It is left so, and a stock with survey_q fixed at 1 cannot reach it."
         )
     if (thin := rows.reference < _THIN * rows.groupby("year", dropna=False).reference.transform("max")).any():
-        ledger.notes.append(
+        ledger.note(
             f"Each ratio counts alike. For {who}, {thin.sum()} of {len(rows)} rest on under {_THIN:.0%} of the "
             "reference net's largest catch at size that year."
         )
-    prior = pd.DataFrame({"size": found["size"], "mean": found.response.clip(lower=0), "sd": found.response_se})
-    prior.attrs = {key: gam.to_dict()[key] for key in ("n", "edf_total", "deviance_explained", "converged")}
-    return prior
+    prior = {"sex": sex, "size": smooth["size"], "mean": smooth.response.clip(lower=0), "sd": smooth.response_se}
+    fit = {key: gam.to_dict()[key] for key in ("n", "edf_total", "deviance_explained", "converged")}
+    return _Smooth(pd.DataFrame(prior), fit)
 
 
-def selectivity(ratios: Table, sizes: dict[str, np.ndarray], k: int, fleet: str | None, ledger: Ledger) -> Analysis:
-    """A Gaussian GAM for each sex, read at its `sizes`. The prior's sd is the standard error of the smooth."""
+def _prior_sizes(tows: Table, grid: Grid, ledger: Ledger) -> dict[str, np.ndarray]:
+    """For each sex of the table, the sizes in mm at which its prior is wanted: by default, the table's own."""
+    sexes = [sex for sex in SEXES if sex in set(tows.rows.sex)]
+    if grid.sizes is None and grid.size_edges is None:
+        check_unused("without --sizes", **grid._asdict())
+        return dict.fromkeys(sexes, np.unique(tows.rows["size"]))
+    bins = size_bins(grid, tows.rows["size"], ledger)
+    return {sex: bins.of(sex).sizes for sex in sexes}
+
+
+def selectivity(
+    path: Path, grid: Grid, *, reference: str | None, k: int, sex: str | None, species: str | None, fleet: str | None
+) -> Analysis:
+    """A prior on selectivity at size for each sex, from a table of side-by-side tows. k: the size of the basis."""
+    tows = read_side_by_side(path)
+    ledger = Ledger(*tows.notes)
+    tows = choose_sex(ledger.choose(tows, "species", species), sex, ledger)
+    ratios = _catch_ratios(tows, reference, ledger)
     rows = ratios.rows[[*_CELL, "survey", "reference", "selectivity"]].reset_index(drop=True)
-    priors = {sex: _smooth(rows[rows.sex == sex], own, k, f"{sex}s", ratios.file, ledger) for sex, own in sizes.items()}
-    fits = {sex: prior.attrs for sex, prior in priors.items()}
-    table = pd.concat([prior.assign(sex=sex)[["sex", *prior]] for sex, prior in priors.items()], ignore_index=True)
-    table.attrs = {}
+    smooths = {
+        sex: _smooth(rows[rows.sex == sex], sizes, k, sex, tows.file, ledger)
+        for sex, sizes in _prior_sizes(tows, grid, ledger).items()
+    }
+    fits = {sex: smooth.fit for sex, smooth in smooths.items()}
+    table = pd.concat([smooth.prior for smooth in smooths.values()], ignore_index=True)
     if fleet is not None:
         table.insert(0, "fleet", fleet)
-    ledger.notes.append(
+    ledger.note(
         "The sd is the standard error of the smooth. A stock treats the sizes as independent, though their errors are "
         "correlated. It reads the table once its survey has selectivity_prior = true."
     )
     verdict = " ".join(
-        f"The smooth of {sex}s runs from {priors[sex]['mean'].min():.2f} to {priors[sex]['mean'].max():.2f}, and "
+        f"The smooth of {sex}s runs from {prior['mean'].min():.2f} to {prior['mean'].max():.2f}, and "
         f"explains {fit['deviance_explained']:.0%} of the deviance of {fit['n']} ratios."
-        for sex, fit in fits.items()
+        for sex, (prior, fit) in smooths.items()
     )
     summary = {"smooths": fits, "converged": all(fit["converged"] for fit in fits.values())}
     return ledger.close("selectivity", verdict, summary, {"survey_selectivity": table, "ratios": rows})

@@ -3,8 +3,10 @@
 A rule takes crab with year, size and bin, and gives the share of each that is mature, or NaN where it cannot tell.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,9 @@ from instar._samples.cutline import Cutline
 from instar._samples.ledger import Ledger
 from instar._samples.mature_shares import LEAST_CRAB, OBSERVED, classed, mature_shares, usable_chelae
 from instar._samples.maturity import SURVEY_LAG
+from instar._samples.options import as_cutline, check_positive, check_unused, one_of
 from instar._samples.reading.crabpack import NEW_SHELL
+from instar._samples.reading.tables import read_male_maturity
 from instar._wording import counted
 
 Rule = Callable[[Table, Bins, Ledger], pd.Series]
@@ -25,22 +29,56 @@ _FULL_CLUTCH, _OLDEST_SHELL = 7, 5  # crabpack reads the old clutch code 7 as 6
 _MANY_UNKNOWN = 0.05
 
 
+class MaleMaturity(NamedTuple):
+    """The options that part males by maturity. Sizes are in mm, and the cutline is (intercept, slope)."""
+
+    cutline: Sequence[float] | None
+    immature_below: float | None
+    maturity_table: Path | None
+    mature_size: float | None
+
+
+def male_rule(options: MaleMaturity, ledger: Ledger) -> Rule | None:
+    """The one rule that the options give, or None if males are not to be parted."""
+    cutline, immature_below, path, size = options
+    if sum(rule is not None for rule in (cutline, path, size)) > 1:
+        fix = "Give one of --cutline, --maturity-table and --mature-size"
+        raise refuse("survey", None, "males have more than one rule of maturity", fix)
+    if (line := as_cutline(cutline)) is not None:
+        return by_cutline(line, immature_below)
+    check_unused("without --cutline", immature_below=immature_below)
+    if path is not None:
+        shares, column = read_male_maturity(path)
+        ledger.note(*shares.notes)
+        return by_table(shares, column)
+    return None if size is None else by_size(size, "males")
+
+
+def female_rule(option: str | float | None) -> Rule | None:
+    """The rule for "clutch", which is the default, or for a size in mm; or None for "none"."""
+    if option is None or isinstance(option, str):
+        return by_clutch if one_of("female_maturity", option or "clutch", ("clutch", "none")) == "clutch" else None
+    check_positive(female_maturity=option)
+    return by_size(option, "females")
+
+
 def by_clutch(crab: Table, _: Bins, ledger: Ledger) -> pd.Series:
-    ledger.notes.append(f"Females are mature if CLUTCH_SIZE is from 1 to {_FULL_CLUTCH}, and immature if it is 0.")
+    ledger.note(f"Females are mature if CLUTCH_SIZE is from 1 to {_FULL_CLUTCH}, and immature if it is 0.")
     clutch = crab.rows.clutch_size
     return (clutch > 0).astype(float).where(clutch <= _FULL_CLUTCH)
 
 
 def by_size(size: float, who: str) -> Rule:
     def rule(crab: Table, _: Bins, ledger: Ledger) -> pd.Series:
-        ledger.notes.append(f"{who.capitalize()} are mature from {size:g} mm.")
+        ledger.note(f"{who.capitalize()} are mature from {size:g} mm.")
         return (crab.rows["size"] >= size).astype(float)
 
     return rule
 
 
 def _by_shell(crab: Table, new_shell_share: np.ndarray, ledger: Ledger) -> pd.Series:
-    ledger.notes.append(
+    """The mature share of males: `new_shell_share` for those with new shells, and 1 for those with older ones."""
+    ledger.note(
         "Males with older shells (3 to 5) are all mature, so those that skipped a molt count as mature too. "
         "The CVs leave out the error of the mature shares."
     )
@@ -49,6 +87,8 @@ def _by_shell(crab: Table, new_shell_share: np.ndarray, ledger: Ledger) -> pd.Se
 
 
 def by_cutline(line: Cutline, immature_below: float | None) -> Rule:
+    """New-shell males take the share above the cutline among the measured claws of their year and size."""
+
     def rule(crab: Table, bins: Bins, ledger: Ledger) -> pd.Series:
         measured = usable_chelae(crab, Ledger())  # the others stay in the survey, so nothing is left out
         mature = classed(measured.rows, line, immature_below, crab.file)
@@ -56,15 +96,15 @@ def by_cutline(line: Cutline, immature_below: float | None) -> Rule:
         shares = mature_shares(
             replace(crab, rows=measured.rows.assign(mature=mature)), years, bins, LEAST_CRAB, immature_below, ledger
         )
-        own = shares.iloc[np.searchsorted(years, crab.rows.year) * len(bins.sizes) + crab.rows["bin"]]
+        by_row = shares.iloc[np.searchsorted(years, crab.rows.year) * len(bins.sizes) + crab.rows["bin"]]
         new = (crab.rows.shell <= NEW_SHELL).to_numpy()
         small = "" if immature_below is None else f" Those under {immature_below:g} mm count as immature."
-        ledger.notes.append(
+        ledger.note(
             f"New-shell males (0 to 2) take the mature share of their year and size, by the cutline, among the "
-            f"{len(mature):,} with a usable chela height.{small} For {(own.source[new] != OBSERVED).sum():,} of "
+            f"{len(mature):,} with a usable chela height.{small} For {(by_row.source[new] != OBSERVED).sum():,} of "
             f"{counted(new.sum(), 'row')} that is under {LEAST_CRAB} crab, and other years or sizes stand in."
         )
-        return _by_shell(crab, own.share.to_numpy(), ledger)
+        return _by_shell(crab, by_row.share.to_numpy(), ledger)
 
     return rule
 
@@ -83,10 +123,10 @@ def by_table(table: Table, column: str) -> Rule:
             raise refuse(table.file, None, f"there is no {column} for {places}{when}", "Add rows, on the same bins")
         shares = np.array([given[key] for key in wanted])
         if not lag:
-            ledger.notes.append(f"Males take the proportion mature in {table.file}. The CVs leave out its error.")
+            ledger.note(f"Males take the proportion mature in {table.file}. The CVs leave out its error.")
             return pd.Series(shares, crab.rows.index)
         when = ", for the model year before their survey" if yearly else ""
-        ledger.notes.append(f"New-shell males (0 to 2) take the terminal-molt probability in {table.file}{when}.")
+        ledger.note(f"New-shell males (0 to 2) take the terminal-molt probability in {table.file}{when}.")
         return _by_shell(crab, shares, ledger)
 
     return rule
@@ -106,7 +146,7 @@ def mature_share(crab: Table, rule: Rule, who: str, bins: Bins, ledger: Ledger) 
     if share.isna().any():
         cause = f"{counted(share.isna().sum(), 'row')} of {who} lack {lack}, as do all others of their size"
         raise refuse(crab.file, share.index[share.isna()][0], cause, "Fill it in, or choose another rule of maturity")
-    (ledger.warnings if unknown.groupby(rows.year).mean().max() > _MANY_UNKNOWN else ledger.notes).append(
+    (ledger.warn if unknown.groupby(rows.year).mean().max() > _MANY_UNKNOWN else ledger.note)(
         f"{who.capitalize()} without {lack} take the mature share of the others of their size and year, or else of all "
         f"years: {counted(unknown.sum(), 'row')}, the first on row {rows.index[unknown][0]}."
     )

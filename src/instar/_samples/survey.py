@@ -1,6 +1,6 @@
 """From a survey's hauls and crab to indices, size compositions and the haul table of the spatial model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from instar._formats.table import Table
 from instar._samples.area_swept import check_strata, design_index, design_notes, stratified_totals
 from instar._samples.bins import Bins
 from instar._samples.ledger import Ledger
+from instar._samples.options import one_of
 from instar._samples.reading.hauls import HAUL_COLUMNS
 from instar._samples.stages import Rule, mature_share
 from instar._samples.survey_design import of_sex, strata_of
@@ -33,11 +34,17 @@ class Output:
     sample_size: float | None = None
 
 
-def _remark_on_design(hauls: pd.DataFrame, strata: pd.DataFrame, ledger: Ledger) -> None:
-    ledger.warnings += design_notes(hauls, strata)
+def index_unit(unit: str, *, has_weights: bool) -> str:
+    """The unit of the indices, checked. Only specimens have weights, and so can give biomass."""
+    return one_of("unit", unit, [*CRAB_PER_UNIT, *(KG_PER_UNIT if has_weights else ())])
+
+
+def _design_doubts(hauls: pd.DataFrame, strata: pd.DataFrame) -> Iterator[str]:
+    """Warnings on strata with too few hauls, and on an area that changes among years."""
+    yield from design_notes(hauls, strata)
     areas = strata.merge(hauls[["year", "stratum"]].drop_duplicates()).groupby("year").area_km2.sum()
     if areas.min() < (1 - _AREA_CHANGE) * areas.max():
-        ledger.warnings.append(
+        yield (
             f"The area surveyed runs from {areas.min():,.0f} km² in {areas.idxmin()} to {areas.max():,.0f} km² in "
             f"{areas.idxmax()}. Each year's estimate is for its own area."
         )
@@ -49,11 +56,12 @@ def _by_haul(hauls: pd.DataFrame, crab: pd.DataFrame, amounts: pd.Series) -> pd.
 
 
 def _haul_table(hauls: pd.DataFrame, crab: Table, classes: Sequence[float], who: str, ledger: Ledger) -> pd.DataFrame:
+    """The tidy haul table: crab caught in each haul and size class. `classes` are lower limits, in mm."""
     rows = crab.rows
     index = Bins(np.array([*classes, np.inf])).index(rows["size"])
     if smaller := int((index < 0).sum()):
-        ledger.notes.append(f"The haul table leaves out {who} under {classes[0]:g} mm: {counted(smaller, 'row')}.")
-    ledger.notes.append(f"The haul table counts {who}, in classes from {listing(map(float, classes), 30)} mm.")
+        ledger.note(f"The haul table leaves out {who} under {classes[0]:g} mm: {counted(smaller, 'row')}.")
+    ledger.note(f"The haul table counts {who}, in classes from {listing(map(float, classes), 30)} mm.")
     parts = [
         _by_haul(hauls, rows, rows.sampling_factor * (index == j)).assign(size_class=j + 1) for j in range(len(classes))
     ]
@@ -63,9 +71,11 @@ def _haul_table(hauls: pd.DataFrame, crab: Table, classes: Sequence[float], who:
 def _estimates(hauls: pd.DataFrame, strata: pd.DataFrame, crab: pd.DataFrame, caught: pd.Series) -> pd.DataFrame:
     """By year: numbers (crab) and biomass (t) with their CVs. A year in which a crab has no weight has no biomass."""
     counts, weights = _by_haul(hauls, crab, caught), _by_haul(hauls, crab, caught * crab.kg / KG_PER_UNIT["t"])
-    numbers, biomass = (stratified_totals(own, strata, [], "count").set_index("year") for own in (counts, weights))
+    numbers, biomass = (
+        stratified_totals(by_haul, strata, [], "count").set_index("year") for by_haul in (counts, weights)
+    )
     biomass.loc[biomass.index.isin(crab.year[crab.kg.isna() & (caught > 0)])] = np.nan
-    found = {
+    columns = {
         "numbers": numbers.total,
         "numbers_cv": numbers.cv,
         "biomass_t": biomass.total,
@@ -73,7 +83,7 @@ def _estimates(hauls: pd.DataFrame, strata: pd.DataFrame, crab: pd.DataFrame, ca
         "hauls": counts.groupby("year").size(),
         "hauls_with_crab": (counts["count"] > 0).groupby(counts.year).sum(),
     }
-    return pd.DataFrame(found).reset_index()
+    return pd.DataFrame(columns).reset_index()
 
 
 def _with_empty_years(estimates: pd.DataFrame, hauls: pd.DataFrame) -> pd.DataFrame:
@@ -92,8 +102,8 @@ def _at_size(hauls: pd.DataFrame, crab: pd.DataFrame, caught: pd.Series, bins: B
     sums = raised.groupby([crab.year, crab["bin"]]).sum()
     years = sorted(set(crab.year[caught > 0]))
     grid = pd.MultiIndex.from_product([years, range(len(bins.sizes))], names=["year", "bin"])
-    found = sums.reindex(grid, fill_value=0.0).rename("value").reset_index()
-    return found.assign(size=bins.sizes[found["bin"].to_numpy(int)])
+    at_size = sums.reindex(grid, fill_value=0.0).rename("value").reset_index()
+    return at_size.assign(size=bins.sizes[at_size["bin"].to_numpy(int)])
 
 
 def _stages(crab: Table, rule: Rule | None, who: str, bins: Bins, ledger: Ledger) -> dict[str, pd.Series]:
@@ -101,13 +111,14 @@ def _stages(crab: Table, rule: Rule | None, who: str, bins: Bins, ledger: Ledger
     factor = crab.rows.sampling_factor
     if rule is None:
         how = "--cutline, --maturity-table or --mature-size" if who == "males" else "--female-maturity"
-        ledger.notes.append(f"{who.capitalize()} are not parted by maturity. {how} parts them.")
+        ledger.note(f"{who.capitalize()} are not parted by maturity. {how} parts them.")
         return {"all": factor}
     share = mature_share(crab, rule, who, bins, ledger)
     return {"immature": factor * (1 - share), "mature": factor * share}
 
 
 def _indices(estimates: pd.DataFrame, output: Output, file: str, ledger: Ledger) -> pd.DataFrame:
+    """A stock's indices table, in the unit of `output`, without the years that a lognormal index cannot hold."""
     if output.unit in CRAB_PER_UNIT:
         kind, value = "numbers", estimates.numbers / CRAB_PER_UNIT[output.unit]
     else:
@@ -121,13 +132,13 @@ def _indices(estimates: pd.DataFrame, output: Output, file: str, ledger: Ledger)
     for reason, which in gaps.items():
         if which.any():
             names = listing(f"{row.year} {row.sex} {row.maturity}" for row in table[which].itertuples())
-            ledger.warnings.append(f"indices.csv has no row where {reason}: {which.sum()} ({names}).")
+            ledger.warn(f"indices.csv has no row where {reason}: {which.sum()} ({names}).")
     table = table[table.cv >= 1e-12]
     if table.empty:
         reasons = "; or ".join(reason for reason, which in gaps.items() if which.any())
         raise refuse(file, None, f"no year has an index in {kind}, since {reasons}", "Check the table and --unit")
     weights = ", and it needs a weight.csv" if kind == "biomass" else ""
-    ledger.notes.append(f'The indices need {kind} = "{output.unit}" in the stock\'s [units]{weights}.')
+    ledger.note(f'The indices need {kind} = "{output.unit}" in the stock\'s [units]{weights}.')
     return table[["year", "fleet", "sex", "maturity", "value", "cv", "unit"]].reset_index(drop=True)
 
 
@@ -136,9 +147,8 @@ def _close(tables: Mapping[str, pd.DataFrame], hauls: pd.DataFrame, what: str, l
     years = sorted(set(tows.year))
     summary: dict[str, Any] = {"years": years, "hauls": len(tows), "estimates": tables["estimates"].to_dict("records")}
     when = f"{years[0]}" + f" to {years[-1]}" * (len(years) > 1)
-    return ledger.close(
-        "survey", f"Area-swept estimates from {counted(len(tows), 'haul')} of {when}{what}.", summary, tables
-    )
+    verdict = f"Area-swept estimates from {counted(len(tows), 'haul')} of {when}{what}."
+    return ledger.close("survey", verdict, summary, tables)
 
 
 def survey_of_specimens(
@@ -150,42 +160,43 @@ def survey_of_specimens(
     output: Output,
     ledger: Ledger,
 ) -> Analysis:
-    """`rules` has each sex to estimate. The haul table counts the first of them, in `classes` by their lower limits."""
-    strata, estimates, compositions = strata_of(hauls), [], []
+    """Area-swept indices and size compositions by sex and maturity, from measured crab.
+
+    `rules` has each sex to estimate. The haul table counts the first of them, in `classes` by their lower limits.
+    """
+    strata, by_series, compositions = strata_of(hauls), [], []
     tables: dict[str, pd.DataFrame] = {}
     for sex, rule in rules.items():
-        who, own_bins = f"{sex}s", bins.of(sex)
-        tows, own = of_sex(hauls, crab, sex, ledger)
-        _remark_on_design(tows, strata, ledger)
+        who, reached = f"{sex}s", bins.of(sex)
+        tows, sexed = of_sex(hauls, crab, sex, ledger)
+        ledger.warn(*_design_doubts(tows, strata))
         if not tables:
-            tables = {"hauls": _haul_table(tows, own, classes, who, ledger), "strata": strata}
+            tables = {"hauls": _haul_table(tows, sexed, classes, who, ledger), "strata": strata}
         without_area = tows[(tows.area_km2 == 0).groupby(tows.year).transform("all")]
         tows = tows[tows.stratum != ""]
-        own = ledger.without(own, ~own.rows.haul_id.isin(tows.haul_id), f"{who} in hauls without a stratum")
-        caught = own.rows.sampling_factor.sum()
-        own = own_bins.place(own, who, ledger)
-        if own.rows.empty:
+        sexed = ledger.without(sexed, ~sexed.rows.haul_id.isin(tows.haul_id), f"{who} in hauls without a stratum")
+        caught = sexed.rows.sampling_factor.sum()
+        sexed = reached.place(sexed, who, ledger)
+        if sexed.rows.empty:
             raise refuse(crab.file, None, f"no {who} are in the size bins", "Check --sizes, or choose with --sex")
-        if (kept := own.rows.sampling_factor.sum() / caught) < _MUCH_OUTSIDE:
-            ledger.warnings.append(f"Only {kept:.0%} of the {who} caught are in the size bins.")
-        for stage, amounts in _stages(own, rule, who, own_bins, ledger).items():
-            by_year = _with_empty_years(_estimates(tows, strata, own.rows, amounts), without_area)
-            estimates.append(by_year.assign(sex=sex, maturity=stage))
-            compositions.append(_at_size(tows, own.rows, amounts, own_bins).assign(sex=sex, maturity=stage))
-    found = pd.concat(estimates, ignore_index=True)
-    found = found[[*_SERIES, *found.columns.drop(_SERIES)]]
-    at_size = pd.concat(compositions).merge(found[[*_SERIES, "hauls_with_crab"]], on=_SERIES)
+        if (kept := sexed.rows.sampling_factor.sum() / caught) < _MUCH_OUTSIDE:
+            ledger.warn(f"Only {kept:.0%} of the {who} caught are in the size bins.")
+        for stage, amounts in _stages(sexed, rule, who, reached, ledger).items():
+            by_year = _with_empty_years(_estimates(tows, strata, sexed.rows, amounts), without_area)
+            by_series.append(by_year.assign(sex=sex, maturity=stage))
+            compositions.append(_at_size(tows, sexed.rows, amounts, reached).assign(sex=sex, maturity=stage))
+    estimates = pd.concat(by_series, ignore_index=True)
+    estimates = estimates[[*_SERIES, *estimates.columns.drop(_SERIES)]]
+    at_size = pd.concat(compositions).merge(estimates[[*_SERIES, "hauls_with_crab"]], on=_SERIES)
     at_size = at_size.assign(fleet=output.fleet, fate="", sample_size=output.sample_size or at_size.hauls_with_crab)
     if output.sample_size is None:
-        ledger.notes.append(
-            "A composition's sample size is the number of hauls with such crab. --sample-size sets one."
-        )
-    if output.unit in CRAB_PER_UNIT and (weightless := sorted(set(found.year[found.biomass_t.isna()]))):
-        ledger.notes.append(f"Biomass is left empty where a crab has no CALCULATED_WEIGHT: {listing(weightless)}.")
+        ledger.note("A composition's sample size is the number of hauls with such crab. --sample-size sets one.")
+    if output.unit in CRAB_PER_UNIT and (weightless := sorted(set(estimates.year[estimates.biomass_t.isna()]))):
+        ledger.note(f"Biomass is left empty where a crab has no CALCULATED_WEIGHT: {listing(weightless)}.")
     tables = {
-        "indices": _indices(found, output, crab.file, ledger),
+        "indices": _indices(estimates, output, crab.file, ledger),
         "compositions": at_size[["year", "fleet", "sex", "maturity", "fate", "size", "value", "sample_size"]],
-        "estimates": found,
+        "estimates": estimates,
         **tables,
         "size_classes": pd.DataFrame({"size_class": range(1, len(classes) + 1), "min_mm": classes}),
         "design_index": design_index(tables["hauls"], strata),
@@ -197,21 +208,21 @@ def survey_of_specimens(
 def survey_of_hauls(hauls: Table, strata: Table, sex: str, output: Output, ledger: Ledger) -> Analysis:
     """The index of each class of a tidy haul table, and of all its classes together."""
     check_strata(hauls.rows, strata.rows, (hauls.file, strata.file))
-    _remark_on_design(hauls.rows, strata.rows, ledger)
+    ledger.warn(*_design_doubts(hauls.rows, strata.rows))
     placed = ledger.without(hauls, hauls.rows.stratum == "", "hauls without a stratum").rows
     if placed.empty:
         raise refuse(hauls.file, None, "no haul has a stratum", "Fill in the column 'stratum'")
     keys = ["year", "haul_id", "stratum", "area_swept_km2"]
     tows = placed.groupby(keys, as_index=False)["count"].sum()
     tows["haul_id"] = tows.index  # a tidy table may use a haul_id again in another year
-    found = _estimates(tows, strata.rows, tows.assign(kg=np.nan), tows["count"])
-    found[["biomass_t", "biomass_cv"]] = np.nan
-    found.insert(1, "sex", sex)
-    found.insert(2, "maturity", "all")
-    ledger.notes.append("indices.csv sums every class, so a stock that reads it must cover the same sizes.")
+    estimates = _estimates(tows, strata.rows, tows.assign(kg=np.nan), tows["count"])
+    estimates[["biomass_t", "biomass_cv"]] = np.nan
+    estimates.insert(1, "sex", sex)
+    estimates.insert(2, "maturity", "all")
+    ledger.note("indices.csv sums every class, so a stock that reads it must cover the same sizes.")
     tables = {
-        "indices": _indices(found, output, hauls.file, ledger),
-        "estimates": found,
+        "indices": _indices(estimates, output, hauls.file, ledger),
+        "estimates": estimates,
         "design_index": design_index(placed, strata.rows),
     }
     return _close(tables, placed, "", ledger)

@@ -1,6 +1,6 @@
 """Which hauls and crab of a crabpack export make up a survey, and its strata."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from instar._errors import Faults, listing, refuse
 from instar._formats.table import Table
 from instar._samples.ledger import Ledger
+from instar._samples.options import SEXES, Choice
 from instar._samples.reading.crabpack import RETOW, STANDARD_HAUL
 from instar._wording import counted
 
@@ -22,11 +23,12 @@ _MANY_ROWS = 20
 
 
 def _check_links(hauls: Table, crab: Table) -> None:
+    """Refuse specimens whose haul is missing, or is of another year, region or district."""
     faults = Faults()
     years = crab.rows.haul_id.map(hauls.rows.drop_duplicates("haul_id").set_index("haul_id").year)
-    for haul, own in crab.rows[years.isna()].groupby("haul_id"):
-        cause = f"haul {haul}, with {counted(len(own), 'specimen')}, is not in {hauls.file}"
-        faults.add(crab.file, own.index[0], cause, "Export both tables together, or delete these specimens")
+    for haul, specimens in crab.rows[years.isna()].groupby("haul_id"):
+        cause = f"haul {haul}, with {counted(len(specimens), 'specimen')}, is not in {hauls.file}"
+        faults.add(crab.file, specimens.index[0], cause, "Export both tables together, or delete these specimens")
     for row in crab.rows[(crab.rows.year - years).abs() > 0].drop_duplicates("haul_id").itertuples():
         cause = f"the year is {row.year:.0f}, but haul {row.haul_id} is of {years[row.Index]:.0f} in {hauls.file}"
         faults.add(crab.file, row.Index, cause, "Correct the year or the HAULJOIN")
@@ -42,10 +44,10 @@ def _check_unplaced(hauls: Table, crab: Table) -> None:
     faults = Faults()
     for name in _PLACES:
         unplaced = ~crab.rows.haul_id.isin(hauls.rows.haul_id[hauls.rows[name] != ""])
-        own = crab.rows[unplaced & (crab.rows[name] != "")]
+        placed = crab.rows[unplaced & (crab.rows[name] != "")]
         # Districts may be summed, unless they overlap.
-        together = own.haul_id if name == "district" else np.zeros(len(own))
-        if len(other := own[own[name] != own[name].groupby(together).transform("first")]):
+        together = placed.haul_id if name == "district" else np.zeros(len(placed))
+        if len(other := placed[placed[name] != placed[name].groupby(together).transform("first")]):
             who = f"the crab of haul {other.haul_id.iloc[0]}" if name == "district" else "the crab"
             cause = f"{who} are in more than one {name}, but {hauls.file} does not give the hauls' {name.upper()}"
             faults.add(crab.file, other.index[0], cause, f"Export the hauls with it, and choose with --{name}")
@@ -54,18 +56,23 @@ def _check_unplaced(hauls: Table, crab: Table) -> None:
 
 def _elsewhere(hauls: Table, crab: Table, name: str) -> pd.Series:
     """The crab whose region or district, `name`, is not one that the haul table gives for their haul."""
-    given, own = (pd.MultiIndex.from_frame(table.rows[["haul_id", name]]) for table in (hauls, crab))
+    given, stated = (pd.MultiIndex.from_frame(table.rows[["haul_id", name]]) for table in (hauls, crab))
     return (
-        (crab.rows[name] != "") & crab.rows.haul_id.isin(hauls.rows.haul_id[hauls.rows[name] != ""]) & ~own.isin(given)
+        (crab.rows[name] != "")
+        & crab.rows.haul_id.isin(hauls.rows.haul_id[hauls.rows[name] != ""])
+        & ~stated.isin(given)
     )
 
 
-def _remark_on_shared_strata(hauls: pd.DataFrame, chosen: pd.DataFrame, ledger: Ledger) -> None:
-    """Strata lie within districts. A haul that is repeated shows districts that overlap, which is another matter."""
+def _shared_strata(hauls: pd.DataFrame, chosen: pd.DataFrame) -> Iterator[str]:
+    """A warning on chosen strata that have hauls in several districts, since strata should lie within districts.
+
+    A haul that is repeated shows districts that overlap, which is another matter.
+    """
     single = hauls[(hauls.stratum != "") & (hauls.district != "")].drop_duplicates("haul_id", keep=False)
     spread = single.groupby(["year", "stratum"]).district.transform("nunique") > 1
     if shared := sorted(set(single.stratum[spread]) & set(chosen.stratum)):
-        ledger.warnings.append(
+        yield (
             f"Strata with hauls in more than one district count once, with their whole TOTAL_AREA: {listing(shared)}. "
             "For a part of one, give that part its own STRATUM and TOTAL_AREA."
         )
@@ -80,11 +87,12 @@ def _without_area(hauls: Table, crab: Table, ledger: Ledger) -> pd.Series:
     faults.raise_any()
     empty = (rows.area_km2 == 0).groupby([rows.year, rows.stratum]).transform("all") & (rows.stratum != "")
     if places := dict.fromkeys(f"{row.stratum} in {row.year}" for row in rows[empty].itertuples()):
-        ledger.notes.append(f"A TOTAL_AREA of 0 is read as a stratum without crab: {listing(places)}.")
+        ledger.note(f"A TOTAL_AREA of 0 is read as a stratum without crab: {listing(places)}.")
     return empty
 
 
 def _check_hauls(hauls: Table) -> None:
+    """Refuse a repeated haul, and a stratum whose hauls disagree on its area."""
     rows, faults = hauls.rows, Faults()
     for row in rows[rows.duplicated("haul_id")].itertuples():
         fix = "Delete one row, or choose among overlapping districts with --district"
@@ -97,11 +105,9 @@ def _check_hauls(hauls: Table) -> None:
     faults.raise_any()
 
 
-def _remark_on_hauls(hauls: pd.DataFrame, crab: pd.DataFrame, ledger: Ledger) -> None:
+def _haul_doubts(hauls: pd.DataFrame, crab: pd.DataFrame) -> Iterator[str]:
+    """Warnings on poor or repeated hauls, and on signs that hauls or specimens are missing."""
     first = hauls[~hauls.retow]
-    if len(other := first[first.haul_type != STANDARD_HAUL]):
-        kinds = listing(sorted(set(other.haul_type)))
-        ledger.notes.append(f"Hauls of HAUL_TYPE {kinds} count as standard hauls: {counted(len(other), 'haul')}.")
     doubts = {
         "Hauls with a negative PERFORMANCE are used as they are": first.performance < 0,
         "Hauls that repeat a station in their year each count once": (first.station != "")
@@ -109,25 +115,24 @@ def _remark_on_hauls(hauls: pd.DataFrame, crab: pd.DataFrame, ledger: Ledger) ->
     }
     for doubt, which in doubts.items():
         if which.any():
-            ledger.warnings.append(f"{doubt}: {which.sum()} (row {listing(first.index[which])}).")
+            yield f"{doubt}: {which.sum()} (row {listing(first.index[which])})."
     with_crab = hauls.haul_id.isin(crab.haul_id)
     surveys = hauls.year.astype(str) + (" " + hauls.region) * (hauls.region.nunique() > 1)
     if bare := sorted(set(surveys[~hauls.retow]) - set(surveys[with_crab])):
-        ledger.warnings.append(
+        yield (
             f"There are hauls but no specimens in {listing(bare, 20)}, so these hauls count as empty. Check that both "
             "tables were exported for the same years and regions."
         )
     if with_crab.all() and first.groupby("year").size().max() >= _MANY_HAULS:
-        ledger.warnings.append(
-            "Every haul holds crab. If the empty hauls were left out of the haul table, the estimates are too high."
-        )
+        yield ("Every haul holds crab. If the empty hauls were left out of the haul table, the estimates are too high.")
 
 
-def _remark_on_crab(crab: pd.DataFrame, ledger: Ledger) -> None:
-    unusable = crab.sampling_factor * (~crab.sex.isin(["male", "female"]) | crab["size"].isna())
+def _crab_doubts(crab: pd.DataFrame) -> Iterator[str]:
+    """Warnings on crab without a sex or a size, and on rows that seem to be there twice."""
+    unusable = crab.sampling_factor * (~crab.sex.isin(SEXES) | crab["size"].isna())
     shares = unusable.groupby(crab.year).sum() / crab.sampling_factor.groupby(crab.year).sum()
     if len(many := shares[shares > _MANY_UNUSABLE]):
-        ledger.warnings.append(
+        yield (
             f"Crab without a SEX of 1 or 2, or without a SIZE, are up to {many.max():.0%} of the catch in "
             f"{listing(many.index, 20)}. They are left out, so those estimates are too low."
         )
@@ -135,39 +140,31 @@ def _remark_on_crab(crab: pd.DataFrame, ledger: Ledger) -> None:
     years, hauls = (copies.groupby(level=key).agg(_are_copied) for key in ("year", "haul_id"))
     hauls = hauls[hauls & ~hauls.index.isin(crab.haul_id[crab.year.isin(years.index[years])])]
     if places := [*map(str, years.index[years]), *(f"haul {haul}" for haul in hauls.index)]:
-        ledger.warnings.append(
+        yield (
             f"Every specimen of {listing(places, 20)} is there more than once, and counts each time. Check that the "
             "rows were not pasted twice, or exported for two districts."
         )
 
 
 def _are_copied(copies: pd.Series) -> bool:
+    """Whether the counts of many distinct rows share a factor, as they do if all were pasted again."""
     return len(copies) >= _MANY_ROWS and bool(np.gcd.reduce(copies.to_numpy()) > 1)
 
 
-def select(
-    hauls: Table,
-    crab: Table,
-    ledger: Ledger,
-    *,
-    species: str | None,
-    region: Sequence[str] | None,
-    district: Sequence[str] | None,
-    female_retows: bool,
-) -> tuple[Table, Table]:
+def select(hauls: Table, crab: Table, choice: Choice, ledger: Ledger, *, female_retows: bool) -> tuple[Table, Table]:
     """The hauls, with `retow`; and the sexed and measured crab in them, with their haul's year."""
     placeholder = crab.rows.sampling_factor.isna()
     crab = ledger.without(crab, placeholder, "rows with no sex, size or sampling factor, which hold no crab")
-    crab = ledger.choose(crab, "species", None if species is None else [species])
+    crab = ledger.choose(crab, "species", choice.species)
     _check_links(hauls, crab)
     _check_unplaced(hauls, crab)
-    in_region = ledger.choose(hauls, "region", region)
-    hauls = ledger.choose(in_region, "district", district, may_mix=True)
-    _remark_on_shared_strata(in_region.rows, hauls.rows, ledger)
+    in_region = ledger.choose(hauls, "region", choice.region)
+    hauls = ledger.choose(in_region, "district", choice.district, may_mix=True)
+    ledger.warn(*_shared_strata(in_region.rows, hauls.rows))
     rows = hauls.rows.assign(retow=hauls.rows.haul_type == RETOW)
     outside = rows.district.isin(_SIZED_BY_CATCH) & ~rows.haul_id.isin(crab.rows.haul_id)
     if outside.any():
-        ledger.notes.append(
+        ledger.note(
             f"The area of district {listing(sorted(set(rows.district[outside])))} is that of the stations with crab, "
             f"so its empty hauls have no stratum: {counted(outside.sum(), 'haul')}."
         )
@@ -185,9 +182,12 @@ def select(
         gone |= _elsewhere(hauls, crab, name)
     crab = ledger.without(crab, gone, "the crab of hauls that are left out")
     crab = replace(crab, rows=crab.rows.assign(year=crab.rows.haul_id.map(hauls.rows.set_index("haul_id").year)))
-    _remark_on_hauls(hauls.rows, crab.rows, ledger)
-    _remark_on_crab(crab.rows, ledger)
-    crab = ledger.without(crab, ~crab.rows.sex.isin(["male", "female"]), "crab whose SEX is neither 1 nor 2")
+    if len(other := hauls.rows.haul_type[~hauls.rows.haul_type.isin([STANDARD_HAUL, RETOW])]):
+        kinds = listing(sorted(set(other)))
+        ledger.note(f"Hauls of HAUL_TYPE {kinds} count as standard hauls: {counted(len(other), 'haul')}.")
+    ledger.warn(*_haul_doubts(hauls.rows, crab.rows))
+    ledger.warn(*_crab_doubts(crab.rows))
+    crab = ledger.without(crab, ~crab.rows.sex.isin(SEXES), "crab whose SEX is neither 1 nor 2")
     crab = ledger.without(crab, crab.rows["size"].isna(), "crab without a size")
     if not crab.rows.haul_id.isin(hauls.rows.haul_id[hauls.rows.stratum != ""]).any():
         cause = "no crab with a sex and a size is in a chosen haul with a stratum"
@@ -199,12 +199,12 @@ def of_sex(hauls: pd.DataFrame, crab: Table, sex: str, ledger: Ledger) -> tuple[
     """The hauls that count for a sex, and its crab in them. For females, a re-tow replaces its station's first haul."""
     retow = hauls.retow & (hauls.stratum != "") & (sex == "female")
     used = retow | ~(hauls.retow | retow.groupby([hauls.year, hauls.station]).transform("any"))
-    own = replace(crab, rows=crab.rows[crab.rows.sex == sex])
+    sexed = replace(crab, rows=crab.rows[crab.rows.sex == sex])
     reason = "females in hauls that a re-tow replaces" if sex == "female" else "males in re-tows"
-    return hauls[used], ledger.without(own, ~own.rows.haul_id.isin(hauls.haul_id[used]), reason)
+    return hauls[used], ledger.without(sexed, ~sexed.rows.haul_id.isin(hauls.haul_id[used]), reason)
 
 
 def strata_of(hauls: pd.DataFrame) -> pd.DataFrame:
-    """Columns year, stratum and area_km2."""
+    """The strata of these hauls: columns year, stratum and area_km2."""
     placed = hauls[hauls.stratum != ""].drop_duplicates(["year", "stratum"])
     return placed[["year", "stratum", "area_km2"]].sort_values(["year", "stratum"], ignore_index=True)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ NEW_SHELL = 2
 SEXES = {1: "male", 2: "female"}
 
 _NUMBER = Column("number", optional=True, blank=True)
-_MEASURE = Column("number", optional=True, blank=True, positive=True)
+MEASURE = Column("number", optional=True, blank=True, positive=True)
 _TEXT = Column("text", optional=True, blank=True)
 LABEL = Column("label", optional=True, blank=True)
 SHELL = Column("integer", optional=True, blank=True, least=0)
@@ -58,8 +57,8 @@ _SPECIMEN_COLUMNS = {
     "shell_condition": SHELL,
     "clutch_size": Column("integer", optional=True, blank=True, least=0),
     "chela_height": Column("number", optional=True, blank=True, least=0),
-    "calculated_weight": _MEASURE,
-    "calculated_weight_1mm": _MEASURE,
+    "calculated_weight": MEASURE,
+    "calculated_weight_1mm": MEASURE,
 }
 _OTHER_COLUMNS = """vessel cruise haul duration net_measured net_height gear_depth surface_temperature wire_length gear
 accessories subsample design_id bottom_type latitude longitude size_1mm egg_condition merus_length
@@ -77,6 +76,12 @@ def unusual_notes(table: Table) -> list[str]:
 def species_of(rows: pd.DataFrame) -> pd.Series:
     """The names of the species, or in a table without them their codes."""
     return rows.species if (rows.species != "").any() else rows.species_code
+
+
+def check_sampling_factors(table: Table, is_crab: pd.Series, faults: Faults) -> None:
+    """Refuse each row that `is_crab` marks and that has no sampling factor."""
+    for number in table.rows.index[table.rows.sampling_factor.isna() & is_crab]:
+        faults.add(table.file, number, "sampling_factor is empty", "Give it: 1 if the whole catch was measured")
 
 
 def read_haul_export(path: Path, faults: Faults) -> Table:
@@ -99,8 +104,7 @@ def read_specimen_export(path: Path, faults: Faults) -> Table:
     """A row for each measured crab. `sex` is male, female, other or empty, and `kg` is the weight of one crab."""
     table = read_table(path, _SPECIMEN_COLUMNS, faults, others_expected=True)
     rows = table.rows.rename(columns={"hauljoin": "haul_id", "shell_condition": "shell"})
-    for number in rows.index[rows.sampling_factor.isna() & (rows.sex.notna() | rows["size"].notna())]:
-        faults.add(table.file, number, "sampling_factor is empty", "Give it: 1 if the whole catch was measured")
+    check_sampling_factors(table, rows.sex.notna() | rows["size"].notna(), faults)
     rows["sex"] = pd.Series(np.where(rows.sex.isna(), "", rows.sex.map(SEXES).fillna("other")), rows.index, object)
     rows["species"] = species_of(rows)
     exact, rounded = rows.pop("calculated_weight"), rows.pop("calculated_weight_1mm")
@@ -136,13 +140,13 @@ def _older_layout(path: Path) -> str | None:
 
 
 @contextmanager
-def naming_older_exports(*paths: str | PathLike[str] | None) -> Iterator[None]:
+def naming_older_exports(*paths: Path | None) -> Iterator[None]:
     """If reading fails and one of `paths` is an older export, say that in place of its many faults."""
     try:
         yield
     except InputError:
         for path in filter(None, paths):
-            if signs := _older_layout(Path(path)):
+            if signs := _older_layout(path):
                 cause = f"this looks like NOAA's older export from AKFIN, which instar does not read (it has {signs})"
                 fix = "Give the haul and specimen tables from get_specimen_data() of the R package crabpack instead"
                 raise refuse(path, None, cause, fix) from None

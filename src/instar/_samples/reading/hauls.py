@@ -59,18 +59,18 @@ def _check_repeats(file: str, rows: pd.DataFrame, faults: Faults) -> None:
 def _check_zeros(file: str, rows: pd.DataFrame, faults: Faults) -> None:
     classes = set(rows.size_class)
     short = rows[rows.groupby(["year", "haul_id"]).size_class.transform("size") < len(classes)]
-    for (year, haul), own in itertools.islice(short.groupby(["year", "haul_id"]), MOST_FAULTS):
-        cause = f"haul {haul} of {year} has no row for class {listing(sorted(classes - set(own.size_class)))}"
-        faults.add(file, own.index[0], cause, "Add the row, with a count of 0 if the haul held no such crab")
+    for (year, haul), present in itertools.islice(short.groupby(["year", "haul_id"]), MOST_FAULTS):
+        cause = f"haul {haul} of {year} has no row for class {listing(sorted(classes - set(present.size_class)))}"
+        faults.add(file, present.index[0], cause, "Add the row, with a count of 0 if the haul held no such crab")
 
 
 def _check_total(file: str, rows: pd.DataFrame) -> None:
     """A class that is the sum of the others, in more hauls than chance allows, would count each crab twice."""
     hauls = rows.groupby(["year", "haul_id"]).ngroup().to_numpy()
-    totals, classes_seen = (np.bincount(hauls, own)[hauls] for own in (rows["count"], rows["count"] > 0))
+    totals, classes_seen = (np.bincount(hauls, weights)[hauls] for weights in (rows["count"], rows["count"] > 0))
     is_sum = pd.Series(np.isclose(2 * rows["count"], totals, rtol=1e-3), rows.index).groupby(rows.size_class).all()
     for name in is_sum.index[is_sum]:
-        own = (rows.size_class == name).to_numpy()
-        if (classes_seen[own] > 2).sum() > _FEW_HAULS:
+        in_class = (rows.size_class == name).to_numpy()
+        if (classes_seen[in_class] > 2).sum() > _FEW_HAULS:
             cause = f"class {name} is the sum of the other classes in every haul"
-            raise refuse(file, rows.index[own][0], cause, "Delete it: a crab can be in only one class")
+            raise refuse(file, rows.index[in_class][0], cause, "Delete it: a crab can be in only one class")

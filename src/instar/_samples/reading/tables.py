@@ -8,10 +8,9 @@ import pandas as pd
 
 from instar._errors import Faults, listing, refuse
 from instar._formats.table import Column, Table, read_table
-from instar._samples.reading.crabpack import LABEL, SHELL, species_of, unusual_notes
+from instar._samples.reading.crabpack import LABEL, MEASURE, SHELL, check_sampling_factors, species_of, unusual_notes
 
 _SIZE = Column("number", positive=True)
-_SOME_SIZES = Column("number", optional=True, blank=True, positive=True)
 _AMOUNT = Column("number", optional=True, least=0)
 _SHARE = Column("number", optional=True, least=0, most=1)
 _SEX_NAMES = {"male": "male", "m": "male", "1": "male", "female": "female", "f": "female", "2": "female"}
@@ -20,12 +19,12 @@ _NOTE = {"note": Column("text", optional=True, blank=True)}
 
 _CHELA_COLUMNS = {
     "year": Column("integer"),
-    "carapace_width": _SOME_SIZES,
-    "size": _SOME_SIZES,
+    "carapace_width": MEASURE,
+    "size": MEASURE,
     "chela_height": Column("number", blank=True, least=0),
     "shell": SHELL,
     "shell_condition": SHELL,
-    "sampling_factor": _SOME_SIZES,
+    "sampling_factor": MEASURE,
     "sex": Column("label", optional=True, blank=True, choices=(*_SEX_NAMES, "3", "4")),
     **dict.fromkeys(("species", "species_code", "region", "district"), LABEL),
 }
@@ -33,7 +32,7 @@ _MOLT_COLUMNS = {
     "sex": _SEX,
     "species": LABEL,
     "premolt_mm": Column("number", blank=True, positive=True),
-    "postmolt_mm": _SOME_SIZES,
+    "postmolt_mm": MEASURE,
     "increment_mm": Column("number", optional=True, blank=True),
 }
 _TOW_COLUMNS = {
@@ -78,7 +77,7 @@ def read_chelae(path: Path) -> tuple[Table, list[str]]:
 
     The table may be a crabpack specimen export.
     """
-    table = _read(path, _CHELA_COLUMNS)
+    table, faults = _read(path, _CHELA_COLUMNS), Faults()
     rows, notes = table.rows, unusual_notes(table)
     rows["size"] = rows[_one_of(table, ("carapace_width", "size"))]
     rows["shell"] = rows[_one_of(table, ("shell", "shell_condition"))]
@@ -86,9 +85,7 @@ def read_chelae(path: Path) -> tuple[Table, list[str]]:
     if rows.sampling_factor.isna().all():
         rows["sampling_factor"] = 1.0
         notes.append(f"{table.file} has no sampling_factor, so each crab counts once.")
-    faults = Faults()
-    for number in rows.index[rows.sampling_factor.isna() & rows.chela_height.notna()]:
-        faults.add(table.file, number, "sampling_factor is empty", "Give it: 1 if the whole catch was measured")
+    check_sampling_factors(table, rows.chela_height.notna(), faults)
     faults.raise_any()
     return table, notes
 
@@ -133,6 +130,7 @@ def read_male_maturity(path: Path) -> tuple[Table, str]:
 
 
 def _refuse_repeats(table: Table, keys: list[str]) -> None:
+    """Refuse each row that has the same `keys` as an earlier one."""
     rows, faults = table.rows, Faults()
     first = pd.Series(rows.index, rows.index).groupby([rows[key] for key in keys], dropna=False).transform("first")
     given = [key for key in keys if (rows[key].notna() & (rows[key] != "")).any()]
