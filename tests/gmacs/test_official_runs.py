@@ -44,9 +44,9 @@ def load(shared):
 
 def in_year(parameter, year, values):
     for block in parameter.blocks:
-        if block.first_year <= year <= block.last_year:
+        if year in span(block.years):
             value = values[block.parameter.key]
-            return value if block.combine == "replace" else values[parameter.key] * math.exp(value)
+            return values[parameter.key] * math.exp(value) if block.relative else value
     return values[parameter.key]
 
 
@@ -169,10 +169,7 @@ def test_quirks_of_the_2023_version(load):
     assert files.fleets[3].capture[0].uncovered_years == (2023,)
     assert ["covers 2023" in warning.cause for warning in files.warnings] == [True]
     assert all(index.extra_cv is None for index in files.indices)
-    assert [(b.first_year, b.last_year) for b in files.mortality[1].parameter.blocks] == [
-        (2018, 2018),
-        (2019, 2019),
-    ]
+    assert [block.years for block in files.mortality[1].parameter.blocks] == [(2018, 2018), (2019, 2019)]
     penalties = files.penalties
     assert penalties.selectivity_smoothing == 3 * 2  # counted once for each sex
     assert (len(penalties.mortality_deviation_parameters), penalties.mortality_deviation_sd) == (12, 2)
@@ -187,7 +184,7 @@ def test_king_crab_features(load):
     assert [len(growth.parameters[0].blocks) for growth in red.growth] == [0, 2]
     assert (red.penalties.sex_ratio, red.penalties.mean_f_deviation[0]) == (10, 10000)
     assert (red.recruitment.bias_correction, blue.recruitment.bias_correction) == ((1, 1), (0, 1))
-    assert blue.mortality[0].parameter.blocks[0].combine == "replace"
+    assert not blue.mortality[0].parameter.blocks[0].relative
     assert blue.run.stock_name == "St_Matthew_Island_blue_king_crab"
 
 

@@ -79,7 +79,7 @@ def test_records_hold_what_was_written(tmp_path):
     np.testing.assert_array_equal(maturation.values[1], invented.LATER_MATURING[1])
     pot, trawl, _ = files.fleets
     (block,) = pot.retention[0].parameters[0].blocks
-    assert (block.first_year, block.parameter.initial, block.combine) == (2007, 80, "replace")
+    assert (block.years.first, block.parameter.initial, block.relative) == (2007, 80, False)
     assert (pot.retention[1].form, pot.retains) == (ZERO, (True, False))
     assert trawl.capture[0] == trawl.capture[1]
     assert [group.relative_to for group in files.mortality] == [None, 0, None, 2]
@@ -95,7 +95,7 @@ def test_mirrors_share_one_parameter_and_q_takes_blocks(tmp_path):
     edits |= {("extra cv options 2", 0): 1, "extra cv 2": ""}
     male, female = read_gmacs(write_stock(tmp_path, edits=edits)).indices
     assert (male.q, male.extra_cv) == (female.q, female.extra_cv)
-    assert [(block.first_year, block.parameter.initial) for block in male.q.blocks] == [(2007, 0.6)]
+    assert [(block.years.first, block.parameter.initial) for block in male.q.blocks] == [(2007, 0.6)]
 
 
 def test_a_group_can_mirror_or_follow_another_in_natural_mortality(tmp_path):
@@ -113,7 +113,7 @@ def test_a_group_can_mirror_or_follow_another_in_natural_mortality(tmp_path):
 def test_a_relative_growth_block_multiplies(tmp_path):
     edits = {("male a", 7): 2, ("male scale", 13): "0.3 0.1 -1 1 0 0 0 3 1"}
     (block,) = read_gmacs(write_stock(tmp_path, edits=edits)).growth[0].parameters[0].blocks
-    assert (block.parameter.initial, block.combine) == (0.1, "multiply by exp")
+    assert (block.parameter.initial, block.relative) == (0.1, True)
 
 
 def test_a_table_has_no_base_row_if_blocks_cover_every_year(tmp_path):

@@ -14,16 +14,16 @@ class AtSize:
 
 
 def read_at_size(ctl: Control) -> AtSize:
-    tokens, dims = ctl.tokens, ctl.dims
+    dims = ctl.dims
     sexes, years = len(dims.sexes), len(dims.years_and_next)
     stages = len(dims.maturities) if ctl.layout.weights_by_stage else 1
-    form = tokens.integer("the form of the weights, 2 for constant and 3 for yearly", 1, 3)
+    form = ctl.integer("the form of the weights, 2 for constant and 3 for yearly", 1, 3)
     if form == 1:
-        raise tokens.stop("weights from a power curve (form 1)", "Give the weight of each class, as form 2")
+        raise ctl.stop("weights from a power curve (form 1)", "Give the weight of each class, as form 2")
     if form == 3 and sexes == 2 and not ctl.layout.weights_by_stage:
         # That version reads the female rows and then uses the male ones.
-        tokens.unsupported("yearly weights of two sexes in the 2023 layout", "Use form 2 or a later layout")
-    weights = tokens.array("the weights at size", (sexes, stages, years if form == 3 else 1, dims.classes))
-    mature = tokens.array("the proportion mature", (sexes, dims.classes), 0, 1)
-    tokens.array("the proportion legal", (sexes, dims.classes), 0, 1)  # not in the fit or the reference points
+        ctl.unsupported("yearly weights of two sexes in the 2023 layout", "Use form 2 or a later layout")
+    weights = ctl.array("the weights at size", (sexes, stages, years if form == 3 else 1, dims.classes))
+    mature = ctl.array("the proportion mature", (sexes, dims.classes), 0, 1)
+    ctl.array("the proportion legal", (sexes, dims.classes), 0, 1)  # not in the fit or the reference points
     return AtSize(np.broadcast_to(weights, (sexes, len(dims.maturities), years, dims.classes)), mature)

@@ -91,7 +91,7 @@ def _check_composition(composition: Composition, ctl: Control, dat: Tokens) -> N
 
 def _ends_too_soon(curve: Curve, last_year: int) -> bool:
     """Whether a block ends in the last year and none takes over."""
-    ends = ([block.last_year for block in parameter.blocks] for parameter in curve.parameters)
+    ends = ([block.years.last for block in parameter.blocks] for parameter in curve.parameters)
     return any(max(years, default=None) == last_year for years in ends)
 
 
@@ -127,27 +127,27 @@ def _check_curves(model: Model, dims: Dimensions, dat: Tokens) -> None:
 
 def _check_parameters(model: Model, ctl: Control) -> None:
     """Warn of parameters that are estimated to no effect, and of starts that GMACS moves."""
-    dims, idle, warn = ctl.dims, set(ctl.idle), ctl.tokens.warn
+    dims, idle = ctl.dims, set(ctl.idle)
     for fleet in model.fleets:
         mean, offset = fleet.f.log_mean, fleet.female_f.log_mean
         if not fleet.fishes:
             idle |= {mean.key, offset.key}
         elif not mean.estimated:
-            warn(f"{fleet.name} has catches but its F is fixed", "Give it a positive phase", mean.line)
+            ctl.warn(f"{fleet.name} has catches but its F is fixed", "Give it a positive phase", mean.line)
         if not dims.has_females:
             idle.add(offset.key)
     for parameter in ctl.parameters.values():
         for block in parameter.blocks:
-            if block.last_year < dims.first_year or block.first_year > dims.last_year + 1:
+            if block.years.last < dims.first_year or block.years.first > dims.last_year + 1:
                 idle.add(block.parameter.key)
     for key, parameter in ctl.parameters.items():
         if key in idle:
             if parameter.estimated:
-                warn(f"{key} is estimated but affects no prediction", "Make its phase negative", parameter.line)
+                ctl.warn(f"{key} is estimated but affects no prediction", "Make its phase negative", parameter.line)
         elif parameter.start != parameter.initial:
             cause = (
                 f"{key} is given as {parameter.initial:g}, which is not strictly between {parameter.lower:g}"
                 f" and {parameter.upper:g}, so GMACS {'starts' if parameter.estimated else 'fixes'} it"
                 f" at {parameter.start:g}"
             )
-            warn(cause, "Move the value or widen the bounds", parameter.line)
+            ctl.warn(cause, "Move the value or widen the bounds", parameter.line)

@@ -40,23 +40,22 @@ class Model:
 
 def read_control(ctl: Control) -> Model:
     """Read a .ctl file of the 2.20 layouts."""
-    tokens = ctl.tokens
     ctl.read_block_groups()
-    if ctl.layout.treatments and tokens.integer("the number of environmental treatments", 0, 99):
-        raise tokens.stop("environmental treatments", "Set their number to 0 and remove their rows")
+    if ctl.layout.treatments and ctl.integer("the number of environmental treatments", 0, 99):
+        raise ctl.stop("environmental treatments", "Set their number to 0 and remove their rows")
     deviations = recruits.read_deviations(ctl)
     is_scaled = recruits.read_is_scaled(ctl)
     cells = len(recruits.initial_keys(ctl.dims))
-    reference = tokens.integer("the reference size class", *((1, cells) if is_scaled else (-999, 999)))
+    reference = ctl.integer("the reference size class", *((1, cells) if is_scaled else (-999, 999)))
     recruits.read_spawning_options(ctl)
     recruits.read_equilibrium_options(ctl)
-    tokens.integer("the phase of random walks", -9999, 1000)  # idle, as they are refused
+    ctl.integer("the phase of random walks", -9999, 1000)  # idle, as they are refused
     bias_correction = recruits.read_bias_correction(ctl)
     if ctl.layout.recruit_size_flag:
-        tokens.switched_off("the Tanner crab form of recruit sizes")
+        ctl.switched_off("the Tanner crab form of recruit sizes")
     leading, initial = recruits.read_leading(ctl, lambda key: _leading_row(ctl, key), reference if is_scaled else None)
     at_size, recruit_classes = read_at_size(ctl), recruits.read_recruit_classes(ctl)
-    functional_maturity = tokens.flag("the functional-maturity flag")
+    functional_maturity = ctl.flag("the functional-maturity flag")
     growth, mortality = read_growth(ctl), read_mortality(ctl)
     curves, indices = read_selectivity(ctl), series.read_indices(ctl)
     fleets = read_fleets(ctl, curves)
@@ -82,29 +81,29 @@ def _leading_row(ctl: Control, key: str) -> Parameter:
         return ctl.row(key, Style("leading", phase_first=True))
     parameter, spans = ctl.wide_row(key, Style("leading"))
     if spans:
-        raise ctl.tokens.stop(f"blocks on a leading parameter, here {key}", "Set its block group to 0")
+        raise ctl.stop(f"blocks on a leading parameter, here {key}", "Set its block group to 0")
     return parameter
 
 
 def read_control_2023(ctl: Control) -> Model:
     """Read a .ctl file of the layouts before 2.20. If it states a last phase, that becomes `ctl.last_phase`."""
-    tokens, dims, layout = ctl.tokens, ctl.dims, ctl.layout
+    dims, layout = ctl.dims, ctl.layout
     if not dims.has_stages:
         # These versions then measure recruitment residuals on males alone, and the first from R0.
-        tokens.word("the number of leading parameters")
+        ctl.word("the number of leading parameters")
         option = f"a model without a terminal molt in the {layout.name} layout"
-        raise tokens.stop(option, "Convert the files to a 2.20 layout")
+        raise ctl.stop(option, "Convert the files to a 2.20 layout")
     cells = len(recruits.initial_keys(dims))
     free = len(dims.sexes) + len(recruits.leading_names(dims)) + cells
-    count = tokens.count("leading parameters", each=7)
+    count = ctl.count("leading parameters", each=7)
     if count == free - cells or count == free - cells + len(dims.fleet_names) < free - 1:
-        raise tokens.stop("an equilibrium start", "Use option 2 or 3, with a row for each size class")
+        raise ctl.stop("an equilibrium start", "Use option 2 or 3, with a row for each size class")
     if count not in (free, free - 1):
-        raise tokens.unexpected("the number of leading parameters", f"{free}, or {free - 1} if scaled")
+        raise ctl.unexpected("the number of leading parameters", f"{free}, or {free - 1} if scaled")
     mature_m = [ctl.row(f"mortality.{sex}.mature", _LEADING_2023) for sex in dims.sexes]
     leading, initial = recruits.read_leading(ctl, lambda key: ctl.row(key, _LEADING_2023), None if count == free else 1)
     at_size = read_at_size(ctl)
-    functional_maturity = layout.functional_maturity_flag and tokens.flag("the functional-maturity flag")
+    functional_maturity = layout.functional_maturity_flag and ctl.flag("the functional-maturity flag")
     growth, recruit_classes = read_growth_2023(ctl)
     curves, indices = read_selectivity_2023(ctl), series.read_indices_2023(ctl)
     fleets, compositions = read_fleets(ctl, curves), series.read_compositions(ctl, indices)
@@ -112,14 +111,14 @@ def read_control_2023(ctl: Control) -> Model:
     mortality = read_mortality_2023(ctl, mature_m, changes_in_m)
 
     deviations = recruits.read_deviations(ctl)
-    if tokens.integer("the phase of the initial recruitment deviations", -9999, 1000) > 0:
-        tokens.unsupported("estimated initial recruitment deviations", "Make their phase negative")
-    tokens.skip("the verbosity", int(layout.run_controls_in_ctl))
+    if ctl.integer("the phase of the initial recruitment deviations", -9999, 1000) > 0:
+        ctl.unsupported("estimated initial recruitment deviations", "Make their phase negative")
+    ctl.skip("the verbosity", int(layout.run_controls_in_ctl))
     if recruits.read_is_scaled(ctl) != (count != free):
-        raise tokens.error(f"this option does not go with {count} leading parameters", "Correct one of them")
+        raise ctl.error(f"this option does not go with {count} leading parameters", "Correct one of them")
     recruits.read_spawning_options(ctl)
     if layout.run_controls_in_ctl:
-        ctl.last_phase = read_stopping_rules(tokens)
+        ctl.last_phase = read_stopping_rules(ctl)
     recruits.read_equilibrium_options(ctl)
     return Model(
         recruits.Recruitment(leading, deviations, recruit_classes, None),

@@ -153,7 +153,7 @@ def _offsets_from_mortality(
         # The largest M has the most digits.
         largest = max(immature, key=lambda m: m.number)
         year = years[immature.index(largest)]
-        effect = sum(values[b.parameter.key] for b in parameter.blocks if b.covers(year))
+        effect = sum(values[b.parameter.key] for b in parameter.blocks if b.years.covers(year))
         base = _log_base(files, position - 1, values)
         if base is None:
             raise _mismatch(path, None, "the natural mortality of mature crab is not above 0")

@@ -14,7 +14,7 @@ from instar._gmacs.reading.folder import Run, find_run
 from instar._gmacs.reading.layouts import LAYOUTS, FileLayout
 from instar._gmacs.reading.parameters import Control, Parameter
 from instar._gmacs.reading.projection import Projection, read_projection
-from instar._gmacs.reading.tokens import Tokens
+from instar._gmacs.reading.tokens import Tokens, Words, read_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +44,14 @@ def read_gmacs(folder: Path) -> GmacsFiles:
     Raises InputError if they are malformed, or use an option that instar does not support.
     """
     run, warnings = find_run(folder)
-    model, ctl = _first_fitting(Tokens.of(run.data_file), Tokens.of(run.control_file), run.last_phase)
+    model, ctl = _first_fitting(read_words(run.data_file), read_words(run.control_file), run.last_phase)
     check(model, ctl)
-    if refusals := ctl.dat.tokens.refusals + ctl.tokens.refusals:
+    if refusals := ctl.dat.tokens.refusals + ctl.refusals:
         raise InputError(*dict.fromkeys(refusals))
-    warnings += ctl.dat.tokens.warnings + ctl.tokens.warnings
+    warnings += ctl.dat.tokens.warnings + ctl.warnings
     projection = None
     if run.projection_file:
-        prj = Tokens.of(run.projection_file)
+        prj = Tokens(read_words(run.projection_file))
         projection = read_projection(prj, ctl.dims, model.fleets)
         warnings += prj.warnings
     return GmacsFiles(
@@ -66,24 +66,23 @@ def read_gmacs(folder: Path) -> GmacsFiles:
     )
 
 
-def _first_fitting(data_file: Tokens, control_file: Tokens, last_phase: int | None) -> tuple[Model, Control]:
+def _first_fitting(data_file: Words, control_file: Words, last_phase: int | None) -> tuple[Model, Control]:
     """The model in the newest layout that reads both files to their end, and the state in which that left them."""
     failures = []
     for layout in LAYOUTS:
-        dat, tokens = data_file.restarted(), control_file.restarted()
+        dat, ctl = Tokens(data_file), Tokens(control_file)  # the second only until the .dat has been read
         read = read_control if layout.is_2_20 else read_control_2023
         try:
-            ctl = Control(tokens, layout, read_data(dat, layout), last_phase)
+            ctl = Control(control_file, layout, read_data(dat, layout), last_phase)
             model = read(ctl)
             if ctl.last_phase != last_phase:
                 # The 2023 layout gives the last phase after the phases that it limits.
-                tokens = control_file.restarted()
-                ctl = Control(tokens, layout, ctl.dat, ctl.last_phase)
+                ctl = Control(control_file, layout, ctl.dat, ctl.last_phase)
                 model = read(ctl)
         except InputError as error:
             # An option that was refused on the way may be what put the file out of step.
-            faults = dict.fromkeys([*dat.refusals, *tokens.refusals, *error.faults])
-            failures.append(_Failure(layout, (dat.position, tokens.position), list(faults)))
+            faults = dict.fromkeys([*dat.refusals, *ctl.refusals, *error.faults])
+            failures.append(_Failure(layout, (dat.position, ctl.position), list(faults)))
         else:
             return model, ctl
     raise _explain(failures)

@@ -54,10 +54,10 @@ def read_fleets(ctl: Control, curves: Selectivity) -> tuple[Fleet, ...]:
 
 
 def _fleet(ctl: Control, curves: Selectivity, k: int, name: str) -> Fleet:
-    tokens, stem = ctl.tokens, f"fishing.fleet_{k + 1}"
-    mean, line = math.log(tokens.number(f"the initial F of {name}", 0) + 1e-14), tokens.line
-    offset = math.log(tokens.number(f"the initial ratio of female to male F of {name}", 0) + 1e-14)
-    tokens.skip(f"the two penalty sds of {name}", 2)  # only for penalty 2, which is refused
+    stem = f"fishing.fleet_{k + 1}"
+    mean, line = math.log(ctl.number(f"the initial F of {name}", 0) + 1e-14), ctl.line
+    offset = math.log(ctl.number(f"the initial ratio of female to male F of {name}", 0) + 1e-14)
+    ctl.skip(f"the two penalty sds of {name}", 2)  # only for penalty 2, which is refused
     phase, female_phase = ctl.phase(f"the F of {name}"), ctl.phase(f"the female F of {name}")
     bounds, deviation_bounds = ctl.bounds(f"ln F of {name}"), ctl.bounds(f"the F deviations of {name}")
     offset_bounds = ctl.bounds(f"the female offset of {name}")

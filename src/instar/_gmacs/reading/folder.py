@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from instar._errors import Fault, InputError, listing, refuse
-from instar._gmacs.reading.tokens import Tokens, as_number, quoted
+from instar._gmacs.reading.tokens import Tokens, as_number, quoted, read_words
 
 _INDEX = "gmacs.dat"
 # GMACS writes these copies of its input beside the originals.
@@ -45,7 +45,7 @@ def find_run(folder: Path) -> tuple[Run, list[Fault]]:
     files = _files(folder)
     index = _only(folder, _named(files, _INDEX), _INDEX, "Keep one of them")
     if index:
-        tokens = Tokens.of(index)
+        tokens = Tokens(read_words(index))
         run = _read_index(tokens, files)
         if tokens.refusals:
             raise InputError(*tokens.refusals)
@@ -87,7 +87,7 @@ def _by_extension(folder: Path, files: list[Path], extension: str) -> Path | Non
 
 def _looks_like_input(path: Path) -> bool:
     try:
-        tokens = Tokens.of(path)
+        tokens = Tokens(read_words(path))
     except InputError:
         return False
     return as_number(tokens.peek()) is not None and as_number(tokens.peek(tokens.left - 1)) == 9999

@@ -49,27 +49,26 @@ class _Options(NamedTuple):
 
 def _growth_type(ctl: Control) -> tuple[Form, Form | None]:
     """Read the form of growth, and that of the increment."""
-    tokens = ctl.tokens
-    code = tokens.integer("the growth type", 1, 8)
+    code = ctl.integer("the growth type", 1, 8)
     if code not in GROWTH:
         name = {2: "a given size-transition matrix", 8: "normal growth"}.get(code, "von Bertalanffy growth")
-        raise tokens.stop(f"{name} (growth type {code})", f"Use growth type {choices(GROWTH)}")
-    kind = tokens.integer("the increment type, 1 for linear and 2 or 3 for by class", -9 if code == 1 else 1, 5)
+        raise ctl.stop(f"{name} (growth type {code})", f"Use growth type {choices(GROWTH)}")
+    kind = ctl.integer("the increment type, 1 for linear and 2 or 3 for by class", -9 if code == 1 else 1, 5)
     if kind > 0 and kind not in INCREMENTS:
-        raise tokens.stop(f"power-law increments (type {kind})", f"Use increment type {choices(INCREMENTS)}")
+        raise ctl.stop(f"power-law increments (type {kind})", f"Use increment type {choices(INCREMENTS)}")
     return GROWTH[code], INCREMENTS.get(kind)
 
 
 def _molt_type(ctl: Control) -> Form:
-    code = ctl.tokens.integer("the molt type, 0 for given, 1 for always and 2 for logistic", 0, 3)
+    code = ctl.integer("the molt type, 0 for given, 1 for always and 2 for logistic", 0, 3)
     if code not in MOLTS:
-        raise ctl.tokens.stop("a molt probability estimated by class (type 3)", f"Use molt type {choices(MOLTS)}")
+        raise ctl.stop("a molt probability estimated by class (type 3)", f"Use molt type {choices(MOLTS)}")
     return MOLTS[code]
 
 
 def _maturation_type(ctl: Control) -> Form:
-    if code := ctl.tokens.integer("the maturation type, 0 for given", 0, 3):
-        raise ctl.tokens.stop(f"maturation other than from a table (type {code})", "Give a table, as type 0")
+    if code := ctl.integer("the maturation type, 0 for given", 0, 3):
+        raise ctl.stop(f"maturation other than from a table (type {code})", "Give a table, as type 0")
     return GIVEN
 
 
@@ -81,13 +80,13 @@ def _given(ctl: Control, sex: int, what: str, period_of_year: Sequence[int], per
     """Read the rows of a table, or the growth matrices, of one sex."""
     size, classes = ctl.dims.last_class[sex], ctl.dims.classes
     axes = 2 if what == "growth" else 1
-    line = ctl.tokens.line
-    values = ctl.tokens.array(f"the given {ctl.dims.sexes[sex]} {what}", (periods, *[size] * axes), 0, 1)
+    line = ctl.line
+    values = ctl.array(f"the given {ctl.dims.sexes[sex]} {what}", (periods, *[size] * axes), 0, 1)
     if what == "growth":
         values = values.transpose(0, 2, 1)
         if np.abs(values.sum(axis=2) - 1).max() > 0.01:
             cause = "a column of the growth matrix that follows does not sum to 1"
-            ctl.tokens.warn(cause, "Check that each column holds the fate of one size class", line)
+            ctl.warn(cause, "Check that each column holds the fate of one size class", line)
     padded = np.pad(values, [(0, 0)] + [(0, classes - size)] * axes)
     return Given(frozen(padded), tuple(period_of_year[: len(ctl.dims.years)]))
 
@@ -130,7 +129,7 @@ def _changes(ctl: Control, what: str) -> list[list[int]]:
     """Read, by sex, the first year of each period after the first."""
     dims = ctl.dims
     most = len(dims.years_and_next)
-    counts = [ctl.tokens.integer(f"the number of {sex} {what} periods", 1, most) for sex in dims.sexes]
+    counts = [ctl.integer(f"the number of {sex} {what} periods", 1, most) for sex in dims.sexes]
     return [ctl.ascending_years(f"a year in which {what} changes", n - 1, dims.first_year + 1) for n in counts]
 
 
@@ -144,16 +143,16 @@ def _given_by_period(ctl: Control, what: str, changes: list[list[int]]) -> dict[
 
 def read_growth_2023(ctl: Control) -> tuple[tuple[Growth, ...], tuple[int, ...]]:
     """Read each sex's growth in the layouts before 2.20, and its last class of recruits, which stands within it."""
-    tokens, dims = ctl.tokens, ctl.dims
+    dims = ctl.dims
     form, increment = _growth_type(ctl)
     _maturation_type(ctl)  # with a terminal molt, the "molt" table holds maturation
     recruit_classes = read_recruit_classes(ctl)
     changes = _changes(ctl, "growth")
     if increment == LINEAR and any(changes):
         # These versions compute linear increments for one period only.
-        tokens.unsupported(f"periods of linear growth in the {ctl.layout.name} layout", "Use a 2.20 layout")
+        ctl.unsupported(f"periods of linear growth in the {ctl.layout.name} layout", "Use a 2.20 layout")
     maturation_changes = _changes(ctl, "maturation")
-    scale_is_relative = tokens.flag("the flag for relative growth scales")
+    scale_is_relative = ctl.flag("the flag for relative growth scales")
     rows = []
     for sex, years in zip(dims.sexes, changes, strict=True):
         keys = _growth_keys(dims, sex, increment)

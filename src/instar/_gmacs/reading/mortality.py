@@ -1,7 +1,7 @@
 """The section of the .ctl file on natural mortality, M."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from instar._gmacs.reading.dimensions import Maturity, Sex, Years, group_name
@@ -50,25 +50,24 @@ class Changes(NamedTuple):
 
 def _options(ctl: Control, key: str, earlier: int) -> _Options:
     """Read the options of a group that has `earlier` groups before it."""
-    tokens = ctl.tokens
-    relative_to = tokens.integer(f"the earlier group to which {key} is relative", 0, earlier)
-    if tokens.flag(f"the type of {key}"):
-        raise tokens.stop("natural mortality as a spline with knots", "Use type 0, with blocks")
-    tokens.integer(f"the number of knots of {key}", 0, 999)  # idle without a spline
+    relative_to = ctl.integer(f"the earlier group to which {key} is relative", 0, earlier)
+    if ctl.flag(f"the type of {key}"):
+        raise ctl.stop("natural mortality as a spline with knots", "Use type 0, with blocks")
+    ctl.integer(f"the number of knots of {key}", 0, 999)  # idle without a spline
     _no_size_breaks(ctl, f"of {key}")
-    mirror = tokens.integer(f"the earlier group that {key} mirrors", 0, earlier)
+    mirror = ctl.integer(f"the earlier group that {key} mirrors", 0, earlier)
     spans = ctl.block_group(key)
-    relative = tokens.flag(f"the block function of {key}")
+    relative = ctl.flag(f"the block function of {key}")
     ctl.no_links_or_walks(key)
-    follows = tokens.integer(f"the earlier group whose pattern over time {key} copies", 0, earlier)
+    follows = ctl.integer(f"the earlier group whose pattern over time {key} copies", 0, earlier)
     if follows and spans and not mirror:
-        raise tokens.error(f"{key} has blocks and also copies another group", "Set one of them to 0")
+        raise ctl.error(f"{key} has blocks and also copies another group", "Set one of them to 0")
     return _Options(key, position(relative_to), position(mirror), spans, relative, position(follows))
 
 
 def _no_size_breaks(ctl: Control, where: str) -> None:
-    if ctl.tokens.integer(f"the number of size breaks {where}", 0, ctl.dims.classes):
-        raise ctl.tokens.stop("natural mortality by size", "Remove the size breaks")
+    if ctl.integer(f"the number of size breaks {where}", 0, ctl.dims.classes):
+        raise ctl.stop("natural mortality by size", "Remove the size breaks")
 
 
 def _group(ctl: Control, sex: Sex, maturity: Maturity, options: _Options) -> Mortality:
@@ -88,18 +87,18 @@ def read_mortality(ctl: Control) -> tuple[Mortality, ...]:
 
 def read_changes_2023(ctl: Control) -> Changes:
     """Read the years and parameters of the changes in M, in the layouts before 2.20."""
-    tokens, dims = ctl.tokens, ctl.dims
-    kind = tokens.integer("the type of change in natural mortality, 0 for none and 6 for blocks", 0, 6)
+    dims = ctl.dims
+    kind = ctl.integer("the type of change in natural mortality, 0 for none and 6 for blocks", 0, 6)
     if kind not in (0, 6):
-        raise tokens.stop(f"change in natural mortality of type {kind}", "Use type 0 or 6")
-    is_relative = dims.has_females and tokens.flag("the flag for female M relative to male M")
+        raise ctl.stop(f"change in natural mortality of type {kind}", "Use type 0 or 6")
+    is_relative = dims.has_females and ctl.flag("the flag for female M relative to male M")
     default_phase = ctl.phase("the changes in natural mortality")
     what = "the sd of the changes in natural mortality"
-    sd = tokens.positive(what) if kind else tokens.number(what)
-    counts = [tokens.count(f"years in which {sex} natural mortality changes") for sex in dims.sexes]
+    sd = ctl.positive(what) if kind else ctl.number(what)
+    counts = [ctl.count(f"years in which {sex} natural mortality changes") for sex in dims.sexes]
     nodes = [ctl.ascending_years("a year in which M changes", count, dims.first_year) for count in counts]
     _no_size_breaks(ctl, "in natural mortality")
-    has_rows = tokens.flag("the flag for rows of changes in natural mortality")
+    has_rows = ctl.flag("the flag for rows of changes in natural mortality")
     blocks = {}
     for sex, years in zip(dims.sexes, nodes, strict=True):
         for maturity in dims.maturities:
@@ -107,29 +106,27 @@ def read_changes_2023(ctl: Control) -> Changes:
             rows = [_deviation(ctl, key, None if has_rows else default_phase) for key in keys]
             # The last year only ends the block before it.
             ctl.idle.update(keys[-1:])
-            blocks[sex, maturity] = [
-                Block(years[i], years[i + 1] - 1, p, "multiply by exp") for i, p in enumerate(rows[:-1])
-            ]
+            spans = [Years(first, following - 1) for first, following in pairwise(years)]
+            blocks[sex, maturity] = [Block(span, row, relative=True) for span, row in zip(spans, rows, strict=False)]
     return Changes(is_relative, sd if kind else 1.0, blocks)
 
 
 def _deviation(ctl: Control, key: str, default_phase: int | None) -> Parameter:
     """Read the row of one change in M. With a `default_phase` the file has none, and GMACS's defaults hold."""
-    tokens = ctl.tokens
     if default_phase is None:
-        initial, line = tokens.number(f"the initial value of {key}"), tokens.line
+        initial, line = ctl.number(f"the initial value of {key}"), ctl.line
         parameter = Parameter(key, initial, *ctl.bounds(key), "uniform", 0, 0, ctl.phase(key), line)
-        if tokens.integer(f"the mirror of {key}", -9999, 9999) < 0:
-            tokens.unsupported("a mirrored change in natural mortality", "Set the row's last value to 0")
+        if ctl.integer(f"the mirror of {key}", -9999, 9999) < 0:
+            ctl.unsupported("a mirrored change in natural mortality", "Set the row's last value to 0")
     else:
-        parameter = Parameter(key, 0, -3, 3, "uniform", 0, 0, default_phase, tokens.line)
+        parameter = Parameter(key, 0, -3, 3, "uniform", 0, 0, default_phase, ctl.line)
     return ctl.add(parameter, Style("mortality_deviation"))
 
 
 def read_mortality_2023(ctl: Control, mature_m: list[Parameter], changes: Changes) -> tuple[Mortality, ...]:
     """Read the immature offsets of the layouts before 2.20, and join them with each sex's M and its changes."""
-    has_offsets = ctl.tokens.flag("the flag for immature natural mortality")
-    line = ctl.tokens.line
+    has_offsets = ctl.flag("the flag for immature natural mortality")
+    line = ctl.line
     groups = []
     for x, sex in enumerate(ctl.dims.sexes):
         offset = ctl.row(f"mortality.{sex}.immature", _OFFSET)

@@ -10,7 +10,7 @@ from typing import Literal
 from instar._gmacs.reading.data import DataFile
 from instar._gmacs.reading.dimensions import YEAR_MARGIN, Years, read_year
 from instar._gmacs.reading.layouts import FileLayout
-from instar._gmacs.reading.tokens import LARGEST, Tokens
+from instar._gmacs.reading.tokens import LARGEST, Tokens, Words
 
 Prior = Literal["none", "uniform", "normal", "lognormal", "beta", "gamma"]
 
@@ -19,18 +19,14 @@ _PRIORS: dict[int, Prior] = {0: "uniform", 1: "normal", 2: "lognormal", 3: "beta
 
 @dataclass(frozen=True)
 class Block:
-    """Years in which a parameter is replaced by `parameter`, or multiplied by exp(`parameter`).
+    """Years in which a parameter is replaced by `parameter`, or if `relative` is multiplied by exp(`parameter`).
 
     The blocks of one parameter do not overlap. They may reach beyond the model's years.
     """
 
-    first_year: int
-    last_year: int
+    years: Years
     parameter: "Parameter"
-    combine: Literal["replace", "multiply by exp"]
-
-    def covers(self, year: int) -> bool:
-        return self.first_year <= year <= self.last_year
+    relative: bool
 
 
 @dataclass(frozen=True)
@@ -73,7 +69,7 @@ class Parameter:
 
     def in_year(self, year: int) -> "Parameter":
         """This parameter, or the one that replaces it in `year`."""
-        return next((b.parameter for b in self.blocks if b.combine == "replace" and b.covers(year)), self)
+        return next((b.parameter for b in self.blocks if not b.relative and b.years.covers(year)), self)
 
 
 @dataclass(frozen=True)
@@ -87,15 +83,15 @@ class Style:
     odd_priors: tuple[Prior, ...] = ()  # those that GMACS does not apply as Parameter describes
 
 
-class Control:
-    """The state of reading one .ctl file: its tokens, its block groups and the parameters so far.
+class Control(Tokens):
+    """A .ctl file as it is being read: its values, and its block groups and parameters so far.
 
     stored_order: the keys in each section of a parameter file. idle: the keys of parameters that are in no prediction.
     """
 
-    def __init__(self, tokens: Tokens, layout: FileLayout, dat: DataFile, last_phase: int | None) -> None:
-        self.tokens, self.layout, self.dat, self.dims = tokens, layout, dat, dat.dimensions
-        self.last_phase = last_phase
+    def __init__(self, file: Words, layout: FileLayout, dat: DataFile, last_phase: int | None) -> None:
+        super().__init__(file)
+        self.layout, self.dat, self.dims, self.last_phase = layout, dat, dat.dimensions, last_phase
         self.block_groups: list[list[Years]] = []
         self.parameters: dict[str, Parameter] = {}
         self.stored_order: dict[str, list[str]] = defaultdict(list)
@@ -103,26 +99,25 @@ class Control:
 
     def phase(self, what: str) -> int:
         """Read a phase. One that is past the run's last phase is negated, and so never reached."""
-        phase = self.tokens.integer(f"the phase of {what}", -9999, 1000)
+        phase = self.integer(f"the phase of {what}", -9999, 1000)
         if self.last_phase is not None and phase > max(self.last_phase, 0):
             cause = f"{what} stays fixed, as its phase {phase} is after the last phase, {self.last_phase}"
-            self.tokens.warn(cause, "Raise the last phase if it should be estimated")
+            self.warn(cause, "Raise the last phase if it should be estimated")
             return -phase
         return phase
 
     def bounds(self, what: str, lowest: float = -LARGEST) -> tuple[float, float]:
-        lower = self.tokens.number(f"the lower bound of {what}", lowest)
-        return lower, self.tokens.number(f"the upper bound of {what}", lower)
+        lower = self.number(f"the lower bound of {what}", lowest)
+        return lower, self.number(f"the upper bound of {what}", lower)
 
     def row(self, key: str, style: Style) -> Parameter:
         """Read seven values: initial, lower, upper, and the phase and the prior in either order."""
-        tokens = self.tokens
         lowest = 0 if style.on_log_scale else -LARGEST
-        initial, line = tokens.number(f"the initial value of {key}", lowest), tokens.line
+        initial, line = self.number(f"the initial value of {key}", lowest), self.line
         lower, upper = self.bounds(key, lowest)
         phase = self.phase(key) if style.phase_first else 0
-        prior = tokens.code(f"the prior of {key}", _PRIORS)
-        p1, p2 = (tokens.number(f"{name} of the prior of {key}") for name in ("p1", "p2"))
+        prior = self.code(f"the prior of {key}", _PRIORS)
+        p1, p2 = (self.number(f"{name} of the prior of {key}") for name in ("p1", "p2"))
         phase = phase if style.phase_first else self.phase(key)
         return self.add(Parameter(key, initial, lower, upper, prior, p1, p2, phase, line), style)
 
@@ -131,7 +126,7 @@ class Control:
         parameter = replace(parameter, on_log_scale=style.on_log_scale)
         if style.on_log_scale and parameter.start <= 0:
             cause = f"{parameter.key} is kept as a logarithm but would start at 0"
-            raise self.tokens.error(cause, "Put the initial value between positive bounds", parameter.line)
+            raise self.error(cause, "Put the initial value between positive bounds", parameter.line)
         if parameter.estimated:
             self._check_estimable(parameter, style)
             if parameter.prior == "uniform":
@@ -152,12 +147,12 @@ class Control:
         if parameter.lower == parameter.upper or (style.on_log_scale and parameter.lower == 0):
             cause = f"{key} cannot be estimated between {parameter.lower:g} and {parameter.upper:g}"
             fix = "Use two different bounds" + (" above 0" if style.on_log_scale else "")
-            raise self.tokens.error(cause, f"{fix}, or a negative phase", line)
+            raise self.error(cause, f"{fix}, or a negative phase", line)
         if prior in style.odd_priors:
-            self.tokens.unsupported(f"a {prior} prior on {key}", "Use another prior", line)
+            self.unsupported(f"a {prior} prior on {key}", "Use another prior", line)
         elif parameter.has_prior and (parameter.p2 <= 0 or (prior != "normal" and parameter.p1 <= 0)):
             cause = f"the {prior} prior of {key} cannot have p1 {parameter.p1:g} and p2 {parameter.p2:g}"
-            raise self.tokens.error(cause, "Correct them, and check the order of the columns", line)
+            raise self.error(cause, "Correct them, and check the order of the columns", line)
 
     def _uniform_constant(self, parameter: Parameter, style: Style) -> float:
         width = parameter.upper - parameter.lower
@@ -167,59 +162,56 @@ class Control:
             width = parameter.p2 - parameter.p1
         if width <= 0:
             cause = f"the uniform prior of {parameter.key} has no width over its {style.uniform_over}"
-            raise self.tokens.error(cause, "Make the second value the larger", parameter.line)
+            raise self.error(cause, "Make the second value the larger", parameter.line)
         return math.log(width)
 
     def ascending_years(self, what: str, count: int, earliest: int) -> list[int]:
         """Read `count` years, each later than the one before."""
         years: list[int] = []
         for _ in range(count):
-            years.append(
-                self.tokens.integer(what, years[-1] + 1 if years else earliest, self.dims.last_year + YEAR_MARGIN)
-            )
+            years.append(self.integer(what, years[-1] + 1 if years else earliest, self.dims.last_year + YEAR_MARGIN))
         return years
 
     def read_block_groups(self) -> None:
-        tokens, dims = self.tokens, self.dims
-        sizes = [tokens.count("blocks", each=2) for _ in range(tokens.count("block groups"))]
-        tokens.need(2 * sum(sizes), f"{sum(sizes)} blocks")
+        dims = self.dims
+        sizes = [self.count("blocks", each=2) for _ in range(self.count("block groups"))]
+        self.need(2 * sum(sizes), f"{sum(sizes)} blocks")
         for size in sizes:
             self.block_groups.append([])
             for _ in range(size):
-                first = read_year(tokens, dims, "the first year of a block")
-                last = dims.last_year if tokens.takes(0) else read_year(tokens, dims, "the last year of a block")
+                first = read_year(self, dims, "the first year of a block")
+                last = dims.last_year if self.takes(0) else read_year(self, dims, "the last year of a block")
                 if last < first:
-                    raise tokens.unexpected("the last year of a block", f"{first} or later")
+                    raise self.unexpected("the last year of a block", f"{first} or later")
                 self.block_groups[-1].append(Years(first, last))
 
     def block_group(self, what: str) -> list[Years]:
         """Read the number of a block group and return its blocks."""
-        number = self.tokens.integer(f"the block group of {what}", 0, len(self.block_groups))
+        number = self.integer(f"the block group of {what}", 0, len(self.block_groups))
         spans = self.block_groups[number - 1] if number else []
         if overlap(spans):
-            raise self.tokens.stop(f"overlapping blocks, as in group {number}", "Give each year to one block")
+            raise self.stop(f"overlapping blocks, as in group {number}", "Give each year to one block")
         return spans
 
     def no_link(self, what: str) -> None:
         """Read the code of an environmental link, which must be 0."""
-        if self.tokens.integer(f"the environmental link of {what}", 0, 9):
-            raise self.tokens.stop(f"an environmental link, here on {what}", "Set it to 0 and remove its row")
+        if self.integer(f"the environmental link of {what}", 0, 9):
+            raise self.stop(f"an environmental link, here on {what}", "Set it to 0 and remove its row")
 
     def no_links_or_walks(self, what: str) -> None:
         """Read the five values that end a row of options for change over time."""
-        tokens = self.tokens
         self.no_link(what)
-        tokens.integer(f"the environmental variable of {what}", 0, 999)  # idle without a link
-        if tokens.integer(f"the random-walk code of {what}", 0, 99):
-            tokens.unsupported(f"a random walk, here on {what}", "Set it to 0, or use blocks")
-        tokens.integer(f"the random-walk block group of {what}", 0, 999)  # idle without a walk
-        tokens.number(f"the random-walk sd of {what}")
+        self.integer(f"the environmental variable of {what}", 0, 999)  # idle without a link
+        if self.integer(f"the random-walk code of {what}", 0, 99):
+            self.unsupported(f"a random walk, here on {what}", "Set it to 0, or use blocks")
+        self.integer(f"the random-walk block group of {what}", 0, 999)  # idle without a walk
+        self.number(f"the random-walk sd of {what}")
 
     def wide_row(self, key: str, style: Style) -> tuple[Parameter, list[Years]]:
         """Read a row of 14 values. Returns the parameter and the years of its blocks."""
         parameter = self.row(key, style)
         spans = self.block_group(key)
-        self.tokens.flag(f"the block function of {key}")  # GMACS goes by the blocks' own relative flags
+        self.flag(f"the block function of {key}")  # GMACS goes by the blocks' own relative flags
         self.no_links_or_walks(key)
         return parameter, spans
 
@@ -233,23 +225,21 @@ class Control:
 
     def _flagged_block(self, key: str, span: Years, spans: list[Years], style: Style) -> Block:
         block = self.block(key, span, style, relative=False)
-        if not self.tokens.flag(f"the relative flag of {block.parameter.key}"):
+        if not self.flag(f"the relative flag of {block.parameter.key}"):
             return block
         # GMACS raises a selectivity parameter to a power, and takes the first year's value as the base.
         if style.on_log_scale or any(years.covers(self.dims.first_year) for years in spans):
-            self.tokens.unsupported(f"a relative block on {key}", "Give the block's own value, with flag 0")
-        return replace(block, combine="multiply by exp")
+            self.unsupported(f"a relative block on {key}", "Give the block's own value, with flag 0")
+        return replace(block, relative=True)
 
     def block(self, key: str, span: Years, style: Style, *, relative: bool) -> Block:
         """Read the row of seven values of one block of the parameter `key`."""
-        parameter = self.row(block_key(key, span.first), style)
-        return Block(*span, parameter, "multiply by exp" if relative else "replace")
+        return Block(span, self.row(block_key(key, span.first), style), relative)
 
     def row_and_blocks(self, key: str, spans: list[Years], style: Style, *, relative: bool = False) -> Parameter:
         """Read a row of seven values, and after it one for each of its blocks."""
-        return self.with_blocks(
-            self.row(key, style), [self.block(key, span, style, relative=relative) for span in spans]
-        )
+        base = self.row(key, style)
+        return self.with_blocks(base, [self.block(key, span, style, relative=relative) for span in spans])
 
     def with_blocks(self, base: Parameter, blocks: Sequence[Block]) -> Parameter:
         return self._keep(replace(base, blocks=tuple(blocks)))

@@ -26,13 +26,12 @@ class Penalties:
 
 def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations, m_sd: float = 1.0) -> Penalties:
     """Read the fleets' weights and the penalties' weights, and close the file. m_sd: of the changes in M."""
-    tokens = ctl.tokens
-    by_fleet = tokens.array("the four penalty weights of each fleet", (len(fleets), 4))
+    by_fleet = ctl.array("the four penalty weights of each fleet", (len(fleets), 4))
     on_mean, on_female_mean, on_size, on_female_size = by_fleet.T.tolist()
     weights, lines = {}, {}
     for number in range(1, 14):
-        weights[number], lines[number] = tokens.number(f"the weight of penalty {number}", 0), tokens.line
-    tokens.close()
+        weights[number], lines[number] = ctl.number(f"the weight of penalty {number}", 0), ctl.line
+    ctl.close()
     # Penalties 4, 5, 8 and 13 are 0 unless an option that is refused is switched on.
     for number, name, acts in (
         (2, "mean F", True),
@@ -44,7 +43,7 @@ def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations
         ),
     ):
         if weights[number] and acts:
-            tokens.unsupported(f"penalty {number}, on {name}", "Set its weight to 0", lines[number])
+            ctl.unsupported(f"penalty {number}, on {name}", "Set its weight to 0", lines[number])
     if weights[9] and not ctl.layout.is_2_20:
         _check_smoothing(ctl, fleets, lines[9])
     changes_in_m = tuple(ctl.parameters[key] for key in ctl.stored_order.get("mortality_deviation", ()))
@@ -75,4 +74,4 @@ def _check_smoothing(ctl: Control, fleets: Sequence[Fleet], line: int) -> None:
                 f"penalty 9 in the {ctl.layout.name} layout on the free curves of {fleet.name}, which are"
                 " nested, in periods, for one sex only or for retention"
             )
-            ctl.tokens.unsupported(option, "Set its weight to 0, or use a 2.20 layout", line)
+            ctl.unsupported(option, "Set its weight to 0, or use a 2.20 layout", line)

@@ -54,45 +54,45 @@ class InitialNumbers:
 
 def read_deviations(ctl: Control) -> Deviations:
     """Read the six settings with which the general controls of every layout begin."""
-    tokens, dims = ctl.tokens, ctl.dims
-    is_zero = as_number(tokens.peek()) == 0
+    dims = ctl.dims
+    is_zero = as_number(ctl.peek()) == 0
     low, high = (0, 0) if is_zero else (dims.first_year, dims.last_year)
-    first = tokens.integer("the first year of recruitment deviations", low, high) or dims.first_year
-    last = tokens.integer("the last year of recruitment deviations", first, dims.last_year)
-    if tokens.flag("the terminal-molt flag") != dims.has_stages:
+    first = ctl.integer("the first year of recruitment deviations", low, high) or dims.first_year
+    last = ctl.integer("the last year of recruitment deviations", first, dims.last_year)
+    if ctl.flag("the terminal-molt flag") != dims.has_stages:
         if not dims.has_stages:
-            raise tokens.error("a terminal molt needs two maturity stages", "Set the flag to 0")
-        tokens.unsupported("two maturity stages without a terminal molt", "Set the flag to 1")
+            raise ctl.error("a terminal molt needs two maturity stages", "Set the flag to 0")
+        ctl.unsupported("two maturity stages without a terminal molt", "Set the flag to 1")
     phase = ctl.phase("the recruitment deviations")
     sex_ratio_phase = ctl.phase("the sex ratio of recruits")
-    share = tokens.number("the initial share of males among recruits", 1e-9, 1 - 1e-9)
+    share = ctl.number("the initial share of males among recruits", 1e-9, 1 - 1e-9)
     return Deviations(Years(first, last), phase, sex_ratio_phase if dims.has_females else -1, share)
 
 
 def read_is_scaled(ctl: Control) -> bool:
     """Read the option for the first year: whether its numbers are scaled to a total."""
-    option = ctl.tokens.integer("the option for the first year, 2 for free and 3 for scaled", 0, 3)
+    option = ctl.integer("the option for the first year, 2 for free and 3 for scaled", 0, 3)
     if option < 2:
-        raise ctl.tokens.stop("an equilibrium start", "Use option 2 or 3, with a row for each size class")
+        raise ctl.stop("an equilibrium start", "Use option 2 or 3, with a row for each size class")
     return option == 3
 
 
 def read_spawning_options(ctl: Control) -> None:
-    if ctl.tokens.number("the weight of males in mature biomass", 0, 1) != 1:
-        ctl.tokens.unsupported("female weight in mature male biomass", "Set the weight of males to 1")
-    ctl.tokens.switched_off("a stock-recruit curve")
+    if ctl.number("the weight of males in mature biomass", 0, 1) != 1:
+        ctl.unsupported("female weight in mature male biomass", "Set the weight of males to 1")
+    ctl.switched_off("a stock-recruit curve")
 
 
 def read_equilibrium_options(ctl: Control) -> None:
-    ctl.tokens.flag("the flag for the mean sex ratio")  # acts only with a stock-recruit curve
-    if ctl.tokens.integer("the number of years to equilibrium", 1, 10**6) < 100:
+    ctl.flag("the flag for the mean sex ratio")  # acts only with a stock-recruit curve
+    if ctl.integer("the number of years to equilibrium", 1, 10**6) < 100:
         cause = "GMACS may not reach equilibrium in so few years, while instar solves for it"
-        ctl.tokens.warn(cause, "Expect other reference points, or raise it to 200")
+        ctl.warn(cause, "Expect other reference points, or raise it to 200")
 
 
 def read_bias_correction(ctl: Control) -> tuple[float, float]:
     """Read the four years of the ramp. Returns its height in the first and second year, which is all GMACS uses."""
-    start, full, last_full, end = (ctl.tokens.integer("a year of the bias-correction ramp", 0, 9999) for _ in range(4))
+    start, full, last_full, end = (ctl.integer("a year of the bias-correction ramp", 0, 9999) for _ in range(4))
 
     def height(year: int) -> float:
         if year <= start:
@@ -135,6 +135,4 @@ def read_leading(
 
 
 def read_recruit_classes(ctl: Control) -> tuple[int, ...]:
-    return tuple(
-        ctl.tokens.integer(f"the last size class of {sex} recruits", 1, ctl.dims.classes) for sex in ctl.dims.sexes
-    )
+    return tuple(ctl.integer(f"the last size class of {sex} recruits", 1, ctl.dims.classes) for sex in ctl.dims.sexes)

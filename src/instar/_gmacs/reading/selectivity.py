@@ -47,9 +47,7 @@ class _Options:
 
 def _options(ctl: Control, name: str) -> _Options:
     highest = len(ctl.dims.sexes) - 1
-    by_sex = [
-        bool(ctl.tokens.integer(f"the flag for {name} by sex of {fleet}", 0, highest)) for fleet in ctl.dims.fleet_names
-    ]
+    by_sex = [bool(ctl.integer(f"the flag for {name} by sex of {fleet}", 0, highest)) for fleet in ctl.dims.fleet_names]
     forms = [
         [
             _form(ctl, f"{sex} {name} of {fleet}", is_used=sex == "male" or separate)
@@ -63,20 +61,20 @@ def _options(ctl: Control, name: str) -> _Options:
 def _form(ctl: Control, what: str, *, is_used: bool) -> Form:
     """Read the type of a curve. If the curve is not used, most types will do."""
     forms = CURVES if ctl.layout.zero_is_type_5 else CURVES | {5: ONE, 6: ZERO}
-    code = ctl.tokens.integer(f"the type of {what}", -len(ctl.dims.fleet_names), 20)
+    code = ctl.integer(f"the type of {what}", -len(ctl.dims.fleet_names), 20)
     if code in forms:
         return forms[code]
     # Mirrors and given curves (11) act on females even where the sexes share a curve.
     if is_used or code < 0 or code == 11:
         option = "mirrored selectivity" if code < 0 else f"selectivity type {code}"
-        raise ctl.tokens.stop(f"{option}, here for {what}", f"Use type {choices(forms)}")
+        raise ctl.stop(f"{option}, here for {what}", f"Use type {choices(forms)}")
     return LOGISTIC
 
 
 def _table(ctl: Control, what: str, highest: int) -> list[list[int]]:
     """Read a table of whole numbers, by sex and fleet."""
     return [
-        [ctl.tokens.integer(f"{what} for {sex}s of {fleet}", 0, highest) for fleet in ctl.dims.fleet_names]
+        [ctl.integer(f"{what} for {sex}s of {fleet}", 0, highest) for fleet in ctl.dims.fleet_names]
         for sex in ctl.dims.sexes
     ]
 
@@ -87,9 +85,9 @@ def _pass_extra_counts(ctl: Control) -> None:
 
 def _nesting(ctl: Control) -> list[int | None]:
     names = ctl.dims.fleet_names
-    outer = [position(ctl.tokens.integer(f"the fleet that {name} is within", 0, len(names))) for name in names]
+    outer = [position(ctl.integer(f"the fleet that {name} is within", 0, len(names))) for name in names]
     if any(fleet is not None and outer[fleet] is not None for fleet in outer):
-        ctl.tokens.unsupported("a fleet nested in a nested fleet", "Nest it in a fleet that is not nested")
+        ctl.unsupported("a fleet nested in a nested fleet", "Nest it in a fleet that is not nested")
     return outer
 
 
@@ -104,26 +102,26 @@ def _stem(ctl: Control, options: _Options, fleet: int, sex: int) -> str:
 
 def read_selectivity(ctl: Control) -> Selectivity:
     """Read the selectivity section of the 2.20 layouts."""
-    tokens, dims = ctl.tokens, ctl.dims
+    dims = ctl.dims
     capture = _options(ctl, "capture")
     nested_in = _nesting(ctl)
     _pass_extra_counts(ctl)
     divided = [list(map(bool, row)) for row in _table(ctl, "the flag for a maximum of 1", 1)]
     for sex, row in enumerate(divided):
         for fleet, name in enumerate(dims.fleet_names):
-            unit = tokens.integer(f"the size class at which capture of {name} is 1", 0, 999)
+            unit = ctl.integer(f"the size class at which capture of {name} is 1", 0, 999)
             is_used = (sex == 0 or capture.by_sex[fleet]) and capture.forms[sex][fleet] not in _FLAT
             if is_used and not row[fleet] and unit not in (0, dims.classes):
-                tokens.unsupported("selectivity set to 1 in a class other than the last", "Set the class to 0")
+                ctl.unsupported("selectivity set to 1 in a class other than the last", "Set the class to 0")
             row[fleet] = row[fleet] or unit == dims.classes
     retention = _options(ctl, "retention")
     retains = _retains(ctl)
     _pass_extra_counts(ctl)
     for sex in range(len(dims.sexes)):
         for fleet, name in enumerate(dims.fleet_names):
-            is_on = tokens.flag(f"the flag for estimating the maximum retention of {name}")
+            is_on = ctl.flag(f"the flag for estimating the maximum retention of {name}")
             if is_on and (sex == 0 or retention.by_sex[fleet]):
-                raise tokens.stop("an estimated maximum retention", "Set the flag to 0 and remove its row")
+                raise ctl.stop("an estimated maximum retention", "Set the flag to 0 and remove its row")
     return Selectivity(_curves(ctl, capture, divided), _curves(ctl, retention, None), retains, nested_in)
 
 
@@ -146,23 +144,23 @@ def _curves(ctl: Control, options: _Options, divided: list[list[bool]] | None) -
 
 def read_selectivity_2023(ctl: Control) -> Selectivity:
     """Read the selectivity section of the layouts before 2.20, in which each row carries its years."""
-    tokens, names = ctl.tokens, ctl.dims.fleet_names
+    names = ctl.dims.fleet_names
     most = len(ctl.dims.years_and_next)
-    capture_periods = [tokens.integer(f"the number of capture periods of {name}", 1, most) for name in names]
+    capture_periods = [ctl.integer(f"the number of capture periods of {name}", 1, most) for name in names]
     capture = _options(ctl, "capture")
     nested_in = _nesting(ctl)
     _pass_extra_counts(ctl)
-    periods = [tokens.integer(f"the number of retention periods of {name}", 1, most) for name in names]
+    periods = [ctl.integer(f"the number of retention periods of {name}", 1, most) for name in names]
     retention = _options(ctl, "retention")
     retains = _retains(ctl)
     _pass_extra_counts(ctl)
-    divided = [tokens.flag(f"the flag for a maximum of 1 of {name}") for name in names]
+    divided = [ctl.flag(f"the flag for a maximum of 1 of {name}") for name in names]
     captures = [_fleet_curves(ctl, capture, k, capture_periods[k], divided[k]) for k in range(len(names))]
     # Logistic retention is always divided by its last class in these versions.
     retentions = [_fleet_curves(ctl, retention, k, periods[k], None) for k in range(len(names))]
-    if tokens.integer("the number of asymptotic retention parameters", 0, 9999):
-        raise tokens.stop("an estimated maximum retention", "Set the number to 0 and remove its rows")
-    tokens.integer("the phase of selectivity deviations", -9999, 1000)  # idle without random walks
+    if ctl.integer("the number of asymptotic retention parameters", 0, 9999):
+        raise ctl.stop("an estimated maximum retention", "Set the number to 0 and remove its rows")
+    ctl.integer("the phase of selectivity deviations", -9999, 1000)  # idle without random walks
     return Selectivity(captures, retentions, retains, nested_in)
 
 
@@ -179,14 +177,14 @@ def _fleet_curves(ctl: Control, options: _Options, fleet: int, periods: int, div
             rows.append(parameters)
             spans.append(span)
             if overlap(spans):
-                raise ctl.tokens.stop("overlapping selectivity periods", "Give each year to one period")
+                raise ctl.stop("overlapping selectivity periods", "Give each year to one period")
         uncovered = tuple(year for year in ctl.dims.years_and_next if not any(span.covers(year) for span in spans))
         if form in _FLAT:
             ctl.idle |= {placeholder.key for (placeholder,) in rows}
             curves.append(Curve(form, uncovered_years=uncovered))
             continue
         bases = tuple(
-            ctl.with_blocks(base, [Block(*span, p, "replace") for span, p in zip(spans[1:], later, strict=True)])
+            ctl.with_blocks(base, [Block(span, p, relative=False) for span, p in zip(spans[1:], later, strict=True)])
             for base, *later in zip(*rows, strict=True)
         )
         curves.append(Curve(form, bases, form != FREE if divided is None else divided, uncovered))
@@ -197,31 +195,31 @@ def _period(
     ctl: Control, options: _Options, fleet: int, sex: int, keys: list[str], *, is_base: bool
 ) -> tuple[list[Parameter], Years]:
     """Read the rows of one curve in one period. GMACS takes fleet, sex and years from the first."""
-    tokens, dims = ctl.tokens, ctl.dims
+    dims = ctl.dims
     code = fleet + 1 if options.name == "capture" else -fleet - 1
     lowest_sex = sex + 1 if options.by_sex[fleet] else 0
     highest_sex = lowest_sex if dims.has_females else 1
     # The year is the twelfth value of the row, and a key needs it before the row is read.
-    label = as_number(tokens.peek(11)) or 0
+    label = as_number(ctl.peek(11)) or 0
     parameters = []
     spans: list[Years] = []
     for name in keys:
         key = name if is_base else block_key(name, int(label))
-        tokens.integer(f"the fleet of {key}", code, code)
-        tokens.skip(f"the two counters of {key}", 2)
-        tokens.integer(f"the sex of {key}", *((0, 2) if spans else (lowest_sex, highest_sex)))
+        ctl.integer(f"the fleet of {key}", code, code)
+        ctl.skip(f"the two counters of {key}", 2)
+        ctl.integer(f"the sex of {key}", *((0, 2) if spans else (lowest_sex, highest_sex)))
         parameter = ctl.row(key, _STYLE)
         if options.forms[sex][fleet] in _FLAT:
             parameter = ctl.fix(parameter)
-        first = tokens.integer(f"the first year of {key}", dims.first_year, dims.last_year + 1)
-        last = tokens.integer(f"the last year of {key}", first, dims.last_year + YEAR_MARGIN)
+        first = ctl.integer(f"the first year of {key}", dims.first_year, dims.last_year + 1)
+        last = ctl.integer(f"the last year of {key}", first, dims.last_year + YEAR_MARGIN)
         # GMACS cuts a period that ends after T + 1 back to T.
         spans.append(Years(first, max(first, dims.last_year) if last > dims.last_year + 1 else last))
         if spans[-1] != spans[0]:
-            tokens.warn(f"the years of {key} are not used", "Give it the years of its curve's first row")
+            ctl.warn(f"the years of {key} are not used", "Give it the years of its curve's first row")
         ctl.no_link(key)
-        tokens.skip(f"the environmental variable of {key}")
-        tokens.switched_off(f"a random walk, here on {key}", 2)
-        tokens.skip(f"the years and sd of the random walk of {key}", 3)
+        ctl.skip(f"the environmental variable of {key}")
+        ctl.switched_off(f"a random walk, here on {key}", 2)
+        ctl.skip(f"the years and sd of the random walk of {key}", 3)
         parameters.append(parameter)
     return parameters, spans[0]

@@ -74,23 +74,17 @@ class _Options(NamedTuple):
 
 def _index_weights(ctl: Control, number: int) -> tuple[float, float]:
     """Read the lambda and the emphasis of an index."""
-    ctl.tokens.switched_off("analytic catchability")
-    weight = ctl.tokens.positive(f"the lambda of index {number}")
-    return weight, ctl.tokens.number(f"the emphasis of index {number}", 0)
-
-
-def _index_series(
-    ctl: Control, qs: list[Parameter], cvs: Sequence[Parameter | None], weights: list[tuple[float, float]]
-) -> tuple[IndexSeries, ...]:
-    return tuple(IndexSeries(tuple(rows), qs[i], cvs[i], *weights[i]) for i, rows in enumerate(ctl.dat.indices))
+    ctl.switched_off("analytic catchability")
+    weight = ctl.positive(f"the lambda of index {number}")
+    return weight, ctl.number(f"the emphasis of index {number}", 0)
 
 
 def _options(ctl: Control, name: str, number: int) -> _Options:
     key = f"{name}.index_{number}"
-    mirror = ctl.tokens.integer(f"the earlier index that {key} mirrors", 0, number - 1)
+    mirror = ctl.integer(f"the earlier index that {key} mirrors", 0, number - 1)
     spans = ctl.block_group(key)
     if spans and not mirror and name != "q":
-        ctl.tokens.unsupported("blocks on the extra CV", "Split the index into two series")
+        ctl.unsupported("blocks on the extra CV", "Split the index into two series")
     ctl.no_links_or_walks(key)
     return _Options(key, mirror, spans)
 
@@ -112,7 +106,7 @@ def read_indices(ctl: Control) -> tuple[IndexSeries, ...]:
         q_options.append(_options(ctl, "q", number))
     qs = _parameters(ctl, q_options, Style("q"))
     cvs = _parameters(ctl, [_options(ctl, "extra_cv", number) for number in numbers], _EXTRA_CV)
-    return _index_series(ctl, qs, cvs, weights)
+    return tuple(IndexSeries(tuple(rows), qs[i], cvs[i], *weights[i]) for i, rows in enumerate(ctl.dat.indices))
 
 
 def read_indices_2023(ctl: Control) -> tuple[IndexSeries, ...]:
@@ -123,40 +117,41 @@ def read_indices_2023(ctl: Control) -> tuple[IndexSeries, ...]:
         qs.append(ctl.row(f"q.index_{number}", Style("q", phase_first=True, odd_priors=("beta",))))
         weights.append(_index_weights(ctl, number))
     cvs = [ctl.row(f"extra_cv.index_{number}", replace(_EXTRA_CV, phase_first=True)) for number in numbers]
-    links = [ctl.tokens.integer(f"the extra CV that index {n} uses", 0, len(numbers)) for n in numbers]
+    links = [ctl.integer(f"the extra CV that index {n} uses", 0, len(numbers)) for n in numbers]
     for i, link in enumerate(links):
         if not link:  # GMACS then fixes the index's own row, even if another index uses it
             cvs[i] = ctl.fix(cvs[i])
         if i + 1 not in links:
             ctl.idle.add(cvs[i].key)
-    return _index_series(ctl, qs, [cvs[link - 1] if link else None for link in links], weights)
+    linked = [cvs[link - 1] if link else None for link in links]
+    return tuple(IndexSeries(tuple(rows), qs[i], linked[i], *weights[i]) for i, rows in enumerate(ctl.dat.indices))
 
 
 def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Composition, ...]:
     """Read the table of composition options, which has a column for each series, and join the spliced series."""
-    tokens, count, is_2_20 = ctl.tokens, len(ctl.dat.compositions), ctl.layout.is_2_20
+    count, is_2_20 = len(ctl.dat.compositions), ctl.layout.is_2_20
     lines = {}
 
     def row(what: str, read: Callable[[str], T]) -> list[T]:
         values = [read(f"the {what} of composition {number}") for number in range(1, count + 1)]
-        lines[what] = tokens.line
+        lines[what] = ctl.line
         return values
 
-    likelihoods = row("likelihood", lambda what: tokens.code(what, LIKELIHOODS))
-    compressed = row("tail compression", lambda what: tokens.number(what, 0, 1))
+    likelihoods = row("likelihood", lambda what: ctl.code(what, LIKELIHOODS))
+    compressed = row("tail compression", lambda what: ctl.number(what, 0, 1))
     # The third row is the threshold of tail compression in 2.20, and the multiplier before it.
-    starts = row("threshold", tokens.number) if is_2_20 else row("multiplier", tokens.positive)
+    starts = row("threshold", ctl.number) if is_2_20 else row("multiplier", ctl.positive)
     phases = [] if is_2_20 else row("estimated multiplier", ctl.phase)
-    splices = row("splice number", lambda what: tokens.integer(what, 1, count))
+    splices = row("splice number", lambda what: ctl.integer(what, 1, count))
     members = [list(run) for _, run in groupby(range(count), key=lambda i: splices[i])]
     members.sort(key=lambda parts: splices[parts[0]])
     if [splices[parts[0]] for parts in members] != list(range(1, len(members) + 1)):
         fix = "Number them from 1 without gaps, and keep the series of one splice next to each other"
-        raise tokens.error("the splice numbers do not form runs", fix)
-    kinds = row("kind, 1 for catch-like and 2 for survey-like,", lambda what: tokens.integer(what, 1, 2))
-    weights = row("lambda", tokens.positive)
-    emphases = row("emphasis", lambda what: tokens.number(what, 0))
-    scaled_by = row("index for q", lambda what: tokens.integer(what, 0, len(indices))) if is_2_20 else []
+        raise ctl.error("the splice numbers do not form runs", fix)
+    kinds = row("kind, 1 for catch-like and 2 for survey-like,", lambda what: ctl.integer(what, 1, 2))
+    weights = row("lambda", ctl.positive)
+    emphases = row("emphasis", lambda what: ctl.number(what, 0))
+    scaled_by = row("index for q", lambda what: ctl.integer(what, 0, len(indices))) if is_2_20 else []
 
     compositions = []
     for number, parts in enumerate(members, 1):
@@ -169,22 +164,22 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
             multiplier = ctl.add(start, _MULTIPLIER)
         if len({likelihoods[i] for i in parts}) > 1:
             cause = f"the series of splice {number} have different likelihoods"
-            raise tokens.error(cause, "Give them the same one", lines["likelihood"])
+            raise ctl.error(cause, "Give them the same one", lines["likelihood"])
         if len({(weights[i], emphases[i]) for i in parts}) > 1:
             cause = f"splice {number} takes its lambda and emphasis from its last series only"
-            tokens.warn(cause, "Give all its series the same values", lines["lambda"])
+            ctl.warn(cause, "Give all its series the same values", lines["lambda"])
         likelihood = likelihoods[last]
         is_fitted = likelihood != IGNORED and emphases[last] > 0
         if is_fitted and not likelihood.native:
             fix = f"Use {choices(code for code, known in LIKELIHOODS.items() if code and known.native)}"
-            tokens.unsupported("the Dirichlet likelihood (type 5)", fix, lines["likelihood"])
+            ctl.unsupported("the Dirichlet likelihood (type 5)", fix, lines["likelihood"])
         if is_fitted and any(compressed[i] == 1 for i in parts):
-            tokens.unsupported("tail compression", "Set its flag to 0", lines["tail compression"])
+            ctl.unsupported("tail compression", "Set its flag to 0", lines["tail compression"])
         # A q that all parts share cancels when the row is normalized.
         qs = {indices[scaled_by[i] - 1].q.key if scaled_by and scaled_by[i] else None for i in parts}
         if is_fitted and len(qs) > 1:
             option = "spliced compositions that are scaled by different catchabilities"
-            tokens.unsupported(option, "Name the same index for them, or 0", lines["index for q"])
+            ctl.unsupported(option, "Name the same index for them, or 0", lines["index for q"])
         series = tuple(CompositionPart(tuple(ctl.dat.compositions[i]), kinds[i] == 1) for i in parts)
         likelihood = likelihood if likelihood.native else IGNORED
         compositions.append(Composition(series, likelihood, multiplier, weights[last], emphases[last]))
@@ -192,7 +187,7 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
 
 
 def read_increment_emphasis(ctl: Control) -> float:
-    emphasis = ctl.tokens.number("the emphasis of tagging and growth data", 0)
+    emphasis = ctl.number("the emphasis of tagging and growth data", 0)
     if emphasis and ctl.dat.tagging_line:
         ctl.dat.tokens.unsupported("tagging data", "Remove them, or give them emphasis 0", ctl.dat.tagging_line)
     return emphasis
@@ -213,7 +208,7 @@ def read_catches(ctl: Control) -> tuple[CatchSeries, ...]:
     return tuple(
         CatchSeries(
             tuple(row for row in rows if row.year in ctl.dims.years),
-            ctl.tokens.number(f"the emphasis of catch series {number}", 0),
+            ctl.number(f"the emphasis of catch series {number}", 0),
             tuple(row for row in rows if row.year not in ctl.dims.years),
         )
         for number, rows in enumerate(ctl.dat.catches, 1)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -44,6 +44,27 @@ def _span(low: float, high: float) -> str:
     return f" from {low:g} to {high:g}"
 
 
+class Words(NamedTuple):
+    """The words of a file without its comments, and the line of each."""
+
+    path: Path
+    words: list[str]
+    lines: list[int]
+
+
+def read_words(path: Path) -> Words:
+    text = read_text(path, only_ascii_matters=True)
+    if len(text) > _MOST_CHARACTERS:
+        raise refuse(path, None, "the file is too large for GMACS", "Check that it is the right file")
+    words: list[str] = []
+    lines: list[int] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        on_line = _COMMENT.sub("", line).split()
+        words += on_line
+        lines += [number] * len(on_line)
+    return Words(path, words, lines)
+
+
 class Tokens:
     """The values of one file, with their lines and the refusals and warnings raised on the way.
 
@@ -51,30 +72,11 @@ class Tokens:
     once and the option is not mistaken for a sign of another layout.
     """
 
-    def __init__(self, path: Path, words: list[str], lines: list[int]) -> None:
-        self.path = path
-        self._words = words
-        self._lines = lines
+    def __init__(self, file: Words) -> None:
+        self.path, self._words, self._lines = file
         self.position = 0
         self.refusals: list[Fault] = []
         self.warnings: list[Fault] = []
-
-    @classmethod
-    def of(cls, path: Path) -> Self:
-        text = read_text(path, only_ascii_matters=True)
-        if len(text) > _MOST_CHARACTERS:
-            raise refuse(path, None, "the file is too large for GMACS", "Check that it is the right file")
-        words: list[str] = []
-        lines: list[int] = []
-        for number, line in enumerate(text.split("\n"), 1):
-            on_line = _COMMENT.sub("", line).split()
-            words += on_line
-            lines += [number] * len(on_line)
-        return cls(path, words, lines)
-
-    def restarted(self) -> "Tokens":
-        """The same file from its first value, with no refusals or warnings."""
-        return Tokens(self.path, self._words, self._lines)
 
     @property
     def left(self) -> int:

@@ -13,7 +13,7 @@ from instar._gmacs.translation.placement import Options, Placement
 
 
 def mortality_settings(files: GmacsFiles) -> Options:
-    return {"deviations": any(_blocks(group, "multiply by exp") for group in files.mortality)}
+    return {"deviations": any(_blocks(group, relative=True) for group in files.mortality)}
 
 
 def place_mortality(placement: Placement) -> None:
@@ -23,10 +23,10 @@ def place_mortality(placement: Placement) -> None:
         name, parameter = _name(placement, "log_m", group), group.parameter
         if group.relative_to is None:
             assert parameter is not None
-            if group.follows is not None and _blocks(groups[group.follows], "replace"):
+            if group.follows is not None and _blocks(groups[group.follows], relative=False):
                 raise placement.refuse(parameter, "copying blocks of absolute M to a group with an M of its own")
             placement.place(name, [parameter], "log", years=placement.dims.years)
-        elif _blocks(group, "replace"):
+        elif _blocks(group, relative=False):
             raise placement.refuse(parameter, "blocks of absolute M in a group whose M is relative to another")
         else:
             placement.place(
@@ -40,8 +40,8 @@ def _name(placement: Placement, stem: str, group: Mortality) -> str:
     return placement.layout.name(stem, sex=group.sex, stage=native_group(group.maturity))
 
 
-def _blocks(group: Mortality, combine: str) -> list[Block]:
-    return [block for block in group.parameter.blocks if block.combine == combine] if group.parameter else []
+def _blocks(group: Mortality, *, relative: bool) -> list[Block]:
+    return [block for block in group.parameter.blocks if block.relative == relative] if group.parameter else []
 
 
 def _pattern(groups: Sequence[Mortality], group: Mortality) -> Mortality:
@@ -53,17 +53,17 @@ def _added_to(placement: Placement, group: Mortality, target: Mortality) -> str:
     """What a group's log M is added to: that of `target` with its blocks, if it follows them, or else its base."""
     followed, pattern = (_pattern(placement.files.mortality, source) for source in (group, target))
     name = _name(placement, "log_m", target)
-    if followed is pattern or not (_blocks(followed, "replace") or _blocks(pattern, "replace")):
+    if followed is pattern or not (_blocks(followed, relative=False) or _blocks(pattern, relative=False)):
         return name
-    if target is not pattern or _blocks(followed, "replace"):
+    if target is not pattern or _blocks(followed, relative=False):
         raise placement.refuse(group.parameter, "M that is relative to one group and copies absolute blocks of another")
     return f"{name}[base]"
 
 
 def _place_deviations(placement: Placement, group: Mortality) -> None:
     name, penalties, dims = _name(placement, "m_dev", group), placement.files.penalties, placement.dims
-    blocks = _blocks(_pattern(placement.files.mortality, group), "multiply by exp")
-    by_year = {year: block.parameter for block in blocks for year in dims.years if block.covers(year)}
+    blocks = _blocks(_pattern(placement.files.mortality, group), relative=True)
+    by_year = {year: block.parameter for block in blocks for year in dims.years if block.years.covers(year)}
     prior = None
     if penalties.mortality_deviations and any(b.parameter in penalties.mortality_deviation_parameters for b in blocks):
         prior = {"mean": 0, "sd": penalties.mortality_deviation_sd, "weight": penalties.mortality_deviations}
