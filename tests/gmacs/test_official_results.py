@@ -24,7 +24,13 @@ STORED = {
     "bbrkc-2025": "Gmacsall.out",
     "smbkc-2024": "gmacs.par",
 }
+QUICK = ["snow-2023", "smbkc-2024"]
 OURS = {"mmb_last_year": "mmb", "projected_ratio": "projected_status", "OFL_consistent": "ofl_killed"}
+
+
+def runs(names, *, quick):
+    """A parameter for each official run, marked slow unless it is among `quick`. Each takes seconds."""
+    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in names]
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +71,7 @@ def printed_numbers(path, groups, sizes):
     }
 
 
-@pytest.mark.parametrize("name", STORED)
+@pytest.mark.parametrize("name", runs(STORED, quick=QUICK))
 def test_the_stored_parameters_give_the_stored_results(shared, stored_run, name):
     run = instar.read_run(stored_run(name))
     likelihoods = expected(shared, "likelihoods.csv", name, "component").to_dict()
@@ -85,7 +91,7 @@ def test_the_stored_parameters_give_the_stored_results(shared, stored_run, name)
         np.testing.assert_allclose(numbers[:, -1], last, rtol=1e-6, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["snow-2023", "snow-2024-v2.20.22", "bbrkc-2025", "smbkc-2024"])
+@pytest.mark.parametrize("name", runs([*QUICK, "snow-2024-v2.20.22", "bbrkc-2025"], quick=QUICK))
 def test_numbers_at_size_are_those_that_gmacs_prints(shared, stored_run, name):
     folder, estimate = shared / "gmacs" / name, instar.read_run(stored_run(name))._results.estimate
     layout, season = estimate.inputs.layout, translate(folder).files.dimensions.output_season - 1
@@ -95,6 +101,7 @@ def test_numbers_at_size_are_those_that_gmacs_prints(shared, stored_run, name):
         np.testing.assert_allclose(ours.T[:years], printed[group][:years], rtol=1e-5, atol=2e-4)
 
 
+@pytest.mark.slow
 def test_the_advice_command_gives_the_published_tables(shared, stored_run):
     refit = (stored_run("snow-2023-refit"), "--mmb-season", 2)
     calls = {
@@ -110,7 +117,7 @@ def test_the_advice_command_gives_the_published_tables(shared, stored_run):
         assert ours == published.map("{:.2f}".format).to_numpy().tolist()
 
 
-@pytest.mark.parametrize("name", STORED)
+@pytest.mark.parametrize("name", runs(STORED, quick=["snow-2024-v2.20.22", "bbrkc-2025"]))
 def test_an_imported_stock_gives_the_same_objective(shared, tmp_path, name):
     folder = shared / "gmacs" / name
     assert command("import", "gmacs", folder, "--out", tmp_path / "native").status == 0
@@ -121,13 +128,14 @@ def test_an_imported_stock_gives_the_same_objective(shared, tmp_path, name):
     assert total == pytest.approx(expected(shared, "likelihoods.csv", name, "component")["total"], abs=1e-4)
 
 
-@pytest.mark.parametrize("name", ["smbkc-2024", "bbrkc-2025", "snow-2024-v2.20.22"])
+@pytest.mark.parametrize("name", runs(["smbkc-2024", "bbrkc-2025", "snow-2024-v2.20.22"], quick=QUICK))
 def test_a_fit_from_the_control_file_reaches_the_stored_objective_or_lower(shared, name):
     run = instar.fit(shared / "gmacs" / name)
     assert run.converged
     assert run.objective < expected(shared, "likelihoods.csv", name, "component")["total"] + 1e-4
 
 
+@pytest.mark.slow
 def test_standard_errors_are_those_of_gmacs(shared, stored_run):
     lines = [line.split() for line in (shared / "gmacs" / "snow-2024-v2.20.22" / "gmacs.std").read_text().split("\n")]
     theirs = [float(words[3]) for words in lines if words[1:2] == ["rec_dev_est"]]

@@ -25,7 +25,12 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize(("layout", "options"), CASES)
+def slow_except(cases, *quick):
+    """The cases as parameters, marked slow but for those at the positions `quick`."""
+    return [pytest.param(*case, marks=() if j in quick else pytest.mark.slow) for j, case in enumerate(cases)]
+
+
+@pytest.mark.parametrize(("layout", "options"), slow_except(CASES, 4, 5, 7, 9))
 def test_the_true_parameters_give_the_simulated_data_and_the_fit_improves_on_them(
     tmp_path, layout, options, monkeypatch
 ):
@@ -42,17 +47,23 @@ def test_the_true_parameters_give_the_simulated_data_and_the_fit_improves_on_the
     assert run.objective < at_truth.objective
 
 
-def test_assess_takes_a_gmacs_folder_and_an_import_reads_its_parameter_files(tmp_path):
+@pytest.mark.slow
+def test_assess_takes_a_gmacs_folder_and_an_import_has_the_same_optimum(tmp_path):
     folder = write_stock(tmp_path / "gmacs")
     direct = command("assess", folder, "--out", tmp_path / "run", "--json").json
     assert direct["ofl_killed"] > direct["ofl"] > 0
     assert {"catch_1", "index_2", "size_1", "penalties", "priors"} <= set(direct["components"])
     assert command("import", "gmacs", folder, "--out", tmp_path / "native").status == 0
+    assert instar.fit(tmp_path / "native").objective == pytest.approx(direct["objective"], abs=1e-6)
+
+
+def test_an_import_reads_the_parameter_files_of_its_gmacs_run(tmp_path):
+    folder = write_stock(tmp_path / "gmacs")
+    assert command("import", "gmacs", folder, "--out", tmp_path / "native").status == 0
     par = shutil.copy(folder / "gmacs.par", tmp_path)
     stored = instar.fit(folder / "crab.ctl", parameters=par, estimate=False).objective
     shutil.rmtree(folder)
     assert instar.fit(tmp_path / "native", parameters=par, estimate=False).objective == pytest.approx(stored, abs=1e-9)
-    assert instar.fit(tmp_path / "native").objective == pytest.approx(direct["objective"], abs=1e-6)
 
 
 def test_the_pin_file_is_the_start_only_if_gmacs_dat_asks(tmp_path):
@@ -81,9 +92,10 @@ def test_a_fault_found_after_translation_points_to_the_gmacs_line(tmp_path):
     assert (caught.value.faults[0].file, caught.value.faults[0].row) == locate(folder, "index 3")
 
 
-@pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)))
+@pytest.mark.parametrize(("seed", "case"), slow_except(enumerate(CASES), 10))
 def test_a_spoiled_file_gives_a_clear_error_or_a_model_with_an_objective(tmp_path, seed, case):
-    folder, models = write_stock(tmp_path, case[0], **case[1]), 0
+    layout, options = case
+    folder, models = write_stock(tmp_path, layout, **options), 0
     for change in mutations(folder, random.Random(seed), 40):
         try:
             problem = instar.read_stock(folder)._problem
