@@ -73,21 +73,26 @@ class Values:
             return float(least[target])
         return float(least[p.by_name[target].positions].min()) + self._least_level(p.by_name[target].relative_to)
 
+    def _related(self, name: str, elements_of: Callable[[Parameter], Array]) -> Array:
+        """Some elements of a parameter, plus the like of the parameter or element that it is relative to."""
+        parameter = self.parameters.by_name[name]
+        elements, target = elements_of(parameter), parameter.relative_to
+        if isinstance(target, str):
+            return ops.plus(elements, self._related(target, elements_of))
+        return elements if target is None else elements + self.at(np.array([[target]]))
+
     def level(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
         """A parameter without its deviations, (size, year), or (size, 1) if it is constant. years: their columns."""
-        parameter = self.parameters.by_name[name]
-        assert parameter.period_of_year is not None
-        elements, target = ops.take(self[name], parameter.period_of_year[years]), parameter.relative_to
-        if isinstance(target, str):
-            return ops.plus(elements, self.level(target, years))
-        return elements if target is None else elements + self.at(np.array([[target]]))
+
+        def in_years(parameter: Parameter) -> Array:
+            assert parameter.period_of_year is not None
+            return ops.take(self[parameter.name], parameter.period_of_year[years])
+
+        return self._related(name, in_years)
 
     def base(self, name: str) -> Array:
         """A parameter's level in its first period, which is its level outside any blocks, (1, 1)."""
-        element, target = self[name][:1, :1], self.parameters.by_name[name].relative_to
-        if isinstance(target, str):
-            return element + self.base(target)
-        return element if target is None else element + self.at(np.array([[target]]))
+        return self._related(name, lambda parameter: self[parameter.name][:1, :1])
 
     def by_year(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
         """A parameter with its deviations, (size, year), or (size, 1) if it is constant. years: their columns."""
