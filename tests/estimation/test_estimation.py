@@ -242,3 +242,10 @@ def test_an_unused_row_that_the_model_cannot_produce_leaves_the_fit_alone(tutori
     after = instar.fit(tutorial)
     assert after.converged
     assert after.objective == pytest.approx(before.objective, abs=1e-8)
+
+
+def test_a_guessed_l95_starts_above_a_given_l50(stock):
+    replace_in(stock / "stock.toml", 'capture = "logistic"', 'capture = "logistic l95"')
+    replace_in(stock / "stock.toml", "[parameters]", "[parameters]\ncapture_l50 = { start = 125 }")
+    starts = instar.fit(stock, estimate=False).parameters.set_index("name").start
+    assert starts["capture_l95"] > starts["capture_l50"] == 125

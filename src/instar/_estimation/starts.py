@@ -70,12 +70,14 @@ class _Starts:
 
     def _place(self, curve: ChosenForm, l50: float, slope: float, large: float) -> None:
         """Start a curve by the guesses of its form. See `SizesSeen` for the arguments."""
-        for name, parameter in zip(curve.names, curve.form.parameters.values(), strict=True):
+        earlier: dict[str, float] = {}
+        for name, (stem, parameter) in zip(curve.names, curve.form.parameters.items(), strict=True):
             sizes = self.parameters.by_name[name].declaration.sizes
             if parameter.guess:
                 midpoints = self.layout.sizes if sizes is None else sizes
-                guess = parameter.guess(SizesSeen(l50, slope, large, midpoints[:, None]))
+                guess = parameter.guess(SizesSeen(l50, slope, large, midpoints[:, None], earlier))
                 self.set(name, self._like_other_blocks(name, guess) if sizes is None else guess)
+            earlier[stem] = self.values[self.parameters.by_name[name].positions].max()
 
     def _like_other_blocks(self, name: str, otherwise: float) -> float:
         """The mean of a parameter's given blocks, which is a better start for the rest than a guess from the sizes."""

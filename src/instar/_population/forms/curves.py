@@ -6,7 +6,7 @@ If a dome's peak met a midpoint, no crab would be discarded there, and observed 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +25,14 @@ class SizesSeen(NamedTuple):
     """What a curve's starts are guessed from.
 
     l50, slope: of a logistic that suits the fleet's observed sizes. large: a size above most of them, in mm.
-    sizes: the midpoints of the bins, (size, 1).
+    sizes: the midpoints of the bins, (size, 1). earlier: the starts of the form's earlier parameters, given or guessed.
     """
 
     l50: float
     slope: float
     large: float
     sizes: np.ndarray
+    earlier: Mapping[str, float]
 
 
 def size(guess: Callable[[SizesSeen], float] = lambda seen: seen.l50) -> FormParameter:
@@ -66,9 +67,12 @@ def logistic_width(sizes: np.ndarray, l50: Array, width: Array) -> Array:
     return logistic(sizes, l50, 1 / width)
 
 
-@CURVES.add(
-    "logistic l95", SELECTIVITY, RETENTION, l50=size(), l95=size(lambda seen: seen.l50 + math.log(19) / seen.slope)
-)
+def _l95(seen: SizesSeen) -> float:
+    """Above the l50, even one that was given: a search cannot turn a falling curve around."""
+    return max(seen.l50, seen.earlier["l50"]) + math.log(19) / seen.slope
+
+
+@CURVES.add("logistic l95", SELECTIVITY, RETENTION, l50=size(), l95=size(_l95))
 def logistic_l95(sizes: np.ndarray, l50: Array, l95: Array) -> Array:
     """expit(ln 19 (z − l50) / (l95 − l50))"""
     return logistic(sizes, l50, math.log(19) / (l95 - l50))
