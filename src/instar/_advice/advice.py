@@ -107,7 +107,7 @@ def advise(estimate: Estimate, settings: AdviceSettings, *, errors: bool = True)
         "tier": settings.tier,
         "currency": currency_name(settings.currency),
         "target": settings.target if settings.tier == 3 else None,
-        "year": int(inputs.layout.years[-1]),
+        "year": inputs.layout.last_year,
         "unit": unit_label(inputs.layout, "biomass"),
         "buffer": settings.buffer,
         "mmb_season": year.mmb_season + 1,

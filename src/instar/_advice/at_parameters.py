@@ -29,7 +29,7 @@ def limits_at(estimate: Estimate, points: np.ndarray, *, with_limits: bool = Tru
     they do not rest on the fit, and without `with_limits`.
     """
     inputs, settings, recording = estimate.inputs, estimate.inputs.settings.advice, estimate.recording
-    total = recording.outputs([ops.total(numbers[:, -1:]) for numbers in recording.state.numbers[0].values()])
+    total = recording.outputs([ops.total(numbers) for numbers in recording.state.last_numbers.values()])
     table = pd.DataFrame(np.nan, pd.RangeIndex(len(points)), ["numbers", *_HEADLINE])
     table["numbers"] = np.array([total.values(point).sum() for point in points])
     if not with_limits or settings.tier == 5:

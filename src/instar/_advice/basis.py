@@ -202,7 +202,7 @@ def basis(state: State, settings: AdviceSettings) -> Basis:
     biomass, weights = male_biomass(state, year.mmb_season), _Means(state, settings).weights("biomass")[:-1]
     return Basis(
         year,
-        next_numbers={group: numbers[:, -1:] for group, numbers in state.numbers[0].items()},
+        next_numbers=state.last_numbers,
         last_biomass={group: x[:, -1:] for group, x in biomass.items()},
         mean_biomass={group: x @ weights for group, x in biomass.items()},
         m=_tier_4_m(state, settings),

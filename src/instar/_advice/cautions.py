@@ -95,7 +95,7 @@ def on_limits(
     elif limits["projected_mmb"] <= limits["msst"] < limits["mmb"]:
         messages.append(
             f"The stock was above the overfished threshold in {inputs.layout.years[-2]}, but is projected to be under "
-            f"it in {inputs.layout.years[-1]}{' if the OFL is taken' * (year.mmb_timing != 'before')}."
+            f"it in {inputs.layout.last_year}{' if the OFL is taken' * (year.mmb_timing != 'before')}."
         )
     years, (first, last) = directed_years(inputs, settings), windows(inputs, settings)["f"]
     if years != list(range(first, last + 1)):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from instar._advice.average_year import AverageYear, Currency
 from instar._advice.hypotheses import every_combination
-from instar._advice.yields import PerRecruit, per_recruit, recruits
+from instar._advice.yields import PerRecruit, per_recruit
 from instar._errors import Faults, listing, refuse, suggest
 from instar._population.forms.recruitment import beverton_holt
 
@@ -212,8 +212,9 @@ def solve_maximin(
     """Yield curves under every hypothesis, and the maximin F of each group of them and of all.
 
     axes: the values of each of AXES. f: the grid, from 0. refine: whether to search between its points.
+    The mean recruits of all sexes stand for unfished recruitment.
     """
-    hypotheses, unfished_recruits = _Hypotheses(year, axes, functional_size), recruits(year)
+    hypotheses, unfished_recruits = _Hypotheses(year, axes, functional_size), year.rates.recruits.item()
     table, everyone = hypotheses.table, np.arange(len(hypotheses.table))
     on_grid = hypotheses.at(everyone, f[None, :])
     if len(barren := np.flatnonzero(~(on_grid.yields.max(axis=1) > 0))):

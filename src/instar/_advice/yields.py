@@ -12,11 +12,6 @@ from instar._population import ops
 _COLUMNS_AT_ONCE = 2000  # keeps the arrays in the processor's cache
 
 
-def recruits(year: AverageYear) -> float:
-    """Mean recruits of all sexes, which stand for unfished recruitment."""
-    return float(sum(biology.recruits.item() for biology in year.rates.biology.values()))
-
-
 @dataclass(frozen=True)
 class PerRecruit:
     """Equilibrium yield and biomass per recruit.
@@ -48,5 +43,5 @@ def per_recruit(year: AverageYear, scenarios: Scenarios, f: np.ndarray, currenci
             landed[chunk] = ops.add_up(by_fleet).reshape(-1, points)
             for j, currency in enumerate(currencies):
                 biomass[j, chunk] = varied.biomass(path[year.mmb_season], varied.counted(currency)).reshape(-1, points)
-    total = recruits(year)
+    total = year.rates.recruits.item()
     return PerRecruit(landed / total, biomass / total, biomass / total / (unfished / total)[:, :, None])

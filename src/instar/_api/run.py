@@ -112,7 +112,7 @@ class Run:
         """The covariance matrix of the estimates, from the Hessian. It is NaN for those with no standard error."""
         estimate = self._results.estimate
         spread, labels = estimate.uncertainty, estimate.coordinates.labels
-        known = np.where(np.isnan(spread.errors(spread.root)) | spread.on_bound, np.nan, 1.0)
+        known = np.where(spread.undetermined | spread.on_bound, np.nan, 1.0)
         root = spread.root[:, ~spread.flat] * (known * estimate.coordinates.slopes(estimate.x))[:, None]
         return pd.DataFrame(root @ root.T, index=labels, columns=labels)
 

@@ -21,7 +21,7 @@ class Headline:
         self.base, layout = limits_at(estimate, estimate.x[None, :]).iloc[0], estimate.inputs.layout
         self.is_ofl = bool(np.isfinite(self.base.ofl))
         self.column = "ofl" if self.is_ofl else "numbers"
-        self.name = "the OFL" if self.is_ofl else f"the number of crab in {layout.years[-1]}"
+        self.name = "the OFL" if self.is_ofl else f"the number of crab in {layout.last_year}"
         self.unit = unit_label(layout, "biomass" if self.is_ofl else "numbers")
         self.value = float(self.base[self.column])
         self.amount = f"{number(self.value)} {self.unit}"

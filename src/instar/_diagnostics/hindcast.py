@@ -74,7 +74,7 @@ def hindcast(estimate: Estimate, count: int, workers: Workers) -> Analysis:
     rows = [row | {"peel": peel} for peel, fit in peels.converged.items() for row in fit["forecasts"] or ()]
     forecasts = pd.DataFrame(rows, columns=["series", "sex", "stage", "peel", "year", "observed", "predicted", "naive"])
     forecasts = forecasts.astype(dict.fromkeys(("observed", "predicted", "naive"), float))
-    scores, unscored = mase(forecasts), _unscored(peels.converged, count, int(estimate.inputs.layout.years[-1]))
+    scores, unscored = mase(forecasts), _unscored(peels.converged, count, estimate.inputs.layout.last_year)
     gaps = Sentences(remarks=[f"Not scored, since {reason}: {listing(years)}." for reason, years in unscored.items()])
     said = joined(_on_scores(scores, Headline(estimate).is_ofl), gaps, peels.sentences)
     failed = count - len(peels.converged)

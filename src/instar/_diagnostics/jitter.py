@@ -57,9 +57,8 @@ def group_optima(objective: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 
 def _separating(estimate: Estimate, points: Sequence[np.ndarray]) -> pd.DataFrame:
     """For each optimum but the best, the parameters that differ most from it, in the base fit's standard errors."""
-    coordinates, rows = estimate.coordinates, []
-    scale = np.linalg.norm(estimate.uncertainty.root, axis=1)
-    scale = np.where(scale > 0, scale, coordinates.region.step)
+    coordinates, sds, rows = estimate.coordinates, estimate.uncertainty.sds, []
+    scale = np.where(sds > 0, sds, coordinates.region.step)
     for number, x in enumerate(points[1:], start=2):
         best, other = (coordinates.values(point)[coordinates.free] for point in (points[0], x))
         distance = np.abs(x - points[0]) / scale

@@ -107,7 +107,7 @@ def _has_mixed(table: pd.DataFrame) -> bool:
 def _improper(estimate: Estimate) -> list[str]:
     """The labels of the parameters that have no prior, and whose posterior only their bounds keep finite."""
     refitter, spread, parameters = Refitter(estimate), estimate.uncertainty, estimate.inputs.parameters
-    along_flat = np.isnan(spread.errors(spread.root)) if spread.is_minimum else False
+    along_flat = spread.undetermined & spread.is_minimum
     with np.errstate(all="ignore"):
         levels_off = improper(refitter.tape, refitter.region, estimate.x) | along_flat
     return [parameters.elements[j].label for j in parameters.free[levels_off] if j not in parameters.priors]

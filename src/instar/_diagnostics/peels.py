@@ -15,7 +15,7 @@ from instar._estimation.optimizer import GRADIENT_LIMIT
 from instar._estimation.results import Results, results
 from instar._refits.batch import Workers, numbered, run_batch
 from instar._refits.job import Result
-from instar._stock.declarations import RECRUITS
+from instar._stock.declarations import LOG_NUMBERS, RECRUITS
 from instar._stock.inputs import Inputs
 from instar._stock.layout import Layout
 from instar._stock.shorten import departures, shortened
@@ -84,9 +84,9 @@ def _unaided(peeled: Estimate, inputs: Inputs, peel: int) -> Estimate | None:
     They would otherwise stay where the full fit put them, and bring what it knows into the forecast. Log numbers are
     left alone: in a peel that determines its numbers, they are flat only where there are next to no crab.
     """
-    parameters, spread, idle = peeled.inputs.parameters, peeled.uncertainty, without_effect(peeled)
-    loose = np.isin(parameters.source, parameters.free[np.isnan(spread.errors(spread.root))])
-    loose &= ~idle & ~_named(peeled, ("log_n0", *RECRUITS))
+    parameters, idle = peeled.inputs.parameters, without_effect(peeled)
+    loose = np.isin(parameters.source, parameters.free[peeled.uncertainty.undetermined])
+    loose &= ~idle & ~_named(peeled, LOG_NUMBERS)
     if not loose.any():
         return peeled
     starts = shortened(inputs, inputs.parameters.start, peel).parameters.start

@@ -67,7 +67,7 @@ def retrospective(estimate: Estimate, timeseries: pd.DataFrame, count: int, work
     terms = mohn_terms(series)
     rho = terms.groupby("quantity").difference.mean().reindex(names)
     advice_of = {0: limits_at_estimate(estimate)} | {peel: fit["advice"] for peel, fit in peels.converged.items()}
-    last_year = int(estimate.inputs.layout.years[-1])
+    last_year = estimate.inputs.layout.last_year
     advice = pd.DataFrame(
         {"peel": peel, "last_year": last_year - peel, "converged": peel in advice_of, **advice_of.get(peel, {})}
         for peel in range(count + 1)

@@ -50,12 +50,11 @@ def known_series(estimate: Estimate, timeseries: pd.DataFrame) -> pd.DataFrame:
 
     Such an estimate has no standard error, or owes most of its variance to elements that are `unseen`.
     """
-    recording, spread = estimate.recording, estimate.uncertainty
+    recording = estimate.recording
     quantities = yearly(recording.state)
     names = main_quantities(quantity.name for quantity in quantities)
     quantities = [quantity for quantity in quantities if quantity.name in names]
-    columns = unseen(estimate)[estimate.inputs.parameters.free]
-    errors = np.diag(np.linalg.norm(spread.root, axis=1))[:, columns]
+    errors = np.diag(estimate.uncertainty.sds)[:, unseen(estimate)[estimate.inputs.parameters.free]]
     along = recording.outputs([quantity.value for quantity in quantities]).derivatives(estimate.x, errors)
     years = estimate.inputs.layout.years
     places = [(quantity.name, year) for quantity in quantities for year in years[: quantity.value.shape[1]]]

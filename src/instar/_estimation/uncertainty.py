@@ -41,6 +41,16 @@ class Uncertainty:
     def flat(self) -> np.ndarray:
         return self.curvature < FLAT
 
+    @property
+    def sds(self) -> np.ndarray:
+        """The standard deviation of each coordinate. Unlike `errors`, it counts flat directions, as very wide ones."""
+        return np.linalg.norm(self.root, axis=1)
+
+    @property
+    def undetermined(self) -> np.ndarray:
+        """Marks the coordinates that have no standard error."""
+        return np.isnan(self.errors(self.root))
+
     def errors(self, along: np.ndarray) -> np.ndarray:
         """Standard errors, from derivatives along each column of `root`, (quantity, direction).
 

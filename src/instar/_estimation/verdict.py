@@ -10,7 +10,7 @@ from instar._estimation.effects import weak_effects
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region
 from instar._estimation.tape import Coordinates
 from instar._estimation.uncertainty import FLAT, Uncertainty
-from instar._stock.declarations import RECRUITS
+from instar._stock.declarations import LOG_NUMBERS
 
 POORLY_DETERMINED = 5.0  # a standard error of this many steps
 NEAR_OPTIMUM = 0.1  # a gradient that the rounding of stored estimates can leave
@@ -47,7 +47,7 @@ def largest_gradient(region: Region, point: Point, labels: np.ndarray) -> tuple[
 
 
 def is_poorly_determined(spread: Uncertainty, region: Region) -> np.ndarray:
-    return np.linalg.norm(spread.root, axis=1) > POORLY_DETERMINED * region.step
+    return spread.sds > POORLY_DETERMINED * region.step
 
 
 def _promised_fall(region: Region, point: Point, spread: Uncertainty) -> float:
@@ -108,7 +108,7 @@ def near_zero_crab(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
     """The log numbers that lie far under the rest of their parameter."""
     names, empty = coordinates.names, np.zeros(len(x), bool)
     for name in set(names):
-        if name.startswith(("log_n0", *RECRUITS)):
+        if name.startswith(LOG_NUMBERS):
             empty |= (names == name) & (x < np.quantile(x[names == name], 0.75) - _NEAR_ZERO)
     return empty
 
@@ -148,7 +148,7 @@ def _poorly_determined(coordinates: Coordinates, x: np.ndarray, spread: Uncertai
         )
         groups.append((np.flatnonzero(empty), message))
     rest = np.flatnonzero(poor & ~empty)
-    unit = spread.root[rest] / np.linalg.norm(spread.root[rest], axis=1, keepdims=True)
+    unit = spread.root[rest] / spread.sds[rest, None]
     linked = np.abs(unit @ unit.T) > _TOGETHER
     alone: dict[str, list[int]] = {}
     waiting = np.ones(len(rest), bool)

@@ -46,7 +46,7 @@ class Determination:
     def __init__(self, results: Results) -> None:
         self._results, self._estimate = results, results.estimate
         self._region = self._estimate.coordinates.region
-        self._errors = np.linalg.norm(self._estimate.uncertainty.root, axis=1)
+        self._errors = self._estimate.uncertainty.sds
         self._profiles: dict[int, _Profile] = {}
 
     def _loose(self) -> np.ndarray:

@@ -102,7 +102,7 @@ def empty_cohorts(results: Results) -> Iterator[Concern]:
     coordinates, parameters = estimate.coordinates, estimate.inputs.parameters
     empty = near_zero_crab(coordinates, estimate.x) & np.isin(coordinates.names, RECRUITS)
     empty &= estimate.uncertainty.on_bound | np.isin(coordinates.labels, sum(results.verdict.poorly_determined, ()))
-    first = estimate.inputs.layout.years[-1] - _RECENT_COHORTS
+    first = estimate.inputs.layout.last_year - _RECENT_COHORTS
     years = [parameters.elements[j].year for j in parameters.free[empty]]
     recent = [year for year in years if year is not None and year >= first]
     if len(recent) >= _EMPTY_COHORTS:

@@ -34,8 +34,7 @@ def fixed_mortality(results: Results) -> Iterator[Concern]:
     estimate = results.estimate
     inputs, parameters = estimate.inputs, estimate.inputs.parameters
     parameter = parameters.by_name[adult_log_m(inputs.layout)]
-    assert parameter.period_of_year is not None
-    position = int(parameters.source[parameter.index[0, np.bincount(parameter.period_of_year).argmax()]])
+    position = int(parameters.source[np.bincount(parameter.position_of_year).argmax()])
     log_m, least, most = float(estimate.values[position]), math.log(LOWEST_M), math.log(HIGHEST_M)
     if parameter.relative_to is not None or not least <= log_m <= most or not can_refit(results):
         return

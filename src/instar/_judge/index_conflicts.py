@@ -158,7 +158,7 @@ def _refit_in_words(results: Results, rows: pd.DataFrame, pattern: _Pattern, lea
     when = {"level": "in all years", "step": f"in {years}", "trend": f"by a steady drift over {years}"}[pattern.kind]
     return (
         f"A refit with its catchability {against(trial.shift, 'what the model has')}, {when}, lowers the objective by "
-        f"{trial.fall:.1f}, and puts {adults.name} in {estimate.inputs.layout.years[-1]} "
+        f"{trial.fall:.1f}, and puts {adults.name} in {estimate.inputs.layout.last_year} "
         f"{against(math.log(refitted.amount[-1] / adults.amount[-1]), 'this estimate')}."
     )
 

@@ -34,7 +34,7 @@ def fitted_totals(results: Results) -> pd.DataFrame:
 
 def is_recent(results: Results, rows: pd.DataFrame) -> pd.Series:
     """Marks the rows of the stock's last years, on which the advice rests most."""
-    return rows.year > results.estimate.inputs.layout.years[-1] - _RECENT_YEARS
+    return rows.year > results.estimate.inputs.layout.last_year - _RECENT_YEARS
 
 
 def against(log_ratio: float, reference: str) -> str:

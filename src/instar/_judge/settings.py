@@ -39,12 +39,6 @@ def _given(inputs: Inputs, parameter: Parameter) -> Iterator[_Given]:
             yield _Given(j, "starts at", parameters.start[j])
 
 
-def _is_usual(parameter: Parameter, position: int) -> bool:
-    """Whether an element holds in half of the years or more, and so is no passing event."""
-    assert parameter.period_of_year is not None
-    return bool(np.mean(parameter.index[0, parameter.period_of_year] == position) >= 0.5)
-
-
 def given_mortality(inputs: Inputs) -> Iterator[Concern]:
     """An M that was written where its logarithm belongs, or is otherwise beyond belief."""
     parameters = inputs.parameters
@@ -52,8 +46,8 @@ def given_mortality(inputs: Inputs) -> Iterator[Concern]:
         if not name.startswith("log_m") or parameter.relative_to is not None:
             continue
         for j, how, log_m in _given(inputs, parameter):
-            m = capped_exp(log_m)
-            if is_plausible_m(m) or not _is_usual(parameter, j):
+            m, is_passing_event = capped_exp(log_m), np.mean(parameter.position_of_year == j) < 0.5
+            if is_plausible_m(m) or is_passing_event:
                 continue
             fix = f"If an M of {log_m:g} was meant, write {math.log(log_m):.2f}" if 0 < log_m <= 1 else "Correct it"
             yield Concern(
@@ -117,9 +111,7 @@ def short_blocks(inputs: Inputs) -> Iterator[Concern]:
             names += [name for sex in layout.calendar.sexes for name in fleet_curve(layout, fleet, role, sex).names]
         years, short = _observed_years(inputs, fleet)[-3:], []
         for name in dict.fromkeys(names) if len(years) == 3 else ():
-            parameter = parameters.by_name[name]
-            assert parameter.period_of_year is not None
-            *earlier, last = parameter.index[0, parameter.period_of_year[np.array(years) - layout.years[0]]]
+            *earlier, last = parameters.by_name[name].position_of_year[np.array(years) - layout.years[0]]
             if parameters.elements[last].is_base and earlier[0] == earlier[1] != last:
                 short.append(name)
         if short:

@@ -78,8 +78,7 @@ def index_jumps(inputs: Inputs) -> Iterator[Concern]:
     """Rows of an index that look to be in another unit than their neighbors, under one catchability."""
     for series in inputs.data.indices:
         rows, q = _fitted_rows(inputs, series), inputs.parameters.by_name[q_name(inputs.layout, series)]
-        assert q.period_of_year is not None
-        rows = rows.assign(period=q.period_of_year[rows.year.to_numpy() - inputs.layout.years[0]])
+        rows = rows.assign(period=q.position_of_year[rows.year.to_numpy() - inputs.layout.years[0]])
         for _, alike in rows.groupby([*SAMPLE, "season", "unit", "period"]):
             years, factor = _years_off_scale(alike.sort_values("year"))
             if years:
@@ -93,7 +92,7 @@ def index_jumps(inputs: Inputs) -> Iterator[Concern]:
 def missing_index(inputs: Inputs) -> Iterator[Concern]:
     """No fitted index, or none that is recent. Only an index says how many crab there are in the last year."""
     years = [year for series in inputs.data.indices for year in _fitted_rows(inputs, series).year]
-    last = inputs.layout.years[-1]
+    last = inputs.layout.last_year
     if not years:
         yield serious(
             "No index of abundance is fitted, so the size of the stock rests on catches and size compositions alone. "

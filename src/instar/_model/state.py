@@ -49,6 +49,11 @@ class State:
         """Numbers at the start of each season and at the end of the year, by group, each (size, year)."""
         return self._history.numbers
 
+    @property
+    def last_numbers(self) -> Numbers:
+        """Numbers at the start of the model's last year, by group, each (size, 1)."""
+        return {group: numbers[:, -1:] for group, numbers in self.numbers[0].items()}
+
     def first_year_equilibrium(self) -> Numbers:
         """Numbers at the start of the year, each (size, 1), had the first year's rates always acted."""
         first = Year(self.layout.calendar, in_column(self._before_feedback.rates, 0))

@@ -108,6 +108,11 @@ class Rates:
     biology: Mapping[str, Biology]
     fisheries: Mapping[str, Fishery]
 
+    @property
+    def recruits(self) -> Array:
+        """The recruits of all sexes together, (1, n)."""
+        return ops.add_up([biology.recruits for biology in self.biology.values()])
+
 
 def map_arrays(change: Callable[..., Any], change_growth: Callable[..., Any], *records: Any) -> Any:
     """A record like those given, such as `Rates`, with `change` of their arrays in each place, in a fixed order.

@@ -8,8 +8,8 @@ import pandas as pd
 from instar._errors import listing
 from instar._estimation.results import Results
 from instar._projection.links import Link
-from instar._projection.processes import LOG_NUMBERS
 from instar._stock.climate.inputs import Climate
+from instar._stock.declarations import LOG_NUMBERS
 from instar._wording import number, percent, span
 
 _MUCH_PRIOR = 0.25  # a link is then too flat by a quarter

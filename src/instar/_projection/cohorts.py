@@ -91,8 +91,7 @@ def _free_positions(estimate: Estimate) -> dict[int, int]:
     """By the column of a year: the estimated element that sets the recruits of that year and of no other."""
     parameters = estimate.inputs.parameters
     yearly = parameters.by_name[parameters.by_name["log_recruits"].deviations or "log_recruits"]
-    assert yearly.period_of_year is not None
-    sources = parameters.source[yearly.index[0, yearly.period_of_year[: len(estimate.inputs.layout.years) - 1]]]
+    sources = parameters.source[yearly.position_of_year[:-1]]
     return {
         column: int(position)
         for column, position in enumerate(sources)
@@ -104,8 +103,8 @@ def _survivors(weak: State, strong: State, column: int) -> Numbers:
     """The survivors in the last year of one recruit of a cohort, from two sizes of it: numbers are linear in that."""
     added = {sex: more[column] - _recruits(weak)[sex][column] for sex, more in _recruits(strong).items()}
     return {
-        group: np.maximum(numbers[:, -1:] - weak.numbers[0][group][:, -1:], 0) / added[group.sex]
-        for group, numbers in strong.numbers[0].items()
+        group: np.maximum(numbers - weak.last_numbers[group], 0) / added[group.sex]
+        for group, numbers in strong.last_numbers.items()
     }
 
 
@@ -115,8 +114,8 @@ def young_cohorts(estimate: Estimate) -> YoungCohorts:
     A cohort is unseen if a weak, a usual and a strong one fit about equally well, and no prior settles it. The search
     goes back from the last year, until the data have seen a cohort of an ordinary size.
     """
-    recruits, years = sum(_recruits(estimate.state).values()), estimate.inputs.layout.years
-    assert isinstance(recruits, np.ndarray)
+    years = estimate.inputs.layout.years
+    recruits = np.broadcast_to(estimate.state.rates.recruits[0], years.shape)
     trial, values = _Trials(estimate), estimate.values.copy()
     unseen, seen = list[UnseenCohort](), list[_SeenCohort]()
     for column, position in reversed(_free_positions(estimate).items()):

@@ -4,7 +4,7 @@ import numpy as np
 
 from instar._estimation.fit import Estimate
 from instar._estimation.verdict import POORLY_DETERMINED
-from instar._projection.processes import LOG_NUMBERS
+from instar._stock.declarations import LOG_NUMBERS
 
 _STREAMS = {"fit": 101, "coefficients": 102, "residuals": 103, "unlinked": 104, "cohorts": 105}
 _LEAST_SHARE = 0.01  # of its estimate, that a draw leaves of a number of crab or of a year's M

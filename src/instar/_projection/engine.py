@@ -117,7 +117,7 @@ class Scenario:
         crowding = {name: {year: np.full(count, x) for year, x in past.items()} for name, past in self.past.items()}
 
         def year_given(stock: StockSoFar) -> _ProjectedYear:
-            year = int(start.layout.years[-1]) + len(stock.earlier)
+            year = start.layout.last_year + len(stock.earlier)
             density = {name: np.broadcast_to(x, count) for name, x in self.density(stock.numbers).items()}
             for name, now in density.items():
                 crowding[name][year] = np.divide(now, levels[name], out=np.zeros(count), where=levels[name] != 0)
@@ -147,12 +147,11 @@ class Scenario:
         """
         start, shape = self.start, (1, self.settings.replicates)
         years = run_years(self._years(f, rule_share), start.basis.next_numbers)
-        for (actual, fished, rates, step), path in islice(years, last_year + 1 - int(start.layout.years[-1])):
+        for (actual, fished, rates, step), path in islice(years, last_year + 1 - start.layout.last_year):
             mmb = actual.biomass(path[actual.mmb_season], start.counted)
             landed = ops.add_up([actual.catch(fished, path, name, "retained") for name in actual.directed])
             killed = ops.add_up([actual.catch(fished, path, name, "dead") for name in actual.rates.fisheries])
             outcomes = {"mmb": mmb, "status": mmb / start.b_ref, "retained_biomass": landed, **rates}
-            outcomes["dead_biomass"] = killed
-            outcomes["recruits"] = ops.add_up([biology.recruits for biology in actual.rates.biology.values()])
+            outcomes |= {"dead_biomass": killed, "recruits": actual.rates.recruits}
             quantities = {name: np.broadcast_to(x, shape)[0] for name, x in outcomes.items()}
             yield replace(step, quantities=quantities | step.quantities)

@@ -20,7 +20,7 @@ _KEPT = ("last_year", "replicates", "recent_years", "tier", "currency", "biomass
 
 def harvests(results: Results, climate: Climate, seed: int) -> Analysis:
     """Project ten years with no directed fishing, at half of the recent F, at the recent F, and at F_OFL."""
-    first, shared = int(results.estimate.inputs.layout.years[-1]), Links(results, climate)
+    first, shared = results.estimate.inputs.layout.last_year, Links(results, climate)
 
     def under(harvest: str, f: float | None = None) -> Analysis:
         options: dict[str, Any] = {"harvest": harvest, "f": f, "links": [[]], "futures": {}}

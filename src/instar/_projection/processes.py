@@ -8,15 +8,12 @@ import pandas as pd
 from instar._estimation.fit import Estimate
 from instar._estimation.prior_share import PriorShares
 from instar._model.state import State
-from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Group
 from instar._stock.declarations import RECRUITS
 from instar._stock.layout import Layout
 
 MOLT = "terminal_molt"
-#: How the names of the parameters that are logs of numbers of crab begin.
-LOG_NUMBERS = ("log_n0", *RECRUITS)
 
 
 def m_name(layout: Layout, group: Group) -> str:
@@ -27,7 +24,7 @@ def m_name(layout: Layout, group: Group) -> str:
 def yearly_rates(state: State) -> dict[str, Array]:
     """Each M, and the recruits of both sexes together, by the name of the process. Each is (1, year) or (1, 1)."""
     rates = {m_name(state.layout, group): m for group, m in state.rates.m.items()}
-    return rates | {"recruits": ops.add_up([biology.recruits for biology in state.rates.biology.values()])}
+    return rates | {"recruits": state.rates.recruits}
 
 
 def fixed_years(estimate: Estimate, process: str) -> set[int]:

@@ -66,7 +66,7 @@ def _scenarios(
     results: Results, climate: Climate, start: Start, density: Density, predictors: Mapping[str, Predictor], seed: int
 ) -> Iterator[tuple[dict[str, str], Scenario]]:
     """Each future with each set of links: its labels in the tables, "future" and "links", and the scenario."""
-    settings, first = climate.settings.projection, int(start.layout.years[-1])
+    settings, first = climate.settings.projection, start.layout.last_year
     sets = [tuple(name for name in dict.fromkeys(names) if name in predictors) for names in _link_sets(climate)]
     needed, past = _first_years(predictors.values(), first), density.past(results.estimate.state)
     for title in settings.futures or ["history"]:
@@ -135,7 +135,7 @@ def project(results: Results, climate: Climate, seed: int, shared: Links | None 
 
     shared: the links of these results and settings, if the drivers or another projection use them too.
     """
-    settings, first = climate.settings.projection, int(results.estimate.inputs.layout.years[-1])
+    settings, first = climate.settings.projection, results.estimate.inputs.layout.last_year
     last, shared = _last_year(climate, first), shared or Links(results, climate)
     start = Start(results.estimate, settings, shared.density, shared.cohorts, seed)
     fishing, average = _fishing(start, climate), start.at_estimate.year

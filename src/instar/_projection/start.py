@@ -46,8 +46,7 @@ class Start:
         self.layout, self.at_estimate = layout, basis(estimate.state, self.advice)
         check_currency(inputs.file, self.at_estimate.year, self.advice.currency)
         seen = state_at(inputs, cohorts.without_unseen) if cohorts.unseen else estimate.state
-        numbers = {group: by_year[:, -1:] for group, by_year in seen.numbers[0].items()}
-        self.basis, points = self.at_estimate, estimate.x[None, :]
+        numbers, self.basis, points = seen.last_numbers, self.at_estimate, estimate.x[None, :]
         if "fit" in settings.uncertainty:
             center = estimate.coordinates.of(cohorts.without_unseen)
             points = parameter_draws(estimate, center, settings.replicates, generator(seed, "fit"))

@@ -38,6 +38,11 @@ class Axes:
     default_seasons: Mapping[str, int | None]
 
     @property
+    def last_year(self) -> int:
+        """The last model year, which is that of the OFL and the first of a projection."""
+        return int(self.years[-1])
+
+    @property
     def sizes(self) -> np.ndarray:
         """The midpoints of the size bins, in mm."""
         return (self.edges[:-1] + self.edges[1:]) / 2

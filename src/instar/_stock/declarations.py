@@ -18,6 +18,8 @@ from instar._stock.time_variation import Event, process_defaults
 
 #: The parameters whose sum is the log of a year's recruits.
 RECRUITS = ("log_recruits", "recruit_dev")
+#: How the names of the parameters that are logs of numbers of crab begin.
+LOG_NUMBERS = ("log_n0", *RECRUITS)
 
 _LOG_NUMBER = Defaults(FROM_DATA, -15, 35)
 _EVEN_SEXES = Defaults(0, -10, 10, fixed=True)

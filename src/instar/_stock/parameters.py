@@ -65,6 +65,12 @@ class Parameter:
     def positions(self) -> np.ndarray:
         return self.index.ravel(order="F")
 
+    @property
+    def position_of_year(self) -> np.ndarray:
+        """For each model year, the position of the element that holds in it, at the first size if there are several."""
+        assert self.period_of_year is not None
+        return self.index[0, self.period_of_year]
+
 
 @dataclass
 class Parameters:
