@@ -165,7 +165,8 @@ def test_a_long_projection_at_f_ref_ends_at_b_ref(two_sex_run, currency):
     steps, numbers = fitted.year.fished(column(advice.f_ref)).steps, fitted.next_numbers
     for _ in range(200):
         *path, numbers = steps.advance(numbers)
-    assert fitted.year.biomass(path[3], fitted.year.counted(currency)).item() == pytest.approx(advice.b_ref, rel=1e-9)
+    assert fitted.year.mmb_season == 3
+    assert fitted.year.biomass(path, fitted.year.counted(currency)).item() == pytest.approx(advice.b_ref, rel=1e-9)
 
 
 def test_directed_fleets_share_f_as_in_the_past_and_the_parts_add_up(two_sex_run):

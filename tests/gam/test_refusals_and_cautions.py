@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from instar import InputError
-from instar._gam import fit_gam, formula_columns
+from instar._gam import fit_gam, parse_formula
 
 
 @pytest.fixture
@@ -23,8 +23,9 @@ def says(gam, words):
 
 def test_a_formula_lists_its_columns():
     formula = "m.imm ~ 1 + `sea ice` + s(x, by = g, k = 4) + te(x, z, k=c(3, 4)) + s(h, bs='re')"
-    assert formula_columns(formula) == ("m.imm", ["sea ice", "x", "g", "z", "h"])
-    assert formula_columns("y~1") == ("y", [])
+    full, constant = parse_formula(formula), parse_formula("y~1")
+    assert (full.response, full.covariates) == ("m.imm", ["sea ice", "x", "g", "z", "h"])
+    assert (constant.response, constant.covariates) == ("y", [])
 
 
 @pytest.mark.parametrize(("term", "size"), [("s(x)", 10), ("s(x, z)", 30), ("te(x, z)", 25), ("s(x, by=g)", 28)])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from instar._advice.average_year import Basis
-from instar._advice.basis import BasisFunction, average_year, basis, check_needs
+from instar._advice.basis import BasisFunction, average_year, check_needs
 from instar._advice.ofl import solve_ofl
 from instar._advice.options import check_currency
 from instar._errors import InputError
@@ -48,10 +48,8 @@ def limits_at(estimate: Estimate, points: np.ndarray, *, with_limits: bool = Tru
     return table
 
 
-def ofl_at(estimate: Estimate, settings: AdviceSettings, points: np.ndarray | None = None) -> np.ndarray:
-    """The Tier 3 or 4 OFL at each row of coordinates, or else at the estimate, (point,)."""
-    if points is None:
-        return solve_ofl(basis(estimate.state, settings), settings)["ofl"]
+def ofl_at(estimate: Estimate, settings: AdviceSettings, points: np.ndarray) -> np.ndarray:
+    """The Tier 3 or 4 OFL at each row of coordinates, (point,)."""
     ofl = solve_ofl(_basis_function(estimate, _averaging(settings))(points), settings)["ofl"]
     return np.broadcast_to(ofl, len(points))
 
@@ -62,11 +60,6 @@ def gradients(estimate: Estimate, settings: AdviceSettings) -> dict[str, np.ndar
     limits = solve_ofl(_nudged(estimate, _averaging(settings)), settings)
     up, down = np.split(np.array([np.broadcast_to(limits[name], 2 * len(moves)) for name in WITH_ERRORS]), 2, axis=1)
     return dict(zip(WITH_ERRORS, (up - down) / (2 * moves), strict=True))
-
-
-def ofl_gradient(estimate: Estimate, settings: AdviceSettings) -> np.ndarray:
-    """The gradient of the Tier 3 or 4 OFL, (coordinate,)."""
-    return gradients(estimate, settings)["ofl"]
 
 
 def _averaging(settings: AdviceSettings) -> str:

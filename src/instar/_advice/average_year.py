@@ -77,9 +77,9 @@ class AverageYear:
         """Equilibrium numbers at the start of each season of one of this average's years."""
         return equilibrium(year.steps, self._molts)
 
-    def unfished(self) -> Numbers:
-        """Equilibrium numbers when biomass is taken, with no fishing at all, not even bycatch."""
-        return self.settled(Year(self.calendar, replace(self.rates, fisheries={})))[self.mmb_season]
+    def unfished(self) -> list[Numbers]:
+        """Equilibrium numbers at the start of each season, with no fishing at all, not even bycatch."""
+        return self.settled(Year(self.calendar, replace(self.rates, fisheries={})))
 
     def landed_share(self) -> Array:
         """Capture times retention of males by the directed fleets together, (size, n)."""
@@ -97,9 +97,12 @@ class AverageYear:
             return dict(mature)
         return {group: share * from_size(self.edges, currency) for group, share in mature.items()}
 
-    def biomass(self, numbers: Numbers, counted: Mapping[Group, Array]) -> np.ndarray:
-        """The biomass of `numbers` in a currency, given the shares that it has `counted`, (1, n)."""
-        return in_currency({group: numbers[group] * self.weight[group] for group in counted}, counted)
+    def biomass(self, path: list[Numbers], counted: Mapping[Group, Array]) -> np.ndarray:
+        """Biomass at the start of `mmb_season`, (1, n), in the currency that has `counted` these shares.
+
+        `path` has the numbers at each season's start.
+        """
+        return in_currency({group: path[self.mmb_season][group] * self.weight[group] for group in counted}, counted)
 
     def catch(
         self, year: Year, path: list[Numbers], fleet: str, fate: str, *, as_if_all_die: bool = False
@@ -113,9 +116,9 @@ class AverageYear:
         return ops.over_sizes(ops.add_up(parts)) if parts else np.zeros((1, 1))
 
 
-def in_currency(biomass: Mapping[Group, Array], counted: Mapping[Group, Array]) -> np.ndarray:
-    """The part of the biomass at size that a currency counts, (1, n)."""
-    return ops.over_sizes(ops.add_up([biomass[group] * share for group, share in counted.items()]))
+def in_currency(at_size: Mapping[Group, Array], counted: Mapping[Group, Array]) -> np.ndarray:
+    """The part of the biomass or numbers at size that a currency, or a measure of density, counts, (1, n)."""
+    return ops.over_sizes(ops.add_up([at_size[group] * share for group, share in counted.items()]))
 
 
 @dataclass(frozen=True)

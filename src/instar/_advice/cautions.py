@@ -18,10 +18,11 @@ _YOUNG_COHORTS = 3
 _SWAY = 0.1
 
 
-def variance_shares(estimate: Estimate, gradient: np.ndarray) -> np.ndarray:
-    """The size of each coordinate's part in the variance of a quantity with this gradient, (coordinate,)."""
+def sources_of_variance(estimate: Estimate, gradient: np.ndarray) -> list[int]:
+    """The coordinates with a large part in the variance of a quantity with this gradient, the largest first."""
     root = estimate.uncertainty.root
-    return np.abs(gradient * (root @ (root.T @ gradient)))
+    shares = np.nan_to_num(np.abs(gradient * (root @ (root.T @ gradient))))
+    return [j for j in np.argsort(-shares).tolist() if shares[j] > 0.2 * shares.max()]
 
 
 def on_precision(
@@ -33,8 +34,7 @@ def on_precision(
         error = se.get(name)
         if name not in slopes or not np.isfinite(slopes[name]).all() or (error is not None and error <= limits[name]):
             continue
-        shares = variance_shares(estimate, slopes[name])
-        culprits = listing((labels[j] for j in np.argsort(-shares) if shares[j] > 0.2 * shares.max()), 4)
+        culprits = listing((labels[j] for j in sources_of_variance(estimate, slopes[name])), 4)
         if error is None:
             return [
                 f"The data do NOT determine {words}: it depends on {culprits}, whose value is only where the search "

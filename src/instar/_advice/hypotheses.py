@@ -25,8 +25,7 @@ class Scenarios:
     discard_mortality: np.ndarray
 
     def __getitem__(self, which: np.ndarray) -> "Scenarios":
-        axes = (self.natural_mortality, self.growth, self.selectivity, self.discard_mortality)
-        return Scenarios(*(axis[which] for axis in axes))
+        return Scenarios(*(axis[which] for axis in vars(self).values()))
 
 
 def scaled_growth(matrix: np.ndarray, sizes: np.ndarray, factor: float) -> np.ndarray:

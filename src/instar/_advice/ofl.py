@@ -26,7 +26,7 @@ def solve_ofl(basis: Basis, settings: AdviceSettings) -> dict[str, np.ndarray]:
     rule = Rule(basis, counted, b_ref, settings)
     f_ofl = rule.f_ofl(np.nan_to_num(f_ref))
     fished, path = _year_and_path(basis, f_ofl)
-    at_f_ofl = {"f_ofl": f_ofl, "projected_mmb": year.biomass(path[year.mmb_season], counted)}
+    at_f_ofl = {"f_ofl": f_ofl, "projected_mmb": year.biomass(path, counted)}
     for quantity, fate in {"ofl": "dead", "ofl_retained": "retained", "ofl_killed": "dead"}.items():
         by_fleet = {
             f"{quantity}:{name}": year.catch(fished, path, name, fate, as_if_all_die=quantity != "ofl_killed")
@@ -61,8 +61,8 @@ class Rule:
 
     def _status(self, f: np.ndarray) -> np.ndarray:
         """The biomass that directed F = `f` leaves in this year, over B_ref."""
-        year, (_, path) = self._basis.year, _year_and_path(self._basis, f)
-        return year.biomass(path[year.mmb_season], self._counted) / self._b_ref
+        _, path = _year_and_path(self._basis, f)
+        return self._basis.year.biomass(path, self._counted) / self._b_ref
 
     def f_ofl(self, f_ref: np.ndarray) -> np.ndarray:
         """Solve for F_OFL, (1, n): the F at which the rule agrees with the biomass that this F leaves."""

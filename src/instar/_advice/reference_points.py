@@ -36,7 +36,7 @@ def reference_points(basis: Basis, settings: AdviceSettings) -> ReferencePoints:
 
     def share_left(f: np.ndarray) -> np.ndarray:
         """Equilibrium biomass at directed F = `f`, under constant recruitment, over b0."""
-        return year.biomass(year.settled(year.fished(f))[year.mmb_season], counted) / b0
+        return year.biomass(year.settled(year.fished(f)), counted) / b0
 
     lowest_share = share_left(np.full((1, 1), settings.max_f))
     least, most = math.log(_LEAST_F), math.log(settings.max_f)

@@ -33,8 +33,8 @@ def per_recruit(year: AverageYear, scenarios: Scenarios, f: np.ndarray, currenci
     for factor in np.unique(scenarios.growth):
         alike = np.flatnonzero(scenarios.growth == factor)
         varied = under(year, scenarios[alike])
-        numbers = varied.unfished()
-        unfished[:, alike] = [varied.biomass(numbers, varied.counted(currency))[0] for currency in currencies]
+        path = varied.unfished()
+        unfished[:, alike] = [varied.biomass(path, varied.counted(currency))[0] for currency in currencies]
         for chunk in np.array_split(alike, min(len(alike), -(-len(alike) * points // _COLUMNS_AT_ONCE))):
             varied = under(year, scenarios[np.repeat(chunk, points)])
             fished = varied.fished(f[chunk].reshape(1, -1))
@@ -42,6 +42,6 @@ def per_recruit(year: AverageYear, scenarios: Scenarios, f: np.ndarray, currenci
             by_fleet = [varied.catch(fished, path, name, "retained") for name in varied.directed]
             landed[chunk] = ops.add_up(by_fleet).reshape(-1, points)
             for j, currency in enumerate(currencies):
-                biomass[j, chunk] = varied.biomass(path[year.mmb_season], varied.counted(currency)).reshape(-1, points)
+                biomass[j, chunk] = varied.biomass(path, varied.counted(currency)).reshape(-1, points)
     total = year.rates.recruits.item()
     return PerRecruit(landed / total, biomass / total, biomass / total / (unfished / total)[:, :, None])

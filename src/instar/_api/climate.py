@@ -31,13 +31,13 @@ def gam(table: pd.DataFrame | StrPath, formula: str, *, family: str = "gaussian"
 
     family: gaussian, gamma, binomial, tweedie, negative_binomial or beta. weights: the name of a column.
     """
-    from instar._gam import fit_gam, formula_columns
+    from instar._gam import fit_gam, parse_formula
 
     file, notes = "table", ()
     if not isinstance(table, pd.DataFrame):
-        response, covariates = formula_columns(formula)
+        parsed = parse_formula(formula)
         path = as_path(table, "table", "a data frame, or the path of a table")
-        file, table = str(path), read_any_table(path, [response, *covariates, *filter(None, [weights])])
+        file, table = str(path), read_any_table(path, [parsed.response, *parsed.covariates, *filter(None, [weights])])
         notes = table.attrs["notes"]
     with one_thread():
         return fit_gam(table, formula, family=family, weights=weights, file=file, notes=notes)

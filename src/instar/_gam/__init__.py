@@ -6,8 +6,8 @@ and reml.py maximizes the likelihood of a family (families.py, likelihoods.py). 
 """
 
 from instar._gam.fit import fit_gam, fit_model
-from instar._gam.formula import formula_columns
+from instar._gam.formula import parse_formula
 from instar._gam.model import FittedModel
 from instar._gam.summary import Gam
 
-__all__ = ["FittedModel", "Gam", "fit_gam", "fit_model", "formula_columns"]
+__all__ = ["FittedModel", "Gam", "fit_gam", "fit_model", "parse_formula"]

@@ -10,7 +10,7 @@ from instar._errors import refuse
 from instar._gam.columns import Columns, is_text, read_columns, refuse_rows
 from instar._gam.design import Design
 from instar._gam.families import find_family
-from instar._gam.formula import Formula, parse
+from instar._gam.formula import Formula, parse_formula
 from instar._gam.model import FittedModel, Observations
 from instar._gam.summary import Gam
 
@@ -24,7 +24,7 @@ def fit_model(
     table: pd.DataFrame, formula: str, *, family: str = "gaussian", weights: str | None = None, file: str = "table"
 ) -> FittedModel:
     """Fit a generalized additive model by REML. Errors name `file`, and rows by the table's index."""
-    parsed, family_type = parse(formula), find_family(family)
+    parsed, family_type = parse_formula(formula), find_family(family)
     columns = read_columns(table, _kinds(parsed, weights), file)
     if len(table) < 2:
         raise refuse(file, None, f"there are too few rows to fit a model: {len(table)}", "Add rows")

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from instar._errors import InputError, refuse, suggest
 
@@ -37,21 +36,12 @@ class Formula:
 
     @property
     def covariates(self) -> list[str]:
+        """The names of the columns that the terms use, each once."""
         return list(dict.fromkeys(name for term in self.terms for name in (*term.covariates, term.by) if name))
 
 
-class FormulaColumns(NamedTuple):
-    response: str
-    covariates: list[str]
-
-
-def formula_columns(formula: str) -> FormulaColumns:
-    """The names of the response of a formula, and of the covariates that it uses."""
-    parsed = parse(formula)
-    return FormulaColumns(parsed.response, parsed.covariates)
-
-
-def parse(text: str) -> Formula:
+def parse_formula(text: str) -> Formula:
+    """The response and terms of a formula such as "y ~ group + s(x, k=4)"."""
     return _Parser(text).formula()
 
 

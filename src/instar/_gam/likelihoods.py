@@ -28,7 +28,7 @@ class Likelihood(ABC):
         """The derivative of the mean by eta."""
         return mean
 
-    def first_mean(self, y: np.ndarray, w: np.ndarray) -> np.ndarray:
+    def first_mean(self, y: np.ndarray) -> np.ndarray:
         """Means near y at which the link is finite."""
         return y + 0.1 * y.mean()
 
@@ -65,7 +65,7 @@ class LogitLink(Likelihood):
     def mean_slope(self, mean: np.ndarray) -> np.ndarray:
         return mean * (1 - mean)
 
-    def first_mean(self, y: np.ndarray, w: np.ndarray) -> np.ndarray:
+    def first_mean(self, y: np.ndarray) -> np.ndarray:
         return 0.9 * y + 0.1 * y.mean()
 
 
@@ -89,7 +89,7 @@ class GaussianLikelihood(Likelihood):
     def mean_slope(self, mean: np.ndarray) -> np.ndarray:
         return np.ones_like(mean)
 
-    def first_mean(self, y: np.ndarray, w: np.ndarray) -> np.ndarray:
+    def first_mean(self, y: np.ndarray) -> np.ndarray:
         return y
 
     def start(self, y: np.ndarray, w: np.ndarray) -> list[tuple[float, float, float]]:
@@ -109,7 +109,7 @@ class GaussianLikelihood(Likelihood):
 class GammaLikelihood(Likelihood):
     """theta = (ln scale,). The variance is scale mean^2 / w."""
 
-    def first_mean(self, y: np.ndarray, w: np.ndarray) -> np.ndarray:
+    def first_mean(self, y: np.ndarray) -> np.ndarray:
         return y
 
     def start(self, y: np.ndarray, w: np.ndarray) -> list[tuple[float, float, float]]:

@@ -113,7 +113,7 @@ class Reml:
 
     def _normal_equations(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The two sides of the unpenalized normal equations at a first guess at the means."""
-        eta = self.family.link(self.family.first_mean(self.y, self.w))
+        eta = self.family.link(self.family.first_mean(self.y))
         weighted = self.matrix.T * self.family.information(self.w, eta, theta)
         return weighted @ self.matrix, weighted @ eta
 

@@ -28,13 +28,13 @@ def polygammas(x: np.ndarray, count: int) -> list[np.ndarray]:
     return derivatives
 
 
-def _window(peak: np.ndarray, width: np.ndarray, grain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _window(peak: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Indices (n, terms) and weights that sum a bell-shaped series over 1, 2, 3, ...
 
-    The bell has its `peak` and standard deviation `width`, and no feature finer than `grain`.
-    A smooth one is sampled at a stride, which is exact to rounding and bounds the work.
+    The bell has its `peak` and standard deviation `width`.
+    A wide one is sampled at a stride, which is exact to rounding and bounds the work.
     """
-    stride = np.where(grain < 6, 1, np.floor(grain / 1.5))[:, None]
+    stride = np.where(width < 6, 1, np.floor(width / 1.5))[:, None]
     reach = int(np.max(9 * width / stride[:, 0], initial=0)) + 8
     first = np.maximum(np.round(peak)[:, None] - reach * stride, 1)
     return first + stride * np.arange(2 * reach + 1), stride
@@ -45,7 +45,7 @@ def tweedie_log_series(y: np.ndarray, scale: float, power: float) -> np.ndarray:
     shape = (2 - power) / (power - 1)
     peak = y ** (2 - power) / (scale * (2 - power))
     width = np.sqrt(peak * (power - 1))
-    counts, stride = _window(peak, width, width)
+    counts, stride = _window(peak, width)
     slope = shape * np.log(y / (scale * (power - 1))) - np.log(scale * (2 - power))
     terms = counts * slope[:, None] - special.gammaln(counts + 1) - special.gammaln(counts * shape)
     top = terms.max(axis=1)

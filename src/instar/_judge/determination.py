@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from instar._advice.advice import Advice
-from instar._advice.at_parameters import ofl_at, ofl_gradient
-from instar._advice.cautions import variance_shares
+from instar._advice.at_parameters import gradients, ofl_at
+from instar._advice.cautions import sources_of_variance
 from instar._errors import listing
 from instar._estimation.results import Results
 from instar._estimation.search import DISTINCT
 from instar._judge.concern import Concern, serious
-from instar._judge.evidence import can_refit
+from instar._judge.evidence import LOG_NUMBERS_AND_F, can_refit
 from instar._refits.refit import Refitter
 from instar._stock.settings import AdviceSettings
 from instar._wording import number, percent, span
@@ -28,9 +28,6 @@ _WIDE_CV = 0.45
 _FOLLOWED, _MATERIAL = 1.25, 1.5  # the highest OFL over the lowest
 _SHARES_OF_REACH = np.array([1 / 9, 1 / 3, 2 / 3, 1])
 _MOST_PROFILES = 3
-#: There are many of these and of deviations, and one at next to no crab moves nothing. They are tried only if the OFL's
-#: error names them.
-_BY_YEAR_OR_SIZE = ("log_n0", "log_recruits", "log_f")
 
 
 class _Profile(NamedTuple):
@@ -50,9 +47,13 @@ class Determination:
         self._profiles: dict[int, _Profile] = {}
 
     def _loose(self) -> np.ndarray:
-        """The coordinates of curves, growth, M and q that are on a bound or have a wide error."""
+        """The coordinates of curves, growth, M and q that are on a bound or have a wide error.
+
+        Numbers, Fs and deviations are many, and one at next to no crab moves nothing. They are tried only if the OFL's
+        error names them.
+        """
         estimate, by_name = self._estimate, self._estimate.inputs.parameters.by_name
-        numerous = (*_BY_YEAR_OR_SIZE, *(name for name in by_name if by_name[name].declaration.deviates_from))
+        numerous = (*LOG_NUMBERS_AND_F, *(name for name in by_name if by_name[name].declaration.deviates_from))
         is_structural = np.array([not name.startswith(numerous) for name in estimate.coordinates.names], bool)
         is_loose = estimate.uncertainty.on_bound | (self._errors > _LOOSE * self._region.step)
         return np.flatnonzero(is_structural & is_loose & ~estimate.coordinates.variances)
@@ -112,8 +113,7 @@ class Determination:
             return
         error, culprits = advice.se.get("ofl"), list[int]()
         if error is None or error > _WIDE_CV * advice.ofl:
-            shares = np.nan_to_num(variance_shares(estimate, ofl_gradient(estimate, settings)))
-            culprits = [j for j in np.argsort(-shares)[:4].tolist() if shares[j] > 0.2 * shares.max()]
+            culprits = sources_of_variance(estimate, gradients(estimate, settings)["ofl"])[:4]
         suspects = [j for j in culprits if self._errors[j] > self._region.step[j]] + self._loose().tolist()
         for coordinate in self._worth_a_profile(list(dict.fromkeys(suspects)), settings, advice.ofl):
             profile = self._profile(coordinate)

@@ -14,6 +14,8 @@ LOWEST_M, HIGHEST_M = 0.03, 1.0
 #: A survey's q is the share of the crab in its path that it counts, which herding can raise a little over 1.
 HIGHEST_SURVEY_Q = 4.0
 HIGHEST_F = 10.0  # per year
+#: How the names begin of the parameters that hold the logarithm of a number of crab or of an F, by size or year.
+LOG_NUMBERS_AND_F = ("log_n0", "log_recruits", "log_f")
 
 
 def can_refit(results: Results) -> bool:

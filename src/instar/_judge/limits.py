@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from instar._advice.advice import Advice
-from instar._advice.at_parameters import ofl_at
-from instar._advice.basis import takes_female_ratio
+from instar._advice.basis import basis, takes_female_ratio
 from instar._advice.cautions import young_cohort_sway
+from instar._advice.ofl import solve_ofl
 from instar._estimation.results import Results
 from instar._judge.concern import Concern, serious, unusable
 from instar._judge.evidence import HIGHEST_F, is_not_in_mm, is_plausible_m
@@ -123,7 +123,8 @@ def female_ratio(results: Results, settings: AdviceSettings, advice: Advice) -> 
     deviations = any(name.startswith("female_f_dev") for name in estimate.inputs.parameters.by_name)
     if advice.tier == 5 or not advice.ofl or not deviations or not takes_female_ratio(estimate.inputs, settings):
         return
-    as_fitted = ofl_at(estimate, settings.model_copy(update={"female_f": "mean"})).item()
+    mean_f = settings.model_copy(update={"female_f": "mean"})
+    as_fitted = solve_ofl(basis(estimate.state, mean_f), mean_f)["ofl"].item()
     if abs(as_fitted / advice.ofl - 1) > _MATERIAL_CHANGE:
         yield serious(
             "The advice fishes females at exp(log_f_female_ratio) times the F of males, as GMACS does, and not at the "

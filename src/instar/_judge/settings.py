@@ -9,7 +9,7 @@ import numpy as np
 
 from instar._errors import listing
 from instar._judge.concern import Concern, Rank, serious
-from instar._judge.evidence import HIGHEST_SURVEY_Q, capped_exp, is_not_in_mm, is_plausible_m
+from instar._judge.evidence import HIGHEST_SURVEY_Q, LOG_NUMBERS_AND_F, capped_exp, is_not_in_mm, is_plausible_m
 from instar._judge.priors import prior_center
 from instar._stock.declarations import fleet_curve, q_name
 from instar._stock.inputs import Inputs
@@ -68,7 +68,7 @@ def given_values(inputs: Inputs) -> Iterator[Concern]:
                 doubt = f"but the smallest crab are {edges[0]:g} mm. Give it in mm"
             elif name.startswith("survey_q") and value > HIGHEST_SURVEY_Q:
                 doubt = "so the survey would count each crab that many times. Write 80% as 0.8"
-            elif name.startswith(("log_n0", "log_recruits", "log_f")) and value > defaults.upper:
+            elif name.startswith(LOG_NUMBERS_AND_F) and value > defaults.upper:
                 doubt = "but is a natural logarithm. Give the logarithm of that value"
             else:
                 continue

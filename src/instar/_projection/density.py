@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from instar._advice.average_year import in_currency
 from instar._errors import refuse
 from instar._model.quantities import directed_fleets, mature_shares, unit_label
 from instar._model.state import State
-from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Group, Numbers
 from instar._stock.axes import from_size, landed_from
@@ -31,10 +31,7 @@ class Density:
 
     def rows(self, numbers: Numbers) -> dict[str, Array]:
         """Each measure of density, (1, column)."""
-        return {
-            name: ops.over_sizes(ops.add_up([numbers[group] * share for group, share in shares.items()])) / self.divisor
-            for name, shares in self.counted.items()
-        }
+        return {name: in_currency(numbers, shares) / self.divisor for name, shares in self.counted.items()}
 
     def __call__(self, numbers: Numbers) -> dict[str, np.ndarray]:
         """Each measure of density, (column,)."""

@@ -148,7 +148,7 @@ class Scenario:
         start, shape = self.start, (1, self.settings.replicates)
         years = run_years(self._years(f, rule_share), start.basis.next_numbers)
         for (actual, fished, rates, step), path in islice(years, last_year + 1 - start.layout.last_year):
-            mmb = actual.biomass(path[actual.mmb_season], start.counted)
+            mmb = actual.biomass(path, start.counted)
             landed = ops.add_up([actual.catch(fished, path, name, "retained") for name in actual.directed])
             killed = ops.add_up([actual.catch(fished, path, name, "dead") for name in actual.rates.fisheries])
             outcomes = {"mmb": mmb, "status": mmb / start.b_ref, "retained_biomass": landed, **rates}

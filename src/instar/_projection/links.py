@@ -11,21 +11,13 @@ import pandas as pd
 
 from instar._errors import InputError, listing, refuse, suggest
 from instar._estimation.results import Results
-from instar._gam import FittedModel, Gam, fit_model, formula_columns
-from instar._model.quantities import main_quantities
+from instar._gam import FittedModel, Gam, fit_model, parse_formula
 from instar._projection.cohorts import YoungCohorts, young_cohorts
 from instar._projection.density import Density, density_of
-from instar._projection.processes import MOLT, fixed_years, prior_share_table
+from instar._projection.processes import MOLT, fixed_years, linkable, prior_share_table
 from instar._stock.climate.inputs import DENSITIES, Climate, split_lag
 
 _MOST_SIZE_BASIS = 10
-
-
-def process_names(results: Results) -> list[str]:
-    """The processes that a stock can link."""
-    quantities = main_quantities(results.tables["timeseries"].quantity.unique())
-    names = [name for name in quantities if name.split("_")[0] == "m"]
-    return [*names, "recruits", *[MOLT] * ("mature" in results.estimate.inputs.layout.calendar.stages)]
 
 
 class _Responses(NamedTuple):
@@ -93,7 +85,7 @@ class Link:
     def __init__(self, name: str, results: Results, climate: Climate, density: Density, unseen: Sequence[int]) -> None:
         """unseen: the years whose recruits the data have not seen."""
         self.name, self.settings, self._file = name, climate.settings.processes[name], climate.file
-        if name not in (known := process_names(results)):
+        if name not in (known := linkable(results.estimate.state)):
             raise refuse(self._file, None, f"the stock has no process {name!r}", suggest(name, known))
         rows, self.notes = (
             _molt_rows(results)
@@ -120,7 +112,7 @@ class Link:
     def variables(self, terms: Sequence[str]) -> list[str]:
         """The covariates, with their lags, that some terms use."""
         try:
-            return formula_columns("response ~ " + (" + ".join(terms) or "1")).covariates
+            return parse_formula("response ~ " + (" + ".join(terms) or "1")).covariates
         except InputError as error:
             raise self._blamed(error) from None
 

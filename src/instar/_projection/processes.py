@@ -27,6 +27,11 @@ def yearly_rates(state: State) -> dict[str, Array]:
     return rates | {"recruits": state.rates.recruits}
 
 
+def linkable(state: State) -> list[str]:
+    """The names of the processes that a stock can link."""
+    return [*yearly_rates(state), *[MOLT] * ("mature" in state.layout.calendar.stages)]
+
+
 def fixed_years(estimate: Estimate, process: str) -> set[int]:
     """The years whose M, or recruitment, the settings fix. The fit says nothing of such a year."""
     parameters = estimate.inputs.parameters

@@ -36,7 +36,7 @@ def generation_time(year: AverageYear, counted: dict[Group, np.ndarray]) -> floa
     aging = replace(recruiting, arrivals={})
     empty = dict.fromkeys(year.calendar.groups, np.zeros((len(year.edges) - 1, 1)))
     cohort = run_years(lambda stock: aging if stock.earlier else recruiting, empty)
-    biomass = [year.biomass(path[year.mmb_season], counted).item() for _, path in islice(cohort, _OLDEST)]
+    biomass = [year.biomass(path, counted).item() for _, path in islice(cohort, _OLDEST)]
     return float(np.average(np.arange(_OLDEST), weights=biomass))
 
 

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from instar._errors import Fault, InputError
+from instar._errors import InputError, refuse
 from instar._estimation.fit import Estimate, one_thread
 from instar._formats.hashes import text_hash
 from instar._refits.release import release
@@ -59,7 +59,7 @@ class Job:
 
 def machine_failure(place: str, cause: str, fix: str) -> InputError:
     """The error for a failure of the computers, which says nothing about the stock."""
-    return InputError(Fault(place, None, cause, f"{fix}. Then repeat the command; saved replicates are used again"))
+    return refuse(place, None, cause, f"{fix}. Then repeat the command; saved replicates are used again")
 
 
 def described(error: BaseException) -> str:

@@ -37,11 +37,10 @@ def _term_set(terms: str) -> set[str]:
 
 def projected_models(drivers: Analysis, projection: Analysis) -> list[bool]:
     """For each of the drivers' models, whether the projection used its terms. "none" marks an unlinked process."""
-    from instar._gam import formula_columns  # slow to import, and most reports have no links
+    from instar._gam import parse_formula  # slow to import, and most reports have no links
 
     def covariates(term: str) -> set[str]:
-        _, columns = formula_columns(f"response ~ {term}")
-        return set(columns)
+        return set(parse_formula(f"response ~ {term}").covariates)
 
     models, used = drivers.tables["models"], _linked_variables(projection)
     if same_links(drivers, projection):
