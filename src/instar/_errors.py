@@ -97,10 +97,14 @@ class Faults:
         except InputError as error:
             self._faults.update(dict.fromkeys(error.faults))
 
+    def error(self) -> InputError:
+        """One error with all the faults so far, for a step that cannot go on."""
+        return InputError(*self._faults)
+
     def raise_any(self) -> None:
         """Raise one InputError with all the faults so far, if there are any."""
         if self._faults:
-            raise InputError(*self._faults)
+            raise self.error()
 
 
 def refuse(file: object, row: int | None, cause: str, fix: str) -> InputError:

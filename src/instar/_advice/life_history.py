@@ -11,9 +11,10 @@ from instar._formats.table import Column, find_table, read_table
 from instar._population.rates import Biology, Fishery, Gear, Group, Rates
 from instar._stock.axes import SHARE_TOLERANCE
 from instar._stock.given_rates import SWAP_SIZES, growth_tables
-from instar._stock.layout import Layout, make_layout
+from instar._stock.layout import Layout
 from instar._stock.rows import Rows
 from instar._stock.settings import Population, Recruitment, Settings, YearSettings
+from instar._stock.settings_checks import usable_layout
 from instar._stock.source import Source
 from instar._stock.tables import COLUMNS
 
@@ -42,9 +43,8 @@ def _layout(table: Rows, fishery_time: float) -> Layout:
     )
     year = YearSettings(fishery_time=fishery_time)
     settings = Settings(name="", population=population, year=year, recruitment=Recruitment(bins=1))
-    layout = make_layout(settings, Source(table.file, "", table.faults))
+    layout = usable_layout(settings, Source(table.file, "", table.faults))
     table.faults.raise_any()
-    assert layout is not None
     return layout
 
 

@@ -14,7 +14,7 @@ from instar._api.checks import check_seed
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.run import Run, at_optimum, run_state
 from instar._api.run_state import RunState
-from instar._errors import Faults, InputError, refuse
+from instar._errors import InputError, refuse
 from instar._estimation.fit import one_thread
 from instar._formats.table import read_any_table
 from instar._stock.climate.inputs import Climate, check_climate, no_climate, read_climate
@@ -68,7 +68,7 @@ def drivers(run: Run | StrPath, settings: StrPath | None = None, *, seed: int = 
 
 def _with_options(climate: Climate, options: Mapping[str, Any], first_year: int) -> Climate:
     """The climate with those `options` that are not None in place of its [projection] settings, checked again."""
-    raw, source = climate.settings.model_dump(exclude_unset=True), Source("project", "", Faults())
+    raw, source = climate.settings.model_dump(exclude_unset=True), Source("project")
     given = {key: x.item() if isinstance(x, np.generic) else x for key, x in options.items() if x is not None}
     kept = raw.get("projection", {})
     if given.get("harvest", "constant") != "constant":
@@ -78,10 +78,8 @@ def _with_options(climate: Climate, options: Mapping[str, Any], first_year: int)
             course.setdefault("end_year", climate.settings.projection.horizon(first_year))
     implied = {"harvest": "constant"} if "f" in given else {}
     settings = validate(raw | {"projection": kept | implied | given}, source, ClimateSettings)
-    if settings is not None:
-        check_climate(settings, source)
+    check_climate(settings, source)
     source.faults.raise_any()
-    assert settings is not None
     return replace(climate, settings=settings)
 
 

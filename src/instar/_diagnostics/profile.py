@@ -22,7 +22,6 @@ from instar._model.state import state_at
 from instar._refits.batch import Workers, numbered, run_batch
 from instar._refits.job import Result
 from instar._refits.refit import Refitter, with_freed
-from instar._stock.components import component_of
 from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.declarations import adult_log_m
 from instar._wording import number
@@ -100,7 +99,7 @@ class Profile:
             x = refit.x
         state, components = state_at(estimate.inputs, coordinates.values(x)), defaultdict[str, float](float)
         for term, value in terms_at(state, self.refitter.data, refit.objective).items():
-            components[component_of(estimate.inputs.settings, term)] += value
+            components[estimate.inputs.settings.objective.component_of(term)] += value
         return refit._asdict() | {"components": components}
 
 

@@ -17,7 +17,6 @@ from instar._model.quantities import size_curves, unit_label, yearly
 from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
-from instar._stock.components import component_of
 from instar._stock.observations import SAMPLE
 from instar._stock.parameters import Parameters
 
@@ -108,7 +107,7 @@ def terms_at(state: State, data: objective.Observed, total: float) -> dict[str, 
 
 def _terms(state: State, data: objective.Observed, total: float) -> pd.DataFrame:
     terms = terms_at(state, data, total)
-    components = [component_of(state.layout.settings, term) for term in terms]
+    components = [state.layout.settings.objective.component_of(term) for term in terms]
     return pd.DataFrame({"term": list(terms), "component": components, "value": list(terms.values())})
 
 

@@ -1,85 +1,14 @@
-"""The axes of a stock: its years, size bins, groups, seasons and fleets, and how names are formed from them."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass
+"""The axes of size and season: the size bins and the order of events in a year, as the settings define them."""
 
 import numpy as np
 
-from instar._limits import MAX_BINS, MAX_SEASONS, MAX_YEARS
-from instar._population.rates import Calendar, Group, Season
-from instar._stock.settings import Fishery, Population, Settings, Survey, YearSettings
+from instar._limits import MAX_BINS, MAX_SEASONS
+from instar._population.rates import Season
+from instar._stock.settings import Population, YearSettings
 from instar._stock.source import Source
 
 #: How far from 1 the shares of a whole may sum, since they are typed with few digits.
 SHARE_TOLERANCE = 0.01
-
-_STAGES = (["all"], ["immature", "mature"], ["new", "old"])
-_SEXES = (["male"], ["male", "female"])
-_SIZE_TOLERANCE = 1e-3
-
-
-@dataclass(frozen=True)
-class Axes:
-    """What the settings alone decide, and against which the rows of the tables are checked.
-
-    years: every model year. edges: bounds of the size bins, in mm.
-    m_shares: each season's share of M, or None if a table gives them by year.
-    fisheries, surveys: their names.
-    default_seasons: by fleet, the season (from 0) of its rows that name none, or None if they must name one.
-    """
-
-    years: np.ndarray
-    edges: np.ndarray
-    calendar: Calendar
-    m_shares: tuple[float, ...] | None
-    largest_female_size: float | None
-    fisheries: tuple[str, ...]
-    surveys: tuple[str, ...]
-    default_seasons: Mapping[str, int | None]
-
-    @property
-    def last_year(self) -> int:
-        """The last model year, which is that of the OFL and the first of a projection."""
-        return int(self.years[-1])
-
-    @property
-    def sizes(self) -> np.ndarray:
-        """The midpoints of the size bins, in mm."""
-        return (self.edges[:-1] + self.edges[1:]) / 2
-
-    def bin_of(self, sizes: np.ndarray | float) -> np.ndarray:
-        """The bin that has each size as its midpoint, or -1."""
-        nearest = np.clip(np.searchsorted(self.edges, sizes) - 1, 0, len(self.sizes) - 1)
-        return np.where(np.abs(self.sizes[nearest] - sizes) < _SIZE_TOLERANCE, nearest, -1)
-
-    def bins(self, sex: str) -> int:
-        """How many size bins a sex reaches."""
-        largest = self.largest_female_size
-        return int(self.bin_of(largest)) + 1 if sex == "female" and largest else len(self.sizes)
-
-    def grid_hint(self) -> str:
-        """The fix for a size that is not the midpoint of a bin."""
-        sizes = self.sizes
-        return f"Use the midpoints {sizes[0]:g}, {sizes[1]:g}, ... {sizes[-1]:g}, or change population.sizes"
-
-    def groups(self, sex: str = "all", stage: str = "all") -> list[Group]:
-        """The groups of crab of a sex and a stage, either of which may be "all"."""
-        return [g for g in self.calendar.groups if sex in ("all", g.sex) and stage in ("all", g.stage)]
-
-    def mortality_group(self, group: Group) -> Group:
-        """The group whose natural mortality `group` has. Shell conditions share one."""
-        return Group(group.sex, "all") if group.stage in ("new", "old") else group
-
-    def name(self, stem: str, *, fleet: str = "", sex: str = "", stage: str = "") -> str:
-        """`stem`, followed by those of the fleet, sex and stage that are needed to tell it from others."""
-        fleets_of_kind = self.fisheries if fleet in self.fisheries else self.surveys
-        parts = (
-            stem,
-            fleet if len(fleets_of_kind) > 1 else "",
-            sex if len(self.calendar.sexes) > 1 else "",
-            stage if stage != "all" else "",
-        )
-        return "_".join(part for part in parts if part)
 
 
 def from_size(edges: np.ndarray, size: float) -> np.ndarray:
@@ -92,49 +21,8 @@ def landed_from(edges: np.ndarray, retention: np.ndarray) -> float:
     return float(edges[np.argmax(retention >= 0.5 * retention.max())])
 
 
-def fleets_of(settings: Settings) -> dict[str, Fishery | Survey]:
-    """The settings of each fleet by its name, with the fisheries first."""
-    return {**settings.fisheries, **settings.surveys}
-
-
-def recruit_bins_of(settings: Settings, sex: str) -> int:
-    """How many size bins the recruits of a sex enter."""
-    recruitment = settings.recruitment
-    return recruitment.female_bins if sex == "female" and recruitment.female_bins else recruitment.bins
-
-
-def make_axes(settings: Settings, source: Source) -> Axes | None:
-    """The axes, or None if the settings that define them disagree. Faults go to `source`."""
-    before = len(source.faults)
-    population = settings.population
-    first, last = population.years
-    if not 2 <= last - first < MAX_YEARS or max(abs(first), abs(last)) > 1e6:
-        cause = f"years runs from {first} to {last}"
-        source.fault(("population", "years"), cause, f"Give [first, last], spanning 3 to {MAX_YEARS} years")
-    for key, known in (("stages", _STAGES), ("sexes", _SEXES)):
-        if getattr(population, key) not in known:
-            fix = "Use " + " or ".join(map(str, known)).replace("'", '"')
-            source.fault(("population", key), f"{key} is {getattr(population, key)}", fix)
-    edges = _edges(population, source)
-    seasons, m_shares = _seasons(settings.year, source)
-    if len(source.faults) > before:
-        return None
-    calendar = Calendar(tuple(population.sexes), tuple(population.stages), seasons, settings.recruitment.can_mature)
-    years, fisheries, surveys = np.arange(first, last + 1), tuple(settings.fisheries), tuple(settings.surveys)
-    defaults = {name: _default_season(fleet, seasons) for name, fleet in fleets_of(settings).items()}
-    return Axes(years, edges, calendar, m_shares, population.largest_female_size, fisheries, surveys, defaults)
-
-
-def _default_season(fleet: Fishery | Survey, seasons: tuple[Season, ...]) -> int | None:
-    if fleet.season is not None:
-        return fleet.season - 1
-    if isinstance(fleet, Survey) or len(seasons) == 1:
-        return 0
-    pulses = [j for j, season in enumerate(seasons) if season.pulse]
-    return pulses[0] if len(pulses) == 1 else None
-
-
-def _edges(population: Population, source: Source) -> np.ndarray:
+def bin_edges(population: Population, source: Source) -> np.ndarray:
+    """The bounds of the size bins, in mm. Faults go to `source`."""
     if (population.sizes is None) == (population.size_edges is None):
         source.fault(("population",), "the size bins need one definition", "Give either sizes or size_edges")
         return np.empty(0)
@@ -153,7 +41,7 @@ def _edges(population: Population, source: Source) -> np.ndarray:
     return first + width * (np.arange(round(steps) + 2) - 0.5)
 
 
-def _seasons(year: YearSettings, source: Source) -> tuple[tuple[Season, ...], tuple[float, ...] | None]:
+def year_seasons(year: YearSettings, source: Source) -> tuple[tuple[Season, ...], tuple[float, ...] | None]:
     """The seasons of a year, and the share of natural mortality in each; or None for shares that a table gives."""
     if year.seasons is None and year.fishery_time is not None:
         if sorted(year.order) != ["fishery", "molt"]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -149,18 +148,11 @@ def _weight(layout: Layout, table: Rows) -> dict[Group, np.ndarray]:
     return weight
 
 
-class GrowthTables(NamedTuple):
-    """matrices: for each sex, one (size after, size before) matrix, or one for each year.
+def growth_tables(layout: Layout, table: Rows, sexes: list[str]) -> tuple[dict[str, list[np.ndarray]], list[Fault]]:
+    """For each of `sexes`, one (size after, size before) size-transition matrix, or one for each year; and doubts.
 
-    doubts: on the first matrix, if any, that looks transposed although its probabilities sum to 1.
+    A matrix that looks transposed is refused, unless it sums to 1 as it is. Then the first such is the one doubt.
     """
-
-    matrices: dict[str, list[np.ndarray]]
-    doubts: list[Fault]
-
-
-def growth_tables(layout: Layout, table: Rows, sexes: list[str]) -> GrowthTables:
-    """The size-transition matrices of `sexes`. One that looks transposed is refused, unless it sums to 1 as it is."""
     table.check_sexes(layout)
     table.bin_sizes(layout, "from_size", "before")
     table.bin_sizes(layout, "to_size", "after")
@@ -174,7 +166,7 @@ def growth_tables(layout: Layout, table: Rows, sexes: list[str]) -> GrowthTables
             matrices[sex].append(matrix := np.zeros((len(layout.sizes),) * 2))
             matrix[rows.after.to_numpy(), rows.before.to_numpy()] = rows.probability.to_numpy()
             doubts += _check_transition(layout, of_sex, rows, sex, matrix)
-    return GrowthTables(matrices, doubts[:1])
+    return matrices, doubts[:1]
 
 
 def _check_transition(layout: Layout, table: Rows, rows: pd.DataFrame, sex: str, matrix: np.ndarray) -> list[Fault]:

@@ -1,7 +1,7 @@
 """Reads a stock in one pass, which reports every fault.
 
-The steps are: source, settings with their axes, tables, layout, given rates and observations, and parameters. Each uses
-only the results of those before it, and changes none.
+The steps are: source, settings with their layout, tables, roles, given rates and observations, and parameters. Each
+uses only the results of those before it, and changes none.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from instar._errors import Faults, refuse
+from instar._errors import refuse
 from instar._formats.hashes import file_hash, text_hash
 from instar._formats.table import Table
 from instar._stock.declarations import declare
@@ -23,7 +23,7 @@ from instar._stock.roles import decide_roles
 from instar._stock.series.absent_sizes import with_zeros
 from instar._stock.series.reading import check_series_options, check_some_index, read_observations
 from instar._stock.settings import Settings
-from instar._stock.settings_checks import check_discard_mortality, checked_axes
+from instar._stock.settings_checks import check_discard_mortality, usable_layout
 from instar._stock.source import Source, parse_toml, read_source, validate
 from instar._stock.table_files import Needed, TableFiles, find_tables, tables_in_memory
 from instar._stock.tables import required
@@ -78,7 +78,7 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
 
 def inputs_from_text(files: Mapping[str, str], folder: str = "") -> Inputs:
     """Check a stock that instar wrote, from the texts of its files by name. Messages place them in `folder`."""
-    source = Source(str(Path(folder, SETTINGS_FILE)), files[SETTINGS_FILE], Faults())
+    source = Source(str(Path(folder, SETTINGS_FILE)), files[SETTINGS_FILE])
     hashes = {name: text_hash(text) for name, text in files.items()}
     return inputs_in_memory(source, parse_toml(source), files, hashes)
 
@@ -108,25 +108,25 @@ def _one_pass(
     """
     faults = source.faults
 
-    # Settings, and the axes that they define
+    # Settings, and the layout that they define
     if "mesh" in raw or Path(source.file).name == "spatial.toml":
         raise refuse(source.file, None, "these are not the settings of a stock", _SPATIAL)
-    settings = validate(raw, source, Settings)
-    axes = checked_axes(settings, source) if settings else None
+    layout = None
+    with faults.collecting():
+        layout = usable_layout(validate(raw, source, Settings), source)
     settings_faults = len(faults)
 
     # Tables, whose cells are checked even if the settings are faulty
-    needed, files = required(settings, axes) if settings and axes else None, TableFiles()
+    needed, files = required(layout) if layout else None, TableFiles()
     with faults.collecting():
         files = find(folder if isinstance(folder := raw.get("data"), str) else ".", needed)
     tables = files.parse(faults)
-    if not axes:
-        faults.raise_any()
-    assert settings and axes and needed
+    if layout is None or needed is None:
+        raise faults.error()
 
-    # Layout
-    roles = decide_roles(settings, axes, tables, fitted=stored)
-    layout = Layout(**vars(axes), settings=roles.settings)
+    # The roles of the fisheries
+    layout, on_roles = decide_roles(layout, tables, fitted=stored)
+    settings = layout.settings
 
     # Given rates and observations
     if settings.compositions.absent_sizes == "zero" and "compositions" in tables:
@@ -149,5 +149,5 @@ def _one_pass(
     faults.raise_any()
 
     notes = [*source.notes(raw), *(note for table in tables.values() for note in table.notes), *files.notes]
-    notes += [*roles.notes, *given.notes, *map(str, given.doubts), *observed.notes]
+    notes += [*on_roles, *given.notes, *map(str, given.doubts), *observed.notes]
     return Inputs(source.file, layout, tables, given, observed, parameters, {**hashes, **files.hashes()}, tuple(notes))

@@ -1,30 +1,109 @@
-"""A stock's axes together with its settings, which is what every later step and layer is given."""
+"""The layout of a stock: its years, size bins, groups, seasons and fleets, and how names are formed from them."""
 
 from dataclasses import dataclass
 
-from instar._stock.axes import Axes, fleets_of, recruit_bins_of
+import numpy as np
+
+from instar._limits import MAX_YEARS
+from instar._population.rates import Calendar, Group
+from instar._stock.axes import bin_edges, year_seasons
 from instar._stock.settings import Fishery, Settings, Survey
-from instar._stock.settings_checks import checked_axes
 from instar._stock.source import Source
+
+_STAGES = (["all"], ["immature", "mature"], ["new", "old"])
+_SEXES = (["male"], ["male", "female"])
+_SIZE_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class Layout(Axes):
-    """The axes of a stock and its settings. For a stock with tables, these state the role of every fishery."""
+class Layout:
+    """A stock's settings with the axes that they define, which is what every later step and layer is given.
+
+    settings: once a stock has been read with its tables, these state the role of every fishery.
+    years: every model year. edges: bounds of the size bins, in mm.
+    m_shares: each season's share of M, or None if a table gives them by year.
+    fisheries, surveys: their names.
+    """
 
     settings: Settings
+    years: np.ndarray
+    edges: np.ndarray
+    calendar: Calendar
+    m_shares: tuple[float, ...] | None
+    fisheries: tuple[str, ...]
+    surveys: tuple[str, ...]
 
     @property
     def fleets(self) -> dict[str, Fishery | Survey]:
         """The settings of each fleet by its name, with the fisheries first."""
-        return fleets_of(self.settings)
+        return {**self.settings.fisheries, **self.settings.surveys}
+
+    @property
+    def last_year(self) -> int:
+        """The last model year, which is that of the OFL and the first of a projection."""
+        return int(self.years[-1])
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The midpoints of the size bins, in mm."""
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    def bin_of(self, sizes: np.ndarray | float) -> np.ndarray:
+        """The bin that has each size as its midpoint, or -1."""
+        nearest = np.clip(np.searchsorted(self.edges, sizes) - 1, 0, len(self.sizes) - 1)
+        return np.where(np.abs(self.sizes[nearest] - sizes) < _SIZE_TOLERANCE, nearest, -1)
+
+    def bins(self, sex: str) -> int:
+        """How many size bins a sex reaches."""
+        largest = self.settings.population.largest_female_size
+        return int(self.bin_of(largest)) + 1 if sex == "female" and largest else len(self.sizes)
 
     def recruit_bins(self, sex: str) -> int:
         """How many size bins the recruits of a sex enter."""
-        return recruit_bins_of(self.settings, sex)
+        recruitment = self.settings.recruitment
+        return recruitment.female_bins if sex == "female" and recruitment.female_bins else recruitment.bins
+
+    def grid_hint(self) -> str:
+        """The fix for a size that is not the midpoint of a bin."""
+        sizes = self.sizes
+        return f"Use the midpoints {sizes[0]:g}, {sizes[1]:g}, ... {sizes[-1]:g}, or change population.sizes"
+
+    def groups(self, sex: str = "all", stage: str = "all") -> list[Group]:
+        """The groups of crab of a sex and a stage, either of which may be "all"."""
+        return [g for g in self.calendar.groups if sex in ("all", g.sex) and stage in ("all", g.stage)]
+
+    def mortality_group(self, group: Group) -> Group:
+        """The group whose natural mortality `group` has. Shell conditions share one."""
+        return Group(group.sex, "all") if group.stage in ("new", "old") else group
+
+    def name(self, stem: str, *, fleet: str = "", sex: str = "", stage: str = "") -> str:
+        """`stem`, followed by those of the fleet, sex and stage that are needed to tell it from others."""
+        fleets_of_kind = self.fisheries if fleet in self.fisheries else self.surveys
+        parts = (
+            stem,
+            fleet if len(fleets_of_kind) > 1 else "",
+            sex if len(self.calendar.sexes) > 1 else "",
+            stage if stage != "all" else "",
+        )
+        return "_".join(part for part in parts if part)
 
 
-def make_layout(settings: Settings, source: Source) -> Layout | None:
-    """The layout of settings that come without tables, or None if they disagree. Faults go to `source`."""
-    axes = checked_axes(settings, source)
-    return Layout(**vars(axes), settings=settings) if axes else None
+def make_layout(settings: Settings, source: Source) -> Layout:
+    """The layout. If the settings that define its axes disagree, all the faults of `source` are raised."""
+    before = len(source.faults)
+    population = settings.population
+    first, last = population.years
+    if not 2 <= last - first < MAX_YEARS or max(abs(first), abs(last)) > 1e6:
+        cause = f"years runs from {first} to {last}"
+        source.fault(("population", "years"), cause, f"Give [first, last], spanning 3 to {MAX_YEARS} years")
+    for key, known in (("stages", _STAGES), ("sexes", _SEXES)):
+        if getattr(population, key) not in known:
+            fix = "Use " + " or ".join(map(str, known)).replace("'", '"')
+            source.fault(("population", key), f"{key} is {getattr(population, key)}", fix)
+    edges = bin_edges(population, source)
+    seasons, m_shares = year_seasons(settings.year, source)
+    if len(source.faults) > before:
+        raise source.faults.error()
+    calendar = Calendar(tuple(population.sexes), tuple(population.stages), seasons, settings.recruitment.can_mature)
+    years = np.arange(first, last + 1)
+    return Layout(settings, years, edges, calendar, m_shares, tuple(settings.fisheries), tuple(settings.surveys))

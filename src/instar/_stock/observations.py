@@ -1,7 +1,7 @@
 """The records of what a stock is fitted to: series of indices, catches and size compositions."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,8 @@ class Composition:
     rows: (cell, year), the row of the table that each came from. A wide row gives several.
     """
 
+    kind: ClassVar[str] = "composition"
+
     name: str
     parts: list[Part]
     years: np.ndarray
@@ -83,6 +85,11 @@ class Observations:
     female_fishing: dict[str, list[Event]] = field(default_factory=dict)
     discard_mortality: dict[str, np.ndarray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def by_name(self) -> dict[str, Totals | Composition]:
+        """Every series by its name: the indices and catches, and then the compositions."""
+        return {series.name: series for series in self.totals + self.compositions}
 
     @property
     def indices(self) -> list[Totals]:

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from instar._errors import Faults, listing
+from instar._errors import Faults, listing, refuse
 from instar._formats.table import Column, Contents, parse_table
 from instar._stock.conditional_parameters import unknown_parameter_fix
 from instar._stock.parameters import Element, Parameters
 
 _COLUMNS = {
     "name": Column("label"),
-    "year": Column("integer", optional=True, blank=True),
-    "season": Column("integer", optional=True, blank=True),
-    "size": Column("number", optional=True, blank=True),
+    "year": Column("integer").extra,
+    "season": Column("integer").extra,
+    "size": Column("number").extra,
     "estimate": Column("number"),
-    "note": Column("text", optional=True, blank=True),
+    "note": Column("text").extra,
 }
 _OF_A_RUN = ("se", "start", "lower", "upper", "gradient")
 
@@ -68,16 +68,15 @@ def merge_starts(
 
     With `complete`, every estimated element needs a value.
     """
-    p, notes, faults = parameters, [], Faults()
+    p, notes = parameters, []
     labels, start = np.array(p.labels, dtype=object), p.start.copy()
     given = p.free[~np.isnan(values[p.free])]
     start[given] = np.clip(values[given], p.lower[given], p.upper[given])
     if len(missing := np.setdiff1d(p.free, given)):
         if complete:
             cause = f"there is no value for {listing(labels[missing])}"
-            faults.add(file, None, cause, "Add them, or let the model be estimated")
+            raise refuse(file, None, cause, "Add them, or let the model be estimated")
         notes.append(f"{file} has no value for {listing(labels[missing])}, so they keep their usual starts.")
-    faults.raise_any()
     differ = (p.fixed | p.tied) & ~np.isnan(values) & ~np.isclose(values, start[p.source], rtol=1e-5, atol=1e-9)
     if differ.any():
         notes.append(

@@ -6,7 +6,9 @@ import pandas as pd
 
 from instar._errors import Faults
 from instar._formats.table import Table
-from instar._stock.axes import Axes
+from instar._population.rates import Season
+from instar._stock.layout import Layout
+from instar._stock.settings import Fishery, Survey
 
 
 class Rows:
@@ -45,15 +47,15 @@ class Rows:
             self.rows["first_row"] = first.astype(object)
             self.reject(repeated, what + " is repeated: it is already on row {first_row}", fix)
 
-    def bin_sizes(self, axes: Axes, column: str = "size", into: str = "bin") -> None:
+    def bin_sizes(self, layout: Layout, column: str = "size", into: str = "bin") -> None:
         """Add each size's bin, and reject sizes off the grid."""
-        self.rows[into] = axes.bin_of(self.rows[column].to_numpy())
+        self.rows[into] = layout.bin_of(self.rows[column].to_numpy())
         cause = f"{column} {{{column}:g}} is not on the size grid"
-        self.reject(self.rows[into] < 0, cause, axes.grid_hint(), once_per=[column])
+        self.reject(self.rows[into] < 0, cause, layout.grid_hint(), once_per=[column])
 
-    def check_sexes(self, axes: Axes) -> None:
+    def check_sexes(self, layout: Layout) -> None:
         """With two sexes every row must name its own. With males alone, all rows become theirs."""
-        if "female" not in axes.calendar.sexes:
+        if "female" not in layout.calendar.sexes:
             fix = "Delete the rows of females, or add them to population.sexes"
             self.reject(self.rows.sex == "female", "the stock has no females", fix, once_per=["sex"])
             self.rows["sex"] = "male"
@@ -62,9 +64,20 @@ class Rows:
             self.reject(self.rows.sex == "", cause, "Add it, with male, female or all", once_per=["sex"])
 
 
-def seasons_of(axes: Axes, rows: pd.DataFrame) -> pd.Series:
+def _default_season(fleet: Fishery | Survey, seasons: tuple[Season, ...]) -> int | None:
+    """The season, from 0, of a fleet's rows that name none; or None if they must name one."""
+    if fleet.season is not None:
+        return fleet.season - 1
+    if isinstance(fleet, Survey) or len(seasons) == 1:
+        return 0
+    pulses = [j for j, season in enumerate(seasons) if season.pulse]
+    return pulses[0] if len(pulses) == 1 else None
+
+
+def seasons_of(layout: Layout, rows: pd.DataFrame) -> pd.Series:
     """The season, from 0, of rows as their table has them: the one named, or else the fleet's. NaN without either."""
-    return (rows.season - 1).fillna(rows.fleet.map(axes.default_seasons).astype(float))
+    defaults = {name: _default_season(fleet, layout.calendar.seasons) for name, fleet in layout.fleets.items()}
+    return (rows.season - 1).fillna(rows.fleet.map(defaults).astype(float))
 
 
 def closures(catch: pd.DataFrame, seasons: pd.Series) -> pd.Series:

@@ -1,5 +1,6 @@
 """The schema of stock.toml. A field's description is its comment in written stocks and in the manual."""
 
+from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -14,6 +15,9 @@ FORMAT_VERSION = 1
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
+ShareUnderOne = Annotated[float, Field(ge=0, lt=1)]
+Target = Annotated[float, Field(gt=0, lt=1)]
+Currency = Literal["morphometric", "vulnerable", "ogive"] | Positive
 Count = Annotated[int, Field(ge=1)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 YearPair = Annotated[list[int], Field(min_length=2, max_length=2)]
@@ -121,9 +125,7 @@ class Recruitment(Section):
 
 class Fleet(Section):
     season: Count | None = key("Season of rows that name none. Default: the pulse, or 1 for a survey", None)
-    min_proportion: Annotated[float, Field(ge=0, lt=1)] = key(
-        "The multinomial leaves out observed proportions at or under this", 0.0
-    )
+    min_proportion: ShareUnderOne = key("The multinomial leaves out observed proportions at or under this", 0.0)
     within: Name | None = key("Another fleet, whose selectivity multiplies this one's", None)
 
 
@@ -237,13 +239,18 @@ class ObjectiveSettings(Section):
     offsets: dict[Name, float] = key("Further constant terms, by name", {})
     components: dict[Name, list[str]] = key("Report terms summed under these names; * matches any text", {})
 
+    def component_of(self, term: str) -> str:
+        """The name under which a term of the objective is reported."""
+        groups = self.components.items()
+        return next((name for name, patterns in groups if any(fnmatchcase(term, p) for p in patterns)), term)
+
 
 class AdviceSettings(Section):
     """Reference points and catch limits. Years are [first, last], and end before the model's last year."""
 
     tier: Literal[3, 4, 5] = key("3: biomass per recruit. 4: gamma M and mean biomass. 5: mean catch", 3)
-    target: Annotated[float, Field(gt=0, lt=1)] = key("Tier 3: share of unfished biomass to keep", 0.35)
-    currency: Literal["morphometric", "vulnerable", "ogive"] | Positive = key(
+    target: Target = key("Tier 3: share of unfished biomass to keep", 0.35)
+    currency: Currency = key(
         "Biomass of mature males, of males that can be landed, of mature males times maturity.csv, or of those from "
         "a size in mm",
         "morphometric",
@@ -252,9 +259,9 @@ class AdviceSettings(Section):
     m: Positive | None = key(
         "Tier 4: that M. Default: the base M of mature males, or its mean if blocks leave no base", None
     )
-    alpha: Annotated[float, Field(ge=0, lt=1)] = key("Status at which the sloped rule would reach 0", 0.1)
-    beta: Annotated[float, Field(ge=0, lt=1)] = key("Status at or under which the fishery closes", 0.25)
-    buffer: Annotated[float, Field(ge=0, lt=1)] = key("ABC = (1 - buffer) OFL", 0.2)
+    alpha: ShareUnderOne = key("Status at which the sloped rule would reach 0", 0.1)
+    beta: ShareUnderOne = key("Status at or under which the fishery closes", 0.25)
+    buffer: ShareUnderOne = key("ABC = (1 - buffer) OFL", 0.2)
     msst_share: Share = key("MSST as a share of B_ref", 0.5)
     mmb_season: Count | None = key(
         "Biomass is taken at its start; one past the last is the year's end. Default: after the fishery", None
@@ -274,12 +281,10 @@ class AdviceSettings(Section):
     )
     selectivity_years: YearPair | None = key("Years of mean selectivity. Default: the last 5", None)
     large_size: Positive | None = key("Males are large from this size. Default: where half are landed", None)
-    compare_currencies: list[Literal["morphometric", "vulnerable", "ogive"] | Positive] | None = key(
+    compare_currencies: list[Currency] | None = key(
         "Rows of the report's table of currencies. Default: sizes around large_size", None
     )
-    compare_targets: list[Annotated[float, Field(gt=0, lt=1)]] = key(
-        "Rows of the report's table of targets", [0.35, 0.45, 0.55, 0.65, 0.75, 0.85]
-    )
+    compare_targets: list[Target] = key("Rows of the report's table of targets", [0.35, 0.45, 0.55, 0.65, 0.75, 0.85])
 
 
 class Settings(Section):

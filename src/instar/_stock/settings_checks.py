@@ -5,22 +5,22 @@ from collections.abc import Iterator
 
 from instar._errors import suggest
 from instar._population.forms.growth import EVEN_BINS, GROWTH, are_uneven
-from instar._stock.axes import Axes, fleets_of, make_axes, recruit_bins_of
+from instar._stock.layout import Layout, make_layout
 from instar._stock.settings import AdviceSettings, Fishery, Section, Settings
 from instar._stock.source import Source
 
 
-def checked_axes(settings: Settings, source: Source) -> Axes | None:
-    """The axes, or None if the settings are too faulty to check tables against. Faults go to `source`."""
+def usable_layout(settings: Settings, source: Source) -> Layout:
+    """The layout, with any faults left in `source`. They are raised if tables could not be checked against it."""
     before = len(source.faults)
-    axes = make_axes(settings, source)
-    if axes is None:
-        return None
-    _check_sizes(settings, axes, source)
-    _check_fleets(settings, axes, source)
+    layout = make_layout(settings, source)
+    _check_sizes(layout, source)
+    _check_fleets(layout, source)
     usable = len(source.faults) == before
-    _check_options(settings, axes, source)
-    return axes if usable else None
+    _check_options(layout, source)
+    if not usable:
+        raise source.faults.error()
+    return layout
 
 
 def check_discard_mortality(settings: Settings, source: Source) -> None:
@@ -32,7 +32,8 @@ def check_discard_mortality(settings: Settings, source: Source) -> None:
             source.fault(("fisheries", name), f"{name!r} releases crab but has no discard_mortality", fix)
 
 
-def _check_sizes(settings: Settings, axes: Axes, source: Source) -> None:
+def _check_sizes(layout: Layout, source: Source) -> None:
+    settings = layout.settings
     given: dict[tuple[str, ...], float | None] = {}
     given["population", "largest_female_size"] = settings.population.largest_female_size
     for name, fishery in settings.fisheries.items():
@@ -41,18 +42,18 @@ def _check_sizes(settings: Settings, axes: Axes, source: Source) -> None:
     for name, survey in settings.surveys.items():
         given["surveys", name, "selectivity_one_at"] = survey.selectivity_one_at
     for keys, size in given.items():
-        if size is not None and axes.bin_of(size) < 0:
-            source.fault(keys, f"{keys[-1]} is {size:g}, which is not the midpoint of a bin", axes.grid_hint())
+        if size is not None and layout.bin_of(size) < 0:
+            source.fault(keys, f"{keys[-1]} is {size:g}, which is not the midpoint of a bin", layout.grid_hint())
             return
-    for sex in axes.calendar.sexes:
-        if axes.bins(sex) < max(2, entered := recruit_bins_of(settings, sex)):
-            cause = f"recruits enter {entered} bins, and {sex}s have {axes.bins(sex)}"
+    for sex in layout.calendar.sexes:
+        if layout.bins(sex) < max(2, entered := layout.recruit_bins(sex)):
+            cause = f"recruits enter {entered} bins, and {sex}s have {layout.bins(sex)}"
             source.fault(("recruitment", "bins"), cause, "Lower recruitment.bins, or use more size bins")
 
 
-def _check_fleets(settings: Settings, axes: Axes, source: Source) -> None:
-    fleets, count = fleets_of(settings), len(axes.calendar.seasons)
-    for name in settings.fisheries.keys() & settings.surveys.keys():
+def _check_fleets(layout: Layout, source: Source) -> None:
+    fleets, count = layout.fleets, len(layout.calendar.seasons)
+    for name in set(layout.fisheries) & set(layout.surveys):
         source.fault(("surveys", name), f"{name!r} is both a fishery and a survey", "Rename one")
     for name, fleet in fleets.items():
         keys = ("fisheries" if isinstance(fleet, Fishery) else "surveys", name)
@@ -71,8 +72,9 @@ def _check_fleets(settings: Settings, axes: Axes, source: Source) -> None:
                 source.fault((*keys, "within"), cause, suggest(fleet.within, others))
 
 
-def _check_options(settings: Settings, axes: Axes, source: Source) -> None:
+def _check_options(layout: Layout, source: Source) -> None:
     """Options that would have no effect, or that lie outside the model."""
+    settings = layout.settings
     sections: dict[tuple[str, ...], Section] = {
         ("population",): settings.population,
         ("growth",): settings.growth,
@@ -80,7 +82,7 @@ def _check_options(settings: Settings, axes: Axes, source: Source) -> None:
         **{("fisheries", name): fleet for name, fleet in settings.fisheries.items()},
         **{("surveys", name): fleet for name, fleet in settings.surveys.items()},
     }
-    if "female" not in axes.calendar.sexes:
+    if "female" not in layout.calendar.sexes:
         for keys, section in sections.items():
             for key in section.model_fields_set:
                 if ("female" in key or key == "sex_balance") and getattr(section, key):
@@ -89,15 +91,15 @@ def _check_options(settings: Settings, axes: Axes, source: Source) -> None:
     for keys, reason in _switched_off(settings):
         if keys[-1] in functools.reduce(getattr, keys[:-1], settings).model_fields_set:
             source.fault(keys, f"{keys[-1]} has no effect, since {reason}", "Remove it")
-    if settings.population.mature_size and "mature" in axes.calendar.stages:
+    if settings.population.mature_size and "mature" in layout.calendar.stages:
         cause = "mature_size is for a stock without a mature stage"
         fix = "To count only large mature males, set advice.currency to a size"
         source.fault(("population", "mature_size"), cause, fix)
-    models = {settings.growth_of(sex).model for sex in axes.calendar.sexes}
-    for model in models & GROWTH.having(EVEN_BINS).keys() if are_uneven(axes.edges) else ():
+    models = {settings.growth_of(sex).model for sex in layout.calendar.sexes}
+    for model in models & GROWTH.having(EVEN_BINS).keys() if are_uneven(layout.edges) else ():
         cause = f"{model} growth is read at the midpoints, which is wrong for bins of uneven width"
         source.fault(("growth", "model"), cause, "Use gamma growth or a table")
-    for key, cause, fix in advice_faults(axes, settings.advice):
+    for key, cause, fix in advice_faults(layout, settings.advice):
         source.fault(("advice", key), cause, fix)
     directed = {name: fishery for name, fishery in settings.fisheries.items() if fishery.directed}
     for key in ("equilibrium_seasons", "projection_seasons"):
@@ -125,17 +127,17 @@ def year_windows(advice: AdviceSettings) -> dict[str, list[int]]:
     return {key: window for key, window in advice if key.endswith("_years") and window}
 
 
-def advice_faults(axes: Axes, advice: AdviceSettings) -> Iterator[tuple[str, str, str]]:
+def advice_faults(layout: Layout, advice: AdviceSettings) -> Iterator[tuple[str, str, str]]:
     """The key, cause and fix of each advice setting that does not suit the stock."""
     for key, window in year_windows(advice).items():
-        if not axes.years[0] <= window[0] <= window[1] < axes.years[-1]:
-            yield key, f"{key} is {window}", f"Give [first, last] within {axes.years[0]} to {axes.years[-1] - 1}"
-    if advice.large_size is not None and advice.large_size > axes.edges[-2]:
-        fix = f"Give at most {axes.edges[-2]:g}, where the last bin starts"
+        if not layout.years[0] <= window[0] <= window[1] < layout.years[-1]:
+            yield key, f"{key} is {window}", f"Give [first, last] within {layout.years[0]} to {layout.years[-1] - 1}"
+    if advice.large_size is not None and advice.large_size > layout.edges[-2]:
+        fix = f"Give at most {layout.edges[-2]:g}, where the last bin starts"
         yield "large_size", f"large_size is {advice.large_size:g}", fix
     if advice.alpha > advice.beta:
         cause = f"alpha ({advice.alpha:g}) is above beta ({advice.beta:g}), so the rule could give a negative F"
         yield "alpha", cause, "Make alpha at most beta"
-    if (advice.mmb_season or 1) > len(axes.calendar.seasons) + 1:
-        cause = f"mmb_season is {advice.mmb_season}, and the year has {len(axes.calendar.seasons)} seasons"
+    if (advice.mmb_season or 1) > len(layout.calendar.seasons) + 1:
+        cause = f"mmb_season is {advice.mmb_season}, and the year has {len(layout.calendar.seasons)} seasons"
         yield "mmb_season", cause, "Correct it"

@@ -131,7 +131,7 @@ def departures(short: Inputs, inputs: Inputs) -> list[str]:
     for name in dict.fromkeys(old.elements[j].name for j in same[(origin != same) & ~old.fixed[same]]):
         pin = [old.labels[j] for j in _terminal_pin(inputs, name)]
         notes.append(f"The 0 fixed for {listing(pin)} moved back with the end of the peels.")
-    for fleet in _yet_to_fish(inputs, int(short.layout.years[-1])):
+    for fleet in _yet_to_fish(inputs, short.layout.last_year):
         first_year, _ = inputs.data.fishing[fleet][0]
         notes.append(f"Peels that end before the first catch of {fleet}, in {first_year}, lack it.")
     return notes
@@ -184,7 +184,7 @@ def _parameter_settings(inputs: Inputs, shorter: Layout, observed: Observations,
     for declared in declarations:
         if isinstance(blocks := whole[declared.name].get("blocks"), list) and declared.years is not None:
             whole[declared.name]["blocks"] = [block for block in blocks if np.min(block) <= declared.years[-1]]
-    new = lay_out(_with_parameters(shorter, whole), declarations, Source(inputs.file, "", Faults()))
+    new = lay_out(_with_parameters(shorter, whole), declarations, Source(inputs.file))
     same = counterparts(new, old, names)
     targets: dict[int | str, str] = {names[name]: name for name in whole}
     targets.update(zip(same.tolist(), new.labels, strict=True))
@@ -203,7 +203,7 @@ def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     A value of NaN leaves the start to the data. Blocks and fisheries that start later are dropped, and terminal pins
     and averaging years move with the end.
     """
-    first, last = int(inputs.layout.years[0]), int(inputs.layout.years[-1]) - peel
+    first, last = int(inputs.layout.years[0]), inputs.layout.last_year - peel
     raw, frames, faults = inputs.settings.model_dump(exclude_unset=True), _tables(inputs, last), Faults()
     for absent in _yet_to_fish(inputs, last):
         del raw["fisheries"][absent]
@@ -218,14 +218,11 @@ def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     observed = read_observations(shorter, tables, faults)
     faults.raise_any()
     raw["population"]["years"] = [first, last]
-    kept = {series.name for series in observed.totals} | {series.name for series in observed.compositions}
-    raw["series"] = {name: options for name, options in raw.get("series", {}).items() if name in kept}
+    raw["series"] = {name: options for name, options in raw.get("series", {}).items() if name in observed.by_name}
     for key, window in year_windows(settings.advice).items():
         raw["advice"][key] = moved_window(window, first, last + peel - 1, peel)
     raw["parameters"] = _parameter_settings(inputs, shorter, observed, values)
     # Messages give the lines and rows that the peel's files would have.
-    source = Source(
-        str(Path(f"the peel to {last}", SETTINGS_FILE)), settings_text(Settings.model_validate(raw)), faults
-    )
+    source = Source(str(Path(f"the peel to {last}", SETTINGS_FILE)), settings_text(Settings.model_validate(raw)))
     numbered = {f"{name}.csv": rows.set_axis(2 + np.arange(len(rows))) for name, rows in frames.items()}
     return inputs_in_memory(source, raw, numbered, hashes={})

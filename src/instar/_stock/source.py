@@ -4,7 +4,7 @@ import difflib
 import re
 import tomllib
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
@@ -32,11 +32,14 @@ _WORDING = {
 
 @dataclass(frozen=True)
 class Source:
-    """A settings file, and the collection to which its faults go. code_page: the file was not in Unicode."""
+    """A settings file, and the collection to which its faults go.
+
+    text: empty for settings that were never written. code_page: the file was not in Unicode.
+    """
 
     file: str
-    text: str
-    faults: Faults
+    text: str = ""
+    faults: Faults = field(default_factory=Faults)
     code_page: bool = False
 
     def notes(self, raw: dict[str, Any]) -> list[str]:
@@ -85,7 +88,7 @@ def _dotted(keys: Keys) -> str:
 def read_source(path: Path) -> Source:
     """The text of a settings file, with no faults yet."""
     text, code_page = decode(str(path), read_bytes(path, MAX_SETTINGS_BYTES))
-    return Source(str(path), text, Faults(), code_page)
+    return Source(str(path), text, code_page=code_page)
 
 
 def parse_toml(source: Source, paths: Collection[str] = ("data", "file")) -> dict[str, Any]:
@@ -148,8 +151,8 @@ def _locate(raw: Any, location: Keys) -> tuple[Keys, Any]:
     return keys, raw
 
 
-def validate(raw: dict[str, Any], source: Source, schema: type[Schema]) -> Schema | None:
-    """The settings, or None if a value is wrong. Faults go to `source`."""
+def validate(raw: dict[str, Any], source: Source, schema: type[Schema]) -> Schema:
+    """The settings. Faults go to `source`, and all are raised if a value is wrong; an unknown key does not stop it."""
     _mend_unknown_keys(raw, schema, (), source)
     try:
         return schema.model_validate(raw)
@@ -172,4 +175,4 @@ def validate(raw: dict[str, Any], source: Source, schema: type[Schema]) -> Schem
             shown = str(value).lower() if isinstance(value, bool) else repr(value)[:60]
             demand = ", or ".join(dict.fromkeys(messages))
             source.fault(keys, f"{_dotted(keys)} is {shown}, but {demand}", "Correct the value")
-        return None
+        raise source.faults.error() from None

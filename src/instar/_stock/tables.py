@@ -3,14 +3,7 @@
 from dataclasses import replace
 
 from instar._formats.table import Column
-from instar._stock.axes import Axes
-from instar._stock.settings import Settings
-
-
-def _extra(column: Column) -> Column:
-    """A column that may be left out, or left empty in some rows."""
-    return replace(column, optional=True, blank=True)
-
+from instar._stock.layout import Layout
 
 _YEAR = Column("integer")
 _SEASON = Column("integer", least=1)
@@ -21,25 +14,25 @@ _SHARE = Column("number", least=0, most=1)
 _SEX = Column("label", choices=("male", "female", "all"))
 _MATURITY = Column("label", choices=("immature", "mature", "all"))
 _FATE = Column("label", choices=("retained", "discarded", "total"))
-_NOTE = {"note": _extra(Column("text"))}
+_NOTE = {"note": Column("text").extra}
 _WHO = {"year": _YEAR, "fleet": Column("label"), "sex": _SEX}
-_SHELL = {"shell": _extra(Column("label", choices=("new", "old", "all")))}
-_SERIES = {"season": _extra(_SEASON), "series": _extra(Column("label")), "use": _extra(Column("flag"))}
+_SHELL = {"shell": Column("label", choices=("new", "old", "all")).extra}
+_SERIES = {"season": _SEASON.extra, "series": Column("label").extra, "use": Column("flag").extra}
 _ERROR = {
-    "cv": _extra(_POSITIVE),
-    "log_sd": _extra(_POSITIVE),
-    "unit": _extra(Column("label", choices=("numbers", "biomass"))),
+    "cv": _POSITIVE.extra,
+    "log_sd": _POSITIVE.extra,
+    "unit": Column("label", choices=("numbers", "biomass")).extra,
 }
 _RATE_KEYS = {"year": replace(_YEAR, optional=True), "sex": replace(_SEX, optional=True)}
 
 COLUMNS: dict[str, dict[str, Column]] = {
     name: columns | _NOTE
     for name, columns in {
-        "indices": {**_WHO, "maturity": _MATURITY, "value": _POSITIVE, **_ERROR, "fate": _extra(_FATE)}
+        "indices": {**_WHO, "maturity": _MATURITY, "value": _POSITIVE, **_ERROR, "fate": _FATE.extra}
         | _SHELL
         | _SERIES,
         "catch": {**_WHO, "fate": _FATE, "value": replace(_AMOUNT, blank=True), **_ERROR}
-        | {"effort": _extra(_POSITIVE), "discard_mortality": _extra(_SHARE)}
+        | {"effort": _POSITIVE.extra, "discard_mortality": _SHARE.extra}
         | _SERIES,
         "compositions": {**_WHO, "maturity": _MATURITY, "fate": replace(_FATE, blank=True)}
         | {"size": replace(_SIZE, heads="value"), "value": _AMOUNT, "sample_size": _POSITIVE}
@@ -77,17 +70,18 @@ READ_WHEN = {
 }
 
 
-def required(settings: Settings, axes: Axes) -> dict[str, str]:
+def required(layout: Layout) -> dict[str, str]:
     """The tables that the settings call for, each with the reason."""
-    growth = [settings.growth_of(sex) for sex in axes.calendar.sexes]
+    settings = layout.settings
+    growth = [settings.growth_of(sex) for sex in layout.calendar.sexes]
     is_needed = {
         "indices": bool(settings.surveys),
         "catch": bool(settings.fisheries),
         "compositions": True,
         "growth": any(forms.model == "table" for forms in growth),
         "molt": any(forms.molt_probability == "table" for forms in growth),
-        "terminal_molt": "mature" in axes.calendar.stages,
-        "season_shares": axes.m_shares is None,
+        "terminal_molt": "mature" in layout.calendar.stages,
+        "season_shares": layout.m_shares is None,
         "survey_selectivity": any(survey.selectivity_prior for survey in settings.surveys.values()),
     }
     return {name: reason for name, reason in READ_WHEN.items() if is_needed[name]}

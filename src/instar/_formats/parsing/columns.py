@@ -1,7 +1,7 @@
 """What a caller asks of a table, and what it gets."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -24,6 +24,11 @@ class Column:
     choices: tuple[str, ...] = ()
     heads: str = ""
     corner: bool = False
+
+    @property
+    def extra(self) -> "Column":
+        """This column as one that may be left out, or left empty in some rows."""
+        return replace(self, optional=True, blank=True)
 
     @property
     def empty(self) -> Any:

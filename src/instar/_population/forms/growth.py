@@ -17,6 +17,8 @@ from instar._population.ops import Array
 from instar._population.special import gamma_below, gamma_between
 
 INCREMENTS, GROWTH = Forms(), Forms()
+#: The trait of an increment that is a function of any size, not only the midpoints, so observed gains can inform it.
+AT_ANY_SIZE = "at any size"
 #: The traits of a distribution: its matrix is lower triangular; it needs bins of one width.
 NEVER_SHRINKS, EVEN_BINS = "never shrinks", "even bins"
 
@@ -48,6 +50,7 @@ def _matrix(entries: Array, after: np.ndarray, before: np.ndarray, count: int) -
 
 @INCREMENTS.add(
     "linear",
+    AT_ANY_SIZE,
     intercept=FormParameter(
         lambda grid: Defaults(FROM_DATA, -grid.span, grid.span, step=grid.span / 100), lambda seen: seen.intercept
     ),

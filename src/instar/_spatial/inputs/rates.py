@@ -122,7 +122,7 @@ def _from_run(reader: Reader, classes: Table, years: np.ndarray, stages: int, ru
     """The rates of a fitted stock, collapsed to the size classes."""
     settings, keys, inputs = reader.settings.population, ("population", "run"), run.estimate.inputs
     layout, limits = inputs.layout, classes.rows.min_mm.to_numpy()
-    indices = [index for index in inputs.data.totals if index.kind == "index" and index.rows.sex.ne("female").any()]
+    indices = [index for index in inputs.data.indices if index.rows.sex.ne("female").any()]
     surveys = list(dict.fromkeys(index.fleet for index in indices if index.fleet in layout.settings.surveys))
     survey = settings.run_survey or (surveys[0] if len(surveys) == 1 else None)
     if not surveys:

@@ -33,7 +33,6 @@ class Reader:
         self.faults, raw = self.source.faults, parse_toml(self.source, ("data", "run", *COLUMNS))
         settings = validate(raw, self.source, SpatialSettings)
         self.faults.raise_any()
-        assert settings is not None
         self.settings, self._folder, self.hashes = settings, path.parent / settings.data, {"settings": file_hash(path)}
         self.notes = tuple(self.source.notes(raw))
         self.warnings = self.lasting_warnings = tuple(settings.warnings)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from instar._errors import Faults, suggest
+from instar._errors import suggest
 from instar._formats.table import Contents, read_contents, table_text
 from instar._formats.text import Text
 from instar._stock.climate.covariate_tables import FAR_OUTSIDE, CovariateFiles
@@ -98,9 +98,6 @@ def _parse(source: Source, load: Callable[[str], tuple[str, Contents]], *, store
     raw = parse_toml(source)
     faults, notes = source.faults, source.notes(raw)
     settings = validate(raw, source, ClimateSettings)
-    if settings is None:
-        faults.raise_any()
-    assert settings is not None
     check_climate(settings, source)
 
     files, observed, futures = CovariateFiles(load, faults, stored), {}, {}
@@ -130,7 +127,7 @@ def read_climate(path: Path) -> Climate:
 
 def climate_from_text(files: Mapping[str, str], folder: str = "") -> Climate:
     """Read climate settings from the texts that `climate_files` gives. Messages place them in `folder`."""
-    source = Source(str(Path(folder, CLIMATE_FILE)), files[CLIMATE_FILE], Faults())
+    source = Source(str(Path(folder, CLIMATE_FILE)), files[CLIMATE_FILE])
     return _parse(source, lambda name: (name, Text(files[name])), stored=True)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from instar._errors import Faults, listing, suggest
 from instar._formats.table import Table
 from instar._phrases import NOT_FITTED
+from instar._population.forms.growth import AT_ANY_SIZE, INCREMENTS
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations
 from instar._stock.rows import Rows
@@ -52,10 +53,11 @@ def read_observations(layout: Layout, tables: Mapping[str, Table], faults: Fault
 def _increments(layout: Layout, table: Rows) -> pd.DataFrame:
     table.check_sexes(layout)
     growth = {sex: layout.settings.growth_of(sex) for sex in layout.calendar.sexes}
-    linear = [sex for sex, forms in growth.items() if forms.model != "table" and forms.increment == "linear"]
+    at_any_size = INCREMENTS.having(AT_ANY_SIZE)
+    informed = [sex for sex, forms in growth.items() if forms.model != "table" and forms.increment in at_any_size]
     cause = "increments inform a growth line, and sex {sex!r} has none"
     fix = "Choose another growth.model, or remove the rows"
-    table.reject(~table.rows.sex.isin(linear), cause, fix, once_per=["sex"])
+    table.reject(~table.rows.sex.isin(informed), cause, fix, once_per=["sex"])
     return table.rows
 
 
@@ -85,25 +87,23 @@ def check_some_index(tables: Mapping[str, Table], faults: Faults) -> None:
 
 def check_series_options(settings: Settings, observed: Observations, source: Source) -> None:
     """Each entry of [series] must name a series that the tables have, with options for its kind."""
-    kinds = {series.name: series.kind for series in observed.totals}
-    kinds |= {series.name: "composition" for series in observed.compositions}
-    of_surveys = {series.name for series in observed.compositions if series.fleet in settings.surveys}
+    by_name = observed.by_name
     for name, options in settings.series.items():
-        if name not in kinds:
-            source.fault(("series", name), f"the tables have no series {name!r}", suggest(name, kinds))
+        if name not in by_name:
+            source.fault(("series", name), f"the tables have no series {name!r}", suggest(name, by_name))
             continue
+        series = by_name[name]
+        survey = settings.surveys.get(series.fleet)
         for kind, keys in (("index", _INDEX_OPTIONS), ("composition", _COMPOSITION_OPTIONS)):
             for key in keys:
-                if key in options.model_fields_set and kinds[name] != kind:
+                if key in options.model_fields_set and series.kind != kind:
                     source.fault(("series", name, key), f"{key} does not apply to {name}", "Remove it")
-        fleet = next((series.fleet for series in observed.indices if series.name == name), "")
-        if options.own_q and fleet in settings.surveys and settings.surveys[fleet].selectivity_prior:
-            cause = f"{fleet!r} has a prior on q times selectivity, which a q of the series' own would escape"
+        if survey and survey.selectivity_prior and series.kind == "index" and options.own_q:
+            cause = f"{series.fleet!r} has a prior on q times selectivity, which a q of the series' own would escape"
             source.fault(("series", name, "own_q"), cause, "Remove own_q, or the survey's selectivity_prior")
-        if name in of_surveys and options.predicted_from == "catch":
+        if survey and series.kind == "composition" and options.predicted_from == "catch":
             source.fault(("series", name, "predicted_from"), "a survey has no catch", "Remove predicted_from")
         if options.sample_size_parameter and not options.likelihood_form.informs_factor:
-            cause = "the plain multinomial has no information on its sample size"
-            source.fault(
-                ("series", name, "sample_size_parameter"), cause, "Use the dirichlet-multinomial, or precision"
-            )
+            cause = f"the plain {options.likelihood} has no information on its sample size"
+            fix = "Use the dirichlet-multinomial, or precision"
+            source.fault(("series", name, "sample_size_parameter"), cause, fix)
