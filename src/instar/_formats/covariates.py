@@ -10,7 +10,7 @@ import pandas as pd
 
 from instar._errors import Faults, InputError, listing, refuse
 from instar._formats.parsing.alignment import aligned
-from instar._formats.parsing.cells import Coded, Grid, as_text
+from instar._formats.parsing.cells import Cell, Grid, as_text
 from instar._formats.parsing.header import header_name
 from instar._formats.parsing.numerals import MISSING, readings
 from instar._formats.table import Column, Contents, Table, grid_table, unaligned_grid
@@ -80,17 +80,18 @@ def _without_units(grid: Grid, columns: Mapping[str, Column]) -> Grid:
     return grid.keep(np.arange(len(grid.rows)) > 0).noting(note)
 
 
+def _is_nan(cell: Cell) -> bool:
+    return as_text(cell).lower().lstrip("+-") == "nan"
+
+
 def _respelled(grid: Grid, columns: Mapping[str, Column]) -> Grid:
     """The grid with an empty cell for each NaN among the values, and a number for each name of a month."""
     cells, gaps = list(grid.columns), set[int]()
     for j in _positions(grid, [name for name, column in columns.items() if column is _VALUE]):
-        is_nan = np.array([as_text(cell).lower().lstrip("+-") == "nan" for cell in cells[j].distinct], bool)
-        gaps.update(grid.rows[is_nan[cells[j].codes]].tolist())
-        cells[j] = Coded(["" if nan else x for x, nan in zip(cells[j].distinct, is_nan, strict=True)], cells[j].codes)
+        gaps.update(grid.rows[cells[j].marks(_is_nan)].tolist())
+        cells[j] = cells[j].map(lambda cell: "" if _is_nan(cell) else cell)
     for j in _positions(grid, columns.keys() & {"month"}):
-        names = [as_text(cell).lower() for cell in cells[j].distinct]
-        numbered = [str(_MONTHS[n]) if n in _MONTHS else x for n, x in zip(names, cells[j].distinct, strict=True)]
-        cells[j] = Coded(numbered, cells[j].codes)
+        cells[j] = cells[j].map(lambda cell: str(_MONTHS.get(as_text(cell).lower(), "")) or cell)
     grid = replace(grid, columns=cells)
     return grid.noting(f"NaN is read as a missing value, on row {listing(sorted(gaps))}.") if gaps else grid
 

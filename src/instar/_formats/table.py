@@ -5,12 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from unicodedata import normalize
 
-import numpy as np
 import pandas as pd
 
 from instar._errors import Faults, listing, refuse
 from instar._formats.parsing.alignment import aligned
-from instar._formats.parsing.cells import Coded, Grid, Merged, Sheet, as_text
+from instar._formats.parsing.cells import Coded, Grid, Sheet, as_text
 from instar._formats.parsing.columns import Column as Column
 from instar._formats.parsing.columns import Table as Table
 from instar._formats.parsing.delimited import delimited_grid
@@ -132,10 +131,8 @@ def _like_a_number(name: str, text: str) -> bool:
 
 def _share_of_numbers(name: str, column: Coded) -> float:
     """The share of a column's filled cells that look like numbers. A dash or a point alone may stand for a gap."""
-    texts = [as_text(cell.top if isinstance(cell, Merged) else cell) for cell in column.distinct]
-    filled = np.array([text.lower() not in MISSING and any(map(str.isalnum, text)) for text in texts], bool)
-    numeric = np.array([_like_a_number(name, text) for text in texts], bool)
-    return numeric[column.codes].sum() / max(1, filled[column.codes].sum())
+    filled = column.marks(lambda cell: (text := as_text(cell)).lower() not in MISSING and any(map(str.isalnum, text)))
+    return column.marks(lambda cell: _like_a_number(name, as_text(cell))).sum() / max(1, filled.sum())
 
 
 def _one_spelling(file: str, labels: pd.Series) -> tuple[pd.Series, list[str]]:
@@ -162,7 +159,7 @@ def read_any_table(path: Path, names: Sequence[str]) -> pd.DataFrame:
     columns = dict.fromkeys(keys.values(), Column("text", blank=True))
     grid = read_grid(str(path), read_contents(path), columns, faults)
     for key, cells in zip(map(header_name, grid.header), grid.columns, strict=True):
-        share = _share_of_numbers(key, cells) if key in columns else 0
+        share = _share_of_numbers(key, cells.unmerged()) if key in columns else 0
         if share > 0.5:
             columns[key] = Column("number", blank=True)
         elif share:

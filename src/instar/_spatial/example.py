@@ -97,12 +97,12 @@ def simulated_example(seed: int) -> Example:
     areas = np.arange(len(centers))
     retained = (catch[..., 2:] * _SIDE**2 * np.exp(random.normal(0, 0.05, (len(YEARS), len(areas), 1)))).round()
     cells = (centers[:, None] + _SIDE / 3 * (np.mgrid[:3, :3].reshape(2, -1).T - 1)).reshape(-1, 2)
-    rates = {"natural_mortality": _RATES.m[0], "survey_selectivity": _RATES.selectivity}
     classes = {"min_mm": np.array([30, 60, 95]), "recruit_share": _RATES.recruit_shares}
+    classes |= {"natural_mortality": _RATES.m[0, 0], "survey_selectivity": _RATES.selectivity[0]}
     maturity = {"prop_mature": _MATURE, "prob_terminal_molt": _TERMINAL}
     tables = {
         "hauls": _hauls(centers, log_density, random),
-        "size_classes": long_table({"size_class": CLASSES}, **classes, **{name: x[0] for name, x in rates.items()}),
+        "size_classes": long_table({"size_class": CLASSES}, **classes),
         "growth": long_table({"from_class": CLASSES, "to_class": CLASSES}, prob=_RATES.growth.T),
         "maturity": long_table({"year": YEARS, "size_class": CLASSES}, **maturity),
         "footprint": pd.DataFrame(_in_degrees(cells) | {"area_km2": (_SIDE / 3) ** 2}),

@@ -39,12 +39,8 @@ class Fit:
     def __init__(self, best: Marginal, free: np.ndarray, region: Region, hessian: np.ndarray | None) -> None:
         self.best, self.free, self.region, self.hessian = best, free, region, hessian
         self.mode, self.point, joint = best.mode, best.outer_point(free), best.mode.joint
-        self.model, self.layout, self.theta, self.z = (
-            joint.model,
-            joint.structure.layout,
-            joint.theta,
-            self.mode.point.z,
-        )
+        self.model, self.layout = joint.model, joint.structure.layout
+        self.theta, self.z = joint.theta, self.mode.point.z
         self.uncertainty = None if hessian is None else uncertainty(hessian, region, self.point.x)
         self.is_minimum = self.uncertainty is not None and not self.uncertainty.flat.any()
 

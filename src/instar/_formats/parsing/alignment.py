@@ -17,7 +17,7 @@ _BEFORE_COMMA, _AFTER_COMMA = r"[+-]?\d+", r"\d+|\d{3}\.\d+"
 
 
 def _matches(column: Coded, pattern: str) -> np.ndarray:
-    return np.array([bool(re.fullmatch(pattern, as_text(cell))) for cell in column.distinct], bool)[column.codes]
+    return column.marks(lambda cell: re.fullmatch(pattern, as_text(cell)))
 
 
 def _may_be_split(grid: Grid) -> np.ndarray:
@@ -87,7 +87,7 @@ def _without_empty_rows(grid: Grid) -> Grid:
     empty = np.ones(len(grid.rows), bool)
     for name, column in zip(grid.header, grid.columns, strict=True):
         if name and empty.any():
-            empty &= np.array([isinstance(x, str) and x.lower() in MISSING for x in column.distinct])[column.codes]
+            empty &= column.marks(lambda cell: isinstance(cell, str) and cell.lower() in MISSING)
     note = f"rows with no value in any named column are passed over: {listing(grid.rows[empty])}."
     return grid.keep(~empty).noting(note) if empty.any() else grid
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -89,8 +89,20 @@ class Coded(NamedTuple):
     def cell(self, position: int) -> Cell:
         return self.distinct[self.codes[position]]
 
+    def marks(self, test: Callable[[Cell], object]) -> np.ndarray:
+        """Marks the rows whose cell passes `test`."""
+        return np.array([bool(test(cell)) for cell in self.distinct], bool)[self.codes]
+
     def filled(self) -> np.ndarray:
-        return np.array([cell != "" for cell in self.distinct], bool)[self.codes]
+        return self.marks(lambda cell: cell != "")
+
+    def map(self, change: Callable[[Cell], Cell]) -> "Coded":
+        """The column with `change` made to every cell."""
+        return Coded([change(cell) for cell in self.distinct], self.codes)
+
+    def unmerged(self) -> "Coded":
+        """The column with the value of a merged cell in each row that it covers."""
+        return self.map(lambda cell: cell.top if isinstance(cell, Merged) else cell)
 
     def texts(self) -> list[str]:
         return np.array([as_text(cell) for cell in self.distinct], object)[self.codes].tolist()
@@ -142,12 +154,7 @@ def too_many(file: str, counted: str, most: int, row: int | None = None) -> Inpu
     return refuse(file, row, cause, "Check that it is the right file, and delete the rows and columns not needed")
 
 
-def _batches(records: Iterator[Record]) -> Iterator[list[Record]]:
-    while batch := list(itertools.islice(records, _ROWS_AT_ONCE)):
-        yield batch
-
-
-def make_grid(file: str, header_row: int, header: Sequence[Cell], records: Iterable[Record], count: int) -> Grid:
+def make_grid(file: str, header_row: int, header: Sequence[Cell], records: Iterator[Record], count: int) -> Grid:
     """Turn rows into columns a batch at a time, so that a cell that is repeated is held once. Blank rows go.
 
     count: the most rows that `records` can have.
@@ -158,7 +165,7 @@ def make_grid(file: str, header_row: int, header: Sequence[Cell], records: Itera
         raise too_many(file, "cells", MAX_CELLS)
     seen = [defaultdict[Cell, int](itertools.count().__next__) for _ in range(width)]
     blocks, rows, lengths, spilled = [np.zeros((width, 0), np.int32)], list[int](), list[int](), list[bool]()
-    for batch in _batches(iter(records)):
+    while batch := list(itertools.islice(records, _ROWS_AT_ONCE)):
         numbers, lines = zip(*batch, strict=True)
         rows += numbers
         lengths += map(len, lines)

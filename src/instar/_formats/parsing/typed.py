@@ -10,7 +10,7 @@ import pandas as pd
 
 from instar._errors import Faults
 from instar._formats.parsing import values
-from instar._formats.parsing.cells import Coded, Grid, Merged, as_text, too_many
+from instar._formats.parsing.cells import Grid, Merged, as_text, too_many
 from instar._formats.parsing.columns import Column, Table
 from instar._formats.parsing.header import Header
 from instar._formats.parsing.numerals import find_notation, readings
@@ -44,9 +44,8 @@ def _unmerged(grid: Grid, wanted: Wanted) -> Grid:
     """A year or a label that is merged over several rows holds for each. An amount would be counted twice."""
     columns = list(grid.columns)
     for j, (name, column) in wanted.items():
-        cells = columns[j].distinct
-        if (not column.numeric or name == "year") and any(isinstance(cell, Merged) for cell in cells):
-            columns[j] = Coded([cell.top if isinstance(cell, Merged) else cell for cell in cells], columns[j].codes)
+        if (not column.numeric or name == "year") and any(isinstance(cell, Merged) for cell in columns[j].distinct):
+            columns[j] = columns[j].unmerged()
             grid = grid.noting(f"merged cells of {name} give their value to each row that they cover.")
     return replace(grid, columns=columns)
 

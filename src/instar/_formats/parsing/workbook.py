@@ -62,7 +62,7 @@ def workbook_grid(file: str, source: bytes | Sheet, names: Collection[str]) -> G
     """The table whose header has most of `names`, in a whole workbook or in one of its sheets."""
     sheets = [sheet for sheet in (read_sheets(file, source) if isinstance(source, bytes) else [source]) if sheet.rows]
     if not sheets:
-        return make_grid(file, 0, [], [], 0)
+        return make_grid(file, 0, [], iter(()), 0)
     sheet = _choose(file, sheets, names)
     top = _header_row(sheet, names)
     rows, width = sorted(row for row in sheet.rows if row > top), max(sheet.rows[top]) + 1

@@ -66,7 +66,7 @@ def _regrouped(reader: Reader, hauls: Table, classes: Table) -> Table:
     if not bins or np.any(np.sort(lower)[1:] != np.sort(upper)[:-1]):
         cause = "the columns are not bins of size that follow each other"
         raise refuse(path, None, cause, "Name them by their limits in mm, such as n_25_30 and n_30_35")
-    columns = columns | dict.fromkeys(bins, Column("number", least=0)) | {"station": Column("text", True, True)}
+    columns = columns | dict.fromkeys(bins, Column("number", least=0)) | {"station": Column("text").extra}
     sizes = reader.accept("haul_sizes", path, parse_table(str(path), contents, columns, reader.faults))
     reader.refuse_repeats(sizes, *HAUL)
     limits = classes.rows.min_mm.to_numpy()

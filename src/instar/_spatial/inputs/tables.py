@@ -5,12 +5,12 @@ from instar._samples.reading.hauls import HAUL_COLUMNS, STRATUM_COLUMNS
 
 _INTEGER, _LABEL = Column("integer"), Column("label")
 _NUMBER, _AMOUNT = Column("number"), Column("number", least=0)
-_SHARE = Column("number", optional=True, blank=True, least=0, most=1)
-_M = Column("number", optional=True, blank=True, least=0, most=10)
-_SELECTIVITY = Column("number", optional=True, blank=True, positive=True, most=10)
+_SHARE = Column("number", least=0, most=1).extra
+_M = Column("number", least=0, most=10).extra
+_SELECTIVITY = Column("number", positive=True, most=10).extra
 _RATES = {"natural_mortality": _M, "mature_natural_mortality": _M, "survey_selectivity": _SELECTIVITY}
 _POSITION = {"lat": _NUMBER, "lon": _NUMBER}
-_CATCH = {"size_class": _LABEL, "retained": _AMOUNT, "discarded": Column("number", optional=True, blank=True, least=0)}
+_CATCH = {"size_class": _LABEL, "retained": _AMOUNT, "discarded": _AMOUNT.extra}
 
 COLUMNS = {
     "hauls": HAUL_COLUMNS,
@@ -18,7 +18,7 @@ COLUMNS = {
     "size_classes": {
         "size_class": _LABEL,
         "min_mm": _AMOUNT,
-        "max_mm": Column("number", optional=True, blank=True),
+        "max_mm": _NUMBER.extra,
         **_RATES,
         "recruit_share": _SHARE,
         "exploitable_share": _SHARE,
@@ -27,7 +27,7 @@ COLUMNS = {
     "growth": {"from_class": _LABEL, "to_class": _LABEL, "prob": Column("number", least=0, most=1)},
     "maturity": {"year": _INTEGER, "size_class": _LABEL, "prop_mature": _SHARE, "prob_terminal_molt": _SHARE},
     "footprint": {**_POSITION, "area_km2": _AMOUNT},
-    "coastline": {**_POSITION, "part": Column("label", optional=True, blank=True)},
+    "coastline": {**_POSITION, "part": _LABEL.extra},
     "strata": STRATUM_COLUMNS,
     "cold_pool": {"year": _INTEGER, "area_le2c_km2": _AMOUNT},
     "catch_knot": {"year": _INTEGER, "knot": _INTEGER, "size_class": _LABEL, "catch": _AMOUNT},

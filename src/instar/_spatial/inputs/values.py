@@ -12,7 +12,7 @@ from instar._spatial.model import Model
 from instar._spatial.parameters import ParameterLayout
 from instar._spatial.starts import parameter_start
 
-_VALUE = Column("number", optional=True, blank=True)
+_VALUE = Column("number").extra
 _COLUMNS = {"name": Column("label"), "estimate": _VALUE, "value": _VALUE}
 
 
