@@ -1,4 +1,4 @@
-"""What must hold for every stock, tried on generated ones. `pytest tests/generated -m "" -k seed017` reruns one."""
+"""What must hold for every stock, tried on generated ones. `pytest tests/invariants -m "" -k seed017` reruns one."""
 
 from bisect import bisect_left
 from functools import cache, cached_property

@@ -11,7 +11,7 @@ from itertools import accumulate, product
 
 from helpers.generated.draft import Draft, Element
 
-DEFAULT_SEEDS, SLOW_SEEDS = range(24), range(24, 324)
+DEFAULT_SEEDS, SLOW_SEEDS = range(12), range(12, 324)
 STEPS = []
 
 
