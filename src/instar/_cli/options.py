@@ -55,4 +55,8 @@ def numbers(name: str, text: str | None) -> list[float] | None:
 
 def is_sound(run: "instar.Run | instar.SpatialRun") -> bool:
     """Whether a command on this run may exit with 0. A run that was not asked to converge has not failed to."""
-    return run.converged or not run.to_dict()["estimated"]
+    from instar._api.run import Run, run_state
+
+    # The dictionary of a stock's run holds its concerns, which are dear to find.
+    estimated = run_state(run).results.estimated if isinstance(run, Run) else run.to_dict()["estimated"]
+    return run.converged or not estimated
