@@ -48,6 +48,13 @@ class InputError(ValueError):
         return "\n".join(lines)
 
 
+class InputWarning(UserWarning):
+    """A note that must be seen whatever is then done with the input.
+
+    Python shows it as a warning, and every command prints it as a note.
+    """
+
+
 def _filled(text: str, row: Mapping[str, Any]) -> str:
     """The text with each {column} filled in from `row`. Other braces stay: it may quote a user's path or label."""
     return _FIELD.sub(lambda field: field[0].format_map(row) if field[1] in row else field[0], text)

@@ -83,6 +83,11 @@ class Maximin:
         }
 
 
+def varied_axes(maximin: Maximin) -> list[str]:
+    """Those of AXES in which the hypotheses of a maximin differ."""
+    return [axis for axis in AXES if maximin.hypotheses[axis].nunique() > 1]
+
+
 def check_axes(axes: Mapping[str, Sequence[Any]], group_by: str, f_step: float, f_max: float) -> None:
     """Refuse hypotheses, or a grid of F, that cannot be used. axes: the values of each of AXES."""
     faults = Faults()

@@ -45,7 +45,7 @@ def advice_under(state: RunState, options: Mapping[str, Any], *, judged: bool = 
 
     Unless `judged` it lacks its concerns, as a row may that is shown beside advice that has them.
     """
-    settings = advice_settings(state.estimate.inputs, options)
+    settings = advice_settings(state.inputs, options)
     advice = solver.advise(state.estimate, settings)
     advice = replace(advice, messages=(*convergence_caution(state), *advice.messages))
     return replace(advice, concerns=advice_concerns(state, advice, settings)) if judged else advice
@@ -92,10 +92,10 @@ def advise_each(
     settings: Mapping[str, Any],
 ) -> list[Advice]:
     """The advice for each currency and, within it, each target. Where none is given, that of `settings` holds."""
-    by_currency: list[dict[str, Any]] = [{"currency": currency} for currency in axis_values(currencies)] or [{}]
-    by_target = [{"target": target} for target in axis_values(targets)] or [{}]
+    by_currency = axis_values(currencies) or [settings.get("currency")]
+    by_target = axis_values(targets) or [settings.get("target")]
     state, pairs = run_state(run), itertools.product(by_currency, by_target)
-    return [advice_under(state, {**settings, **currency, **target}) for currency, target in pairs]
+    return [advice_under(state, {**settings, "currency": currency, "target": target}) for currency, target in pairs]
 
 
 def advice_table(

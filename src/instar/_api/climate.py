@@ -107,7 +107,7 @@ def project(
     options: dict[str, Any] = {"last_year": last_year, "replicates": replicates, "harvest": harvest, "f": f}
     options |= {"unlinked": unlinked, "links": links and list(map(list, links)), "uncertainty": uncertainty}
     options = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items()}
-    first_year = int(state.estimate.inputs.layout.years[-1])
+    first_year = int(state.inputs.layout.years[-1])
     climate = _with_options(_climate(state, settings, "projection"), options, first_year)
     with one_thread():
         return with_concerns(state, state.keep(run_folder.CLIMATE, project(state.results, climate, seed)))

@@ -58,7 +58,7 @@ def _from_run(run: Run, fishery_time: float | None) -> _Source:
     if fishery_time is not None:
         raise refuse("maximin", None, "a run has its own time for the fishery", "Leave that option out")
     state = run_state(run)
-    inputs = state.estimate.inputs
+    inputs = state.inputs
     check_needs(inputs)
     biomass, stated = unit_label(inputs.layout, "biomass"), inputs.settings.units
     if "unstated" in (stated.biomass, stated.numbers):

@@ -20,7 +20,7 @@ from instar._formats.folders.ownership import (
     refusing_unreadable,
 )
 from instar._formats.folders.report_record import report_digests
-from instar._formats.hashes import text_hash
+from instar._formats.hashes import text_hash, text_hashes
 from instar._formats.plain_json import json_text
 
 RECORD = ".instar.json"
@@ -49,7 +49,7 @@ def _record_text(kind: Kind, digests: Mapping[str, str]) -> str:
 
 def with_record(kind: Kind, files: Mapping[str, str]) -> dict[str, str]:
     """The files of a result with its record, and its marker last."""
-    record = _record_text(kind, {name: text_hash(text) for name, text in files.items()})
+    record = _record_text(kind, text_hashes(files))
     return {RECORD: record} | {name: files[name] for name in sorted(files, key=lambda name: name == kind.marker)}
 
 
@@ -182,11 +182,19 @@ class OutFolder:
         write_files(self.path, texts, [name for name in written if name not in texts])
 
 
+def checked_folder(path: Path | None, kind: Kind, overwrite: bool, *inputs: Path | None) -> OutFolder | None:
+    """The folder for a result that is written only on request, once it has passed `check`. None without a `path`."""
+    if path is None:
+        return None
+    folder = OutFolder(path, kind, overwrite, inputs)
+    folder.check()
+    return folder
+
+
 def add_missing(folder: Path, kind: Kind, files: Mapping[str, str]) -> None:
     """Write those of `files` that `folder` lacks. One that is there stays, since it may have been edited."""
     clear_drafts(folder.parent, folder.name)
     clear_drafts(folder)
     if missing := {name: text for name, text in files.items() if not os.path.lexists(folder / name)}:
         digests = {name: recorded for name, recorded in _recorded_digests(folder, kind).items() if name != RECORD}
-        digests |= {name: text_hash(text) for name, text in missing.items()}
-        write_files(folder, {RECORD: _record_text(kind, digests)} | missing)
+        write_files(folder, {RECORD: _record_text(kind, digests | text_hashes(missing))} | missing)

@@ -16,8 +16,7 @@ from instar._api.run import Run, read_run, run_state
 from instar._api.run_state import RunState
 from instar._api.spatial_run import SpatialRun, read_spatial_run, spatial_state
 from instar._errors import InputError, refuse
-from instar._judge.concern import of_several
-from instar._report.blocks import Page
+from instar._report.blocks import Concerns, Page
 from instar._report.climate.driver_sections import stocks_page
 from instar._report.comparison.content import Compared
 from instar._report.comparison.sections import comparison_page
@@ -31,7 +30,7 @@ Reportable = AnyRun | Maximin | Analysis | Sequence[AnyRun] | Mapping[str, AnyRu
 
 
 class Report(NamedTuple):
-    """A report that has been written. concerns: the list that it opens with, if it is of the runs of stocks."""
+    """A report that has been written. concerns: the list that it opens with, if it has one."""
 
     path: Path
     concerns: list[str]
@@ -39,7 +38,7 @@ class Report(NamedTuple):
 
 def _currencies(state: RunState, large: float) -> list[str | float]:
     """The currencies to compare: the stock's list, or else the named ones and sizes around that of `large` males."""
-    inputs = state.estimate.inputs
+    inputs = state.inputs
     if inputs.settings.advice.compare_currencies is not None:
         return list(inputs.settings.advice.compare_currencies)
     edges = inputs.layout.edges[1:-1]
@@ -50,7 +49,7 @@ def _currencies(state: RunState, large: float) -> list[str | float]:
 
 def _varied(state: RunState, main: Advice, setting: str, values: Sequence[Any]) -> tuple[list[Advice], list[str]]:
     """The advice at each of the `values` of one [advice] setting, and why any is left out. `main` is used again."""
-    stated, rows, skipped = getattr(state.estimate.inputs.settings.advice, setting), [], list[str]()
+    stated, rows, skipped = getattr(state.inputs.settings.advice, setting), [], list[str]()
     for value in values:
         try:
             rows.append(main if value == stated else advice_under(state, {setting: value}, judged=False))
@@ -63,7 +62,7 @@ def _advice_content(run: Run, main: Advice) -> AdviceContent:
     """The `main` advice beside that of other tiers, currencies and targets, and the yield analysis."""
     state = run_state(run)
     other_currencies = _currencies(state, main.large_size) if main.large_size is not None else ()
-    other_targets = state.estimate.inputs.settings.advice.compare_targets if main.tier == 3 else ()
+    other_targets = state.inputs.settings.advice.compare_targets if main.tier == 3 else ()
     tiers, skipped_tiers = _varied(state, main, "tier", (3, 4, 5))
     currencies, skipped_currencies = _varied(state, main, "currency", other_currencies)
     targets, skipped_targets = _varied(state, main, "target", other_targets)
@@ -120,8 +119,8 @@ def _labels(states: Sequence[RunState]) -> list[str]:
     return [label(state.folder) if state.folder else f"run {j}" for j, state in enumerate(states, start=1)]
 
 
-def _comparison(runs: Sequence[Run | SpatialRun], names: Sequence[str] | None) -> tuple[Page, list[str]]:
-    """The page that compares runs with the first, and the concerns of them all."""
+def _comparison(runs: Sequence[Run | SpatialRun], names: Sequence[str] | None) -> Page:
+    """The page that compares runs with the first."""
     for spatial in (run for run in runs if isinstance(run, SpatialRun)):
         fix = "Compare the runs of stocks, and report on each spatial run alone"
         raise refuse(_folder_of(spatial) or "report", None, "a spatial run cannot be compared", fix)
@@ -130,21 +129,20 @@ def _comparison(runs: Sequence[Run | SpatialRun], names: Sequence[str] | None) -
     if not all(labels) or len(set(labels)) < len(labels):
         raise refuse("report", None, f"the runs are named {labels}", "Give each a name of its own")
     models = [Compared(name, state.results, *stated_advice(state)) for name, state in zip(labels, states, strict=True)]
-    return comparison_page(models), of_several([(model.name, model.concerns) for model in models])
+    return comparison_page(models)
 
 
-def _page(subject: Run | SpatialRun | Maximin | Analysis) -> tuple[Page, list[str]]:
-    """The page of one result, and its concerns if it is the run of a stock."""
+def _page(subject: Run | SpatialRun | Maximin | Analysis) -> Page:
+    """The page of one result."""
     if isinstance(subject, Run):
-        content = run_content(subject)
-        return run_page(content), of_several([("", content.concerns)])
+        return run_page(run_content(subject))
     if isinstance(subject, SpatialRun):
-        return spatial_state(subject).page(), []
+        return spatial_state(subject).page()
     if isinstance(subject, Maximin):
-        return maximin_page(subject), []
+        return maximin_page(subject)
     if subject.kind != "stocks":
         raise refuse("report", None, f"the {subject.kind} is shown in the report of its run", "Give that run")
-    return stocks_page(subject), []
+    return stocks_page(subject)
 
 
 def write_report(source: Reportable, path: StrPath | None = None) -> Path:
@@ -180,6 +178,6 @@ def report_on(source: Reportable, path: Path | None) -> Report:
     else:
         check_page(path)
     names = list(source) if isinstance(source, Mapping) else None
-    page, concerns = _comparison(runs, names) if subject is None else _page(subject)
+    page = _comparison(runs, names) if subject is None else _page(subject)
     write_page(path, page)
-    return Report(path, concerns)
+    return Report(path, [concern for block in page.blocks_of(Concerns) for concern in block.items])

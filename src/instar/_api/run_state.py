@@ -26,6 +26,7 @@ class RunState:
 
     def __init__(self, results: Results, origin: Mapping[str, Any], climate: Climate | None) -> None:
         self.results, self.estimate, self.origin, self.climate = results, results.estimate, origin, climate
+        self.inputs = results.estimate.inputs
         self.folder: Path | None = None
         self.sources: tuple[Path, ...] = ()
         self.kept: dict[str, dict[str, Analysis]] = {shelf: {} for shelf in run_folder.SHELVES}

@@ -14,7 +14,7 @@ from instar._api.paths import StrPath, as_path
 from instar._api.read_only import ReadOnly
 from instar._errors import refuse
 from instar._estimation.verdict import Verdict
-from instar._formats.hashes import text_hash
+from instar._formats.hashes import text_hash, text_hashes
 from instar._formats.plain_json import json_text
 from instar._formats.resaved import parse_written
 
@@ -118,7 +118,7 @@ class SpatialRun:
         """Write the run folder with its report, all or nothing. `overwrite` lets it replace an earlier run."""
         from instar._report.files import report_files
 
-        record = {**self._record, "files": {name: text_hash(text) for name, text in self._state.files.items()}}
+        record = {**self._record, "files": text_hashes(self._state.files)}
         files = {**self._state.files, run_folder.MARKER: json_text(record | {"digest": _digest(record)})}
         out = OutFolder(as_path(folder, "folder"), RUN, overwrite, self._state.sources)
         out.write(files, report_files(self._state.page()))

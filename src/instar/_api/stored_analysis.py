@@ -13,7 +13,7 @@ from instar._api.stored_tables import UNIT_COLUMNS, csv_files, parse_stored
 from instar._errors import InputError, refuse
 from instar._formats.folders.atomic import restore
 from instar._formats.folders.ownership import refusing_unreadable
-from instar._formats.hashes import text_hash
+from instar._formats.hashes import text_hashes
 from instar._formats.plain_json import json_text
 from instar._formats.text import read_text
 
@@ -23,9 +23,8 @@ def analysis_files(analysis: Analysis, fit_digest: str | None = None) -> dict[st
     tables = csv_files(analysis.tables)
     record = {"format": FORMAT_VERSION, "fit": fit_digest, "name": analysis.name, "passed": analysis.passed}
     findings = {"verdict": analysis.verdict, "summary": analysis.summary}
-    contents = {"tables": list(analysis.tables), "files": list(analysis.files)}
-    digests = {name: text_hash(text) for name, text in tables.items()}
-    return {**tables, **analysis.files, SUMMARY: json_text({**record, **findings, **contents, "digests": digests})}
+    contents = {"tables": list(analysis.tables), "files": list(analysis.files), "digests": text_hashes(tables)}
+    return {**tables, **analysis.files, SUMMARY: json_text({**record, **findings, **contents})}
 
 
 def _read_table(folder: Path, name: str, digests: Mapping[str, str] | None) -> pd.DataFrame:

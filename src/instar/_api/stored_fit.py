@@ -4,19 +4,18 @@ import math
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from instar._api import run_folder
-from instar._api.input_warning import InputWarning
 from instar._api.stored_tables import csv_files, parse_stored
-from instar._errors import InputError, refuse
+from instar._errors import InputError, InputWarning, refuse
 from instar._estimation.fit import Estimate, prepare
 from instar._estimation.results import Results, results
 from instar._estimation.tape import Coordinates
-from instar._formats.hashes import text_hash
+from instar._formats.hashes import text_hashes
 from instar._formats.plain_json import json_text
 from instar._stock.climate.inputs import CLIMATE_FILE, Climate, climate_files, climate_from_text
 from instar._stock.inputs import Inputs, inputs_from_text
@@ -29,14 +28,6 @@ _STOCK = "stock/"
 _DERIVED = tuple(
     f"{name}.csv" for name in ("timeseries", "numbers", "curves", "fits", "composition_fits", "objective", "hessian")
 )
-
-
-class StoredFit(NamedTuple):
-    """What a run folder holds of a fit. origin: its provenance. climate: the stock's climate settings, if any."""
-
-    results: Results
-    origin: Mapping[str, Any]
-    climate: Climate | None
 
 
 def fit_summary(fitted: Results) -> dict[str, Any]:
@@ -64,8 +55,7 @@ def fit_files(fitted: Results, origin: Mapping[str, Any], climate: Climate | Non
     """The texts of a fit's tables, its stock and its record, by their paths in the run folder."""
     stock_files = files_of(fitted.estimate.inputs) | (climate_files(climate) if climate else {})
     files = _result_files(fitted) | {_STOCK + name: text for name, text in stock_files.items()}
-    digests = {name: text_hash(text) for name, text in files.items()}
-    record = {"format": run_folder.FORMAT_VERSION, **fit_summary(fitted), **origin, "files": digests}
+    record = {"format": run_folder.FORMAT_VERSION, **fit_summary(fitted), **origin, "files": text_hashes(files)}
     return files | {run_folder.MARKER: json_text(record)}
 
 
@@ -89,8 +79,11 @@ def _rebuilt_files(
     return {name: text for name, text in _result_files(rebuilt).items() if name in lost}
 
 
-def read_fit(folder: Path) -> StoredFit:
-    """The fit in a run folder. A table that follows from the estimates is worked out again if its file has changed."""
+def read_fit(folder: Path) -> tuple[Results, Mapping[str, Any], Climate | None]:
+    """The fit in a run folder, its provenance, and its stock's climate settings if there are any.
+
+    A table that follows from the estimates is worked out again if its file has changed.
+    """
     record = run_folder.read_record(folder)
     if run_folder.is_spatial(record):
         raise refuse(folder, None, "this is a spatial run", "Name the run of a stock; in Python, use read_spatial_run")
@@ -110,4 +103,4 @@ def read_fit(folder: Path) -> StoredFit:
     slopes = coordinates.slopes(coordinates.of(values))
     curvature = hessian.loc[coordinates.labels, coordinates.labels].to_numpy(dtype=float) * np.outer(slopes, slopes)
     climate = climate_from_text(stock, str(folder / _STOCK)) if CLIMATE_FILE in stock else None
-    return StoredFit(Results(Estimate(inputs, values, curvature), verdict, tables, notes, estimated), origin, climate)
+    return Results(Estimate(inputs, values, curvature), verdict, tables, notes, estimated), origin, climate

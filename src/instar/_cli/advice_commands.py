@@ -41,16 +41,15 @@ def advice(
     """Reference points and catch limits. Options replace the stock's own [advice] settings."""
     with working("Solving for the reference points", as_json):
         from instar._api.advice import advice_files, advise_each
-        from instar._api.out_folder import ADVICE, OutFolder
+        from instar._api.out_folder import ADVICE, checked_folder
 
         named = {"tier": tier, "mmb_season": mmb_season, "buffer": buffer}
         given = {key: value for key, value in named.items() if value is not None}
         fitted, options = instar.read_run(run), _assignments(setting or []) | given
-        if out := optional_path(out, "--out"):
-            OutFolder(out, ADVICE, overwrite).check()
+        folder = checked_folder(optional_path(out, "--out"), ADVICE, overwrite)
         rows = advise_each(fitted, words(currency), numbers("--target", target), options)
-        if out is not None:
-            OutFolder(out, ADVICE, overwrite).write(advice_files(rows))
+        if folder:
+            folder.write(advice_files(rows))
     if len(rows) == 1:
         result, lines, notes = rows[0].to_dict(), summaries.advice_lines(rows[0])[1:], list(rows[0].messages)
     else:
@@ -82,7 +81,7 @@ def maximin(
 ) -> None:
     """The F that gives up least yield under the worst of several hypotheses."""
     with working("Solving the equilibria", as_json):
-        from instar._api.out_folder import MAXIMIN, OutFolder
+        from instar._api.out_folder import MAXIMIN, checked_folder
         from instar._api.run_folder import MARKER
         from instar._formats.folders.atomic import restore
 
@@ -93,8 +92,7 @@ def maximin(
         source = as_path(source, "SOURCE")
         restore(source)
         run = instar.read_run(source) if (source / MARKER).exists() else None
-        if out := optional_path(out, "--out"):
-            OutFolder(out, MAXIMIN, overwrite).check()
+        folder = checked_folder(optional_path(out, "--out"), MAXIMIN, overwrite)
         yields = instar.maximin(
             run or source,
             **{name: x for name, x in axes.items() if x is not None},
@@ -105,11 +103,11 @@ def maximin(
             group_by=group_by.replace("-", "_"),
             fishery_time=fishery_time,
         )
-        if out is not None:
+        if folder:
             from instar._api.maximin import maximin_files
             from instar._report.files import report_files
             from instar._report.yields.sections import maximin_page
 
-            OutFolder(out, MAXIMIN, overwrite).write(maximin_files(yields), report_files(maximin_page(yields)))
+            folder.write(maximin_files(yields), report_files(maximin_page(yields)))
     lines = summaries.maximin_lines(yields)
     finish(as_json, yields.to_dict(), lines, yields.messages, converged=run is None or is_sound(run))

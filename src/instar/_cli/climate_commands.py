@@ -45,7 +45,7 @@ def drivers(
 ) -> None:
     """Link mortality, recruitment and maturity to climate and density."""
     with working("Fitting the links", as_json):
-        from instar._api.out_folder import COMPARISON, OutFolder
+        from instar._api.out_folder import COMPARISON, checked_folder
 
         if temperature is None:
             if len(runs) > 1 or names or out:
@@ -56,16 +56,15 @@ def drivers(
             if len(set(labels)) != len(runs) or len(labels) != len(runs) or settings:
                 fix = "Give --names a different name for each run, and leave out --settings"
                 raise refuse("drivers", None, "a comparison takes one name for each run, and no settings", fix)
-            if out := optional_path(out, "--out"):
-                OutFolder(out, COMPARISON, overwrite, [*runs, temperature]).check()
+            out = optional_path(out, "--out")
+            folder = checked_folder(out, COMPARISON, overwrite, *runs, temperature)
             analysis = instar.compare_stocks(dict(zip(labels, runs, strict=True)), temperature)
-            if out is not None:
+            if folder:
                 from instar._api.stored_analysis import analysis_files
                 from instar._report.climate.driver_sections import stocks_page
                 from instar._report.files import report_files
 
-                report = report_files(stocks_page(analysis))
-                OutFolder(out, COMPARISON, overwrite).write(analysis_files(analysis), report)
+                folder.write(analysis_files(analysis), report_files(stocks_page(analysis)))
     if temperature is None:
         finish_kept(analysis, runs[0], "climate", as_json)
     else:

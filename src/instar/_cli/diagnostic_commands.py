@@ -6,17 +6,7 @@ from typing import Annotated, Any
 
 import instar
 from instar._cli.analyses import finish_kept
-from instar._cli.options import (
-    Json,
-    Processes,
-    RunPath,
-    Scheduler,
-    Seed,
-    listed,
-    numbers,
-    option,
-    words,
-)
+from instar._cli.options import Json, Processes, RunPath, Scheduler, Seed, listed, numbers, option, words
 from instar._cli.terminal import working
 from instar._errors import listing, refuse
 

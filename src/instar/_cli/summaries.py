@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from instar import Advice, Analysis, Maximin, Run, Stock
 
 
-def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[str] = ()) -> list[str]:
+def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[str]) -> list[str]:
     """What a stock holds: its years, sizes, data series and parameters."""
     from instar._api.stock import stock_state
 
@@ -91,7 +91,9 @@ def finding(analysis: "Analysis") -> str:
 
 def maximin_lines(yields: "Maximin") -> list[str]:
     """The maximin F of each group of hypotheses, and the hypotheses that bind the joint F."""
-    varied = [axis for axis in yields.hypotheses.columns[1:7] if yields.hypotheses[axis].nunique() > 1]
+    from instar._advice.maximin import varied_axes
+
+    varied = varied_axes(yields)
     binding = [
         f"The joint F is {row.binds} for {', '.join(f'{axis} {row[axis]}' for axis in varied) or 'the hypothesis'}, "
         f"which gives up {row.given_up:.1%} of its yield."

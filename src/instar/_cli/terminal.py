@@ -10,8 +10,7 @@ from typing import Any
 
 import typer
 
-from instar._api.input_warning import InputWarning
-from instar._errors import Fault, InputError, refuse
+from instar._errors import Fault, InputError, InputWarning, refuse
 from instar._formats.plain_json import json_text
 from instar._judge.concern import not_among
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, wraps
-from typing import ParamSpec
+from typing import ParamSpec, TypeVar
 
 from matplotlib.figure import Figure
 
 from instar._report.style import as_svg, report_style
 
 P = ParamSpec("P")
+BlockKind = TypeVar("BlockKind")
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,10 @@ class Page:
     subtitle: str
     sections: Sequence[Section]
     simulated: bool = False
+
+    def blocks_of(self, kind: type[BlockKind]) -> list[BlockKind]:
+        """The blocks of one kind, such as `Grid`, in their order on the page."""
+        return [block for section in self.sections for block in section.blocks if isinstance(block, kind)]
 
 
 def _is_empty(block: Block) -> bool:

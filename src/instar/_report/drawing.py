@@ -13,6 +13,11 @@ from scipy.special import ndtri
 
 from instar._report.style import BLUE, WIDTH
 
+#: The key and the rows of each panel, as a `groupby` gives them.
+Groups = Iterable[tuple[Any, Any]]
+#: A figure, with the axes, key and rows of each of its panels.
+Facets = tuple[Figure, list[tuple[Axes, Any, Any]]]
+
 _MULTIPLES = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 
 
@@ -33,18 +38,14 @@ def panels(
     return figure, figure.axes
 
 
-def facets(
-    groups: Iterable[tuple[Any, Any]], columns: int | None = None, height: float = 2.6, *, legend: int = 0
-) -> tuple[Figure, list[tuple[Axes, Any, Any]]]:
-    """A figure with one of `panels` for each of `groups`, such as a `groupby`; and the axes, key and rows of each."""
+def facets(groups: Groups, columns: int | None = None, height: float = 2.6, *, legend: int = 0) -> Facets:
+    """A figure with one of `panels` for each of `groups`."""
     groups = list(groups)
     figure, all_axes = panels(len(groups), columns, height, legend=legend)
     return figure, [(axes, *group) for axes, group in zip(all_axes, groups, strict=True)]
 
 
-def small_facets(
-    groups: Iterable[tuple[Any, Any]], height: float, *, legend: int = 0
-) -> tuple[Figure, list[tuple[Axes, Any, Any]]]:
+def small_facets(groups: Groups, height: float, *, legend: int = 0) -> Facets:
     """`facets` in three columns, or in a square if there are four."""
     groups = list(groups)
     return facets(groups, 2 if len(groups) == 4 else 3, height, legend=legend)

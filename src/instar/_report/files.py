@@ -54,10 +54,9 @@ def _csv(grid: Grid) -> str:
 
 def _exhibits(page: Page) -> Iterator[_Exhibit]:
     """Each table and figure on the page, numbered as the page numbers them."""
-    blocks = [block for section in page.sections for block in section.blocks]
-    for j, grid in enumerate((block for block in blocks if isinstance(block, Grid)), start=1):
+    for j, grid in enumerate(page.blocks_of(Grid), start=1):
         yield _Exhibit(grid, f"Table {j}", ".csv", _csv(grid))
-    for j, picture in enumerate((block for block in blocks if isinstance(block, Picture)), start=1):
+    for j, picture in enumerate(page.blocks_of(Picture), start=1):
         yield _Exhibit(picture, f"Figure {j}", ".svg", picture.svg)
 
 

@@ -48,10 +48,10 @@ def _pictures(preparation: Analysis) -> Iterator[Picture]:
 
 
 @section("What was found")
-def _findings(preparation: Analysis, pictures: list[Picture]) -> Iterator[Block]:
+def _findings(preparation: Analysis) -> Iterator[Block]:
     yield Finding("Result", preparation.passed, preparation.verdict)
     yield Notes(preparation.summary["warnings"], warning=True)
-    yield from pictures
+    yield from _pictures(preparation)
     if table := main_table(preparation):
         yield Grid("estimates", "The estimates.", *table, folded=len(table.rows) > 12)
 
@@ -69,6 +69,5 @@ def _method(preparation: Analysis) -> Iterator[Block]:
 
 def prepared_files(preparation: Analysis) -> dict[str, str]:
     """The figures of a preparation and its report, by file name."""
-    pictures = list(_pictures(preparation))
-    page = Page(_TITLES[preparation.name], "", [_findings(preparation, pictures), _method(preparation)])
-    return {f"{picture.name}.svg": picture.svg for picture in pictures} | {"report.html": render(page)}
+    page = Page(_TITLES[preparation.name], "", [_findings(preparation), _method(preparation)])
+    return {f"{picture.name}.svg": picture.svg for picture in page.blocks_of(Picture)} | {"report.html": render(page)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from instar._advice.maximin import AXES, Maximin
+from instar._advice.maximin import Maximin, varied_axes
 from instar._report.blocks import Block, Concerns, Grid, Notes, Page, Picture, Text, section
 from instar._report.wording import maximin_table
 from instar._report.yields import figures
@@ -35,7 +35,7 @@ def _hypotheses(maximin: Maximin, varied: Sequence[str]) -> Grid:
 def yield_analysis(maximin: Maximin, concerns: Sequence[str] = ()) -> Iterator[Block]:
     """concerns: those to open with, on a page that has no summary."""
     hypotheses, joint = maximin.hypotheses, maximin.joint
-    varied = [axis for axis in AXES if hypotheses[axis].nunique() > 1] or ["driver"]
+    varied = varied_axes(maximin) or ["driver"]
     yield Concerns(concerns)
     yield Text(
         f"Long-run yield depends on things that the data cannot settle. Each of these {len(hypotheses)} hypotheses "
