@@ -165,3 +165,14 @@ def test_a_run_that_was_set_aside_comes_back_and_no_file_of_the_users_goes_with_
     run.save("run", overwrite=True)
     assert sorted(path.name for path in project.iterdir()) == [aside.name, "mystock", "run"]
     assert list(contents(aside)) == [Path("notes.txt")]
+
+
+def test_maximin_finds_a_run_whose_replacement_was_killed(project):
+    before = contents(project / "run")
+    for step in itertools.count():
+        shutil.copytree(project / "run", (folder := project / str(step)) / "run")
+        assert stopped(lambda folder=folder: write_run(folder, NEW), step, Killed(), lasting=True)
+        if not (folder / "run" / "run.json").exists():
+            break
+    assert instar.maximin(folder / "run", steepness=0.6, f_step=0.5).joint
+    assert contents(folder / "run") == before

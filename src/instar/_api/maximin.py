@@ -17,7 +17,7 @@ from instar._api.checks import axis_values
 from instar._api.concerns import fit_concerns
 from instar._api.paths import StrPath, as_path
 from instar._api.run import Run, read_run, run_state
-from instar._api.run_folder import MARKER
+from instar._api.run_folder import MARKER, is_run
 from instar._api.stored_tables import csv_files
 from instar._errors import refuse
 from instar._formats.table import find_table
@@ -102,7 +102,7 @@ def maximin(
     check_axes(axes, group_by, f_step, f_max)
     if not isinstance(source, Run):
         source = as_path(source, "source", "a Run, or the path of a run or of a life history")
-        source = read_run(source) if (source / MARKER).exists() else source
+        source = read_run(source) if is_run(source) else source
     if isinstance(source, Run):
         stock = _from_run(source, fishery_time)
     else:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from instar._analysis import Analysis
-from instar._api.out_folder import PREPARATION, OutFolder
+from instar._api.out_folder import PREPARATION, OutFolder, checked_folder
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.stored_analysis import analysis_files
 from instar._estimation.fit import one_thread
@@ -27,11 +27,7 @@ from instar._samples.survey import Output, index_unit
 
 def _checked_folder(out: StrPath | None, overwrite: bool, *inputs: Path | None) -> OutFolder | None:
     """The folder `out`, if given. It is refused if to replace it would lose an input, or a file of the user's."""
-    if out is None:
-        return None
-    folder = OutFolder(as_path(out, "out"), PREPARATION, overwrite, inputs)
-    folder.check()
-    return folder
+    return checked_folder(optional_path(out, "out"), PREPARATION, overwrite, *inputs)
 
 
 def _saved(prepared: Analysis, folder: OutFolder | None) -> Analysis:

@@ -70,10 +70,15 @@ def fit_digest(input_hashes: Mapping[str, str], objective: float) -> str:
     return text_hash(json_text([sorted(input_hashes.items()), objective]))
 
 
+def is_run(folder: Path) -> bool:
+    """Whether `folder` holds a run, once any save that was killed has been undone."""
+    restore(folder)
+    return (folder / MARKER).is_file()
+
+
 def holds(folder: Path, digest: str) -> bool:
     """Whether `folder` holds the fit that has this `fit_digest`."""
-    restore(folder)
-    record = read_record(folder) if (folder / MARKER).is_file() else {}
+    record = read_record(folder) if is_run(folder) else {}
     return fit_digest(record.get("input_hashes", {}), record.get("objective", 0.0)) == digest
 
 
@@ -99,9 +104,8 @@ def _damaged(folder: Path) -> InputError:
 
 def read_record(folder: Path) -> dict[str, Any]:
     """The `run.json` of a run folder. It is refused if it is missing, damaged, or of another format version."""
-    restore(folder)
     path = folder / MARKER
-    if not path.is_file():
+    if not is_run(folder):
         raise refuse(folder, None, f"this is not a run: it has no {MARKER}", "Name a folder that `instar fit` wrote")
     try:
         record = json.loads(read_text(path))

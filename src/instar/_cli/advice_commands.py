@@ -82,16 +82,14 @@ def maximin(
     """The F that gives up least yield under the worst of several hypotheses."""
     with working("Solving the equilibria", as_json):
         from instar._api.out_folder import MAXIMIN, checked_folder
-        from instar._api.run_folder import MARKER
-        from instar._formats.folders.atomic import restore
+        from instar._api.run_folder import is_run
 
         lists = {"steepness": steepness, "natural_mortality": natural_mortality, "growth": growth}
         lists |= {"selectivity": selectivity, "discard_mortality": discard_mortality}
         axes: dict[str, Any] = {name: numbers(f"--{name.replace('_', '-')}", text) for name, text in lists.items()}
         axes["drivers"] = words(drivers)
         source = as_path(source, "SOURCE")
-        restore(source)
-        run = instar.read_run(source) if (source / MARKER).exists() else None
+        run = instar.read_run(source) if is_run(source) else None
         folder = checked_folder(optional_path(out, "--out"), MAXIMIN, overwrite)
         yields = instar.maximin(
             run or source,

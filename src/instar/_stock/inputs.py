@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from instar._errors import refuse
-from instar._formats.hashes import file_hash, text_hash
+from instar._formats.hashes import file_hash, text_hashes
 from instar._formats.table import Table
 from instar._stock.declarations import declare
 from instar._stock.given_rates import GivenRates, given_rates
@@ -79,8 +79,7 @@ def read_inputs(path: Path, data: Path | None = None) -> Inputs:
 def inputs_from_text(files: Mapping[str, str], folder: str = "") -> Inputs:
     """Check a stock that instar wrote, from the texts of its files by name. Messages place them in `folder`."""
     source = Source(str(Path(folder, SETTINGS_FILE)), files[SETTINGS_FILE])
-    hashes = {name: text_hash(text) for name, text in files.items()}
-    return inputs_in_memory(source, parse_toml(source), files, hashes)
+    return inputs_in_memory(source, parse_toml(source), files, text_hashes(files))
 
 
 def inputs_in_memory(
