@@ -107,7 +107,7 @@ def logistic_mixture(sizes: np.ndarray, mix: Array, l50: Array, slope: Array, l5
     SELECTIVITY,
     peak=size(lambda seen: seen.l50 + 2 / seen.slope),
     rise_sd=width(lambda seen: 2 / seen.slope),
-    fall_sd=width(lambda seen: 6 / seen.slope),
+    fall_sd=width(lambda seen: 2 / seen.slope),  # from a wider start, the peak can drift past the last bin
 )
 def double_normal(sizes: np.ndarray, peak: Array, rise_sd: Array, fall_sd: Array) -> Array:
     """A dome: exp(−(z − peak)² / (2 sd²)), with rise_sd under the peak and fall_sd above it. The two halves are
