@@ -80,3 +80,22 @@ def test_an_offset_follows_the_level_of_its_target_and_not_its_deviations(stock)
     m = state_at(estimate.inputs, values).rates.m
     np.testing.assert_allclose(m["male", "immature"], np.exp(-1 + 0.5 + 0.1))
     np.testing.assert_allclose(m["male", "mature"], np.exp(-1 + 0.2))
+
+
+def with_parameters(stock, lines):
+    text = (stock / "stock.toml").read_text(encoding="utf-8")
+    kept = "\n".join(line for line in text.split("\n") if not line.startswith(("log_m_", "log_n0_mature")))
+    (stock / "stock.toml").write_text(kept.replace("[parameters]", f"[parameters]\n{lines}"), encoding="utf-8")
+    return stock
+
+
+def test_tier_4_takes_the_mean_m_if_the_blocks_of_its_target_leave_no_base(stock):
+    lines = "log_m_immature = { blocks = [1991, 2001], fixed = [-0.9, -1.4] }\n"
+    lines += 'log_m_mature = { relative_to = "log_m_immature", fixed = 0.1 }'
+    advice = instar.advise(instar.fit(with_parameters(stock, lines), estimate=False), tier=4)
+    assert advice.m == pytest.approx((10 * np.exp(-0.8) + 24 * np.exp(-1.3)) / 34)
+
+
+def test_a_constant_cannot_be_relative_to_what_varies_in_time(stock):
+    with pytest.raises(instar.InputError, match="log_n0_mature cannot vary in time, but is relative to log_recruits"):
+        instar.read_stock(with_parameters(stock, 'log_n0_mature = { relative_to = "log_recruits" }'))

@@ -190,8 +190,7 @@ def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
     if settings.m is not None:
         return np.full((1, 1), settings.m)
     name, p = adult_log_m(state.layout), state.inputs.parameters
-    first = p.elements[p.by_name[name].positions[0]]
-    if first.year is None:
+    if all(p.elements[part.positions[0]].year is None for part in p.chain(name)):
         return ops.exp(state.values.base(name))
     return _Means(state, settings)(ops.exp(state.values.level(name)), "natural_mortality")
 

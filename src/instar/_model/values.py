@@ -118,17 +118,10 @@ class Values:
         deviations = level_of(self.parameters.by_name[parameter.deviations])
         return deviated(level_of(parameter), deviations, parameter.declaration.defaults)
 
-    def _periods(self, name: str | int | None) -> list[np.ndarray | None]:
-        """Each year's period in a parameter, and in those that it is relative to."""
-        if not isinstance(name, str):
-            return []
-        parameter = self.parameters.by_name[name]
-        return [parameter.period_of_year, *self._periods(parameter.relative_to)]
-
     def stretches(self, names: Sequence[str]) -> Stretches:
         """The stretches of years over which all of one or more parameters are constant."""
         effects = [*names, *(self.parameters.by_name[name].deviations for name in names)]
-        periods = np.array([period_of_year for name in effects for period_of_year in self._periods(name)])
+        periods = np.array([part.period_of_year for name in effects if name for part in self.parameters.chain(name)])
         _, first_years, of_year = np.unique(periods, axis=1, return_index=True, return_inverse=True)
         return Stretches(first_years, of_year.ravel())
 

@@ -101,6 +101,13 @@ class Parameters:
     def tied(self) -> np.ndarray:
         return self.source != np.arange(len(self.source))
 
+    def chain(self, name: str) -> list[Parameter]:
+        """A parameter, and those that it is `relative_to` in turn, each once."""
+        chain = {name: self.by_name[name]}
+        while isinstance(target := chain[name].relative_to, str) and target not in chain:
+            name, chain[target] = target, self.by_name[target]
+        return list(chain.values())
+
     @property
     def estimated(self) -> np.ndarray:
         """Marks the elements that are neither fixed nor tied."""
@@ -339,12 +346,12 @@ class _Builder:
         p.start[outside] = (p.lower[outside] + p.upper[outside]) / 2  # defaults that the user's bounds exclude
 
     def _check_chain(self, name: str) -> None:
-        seen, link = set(), self.parameters.by_name[name].relative_to
-        while isinstance(link, str) and link not in seen:
-            seen.add(link)
-            link = self.parameters.by_name[link].relative_to
-        if name in seen:
+        parameter, *targets = chain = self.parameters.chain(name)
+        if chain[-1].relative_to == name:
             self.fault(name, f"{name} is relative to itself", "Break the circle of relative_to")
+        elif parameter.declaration.years is None and any(target.index.shape[1] > 1 for target in targets):
+            cause = f"{name} cannot vary in time, but is relative to {parameter.relative_to}, which does"
+            self.fault(name, cause, "Relate it to a single element")
 
     def _check_random(self, parameter: Parameter) -> None:
         name, settings, p = parameter.name, parameter.settings, self.parameters
