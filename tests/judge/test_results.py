@@ -177,3 +177,13 @@ def test_surveys_that_are_left_out_and_far_from_the_fit(tutorial):
 )
 def test_the_settings_of_tier_4(tutorial, setting, words):
     assert any(words in concern for concern in instar.advise(instar.fit(tutorial), tier=4, **setting).concerns)
+
+
+@pytest.mark.parametrize(("one_at", "told"), [(132.5, 1), (102.5, 0)])
+def test_tier_4_on_a_dome_that_is_scaled_far_from_its_peak(stock, one_at, told):
+    replace_in(stock / "stock.toml", 'capture = "logistic"', f'capture = "double normal"\ncapture_one_at = {one_at}')
+    dome = "capture_peak.fixed = 102.5\ncapture_rise_sd.fixed = 10\ncapture_fall_sd.fixed = 15"
+    replace_in(stock / "stock.toml", "[parameters]", f"[parameters]\n{dome}")
+    run = instar.fit(stock, estimate=False)
+    assert sum("pot reaches 7.4" in concern for concern in instar.advise(run, tier=4).concerns) == told  # exp(2)
+    assert not any("pot reaches" in concern for concern in instar.advise(run, tier=3).concerns)

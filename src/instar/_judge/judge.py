@@ -48,7 +48,13 @@ _OF_THE_FIT = (
     misfit.size_misfits,
 )
 #: Given the `Results`, the `AdviceSettings` and the `Advice`.
-_OF_THE_ADVICE = (limits.beside_the_stock, limits.reference_points, limits.tier_4_mortality, limits.female_ratio)
+_OF_THE_ADVICE = (
+    limits.beside_the_stock,
+    limits.reference_points,
+    limits.tier_4_mortality,
+    limits.tier_4_selectivity,
+    limits.female_ratio,
+)
 
 
 def check_inputs(inputs: Inputs) -> list[Concern]:

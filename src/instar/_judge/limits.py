@@ -12,7 +12,7 @@ from instar._advice.ofl import solve_ofl
 from instar._estimation.results import Results
 from instar._judge.concern import Concern, serious, unusable
 from instar._judge.evidence import HIGHEST_F, is_not_in_mm, is_plausible_m
-from instar._model.quantities import mature_shares
+from instar._model.quantities import directed_fleets, mature_shares
 from instar._stock.declarations import adult_log_m
 from instar._stock.settings import AdviceSettings
 from instar._wording import exact_percent, number, percent
@@ -26,6 +26,7 @@ _MATERIAL_SWAY = 0.25
 _MATERIAL_CHANGE = 0.1
 _OTHER_M = 1.5
 _HIGHEST_GAMMA = 2.5
+_HIGHEST_SELECTIVITY = 1.5
 
 
 def _amount(x: float, advice: Advice) -> str:
@@ -115,6 +116,17 @@ def tier_4_mortality(results: Results, settings: AdviceSettings, advice: Advice)
             f"gamma is {settings.gamma:g}, so F_ref is that many times M, where 1 is usual. Write 80% as 0.8, and "
             "compare F_ref with that of Tier 3."
         )
+
+
+def tier_4_selectivity(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
+    """A directed fleet's selectivity far over 1, as a dome is when it is scaled at a size on its falling side."""
+    state = results.estimate.state
+    for fleet in directed_fleets(state.inputs) if advice.tier == 4 else ():
+        if (highest := float(state.gear(fleet, "male").capture.max())) > _HIGHEST_SELECTIVITY:
+            yield serious(
+                f"The selectivity of {fleet} reaches {number(highest, 2)}. Tier 4 sets F where selectivity is 1, so "
+                "some sizes are fished that many times as hard. Scale the curve at its peak, and compare the advice."
+            )
 
 
 def female_ratio(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
