@@ -99,3 +99,10 @@ def test_tier_4_takes_the_mean_m_if_the_blocks_of_its_target_leave_no_base(stock
 def test_a_constant_cannot_be_relative_to_what_varies_in_time(stock):
     with pytest.raises(instar.InputError, match="log_n0_mature cannot vary in time, but is relative to log_recruits"):
         instar.read_stock(with_parameters(stock, 'log_n0_mature = { relative_to = "log_recruits" }'))
+
+
+def test_the_table_of_curves_shows_the_return_to_the_base_after_a_block(stock):
+    lines = "capture_l50 = { blocks = [[2010, 2011]], fixed = [97.5, 102.5] }"
+    curves = instar.fit(with_parameters(stock, lines), estimate=False).curves
+    halfway = curves[(curves.curve == "capture") & np.isclose(curves.estimate, 0.5)]
+    assert dict(zip(halfway.from_year, halfway["size"], strict=True)) == {1991: 97.5, 2010: 102.5, 2012: 97.5}

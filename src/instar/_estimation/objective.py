@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from instar._estimation.densities import autoregression, differences, normal, on_scale, prior_density
-from instar._model.quantities import curve_periods, survey_selectivity
+from instar._model.quantities import curve_of_year, survey_selectivity
 from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
@@ -207,7 +207,8 @@ def _selectivity(state: State) -> Iterator[Term]:
     constants = _constants(state)
     for (fleet, sex), rows in state.inputs.given.selectivity_priors.items():
         curve = survey_selectivity(state, fleet, sex)
-        periods = ops.take(curve, curve_periods(state, fleet, "capture", sex))
+        _, first_years = np.unique(curve_of_year(state, fleet, "capture", sex), return_index=True)
+        periods = ops.take(curve, np.sort(first_years))
         error = periods[rows["bin"].tolist(), :] - rows[["mean"]].to_numpy()
         value = normal(error, rows[["sd"]].to_numpy(), log_sd=constants, log_2pi=constants)
         yield state.layout.name("prior_survey_selectivity", fleet=fleet), value

@@ -25,13 +25,18 @@ class Quantity(NamedTuple):
 
 
 class SizeCurve(NamedTuple):
-    """value: (size, year), or (size, 1) if it is constant. periods: the columns in which a new one starts."""
+    """value: (size, year), or (size, 1) if it is constant. of_year: see `curve_of_year`."""
 
     curve: str
     fleet: str
     sex: str
     value: Array
-    periods: np.ndarray
+    of_year: np.ndarray
+
+    @property
+    def periods(self) -> np.ndarray:
+        """The columns in which the curve changes, the first included. It can change back to an earlier one."""
+        return np.flatnonzero(np.diff(self.of_year, prepend=-1))
 
 
 def unit_label(layout: Layout, unit: str) -> str:
@@ -129,21 +134,19 @@ def _indices(state: State) -> Iterator[Quantity]:
             yield Quantity(series.name, unit_label(state.layout, unit), value[:, :-1] if season else value)
 
 
-def _first_years(state: State, names: list[str]) -> np.ndarray:
-    """The column of the first year of each period in which the named parameters take other values."""
-    if not names:
-        return np.zeros(1, int)
-    return np.sort(state.values.stretches(names).first_years)
+def _stretch_of_year(state: State, names: list[str]) -> np.ndarray:
+    """A number for each year, the same in years that share the named parameters' values. Without any, just one."""
+    return state.values.stretches(names).of_year if names else np.zeros(1, int)
 
 
-def curve_periods(state: State, fleet: str, role: str, sex: str) -> np.ndarray:
-    """The column of the first year of each period in which a fleet's curve is another."""
+def curve_of_year(state: State, fleet: str, role: str, sex: str) -> np.ndarray:
+    """For each year, a number that tells which of its curves a fleet has, (year,); or (1,) if it has no parameter."""
     layout = state.layout
     names = list(fleet_curve(layout, fleet, role, sex).names)
     if role == "capture" and (outer := layout.fleets[fleet].within):
         names += fleet_curve(layout, outer, role, sex).names
     q = layout.name("survey_q", fleet=fleet)
-    return _first_years(state, [*names, q] if fleet in layout.settings.surveys and q in state.values else names)
+    return _stretch_of_year(state, [*names, q] if fleet in layout.settings.surveys and q in state.values else names)
 
 
 def size_curves(state: State) -> Iterator[SizeCurve]:
@@ -153,14 +156,14 @@ def size_curves(state: State) -> Iterator[SizeCurve]:
         for fleet, fishery in state.rates.fisheries.items():
             for role in ("capture", "retention"):
                 yield SizeCurve(
-                    role, fleet, sex, getattr(fishery.gear[sex], role), curve_periods(state, fleet, role, sex)
+                    role, fleet, sex, getattr(fishery.gear[sex], role), curve_of_year(state, fleet, role, sex)
                 )
         for fleet in layout.settings.surveys:
-            periods = curve_periods(state, fleet, "capture", sex)
-            yield SizeCurve("survey", fleet, sex, survey_selectivity(state, fleet, sex), periods)
+            of_year = curve_of_year(state, fleet, "capture", sex)
+            yield SizeCurve("survey", fleet, sex, survey_selectivity(state, fleet, sex), of_year)
         if curve := molt_curve(layout, sex):
             probability = state.rates.biology[sex].molt_probability
-            yield SizeCurve("molt", "", sex, probability, _first_years(state, curve.names))
+            yield SizeCurve("molt", "", sex, probability, _stretch_of_year(state, curve.names))
 
 
 def survey_selectivity(state: State, fleet: str, sex: str) -> Array:
