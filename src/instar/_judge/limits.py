@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from instar._advice.advice import Advice
-from instar._advice.basis import basis, takes_female_ratio
+from instar._advice.basis import average_year, basis, takes_female_ratio
 from instar._advice.cautions import young_cohort_sway
 from instar._advice.ofl import solve_ofl
 from instar._estimation.results import Results
 from instar._judge.concern import Concern, serious, unusable
 from instar._judge.evidence import HIGHEST_F, is_not_in_mm, is_plausible_m
-from instar._model.quantities import directed_fleets, mature_shares
+from instar._model.quantities import mature_shares
 from instar._stock.declarations import adult_log_m
 from instar._stock.settings import AdviceSettings
 from instar._wording import exact_percent, number, percent
@@ -120,9 +120,11 @@ def tier_4_mortality(results: Results, settings: AdviceSettings, advice: Advice)
 
 def tier_4_selectivity(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
     """A directed fleet's selectivity far over 1, as a dome is when it is scaled at a size on its falling side."""
-    state = results.estimate.state
-    for fleet in directed_fleets(state.inputs) if advice.tier == 4 else ():
-        if (highest := float(state.gear(fleet, "male").capture.max())) > _HIGHEST_SELECTIVITY:
+    if advice.tier != 4:
+        return
+    year = average_year(results.estimate.state, settings)
+    for fleet in year.directed:
+        if (highest := float(year.rates.fisheries[fleet].gear["male"].capture.max())) > _HIGHEST_SELECTIVITY:
             yield serious(
                 f"The selectivity of {fleet} reaches {number(highest, 2)}. Tier 4 sets F where selectivity is 1, so "
                 "some sizes are fished that many times as hard. Scale the curve at its peak, and compare the advice."
