@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from instar._advice.average_year import AverageYear
+from instar._population.forms.entry import SizeGrid
 from instar._population.rates import Fishery, Gear
 
 
@@ -64,7 +65,7 @@ def _changed_gear(gear: Gear, sizes: np.ndarray, scenarios: Scenarios) -> Gear:
 
 def under(year: AverageYear, scenarios: Scenarios) -> AverageYear:
     """The year with a column for each scenario. All must have the same growth factor."""
-    sizes, rates = (year.edges[:-1] + year.edges[1:]) / 2, year.rates
+    sizes, rates = SizeGrid(year.edges).midpoints[:, 0], year.rates
     fisheries = dict(rates.fisheries)
     for name in year.directed:
         gears = {sex: _changed_gear(gear, sizes, scenarios) for sex, gear in fisheries[name].gear.items()}

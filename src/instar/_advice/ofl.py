@@ -76,7 +76,7 @@ class Rule:
 def _year_and_path(basis: Basis, f: np.ndarray) -> tuple[Year, list[Numbers]]:
     """The year of the OFL at directed F = `f`, and the numbers at the start of each of its seasons."""
     year = basis.year.fished(f, projected=True)
-    return year, year.steps.advance(basis.next_numbers)
+    return year, year.advance(basis.next_numbers)
 
 
 def large_males_removed(basis: Basis, f: float, size: float) -> float:

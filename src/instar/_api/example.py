@@ -9,6 +9,7 @@ import pandas as pd
 from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
 from instar._population.forms import curves, growth
+from instar._population.forms.entry import SizeGrid
 from instar._stock.climate.inputs import CLIMATE_FILE, Climate
 from instar._stock.climate.settings import ClimateSettings
 from instar._stock.inputs import Inputs, inputs_from_text
@@ -61,8 +62,8 @@ _CLIMATE = {
 
 def _design(years: np.ndarray, edges: np.ndarray) -> dict[str, pd.DataFrame]:
     """The given rates, and every observation with its precision but a placeholder for its value."""
-    midpoints = (edges[:-1] + edges[1:]) / 2
-    sizes, one = midpoints[:, None], np.ones((1, 1))
+    sizes, one = SizeGrid(edges).midpoints, np.ones((1, 1))
+    midpoints = sizes[:, 0]
     transition = growth.normal_growth(edges, growth.linear_increment(sizes, 2.5, 1.2), 3.0).round(4)
     after, before = np.nonzero(transition)
     surveyed, fished = years[years != _NO_SURVEY], years[:-1][years[:-1] != _CLOSED]

@@ -55,16 +55,16 @@ def history(year: Year, first: Numbers, count: int, feedback: Feedback | None = 
 
     Without `feedback` the survival of all years is worked out at once, which keeps a fit's recording short.
     """
-
-    def with_feedback(stock: StockSoFar) -> Year:
-        assert feedback is not None
-        return Year(year.calendar, feedback(in_column(year.rates, len(stock.earlier)), stock))
-
     if feedback is None:
         steps = year.steps.by_column(count)
         paths = [path for _, path in islice(run_years(lambda _: next(steps), first), count)]
     else:
+        calendar, rates = year.calendar, year.rates
+
+        def with_feedback(stock: StockSoFar) -> Year:
+            return Year(calendar, feedback(in_column(rates, len(stock.earlier)), stock))
+
         run = list(islice(run_years(with_feedback, first), count))
-        year, paths = Year(year.calendar, joined([acted.rates for acted, _ in run])), [path for _, path in run]
+        year, paths = Year(calendar, joined([acted.rates for acted, _ in run])), [path for _, path in run]
     seasons = zip(*paths, strict=True)
     return History(year, [{group: ops.hstack(*(n[group] for n in by_year)) for group in first} for by_year in seasons])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from instar._formats.table import Table
+from instar._population.forms.entry import SizeGrid
 from instar._samples.ledger import Ledger
 from instar._samples.options import SEXES, check_positive, check_unused, pair
 from instar._stock.checked import checked_layout
@@ -27,7 +28,7 @@ class Bins:
 
     @property
     def sizes(self) -> np.ndarray:
-        return (self.edges[:-1] + self.edges[1:]) / 2
+        return SizeGrid(self.edges).midpoints[:, 0]
 
     def of(self, sex: str) -> "Bins":
         """The bins that a sex reaches."""

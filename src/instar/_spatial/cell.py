@@ -58,7 +58,7 @@ def pass_year(rates: ClassRates, states: Array, f: Array, m: Array, maturity: Ar
             {"fishery": Fishery({"male": Gear(f, ones, f)}, {_FISHERY: {"male": ones}})},
         ),
     )
-    path = year.steps.advance(numbers)
+    path = year.advance(numbers)
     catch = ops.add_up([year.catch(path[_FISHERY], _FISHERY, "fishery", group, "total") for group in numbers])
     after = list(path[-1].values())
     carried = np.arange(size)[:, None] > 0

@@ -44,7 +44,8 @@ _CONDITIONS = {
     r"log_(m|n0)(_male|_female)?_(im)?mature$": 'stages = ["immature", "mature"] under [population]',
     r"log_n0(_male|_female)?_(new|old)$": 'stages = ["new", "old"] under [population]',
     r"log_(m|n0)_female": 'sexes = ["male", "female"] under [population]',
-}  #: The start of the names of a fleet's curve, its setting, and the trait of its forms.
+}
+#: The start of the names of a fleet's curve, its setting, and the trait of its forms.
 _FLEET_CURVES = (
     ("capture", "capture", SELECTIVITY),
     ("retention", "retention", RETENTION),

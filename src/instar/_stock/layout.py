@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from instar._limits import MAX_YEARS
+from instar._population.forms.entry import SizeGrid
 from instar._population.rates import Calendar, Group
 from instar._stock.axes import bin_edges, year_seasons
 from instar._stock.settings import Fishery, Settings, Survey
@@ -46,7 +47,7 @@ class Layout:
     @property
     def sizes(self) -> np.ndarray:
         """The midpoints of the size bins, in mm."""
-        return (self.edges[:-1] + self.edges[1:]) / 2
+        return SizeGrid(self.edges).midpoints[:, 0]
 
     def bin_of(self, sizes: np.ndarray | float) -> np.ndarray:
         """The bin that has each size as its midpoint, or -1."""

@@ -77,7 +77,7 @@ def merge_starts(
             cause = f"there is no value for {listing(labels[missing])}"
             raise refuse(file, None, cause, "Add them, or let the model be estimated")
         notes.append(f"{file} has no value for {listing(labels[missing])}, so they keep their usual starts.")
-    differ = (p.fixed | p.tied) & ~np.isnan(values) & ~np.isclose(values, start[p.source], rtol=1e-5, atol=1e-9)
+    differ = ~p.estimated & ~np.isnan(values) & ~np.isclose(values, start[p.source], rtol=1e-5, atol=1e-9)
     if differ.any():
         notes.append(
             f"{file} has other values for {listing(labels[differ])}, which stay fixed or tied as the stock says."

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from instar._gmacs.reading.tokens import Tokens, as_number, frozen, quoted
+from instar._population.forms.entry import SizeGrid
 
 Sex = Literal["male", "female", "both"]
 Maturity = Literal["mature", "immature", "both"]
@@ -60,7 +61,7 @@ class Dimensions:
     @property
     def sizes(self) -> np.ndarray:
         """(class,) midpoints."""
-        return (self.edges[:-1] + self.edges[1:]) / 2
+        return SizeGrid(self.edges).midpoints[:, 0]
 
     @property
     def has_females(self) -> bool:
