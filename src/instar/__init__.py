@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from instar._api.report import write_report
     from instar._api.run import Run, fit, read_run
     from instar._api.spatial import fit_spatial, write_spatial_example
+    from instar._api.spatial_maps import write_spatial_maps
     from instar._api.spatial_run import SpatialRun, read_spatial_run
     from instar._api.stock import Stock, example_stock, import_gmacs, read_stock
     from instar._estimation.verdict import Verdict
@@ -69,6 +70,7 @@ __all__ = [
     "selftest",
     "write_report",
     "write_spatial_example",
+    "write_spatial_maps",
 ]
 
 # Searched in this order on first use, so that a command loads only the libraries that it needs.
@@ -84,6 +86,7 @@ _HOMES = (
     "_gam",
     "_api.prepare",
     "_api.spatial_run",
+    "_api.spatial_maps",
     "_api.spatial",
 )
 

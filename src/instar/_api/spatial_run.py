@@ -20,6 +20,7 @@ from instar._formats.resaved import parse_written
 
 if TYPE_CHECKING:
     from instar._report.blocks import Page
+    from instar._report.spatial.content import SpatialContent
 
 INPUTS = "inputs/"
 _TEXT_COLUMNS = ("name", "note", "meaning", "quantity", "unit", "size_class", "other_class", "haul_id", "part")
@@ -53,12 +54,17 @@ class SpatialState:
             if name.endswith(".csv") and name != f"{INPUTS}hauls.csv"
         }
 
+    def content(self) -> "SpatialContent":
+        """What the run's report and maps are drawn from."""
+        from instar._report.spatial.content import SpatialContent
+
+        return SpatialContent(self.record, self.tables)
+
     def page(self) -> "Page":
         """The run's report."""
-        from instar._report.spatial.content import SpatialContent
         from instar._report.spatial.sections import spatial_page
 
-        return spatial_page(SpatialContent(self.record, self.tables))
+        return spatial_page(self.content())
 
 
 class SpatialRun:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import instar
-from instar._cli.options import Json, NewFolder, NoEstimate, Out, Overwrite, argument, is_sound, option
+from instar._cli.options import Json, NewFolder, NoEstimate, Out, Overwrite, argument, is_sound, listed, numbers, option
 from instar._cli.terminal import finish, table, working
 from instar._errors import listing
 from instar._wording import number
@@ -73,3 +73,19 @@ def fit(
     ]
     notes = (*run.verdict.messages, *run.warnings, *run.notes)
     finish(as_json, result | {"run": str(out)}, lines, notes, converged=is_sound(run))
+
+
+@app.command("map")
+def map_years(
+    run: Annotated[Path, argument("RUN", "A folder that spatial fit wrote.")],
+    years: Annotated[str, listed("The years to map, such as 2010,2018.")],
+    out: Annotated[Path, option("FILE", "The HTML page to write.")] = Path("maps.html"),
+    as_json: Json = False,
+) -> None:
+    """Map any years of a spatial run, without fitting it again: density, fishing, core areas and the catch's moves."""
+    with working("Drawing", as_json):
+        fitted, asked = instar.read_spatial_run(run), numbers("--years", years) or []
+        page = instar.write_spatial_maps(fitted, asked, out)
+    result = {"maps": str(page), "years": sorted(set(map(int, asked))), "converged": fitted.converged}
+    notes = (*fitted.verdict.messages, *fitted.warnings)
+    finish(as_json, result | {"warnings": fitted.warnings}, [f"Maps: {page}"], notes, converged=is_sound(fitted))
