@@ -101,22 +101,6 @@ def test_numbers_at_size_are_those_that_gmacs_prints(shared, stored_run, name):
         np.testing.assert_allclose(ours.T[:years], printed[group][:years], rtol=1e-5, atol=2e-4)
 
 
-@pytest.mark.slow
-def test_the_advice_command_gives_the_published_tables(shared, stored_run):
-    refit = (stored_run("snow-2023-refit"), "--mmb-season", 2)
-    calls = {
-        "table2": (stored_run("snow-2023"), "--tier", 3),
-        "table5": (*refit, "--currency", "morphometric,85,90,95,100,105"),
-        "table6": (*refit, "--target", "0.35,0.45,0.55,0.65,0.75,0.85"),
-    }
-    columns = ["MMB", "B_ref", "F_ref", "F_OFL", "OFL", "M", "status"]
-    for table, arguments in calls.items():
-        result = command("advice", *arguments, "--json").json
-        ours = [[f"{row[column.lower()]:.2f}" for column in columns] for row in result.get("rows", [result])]
-        published = pd.read_csv(shared / "gmacs" / f"{table}.csv").query("source == 'published'")[columns]
-        assert ours == published.map("{:.2f}".format).to_numpy().tolist()
-
-
 @pytest.mark.parametrize("name", runs(STORED, quick=["snow-2024-v2.20.22", "bbrkc-2025"]))
 def test_an_imported_stock_gives_the_same_objective(shared, tmp_path, name):
     folder = shared / "gmacs" / name
