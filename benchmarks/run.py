@@ -58,6 +58,10 @@ def instar(*arguments: object, repeats: int = 1) -> Cost:
     return measure("-m", "instar", *arguments, "--json", repeats=repeats)
 
 
+def _met(is_met: bool) -> str:
+    return "yes" if is_met else "NO"
+
+
 class Bench:
     def __init__(self, folder: Path) -> None:
         readings = [float(subprocess.check_output([sys.executable, SHARED / "yardstick.py"])) for _ in range(3)]
@@ -72,7 +76,7 @@ class Bench:
         limit = peer * self.scale * share
         met = cost.cpu <= limit and (not megabytes or cost.peak < megabytes)
         target = f"{limit:.1f} s" + (f", {megabytes:g} MB" if megabytes else "")
-        versus = f"{peer * self.scale:.1f} | {target} | {'yes' if met else 'NO'}" if peer else " | | "
+        versus = f"{peer * self.scale:.1f} | {target} | {_met(met)}" if peer else " | | "
         print(f"| {work} | {cost.cpu:.1f} | {cost.wall:.1f} | {cost.peak:.0f} | {versus} | {result} |", flush=True)
 
     def fit(self, stock: Path, name: str, repeats: int = 1, command: str = "fit") -> Cost:
@@ -115,11 +119,13 @@ def maximin(bench: Bench) -> None:
         ],
     }
     for shape, options in shapes.items():
-        cost = instar("maximin", SHARED / "maximin", *options, repeats=3)
-        result = f"{cost.result['hypotheses']:,} hypotheses"
-        bench.row(
-            f"`maximin`, 101 values of F, {shape}", cost, result + f"; under 2 s: {'yes' if cost.cpu < 2 else 'NO'}"
-        )
+        one_f = instar("maximin", SHARED / "maximin", *options, repeats=5)
+        limit = 2 * bench.scale * YARDSTICK / 0.35  # 2 s at a yardstick of 0.35
+        result = f"{one_f.result['hypotheses']:,} hypotheses; under {limit:.2f} s: {_met(one_f.cpu < limit)}"
+        bench.row(f"`maximin`, 101 values of F, {shape}", one_f, f"{one_f.cpu:.2f} s for {result}")
+        one_share = instar("maximin", SHARED / "maximin", *options, "--criterion", "biomass", repeats=5)
+        ratio = one_share.cpu / one_f.cpu
+        bench.row("The same with `--criterion biomass`", one_share, f"{ratio:.2f} times; at most 2: {_met(ratio <= 2)}")
 
 
 def refits(bench: Bench) -> None:

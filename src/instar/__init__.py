@@ -11,7 +11,7 @@ from instar._version import __version__
 
 if TYPE_CHECKING:
     from instar._advice.advice import Advice
-    from instar._advice.maximin import Maximin
+    from instar._advice.maximin.result import Maximin
     from instar._analysis import Analysis
     from instar._api.advice import advice_table, advise
     from instar._api.assess import Assessment, assess

@@ -320,8 +320,11 @@ def test_biomass_is_taken_after_a_fishery_in_the_last_season(stock):
 def test_an_ogive_is_a_currency_of_its_own_where_there_is_a_mature_stage(stock, example_run):
     sizes = np.array(example_run.stock.sizes)
     pd.DataFrame({"size": sizes, "proportion": 1.0 * (sizes > 95)}).to_csv(stock / "maturity.csv", index=False)
-    ours = instar.advice_table(instar.fit(stock), currencies=["morphometric", 85, "ogive"])
+    ours = instar.advice_table(run := instar.fit(stock), currencies=["morphometric", 85, "ogive"])
     np.testing.assert_allclose(ours.ofl, instar.advice_table(example_run, currencies=["morphometric", 85, 95]).ofl)
+    by_ogive = instar.maximin(run, criterion="biomass", drivers="ogive")
+    by_size = instar.maximin(example_run, criterion="biomass", drivers="functional", currency=95)
+    assert (by_ogive.advice.currency, by_ogive.advice.ofl) == ("ogive", pytest.approx(by_size.advice.ofl))
 
 
 def test_tier_4_averages_m_where_blocks_leave_no_base(stock):

@@ -73,6 +73,9 @@ def results(stock, run, advice):
     if stock.seed % 4 == 1:
         joint = instar.maximin(run, steepness=[0.5, 0.8], f_step=0.1, f_max=3).joint
         found |= {f"maximin {key}": x for key, x in joint.items()}
+    if stock.seed % 8 == 1:
+        joint = instar.maximin(run, criterion="biomass", steepness=[0.5, 0.8], f_step=0.25, f_max=30).joint
+        found |= {f"Clark's {key}": round(joint[key], 4) for key in ("biomass_share", "relative_yield")}
     if stock.seed % 4 == 3:
         last = medians(instar.project(run, last_year=advice.year + 3, replicates=2, uncertainty=[])).iloc[-1]
         found |= {f"projection's {key}": last[key] * kg for key in ("mmb", "retained_biomass", "dead_biomass")}

@@ -9,6 +9,6 @@ From a fit to the OFL, in the order in which `advice.advise` goes:
 5. at_parameters.py: repeats 2 to 4 at other parameter values, for standard errors and for draws.
 6. cautions.py: the messages that go with the result.
 
-Tier 5 takes the OFL from past catches, in removals.py. maximin.py compares yield curves (yields.py) under several
+Tier 5 takes the OFL from past catches, in removals.py. maximin/ compares yield curves (yields.py) under several
 hypotheses (hypotheses.py), for a fit or for a table of life history (life_history.py).
 """

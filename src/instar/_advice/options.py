@@ -17,7 +17,7 @@ from instar._stock.settings_checks import advice_faults
 _ONE_TIER = {"target": 3, "gamma": 4, "m": 4, "biomass_years": 4, "catch_years": 5}
 
 
-def _parse_currency(currency: Currency) -> Currency:
+def parse_currency(currency: Currency) -> Currency:
     """A currency as typed: its name, or a size such as 95 or "95mm"."""
     if not isinstance(currency, str):
         return float(currency) if isinstance(currency, Real) else currency  # anything else is refused by its setting
@@ -31,7 +31,7 @@ def advice_settings(inputs: Inputs, options: Mapping[str, Any]) -> AdviceSetting
     """The stock's [advice] settings, with those `options` that are not None in their place."""
     given: dict[str, Any] = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items() if x is not None}
     if "currency" in given:
-        given["currency"] = _parse_currency(given["currency"])
+        given["currency"] = parse_currency(given["currency"])
     for key in given.keys() - AdviceSettings.model_fields.keys():
         raise refuse("advice", None, f"the option {key!r} is unknown", suggest(key, AdviceSettings.model_fields))
     try:

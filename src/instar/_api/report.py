@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from instar._advice.advice import Advice
-from instar._advice.maximin import Maximin
+from instar._advice.maximin.result import Maximin
 from instar._analysis import Analysis
 from instar._api import run_folder
 from instar._api.advice import advice_under, stated_advice

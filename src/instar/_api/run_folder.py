@@ -8,11 +8,10 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from instar._api.unrecorded import json_record
 from instar._errors import Faults, InputError, refuse
-from instar._estimation.verdict import Verdict
 from instar._formats.folders.atomic import restore
 from instar._formats.folders.ownership import plain_text, refusing_unreadable
 from instar._formats.hashes import text_hash
@@ -20,6 +19,9 @@ from instar._formats.plain_json import json_text
 from instar._formats.resaved import as_written, may_be_rounded
 from instar._formats.text import read_text
 from instar._version import __version__
+
+if TYPE_CHECKING:
+    from instar._estimation.verdict import Verdict
 
 FORMAT_VERSION = 1
 #: The record of a run. It is written last, so a folder that has it is whole.
@@ -53,13 +55,15 @@ def provenance(seed: int | None, hashes: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def verdict_entries(verdict: Verdict) -> dict[str, Any]:
+def verdict_entries(verdict: "Verdict") -> dict[str, Any]:
     """The entries of a run's record that say whether the fit converged."""
     return {"converged": verdict.converged, "max_gradient": verdict.max_gradient, "verdict": asdict(verdict)}
 
 
-def verdict_of(record: Mapping[str, Any]) -> Verdict:
+def verdict_of(record: Mapping[str, Any]) -> "Verdict":
     """The verdict on convergence in a run's record, with tuples where JSON has lists."""
+    from instar._estimation.verdict import Verdict  # it brings the whole model, which `is_run` does not need
+
     fields = record["verdict"]
     tuples = {key: tuple(fields[key]) for key in ("on_bound", "messages")}
     return Verdict(**{**fields, **tuples, "poorly_determined": tuple(map(tuple, fields["poorly_determined"]))})

@@ -1,4 +1,4 @@
-"""The commands for catch advice and for the maximin F."""
+"""The commands for catch advice and for the maximin target."""
 
 import tomllib
 from pathlib import Path
@@ -63,6 +63,8 @@ def advice(
 
 def maximin(
     source: Annotated[Path, argument("SOURCE", "A run, or a folder with life_history.csv.")],
+    criterion: Annotated[str, option("f|biomass", "Choose one F, or one share of unfished biomass.")] = "f",
+    currency: Annotated[str | None, option("NAME|MM", "That of the share. Default: the best of the drivers.")] = None,
     steepness: Annotated[str | None, listed("Default: 0.4 to 0.9 by 0.1.")] = None,
     drivers: Annotated[str | None, listed("Biomass that drives recruitment. Default: functional,morphometric.")] = None,
     natural_mortality: Annotated[str | None, listed("Factors on M.")] = None,
@@ -79,9 +81,8 @@ def maximin(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """The F that gives up least yield under the worst of several hypotheses."""
+    """The F, or the share of unfished biomass, that gives up least yield under the worst of several hypotheses."""
     with working("Solving the equilibria", as_json):
-        from instar._api.out_folder import MAXIMIN, checked_folder
         from instar._api.run_folder import is_run
 
         lists = {"steepness": steepness, "natural_mortality": natural_mortality, "growth": growth}
@@ -90,7 +91,11 @@ def maximin(
         axes["drivers"] = words(drivers)
         source = as_path(source, "SOURCE")
         run = instar.read_run(source) if is_run(source) else None
-        folder = checked_folder(optional_path(out, "--out"), MAXIMIN, overwrite)
+        folder = None
+        if out is not None:
+            from instar._api.out_folder import MAXIMIN, checked_folder
+
+            folder = checked_folder(as_path(out, "--out"), MAXIMIN, overwrite)
         yields = instar.maximin(
             run or source,
             **{name: x for name, x in axes.items() if x is not None},
@@ -100,6 +105,8 @@ def maximin(
             refine=refine,
             group_by=group_by.replace("-", "_"),
             fishery_time=fishery_time,
+            criterion=criterion,
+            currency=currency,
         )
         if folder:
             from instar._api.maximin import maximin_files
@@ -107,5 +114,5 @@ def maximin(
             from instar._report.yields.sections import maximin_page
 
             folder.write(maximin_files(yields), report_files(maximin_page(yields)))
-    lines = summaries.maximin_lines(yields)
+    lines = summaries.maximin_lines(yields, source)
     finish(as_json, yields.to_dict(), lines, yields.messages, converged=run is None or is_sound(run))

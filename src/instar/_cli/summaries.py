@@ -1,6 +1,7 @@
 """Results as lines for the terminal."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from instar._cli.terminal import table
@@ -89,20 +90,27 @@ def finding(analysis: "Analysis") -> str:
     return f"{analysis.name}: {passed if analysis.passed else 'NEEDS ATTENTION'}. {verdict}"
 
 
-def maximin_lines(yields: "Maximin") -> list[str]:
-    """The maximin F of each group of hypotheses, and the hypotheses that bind the joint F."""
-    from instar._advice.maximin import varied_axes
+def maximin_lines(yields: "Maximin", source: Path) -> list[str]:
+    """The maximin target of each group of hypotheses, those that bind the joint one, and any advice at that target."""
+    from instar._advice.maximin.result import varied_axes
 
-    varied = varied_axes(yields)
+    varied, by_share = varied_axes(yields), yields.criterion == "biomass"
     binding = [
-        f"The joint F is {row.binds} for {', '.join(f'{axis} {row[axis]}' for axis in varied) or 'the hypothesis'}, "
+        f"The joint {'share' if by_share else 'F'} is {row.binds} for "
+        f"{', '.join(f'{axis} {row[axis]}' for axis in varied) or 'the hypothesis'}, "
         f"which gives up {row.given_up:.1%} of its yield."
         for _, row in yields.hypotheses[yields.hypotheses.binds != ""].iterrows()
     ]
-    return [
-        f"Maximin over {len(yields.hypotheses)} hypotheses, with the share of unfished biomass per recruit that is "
-        "left.",
+    shares = "the share of unfished biomass per recruit that is left"
+    lines = [
+        f"Maximin over {len(yields.hypotheses)} hypotheses, with "
+        + ("the share of unfished biomass to keep, and the F that each needs for it." if by_share else f"{shares}."),
         f"Functional males are mature and at least {yields.functional_size:g} mm.",
         *table(*maximin_table(yields)),
         *binding,
     ]
+    if advice := yields.advice:
+        run = f'"{source}"' if " " in str(source) else source
+        options = f"--tier 3 --currency {advice.currency.removesuffix(' mm')} --target {advice.target:g}"
+        lines += ["", f"The advice at the joint target: instar advice {run} {options}", *advice_lines(advice)]
+    return lines

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from instar._advice.advice import Advice
-from instar._advice.maximin import Maximin
+from instar._advice.maximin.result import Maximin
 from instar._analysis import Analysis
 from instar._estimation.results import Results
 from instar._stock.inputs import Inputs

@@ -8,7 +8,7 @@ from instar._wording import exact_percent, number, percent
 
 if TYPE_CHECKING:
     from instar._advice.advice import Advice
-    from instar._advice.maximin import Maximin
+    from instar._advice.maximin.result import Maximin
     from instar._estimation.results import Results
 
 #: The terms that a summary explains.
@@ -97,11 +97,23 @@ def advice_rows(advice: "Advice") -> list[tuple[str, ...]]:
 
 
 def maximin_table(maximin: "Maximin") -> WordedTable:
-    """The maximin F of each group of hypotheses, with its lowest relative yield and the biomass that it leaves."""
+    """The maximin target of each group of hypotheses, with its lowest relative yield.
+
+    One F comes with the biomass per recruit that it leaves, and one share with the F that the hypotheses need for it.
+    """
     solutions = maximin.solutions.to_numpy()
-    rows = [(group, number(f), *(percent(share, 1) for share in shares)) for group, f, *shares in solutions]
-    header = ("Hypotheses", "F", "Lowest relative yield", "Morphometric", "Functional", "Vulnerable")
-    return WordedTable(header, rows, "<>>>>>")
+    if maximin.criterion == "f":
+        rows = [(group, number(f), *(percent(share, 1) for share in shares)) for group, f, *shares in solutions]
+        currencies = [name.removesuffix("_share").capitalize() for name in maximin.solutions.columns[3:]]
+        return WordedTable(
+            ("Hypotheses", "F", "Lowest relative yield", *currencies), rows, "<>>" + ">" * len(currencies)
+        )
+    rows = [
+        (group, currency, percent(share, 1), percent(kept, 1), number(low), number(high), "binds" if binds else "")
+        for group, currency, share, kept, low, high, binds in solutions
+    ]
+    header = ("Hypotheses", "Currency", "Share", "Lowest relative yield", "Lowest F", "Highest F", "Limit on F")
+    return WordedTable(header, rows, "<<>>>><")
 
 
 def free_parameters(results: "Results") -> int:
