@@ -89,6 +89,11 @@ def test_winter_catch_is_moved_back_to_the_summer_positions(migrating):
     assert moves.outside_share[0] < 0.01
     assert catch @ model.mesh.positions / catch.sum() == pytest.approx([50, 0], abs=30)
     assert catch.max() < 0.25 * total  # shared out: the middle place held a third
+    steps = inputs.landings.steps.query("year == 2001")
+    assert steps[["reported", "moved"]].sum().tolist() == pytest.approx([total, total], rel=0.01)
+    before, after = (np.average(steps[["x_km", "y_km"]], axis=0, weights=steps[step]) for step in ("reported", "moved"))
+    assert before == pytest.approx([-65, -65], abs=2)
+    assert after == pytest.approx([50, 0], abs=15)
 
 
 def test_catch_outside_the_footprint_is_reported_and_can_be_kept(migrating):

@@ -62,6 +62,10 @@ def test_the_stored_points(shared, tmp_path, knots, prefix, point):
     run = instar.fit_spatial(settings(tmp_path, shared, *changes), parameters=table, estimate=False)
     assert_objective(run.to_dict(), published(shared, f"{prefix}objective.json", knots)[point])
     assert run.tables["parameters"].gradient.to_numpy() == pytest.approx(pd.read_csv(table).iloc[:, -1], abs=1e-5)
+    if not prefix:
+        with_cold_pool = run.tables["cold_pool_correlations"].query("size_class == '1'").set_index("series").correlation
+        expected = {"median": 0.40, "total": {50: 0.04, 100: -0.05}[knots]}
+        assert with_cold_pool.to_dict() == pytest.approx(expected, abs=0.005)
     if knots == 50:
         ours, theirs = run.tables["abundance"], published(shared, f"{prefix}abundance.csv")
         columns = ["abundance", "predicted_catch"]
@@ -119,7 +123,6 @@ def test_the_fit_that_stalled_converges(shared, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("knots", [50, 100])
-def test_our_own_mesh_converges(shared, tmp_path, knots):
-    change = ("knots = 50", f"knots = {knots}")
-    assert instar.fit_spatial(settings(tmp_path, shared, change, name="spatial-own-mesh")).converged
+@pytest.mark.parametrize("name", ["spatial-own-mesh", "spatial-own-mesh-100"])
+def test_our_own_mesh_converges(shared, tmp_path, name):
+    assert instar.fit_spatial(settings(tmp_path, shared, name=name)).converged

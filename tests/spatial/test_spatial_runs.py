@@ -143,3 +143,6 @@ def test_a_bare_model_fits_and_reports(world, tmp_path):
     assert set(run.tables["timeseries"].quantity) == {"total", "exploitable", "recruits"}
     assert "There is no catch" in run.warnings[0]
     assert "&lt;b&gt;$x$" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert "warm and cold years are not told apart" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    maps = instar.write_spatial_maps(run, 2002, tmp_path / "maps.html").read_text(encoding="utf-8")
+    assert "No haul of 2001 has a temperature" in maps

@@ -17,14 +17,16 @@ from instar._estimation.verdict import Verdict
 from instar._formats.hashes import text_hash, text_hashes
 from instar._formats.plain_json import json_text
 from instar._formats.resaved import parse_written
+from instar._spatial.summaries import summary_tables
 
 if TYPE_CHECKING:
     from instar._report.blocks import Page
     from instar._report.spatial.content import SpatialContent
 
 INPUTS = "inputs/"
-_TEXT_COLUMNS = ("name", "note", "meaning", "quantity", "unit", "size_class", "other_class", "haul_id", "part")
-_INTEGER_COLUMNS = ("year", "knot", "hauls", "v0", "v1", "v2")
+_LABEL_COLUMNS = ("size_class", "other_class", "haul_id", "part", "area")
+_TEXT_COLUMNS = ("name", "note", "meaning", "quantity", "unit", "series", "source", "year_type", *_LABEL_COLUMNS)
+_INTEGER_COLUMNS = ("year", "years", "knot", "hauls", "v0", "v1", "v2")
 
 
 def _digest(record: Mapping[str, Any]) -> str:
@@ -47,12 +49,16 @@ class SpatialState:
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables of results and of inputs by name, all but the long one of the hauls."""
-        return {
+        """The tables of results and of inputs by name, all but the long one of the hauls.
+
+        A run whose files lack the summaries gets them from its other tables.
+        """
+        stored = {
             name.removesuffix(".csv"): parse_written(text, _TEXT_COLUMNS, _INTEGER_COLUMNS)
             for name, text in self.files.items()
             if name.endswith(".csv") and name != f"{INPUTS}hauls.csv"
         }
+        return stored if "knot_series" in stored else stored | summary_tables(stored)
 
     def content(self) -> "SpatialContent":
         """What the run's report and maps are drawn from."""

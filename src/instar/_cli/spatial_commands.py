@@ -26,6 +26,17 @@ def _model_lines(name: str, model: dict[str, Any]) -> list[str]:
     ]
 
 
+def _cold_pool_lines(correlations: list[dict[str, Any]]) -> list[str]:
+    """How the smallest class follows the cold pool, if that is known. correlations: the rows of that table."""
+    if not correlations:
+        return []
+    median, total = correlations[:2]
+    return [
+        f"Class {median['size_class']} against the cold pool of the year before: r = {median['correlation']:z.2f} for "
+        f"the median knot, and {total['correlation']:z.2f} for the total"
+    ]
+
+
 @app.command()
 def new(folder: NewFolder, as_json: Json = False) -> None:
     """Write a small simulated spatial model, commented, to fit or to edit."""
@@ -65,10 +76,13 @@ def fit(
     result, last = run.to_dict(), run.tables["abundance"].groupby("size_class", sort=False).tail(1)
     state = "Not estimated" if no_estimate else "Converged" if run.converged else "NOT CONVERGED"
     rows = [(row.size_class, number(row.abundance / 1e6), number(row.se / 1e6)) for row in last.itertuples()]
+    cold_pool = run.tables.get("cold_pool_correlations")
+    result["cold_pool_correlations"] = [] if cold_pool is None else cold_pool.to_dict("records")
     lines = [
         *_model_lines(result["stock"], result["model"]),
         f"{state}: objective {run.objective:.4f}, largest gradient {run.max_gradient:.2g}",
         *table(["Class", f"Million crab in {last.year.iloc[0]}", "SE"], rows, "<>>"),
+        *_cold_pool_lines(result["cold_pool_correlations"]),
         f"Report: {out / 'report.html'}",
     ]
     notes = (*run.verdict.messages, *run.warnings, *run.notes)

@@ -10,4 +10,5 @@ the random effects, and the parameters (`theta`) the fixed effects. From the dat
     laplace                     the inner optimization, and the marginal objective with its gradient
     search                      the outer optimization
     fit, quantities, results    standard errors, derived quantities and tables
+    summaries                   medians over knots, and warm and cold years, from those tables alone
 """

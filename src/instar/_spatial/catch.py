@@ -77,16 +77,18 @@ def allocate(totals: np.ndarray, hauls: Hauls, mesh: Mesh, unseen: np.ndarray | 
 
 
 class Moved(NamedTuple):
-    """Where one year's catch of a class lands after its shift, in crab. The arrays are (knot,).
+    """Where one year's catch of a class lands after its shift, in crab. The arrays are (knot,), but for `by_area`.
 
     by_knot: the catch inside the footprint, at its area's nearest knot. by_overlap: that catch, spread evenly over
     its area. outside: the rest, at the nearest knot. unlisted: what lands inside, but far from every listed area.
+    by_area: (area,) the catch of each area once it is shifted and shared.
     """
 
     by_knot: np.ndarray
     by_overlap: np.ndarray
     outside: np.ndarray
     unlisted: float
+    by_area: np.ndarray
 
 
 class StatisticalAreas:
@@ -126,4 +128,4 @@ class StatisticalAreas:
             catch = np.bincount(nearest.ravel(), np.repeat(catch * ~far / count, count), len(catch))
         inside = catch * self._inside
         by_knot, outside = (np.bincount(self._knot, part, self._mesh.knots) for part in (inside, catch - inside))
-        return Moved(by_knot, self._overlap @ inside, outside + stray, unlisted)
+        return Moved(by_knot, self._overlap @ inside, outside + stray, unlisted, catch)

@@ -14,9 +14,12 @@ _LEAST_COVER = 0.9
 _REACH = 0.1  # of the mesh's extent
 
 
-def core(abundance: np.ndarray, mesh: Mesh) -> np.ndarray:
-    """(year, knot): marks the core area, which is the densest knots that together hold 95% of the crab."""
-    return np.array([holding_most(crab, _CORE_SHARE, crab / mesh.areas) for crab in abundance])
+def core(abundance: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """(year, knot): marks the core area, which is the densest knots that together hold 95% of the crab.
+
+    abundance: (year, knot) crab. areas: (knot,) km².
+    """
+    return np.array([holding_most(crab, _CORE_SHARE, crab / areas) for crab in abundance])
 
 
 def cold_areas(

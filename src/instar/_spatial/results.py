@@ -12,6 +12,7 @@ from instar._spatial.inputs.reading import SpatialInputs
 from instar._spatial.parameters import MEANINGS
 from instar._spatial.residuals import residuals
 from instar._spatial.spde import ranges
+from instar._spatial.summaries import summary_tables
 
 _RANGES = {"range": "km", "longest_range": "km", "shortest_range": "km", "bearing_of_longest": "degrees"}
 
@@ -123,7 +124,7 @@ class _Tables:
         )
 
     def by_knot_and_year(self) -> pd.DataFrame:
-        in_core = cold_pool.core(self.groups["total"], self.mesh)
+        in_core = cold_pool.core(self.groups["total"], self.mesh.areas)
         columns = self.groups | {"recruits": self.recruits.by_knot, "in_core": in_core, "cold_km2": self.cold}
         return long_table(self.by_year | self.by_knot, **columns)
 
@@ -168,7 +169,7 @@ class _Tables:
         published = np.nan if index is None else index.set_index("year").area_le2c_km2.reindex(self.model.years - 1)
         parts = []
         for key, amount in amounts.items():
-            core = cold_pool.core(amount, self.mesh)
+            core = cold_pool.core(amount, self.mesh.areas)
             area, overlap = core @ self.mesh.areas, (core * before).sum(axis=1)
             columns = {"core_km2": area, "overlap_km2": overlap, "overlap_share": overlap / area}
             columns |= {"cold_pool_before_km2": before.sum(axis=1), "cold_pool_index_before_km2": published}
@@ -207,7 +208,9 @@ def result_tables(inputs: SpatialInputs, fit: Fit, start: np.ndarray, seed: int)
         "field": maker.field(),
         "core_area": maker.core_area(),
         "catch_moves": inputs.landings.moves,
+        "catch_steps": inputs.landings.steps,
         **maker.residuals(seed),
         **maker.places(),
     }
-    return {name: table for name, table in tables.items() if table is not None and len(table)}
+    filled = {name: table for name, table in tables.items() if table is not None and len(table)}
+    return filled | summary_tables(filled)

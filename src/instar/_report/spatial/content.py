@@ -3,14 +3,30 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from instar._report.spatial.knot_maps import Chart
+from instar._spatial.geography import Projection
+from instar._spatial.knot_series import at_knots, surveyed_years
 
-_MAPPED_YEARS = 5
+#: How many years a row of maps holds.
+MAPPED_YEARS = 5
+#: The headings of the kinds of crab that span classes.
+_KIND_HEADINGS = {"exploitable": "Exploitable", "mature": "Mature", "immature": "Immature", "recruits": "Recruits"}
+_BY_RULE = " The catch was spread by a rule, so this shows that rule, and not where the fleet fished."
+
+
+class RateWords(NamedTuple):
+    """What a rate of fishing is called in a heading, and on an axis."""
+
+    heading: str
+    unit: str
+
+
+RATE_WORDS = {"f": RateWords("F", "F"), "exploitation_rate": RateWords("Exploitation rate", "catch / crab")}
 
 
 def class_name(name: str) -> str:
@@ -45,7 +61,7 @@ class SpatialContent:
     @cached_property
     def surveyed(self) -> pd.Series:
         """By year, whether it had a survey."""
-        return self.tables["abundance"].groupby("year").surveyed.first()
+        return surveyed_years(self.tables)
 
     @cached_property
     def year_titles(self) -> dict[int, str]:
@@ -55,7 +71,7 @@ class SpatialContent:
     def mapped_years(self, among: Sequence[int] = ()) -> dict[int, str]:
         """The titles of a few evenly spaced years, from `among` or else from all."""
         years = list(among or self.year_titles)
-        chosen = np.linspace(0, len(years) - 1, _MAPPED_YEARS).round().astype(int)
+        chosen = np.linspace(0, len(years) - 1, MAPPED_YEARS).round().astype(int)
         return {years[j]: self.year_titles[years[j]] for j in chosen}
 
     @cached_property
@@ -68,6 +84,46 @@ class SpatialContent:
         """A copy of the table `name`, with the heading of each row's size class."""
         return self.tables[name].assign(heading=self.tables[name].size_class.map(self.headings))
 
-    def at_knots(self, table: pd.DataFrame, column: str) -> pd.DataFrame:
-        """A table's column as (year, knot), with the knots in the order of the chart."""
-        return table.pivot(index="year", columns="knot", values=column)[self.tables["knots"].knot]
+    @property
+    def fished_classes(self) -> list[str]:
+        return self.tables["exploitation"].size_class.unique().tolist() if "exploitation" in self.tables else []
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """The headings of the kinds of crab that this model has, which differ from those of its size classes."""
+        taken = set(map(class_name, self.headings))
+        return {
+            kind: heading + " (kind)" * (heading in taken)
+            for kind, heading in _KIND_HEADINGS.items()
+            if kind in self.tables["knot_years"]
+        }
+
+    @property
+    def rule_caveat(self) -> str:
+        """A sentence to end the caption of anything that shows where catch was taken, if a rule put it there."""
+        return _BY_RULE * self.record["model"]["catch_by_rule"]
+
+    def at_knots(self, quantity: str, size_class: str = "") -> pd.DataFrame:
+        """(year, knot): a quantity of one size class, or a kind of crab, with the knots in the order of the chart."""
+        return at_knots(self.tables, quantity, size_class)
+
+    @cached_property
+    def class_densities(self) -> dict[str, pd.DataFrame]:
+        """(year, knot) crab per km², by the short heading of each size class."""
+        return {class_name(name): self.at_knots("density", name) for name in self.headings}
+
+    @cached_property
+    def kind_densities(self) -> dict[str, pd.DataFrame]:
+        """(year, knot) crab per km², by the heading of each kind."""
+        areas = self.tables["knots"].area_km2.to_numpy()
+        return {heading: self.at_knots(kind) / areas for kind, heading in self.kinds.items()}
+
+    def series(self, quantity: str, size_class: str = "") -> pd.DataFrame:
+        """The yearly median over knots and total of a quantity of one size class, or of a kind of crab."""
+        rows = self.tables["knot_series"]
+        return rows[(rows.quantity == quantity) & (rows.size_class == size_class)]
+
+    def degrees(self, x_km: pd.Series, y_km: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        """The latitudes and longitudes of positions on the map, which are NaN where those are."""
+        lat, lon = Projection(self.record["model"]["crs"]).to_degrees(np.column_stack([x_km, y_km]))
+        return np.where(np.isfinite(lat), lat, np.nan), np.where(np.isfinite(lon), lon, np.nan)

@@ -18,13 +18,15 @@ from instar._report.style import INK, PALE, WIDTH
 from instar._spatial.geography import Footprint, Projection
 
 _PIXELS = 260
+_STIPPLE = 9  # pixels between dots
 _MARGIN = 0.04
 _FLATTEST, _TALLEST = 0.45, 1.5  # a map's height over its width, which leave room for its labels
 BLANK = "#e6e6e6"
 
 
-def _degrees(value: float, sides: str) -> str:
-    value = (value + 180) % 360 - 180
+def degree_label(value: float, sides: str) -> str:
+    """An angle such as 170°W. sides: "NS" or "EW"."""
+    value = round((value + 180) % 360 - 180, 6)
     return f"{abs(value):g}°{sides[int(value < 0)] if value % 180 else ''}"
 
 
@@ -77,6 +79,12 @@ class Chart:
         axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect="equal")
         axes.spines[:].set(visible=True, color=PALE)
 
+    def stipple(self, axes: Axes, marked: np.ndarray, color: str) -> None:
+        """Cover the areas of the `marked` knots, (knot,), with dots."""
+        every = slice(_STIPPLE // 2, None, _STIPPLE)
+        rows, columns = np.nonzero((marked[self._knot] & self._inside)[every, every])
+        axes.plot(self._x[every][columns], self._y[every][rows], "o", ms=1.7, mew=0, color=color)
+
     def graticule(self, axes: Axes) -> None:
         """Lines of latitude and longitude, labeled where they meet the left and the lower edge."""
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
@@ -90,18 +98,27 @@ class Chart:
                 *grid.transpose(2, 0, 1), degrees, levels, colors=PALE, linewidths=0.5, linestyles="-", zorder=0
             )
             met, order = levels[(levels > on_edge.min()) & (levels < on_edge.max())], np.argsort(on_edge)
-            axis.set_ticks(np.interp(met, on_edge[order], along[order]), [_degrees(level, sides) for level in met])
+            axis.set_ticks(np.interp(met, on_edge[order], along[order]), [degree_label(level, sides) for level in met])
 
-    def panels(self, rows: int, columns: int, *, right: float = 1.0, left: float = 0.3) -> tuple[Figure, np.ndarray]:
-        """Small maps, (row, column), with `left` and `right` inches beside them for labels and color bars."""
-        width = min((WIDTH - left - right) / columns, 3.2 / self.aspect)
-        height, top = (width - 0.05) * self.aspect + 0.22, 0.05
-        figure, total = Figure(figsize=(WIDTH, rows * height + top)), rows * height + top
+    def panels(
+        self, rows: int, columns: int, *, right: float = 1.0, left: float = 0.3, gap: float = 0.0, below: float = 0.05
+    ) -> tuple[Figure, np.ndarray]:
+        """Small maps, (row, column). For labels, color bars and legends there are `left` and `right` inches beside
+        them, a further `gap` between their columns, and `below` under them.
+        """
+        width = min((WIDTH - left - right - gap * (columns - 1)) / columns, 3.2 / self.aspect)
+        height = (width - 0.05) * self.aspect + 0.22
+        figure, total = Figure(figsize=(WIDTH, rows * height + below)), rows * height + below
         axes = np.empty((rows, columns), object)
         for i, j in np.ndindex(rows, columns):
-            box = (left + j * width, top + (rows - 1 - i) * height, width - 0.05, height - 0.22)
+            box = (left + j * (width + gap), below + (rows - 1 - i) * height, width - 0.05, height - 0.22)
             axes[i, j] = figure.add_axes(tuple(np.divide(box, [WIDTH, total] * 2)))
         return figure, axes
+
+
+def small_title(panel: Axes, title: str, weight: str = "normal") -> None:
+    """The title of a small map."""
+    panel.set_title(title, size=8.5, weight=weight, pad=3)
 
 
 def color_scale(norm: Normalize, colors: str = "viridis") -> ScalarMappable:

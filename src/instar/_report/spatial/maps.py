@@ -8,21 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
 from instar._report import drawing
-from instar._report.spatial.knot_maps import BLANK, Chart, color_bar, color_scale
+from instar._report.spatial.knot_maps import BLANK, Chart, color_bar, color_scale, small_title
 from instar._report.style import BLUE, GRAY, ORANGE, YELLOW, point_look
 from instar._spatial.cold_pool import COLD
 
 _DECADES = 1e4
 MOST_YEARS = 48
-
-
-def _small_title(panel: Axes, title: str, weight: str = "normal") -> None:
-    panel.set_title(title, size=8.5, weight=weight, pad=3)
 
 
 def _large_maps(chart: Chart, count: int) -> tuple[Figure, list[Axes]]:
@@ -56,18 +52,54 @@ def mesh(
     return figure
 
 
-def densities(chart: Chart, rows: Mapping[str, pd.DataFrame], years: Mapping[int, str]) -> Figure:
-    """A row of maps for each table of (year, knot) densities, and a column for each of `years`, with its title."""
-    figure, axes = chart.panels(len(rows), len(years))
-    for row, (heading, table) in zip(axes, rows.items(), strict=True):
-        shown = table.loc[list(years)].to_numpy()
-        least = min(max(shown.min(), shown.max() / _DECADES), shown.max() / 12)
-        scale = color_scale(LogNorm(least, shown.max()))
-        for panel, values, title in zip(row, shown, years.values(), strict=True):
-            chart.paint(panel, values, scale)
-            _small_title(panel, title)
+def _rows_by_year(
+    chart: Chart, rows: Mapping[str, pd.DataFrame], years: Mapping[int, str], scales: Sequence[ScalarMappable]
+) -> tuple[Figure, np.ndarray]:
+    """A row of maps for each (year, knot) table in its own color scale, and a column for each of `years`.
+
+    The axes are (table, year). The maps of a single year lie two abreast, since one column would be very tall.
+    """
+    if len(years) > 1:
+        figure, axes = chart.panels(len(rows), len(years))
+    else:
+        figure, axes = chart.panels(math.ceil(len(rows) / 2), 2, gap=1.3)
+        for spare in axes.flat[len(rows) :]:
+            spare.remove()
+        axes = axes.reshape(-1, 1)[: len(rows)]
+    for row, (heading, table), scale in zip(axes, rows.items(), scales, strict=True):
+        for panel, (year, title) in zip(row, years.items(), strict=True):
+            chart.paint(panel, table.loc[year].to_numpy(dtype=float), scale)
+            small_title(panel, title)
         row[0].set_ylabel(heading, weight="bold")
-        color_bar(figure, row, scale, "crab per km²", "min" if least > shown.min() else "neither")
+    return figure, axes
+
+
+def densities(chart: Chart, rows: Mapping[str, pd.DataFrame], years: Mapping[int, str]) -> Figure:
+    """A row of maps for each table of (year, knot) densities, and a column for each of `years`, with its title.
+
+    A row's colors span all the years of its table.
+    """
+    scales = []
+    for table in rows.values():
+        values = table.to_numpy()
+        least = min(max(values.min(), values.max() / _DECADES), values.max() / 12)
+        scales.append(color_scale(LogNorm(least, values.max())))
+    figure, axes = _rows_by_year(chart, rows, years, scales)
+    for row, table, scale in zip(axes, rows.values(), scales, strict=True):
+        color_bar(figure, row, scale, "crab per km²", "min" if scale.norm.vmin > table.to_numpy().min() else "neither")
+    return figure
+
+
+def rates(chart: Chart, rows: Mapping[str, pd.DataFrame], years: Mapping[int, str], label: str) -> Figure:
+    """A row of maps for each table of (year, knot) rates of fishing, and a column for each of `years`. Zero is gray.
+
+    A row's colors span all the years of its table.
+    """
+    scales = [color_scale(Normalize(0, table.to_numpy().max() or 1), "plasma_r") for table in rows.values()]
+    fished = {heading: table.where(table > 0) for heading, table in rows.items()}
+    figure, axes = _rows_by_year(chart, fished, years, scales)
+    for row, scale in zip(axes, scales, strict=True):
+        color_bar(figure, row, scale, label)
     return figure
 
 
@@ -93,19 +125,42 @@ def by_year(chart: Chart, table: pd.DataFrame, titles: Mapping[int, str], label:
     top = float(np.nanquantile(values, 0.98)) if np.isfinite(values).any() else 1.0
     figure = _gallery(chart, values, 6, color_scale(Normalize(0, top), "plasma_r"), label=label, extend="max")
     for panel, year in zip(figure.axes, table.index, strict=False):
-        _small_title(panel, titles[year])
+        small_title(panel, titles[year])
     return figure
 
 
-def core_and_cold(chart: Chart, in_core: pd.DataFrame, hauls: pd.DataFrame, years: Mapping[int, str]) -> Figure:
-    """For each of `years`, the knots of the core area and the cold hauls of the year before. in_core: (year, knot)."""
-    figure, axes = chart.panels(1, len(years), right=0.1, left=0.1)
+def core_and_cold(
+    chart: Chart, in_core: Mapping[str, pd.DataFrame], hauls: pd.DataFrame, years: Mapping[int, str]
+) -> Figure:
+    """For each of `years`, the knots of a core area and the cold hauls of the year before.
+
+    in_core: (year, knot) for each row of maps, by its heading.
+    """
     scale = ScalarMappable(Normalize(0, 1), ListedColormap([BLANK, YELLOW]))
-    for panel, (year, title) in zip(axes[0], years.items(), strict=True):
-        chart.paint(panel, in_core.loc[year].to_numpy(dtype=float), scale)
+    figure, axes = _rows_by_year(chart, in_core, years, [scale] * len(in_core))
+    for column, year in zip(axes.T, years, strict=True):
         cold = hauls[(hauls.year == year - 1) & (hauls.bottom_temp <= COLD)]
-        panel.plot(cold.x_km, cold.y_km, ".", ms=2.5, color=BLUE, rasterized=len(cold) > 500)
-        _small_title(panel, title)
+        for panel in column:
+            panel.plot(cold.x_km, cold.y_km, ".", ms=2.5, color=BLUE, rasterized=len(cold) > 500)
+    return figure
+
+
+def usual_cores(chart: Chart, shares: pd.DataFrame) -> Figure:
+    """How often each knot was in the core area, with dots where it was mostly cold the year before.
+
+    shares: `core_share` and `cold_share` by knot, for each map that the labels `row` and `column` name.
+    """
+    rows, columns = shares.row.unique().tolist(), shares.column.unique().tolist()
+    figure, axes = chart.panels(len(rows), len(columns))
+    scale = ScalarMappable(Normalize(0, 100), LinearSegmentedColormap.from_list("core", [BLANK, "#f5d58a", YELLOW]))
+    for (row, column), knots in shares.groupby(["row", "column"]):
+        panel = axes[rows.index(row), columns.index(column)]
+        chart.paint(panel, 100 * knots.core_share.to_numpy(), scale)
+        chart.stipple(panel, knots.cold_share.to_numpy() > 0.5, BLUE)
+        small_title(panel, str(column))
+    for panel, row in zip(axes[:, 0], rows, strict=True):
+        panel.set_ylabel(row, weight="bold")
+    color_bar(figure, axes.ravel(), scale, "% of years in the core area")
     return figure
 
 
@@ -127,5 +182,5 @@ def mean_residuals(chart: Chart, by_class: Mapping[str, np.ndarray]) -> Figure:
     scale = color_scale(Normalize(-limit, limit), "PuOr_r")
     figure = _gallery(chart, list(by_class.values()), 4, scale, label="mean residual")
     for panel, heading in zip(figure.axes, by_class, strict=False):
-        _small_title(panel, heading, "bold")
+        small_title(panel, heading, "bold")
     return figure

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from instar._report.blocks import Block, Card, Cards, Notes, Page, Text, section
-from instar._report.spatial import model_sections, stock_sections
+from instar._report.spatial import distribution_sections, model_sections, stock_sections
 from instar._report.spatial.content import SpatialContent, class_name
 from instar._report.wording import fit_state
 from instar._wording import number, percent
@@ -45,6 +45,6 @@ def _summary(content: SpatialContent) -> Iterator[Block]:
 
 def spatial_page(content: SpatialContent) -> Page:
     """The report of a spatial fit."""
-    results = (stock_sections.abundance, stock_sections.fishing, stock_sections.distribution)
+    results = (stock_sections.abundance, stock_sections.fishing, distribution_sections.distribution)
     sections = [part(content) for part in (_summary, *results, model_sections.residuals, model_sections.model)]
     return Page(content.record["stock"], content.record["description"], sections, content.record["simulated"])

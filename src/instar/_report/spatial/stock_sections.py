@@ -1,17 +1,46 @@
-"""The sections on what a spatial fit says of the stock: its abundance, its fishing and its distribution."""
+"""The sections on what a spatial fit says of the stock: its abundance and its fishing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from instar._report.blocks import Block, Grid, Picture, Text, section
-from instar._report.spatial import figures, maps
-from instar._report.spatial.content import SpatialContent, class_name
+from instar._report.spatial import catch_sections, figures, maps
+from instar._report.spatial.content import RATE_WORDS, SpatialContent, class_name
+from instar._report.spatial.figures import AmongKnots
+from instar._report.spatial.knot_tables import in_years, knot_grid
 from instar._wording import formatted, number, percent, shown
 
-_GROUPS = {"exploitable": "Exploitable", "mature": "Mature", "immature": "Immature", "recruits": "Recruits"}
-_BY_RULE = " The catch was spread by a rule, so this shows that rule, and not where the fleet fished."
+
+def _panel(content: SpatialContent, heading: str, quantity: str, size_class: str = "") -> AmongKnots:
+    return AmongKnots(heading, content.at_knots(quantity, size_class), content.series(quantity, size_class))
+
+
+def _medians(name: str, caption: str, panels: Sequence[AmongKnots], total: str, scale: float) -> Grid:
+    """The yearly median and total of each panel, over `scale`. total: the heading of the total."""
+    rows = [
+        [row.year, panel.heading, *(number(x / scale) for x in (row.median, row.total, row.lowest, row.highest))]
+        for panel in panels
+        for row in panel.series.itertuples()
+    ]
+    header = ["Year", "Series", "Median knot", total.capitalize(), "Lowest knot", "Highest knot"]
+    return Grid(name, caption, header, rows, "<<>", folded=True)
+
+
+def _among_knots(content: SpatialContent) -> Iterator[Block]:
+    """Each class and each kind of crab, with a dot for each knot."""
+    classes = [_panel(content, class_name(name), "abundance", name) for name in content.headings]
+    kinds = [_panel(content, heading, kind) for kind, heading in content.kinds.items()]
+    caption = (
+        "Crab at each knot by class, on a log scale. In patchy crab the total follows the few richest knots, and the "
+        "median follows how widely they are spread. The median's level depends on the number of knots."
+    )
+    yield Picture("knots-by-class", caption, figures.knots_by_year, classes)
+    yield Picture("knots-by-kind", "Crab at each knot by kind, on a log scale.", figures.knots_by_year, kinds)
+    yield _medians("medians", "Millions of crab at the median knot, and in total.", classes + kinds, "total", 1e6)
+    millions = {panel.heading: panel.values / 1e6 for panel in classes + kinds}
+    yield knot_grid("crab-at-knots", "Millions of crab at each knot.", millions)
 
 
 def _design_index(table: pd.DataFrame) -> Iterator[Block]:
@@ -36,8 +65,8 @@ def _design_index(table: pd.DataFrame) -> Iterator[Block]:
 
 def _by_kind(content: SpatialContent) -> Iterator[Block]:
     """The abundance and density of exploitable, mature and immature crab, and of recruits."""
-    series, knots = content.tables["timeseries"], content.tables["knot_years"]
-    series = series.assign(heading=series.quantity.map(_GROUPS)).dropna(subset="heading")
+    series = content.tables["timeseries"]
+    series = series.assign(heading=series.quantity.map(content.kinds)).dropna(subset="heading")
     shares = zip(content.headings, content.record["model"]["exploitable"], strict=True)
     exploitable = [f"{percent(share)} of " * (share < 1) + class_name(name).lower() for name, share in shares if share]
     caption = (
@@ -45,21 +74,28 @@ def _by_kind(content: SpatialContent) -> Iterator[Block]:
         "stayed in it from the year before. In the first year they are all of it."
     )
     yield Picture("abundance-by-kind", caption, figures.crab_by_year, series)
-    areas = content.tables["knots"].area_km2.to_numpy()
-    densities = {heading: content.at_knots(knots, name) / areas for name, heading in _GROUPS.items() if name in knots}
-    caption = "Density by kind. Small crab that move to a knot count among its recruits."
-    yield Picture("density-by-kind", caption, maps.densities, content.chart, densities, content.mapped_years())
+    rows = [
+        [row.year, row.heading, *(number(crab / 1e6) for crab in (row.estimate, row.lower, row.upper))]
+        for row in series.itertuples()
+    ]
+    header, caption = ["Year", "Kind", "Estimate", "Lower", "Upper"], "Millions of crab by kind, with 95% intervals."
+    yield Grid("abundance-by-kind", caption, header, rows, "<<>", folded=True)
+    years, caption = content.mapped_years(), "Density by kind. Small crab that move to a knot count among its recruits."
+    kinds = in_years(content.kind_densities, years)
+    yield Picture("density-by-kind", caption, maps.densities, content.chart, kinds, years)
+    yield knot_grid("density", "Crab per km² in the mapped years.", in_years(content.class_densities, years) | kinds)
 
 
 @section("Abundance")
 def abundance(content: SpatialContent) -> Iterator[Block]:
     table = content.with_headings("abundance").assign(estimate=lambda rows: rows.abundance)
     yield Picture("abundance", "Crab at the survey, by class.", figures.crab_by_year, table)
-    classes = content.tables["cells"].groupby("size_class", sort=False)
-    densities = {class_name(name): content.at_knots(cells, "density") for name, cells in classes}
     years = content.mapped_years()
-    yield Picture("density-by-class", "Density by class.", maps.densities, content.chart, densities, years)
+    caption = "Density by class. The command instar spatial map draws any other year."
+    densities = in_years(content.class_densities, years)
+    yield Picture("density-by-class", caption, maps.densities, content.chart, densities, years)
     yield from _by_kind(content)
+    yield from _among_knots(content)
     yield from _design_index(table)
     millions = table.pivot(index="year", columns="size_class", values="abundance")[list(content.headings)] / 1e6
     rows = [
@@ -69,14 +105,19 @@ def abundance(content: SpatialContent) -> Iterator[Block]:
     yield Grid("abundance", "Millions of crab at the survey.", ["Year", *content.headings.values()], rows, folded=True)
 
 
-def _catch_moves(moves: pd.DataFrame) -> Grid:
-    rows = []
-    for move in moves.itertuples():
-        amounts = map(number, (move.catch / 1e6, move.shift_x_km, move.shift_y_km))
-        rows.append([move.year, class_name(move.size_class), *amounts, percent(move.outside_share, 1)])
-    header = ["Year", "Class", "Million crab", "Moved east, km", "Moved north, km", "Outside the footprint"]
-    caption = "How catch by area was moved to the crab's positions at the survey."
-    return Grid("catch-moves", caption, header, rows, "<<>", folded=True)
+def _fishing_among_knots(content: SpatialContent) -> Iterator[Block]:
+    """F and the exploitation rate of each fished class, with a dot for each knot."""
+    panels = [
+        _panel(content, f"{class_name(name)}: {words.heading}", rate, name)._replace(unit=words.unit)
+        for name in content.fished_classes
+        for rate, words in RATE_WORDS.items()
+    ]
+    caption = "Fishing at each knot. The median counts the unfished knots as 0." + content.rule_caveat
+    yield Picture("fishing-at-knots", caption, figures.knots_by_year, panels, rates=True)
+    caption = "Fishing at the median knot, and stock-wide." + content.rule_caveat
+    yield _medians("fishing-medians", caption, panels, "stock-wide", 1)
+    values = {panel.heading: panel.values for panel in panels}
+    yield knot_grid("fishing-at-knots", "Fishing at each knot, as drawn and mapped." + content.rule_caveat, values)
 
 
 @section("Fishing")
@@ -85,17 +126,17 @@ def fishing(content: SpatialContent) -> Iterator[Block]:
     if content.fished_class is None:
         yield Text("The model has no catch.")
         return
-    table, caveat = content.with_headings("exploitation"), _BY_RULE * content.record["model"]["catch_by_rule"]
+    table, caveat = content.with_headings("exploitation"), content.rule_caveat
     table["surveyed"] = table.year.map(content.surveyed)
     caption = "Exploitation rate: stock-wide; as a mean over knots, weighted by their catch; and at the highest knot."
     yield Picture("exploitation", caption + caveat, figures.exploitation, table)
-    cells, years = content.tables["cells"], content.year_titles
-    cells = cells[cells.size_class == content.fished_class]
+    years, name = content.year_titles, content.fished_class
     cut = f" These are the last {maps.MOST_YEARS} years." * (len(years) > maps.MOST_YEARS)
-    for what, column, label in (("F", "f", "F"), ("Exploitation rate", "exploitation_rate", "catch / crab")):
-        caption = f"{what} at each knot ({class_name(content.fished_class).lower()}). Gray is unfished.{cut}{caveat}"
-        rates = content.at_knots(cells, column)
-        yield Picture(f"map-{column}", caption, maps.by_year, content.chart, rates, years, label)
+    for rate, words in RATE_WORDS.items():
+        caption = f"{words.heading} at each knot ({class_name(name).lower()}). Gray is unfished.{cut}{caveat}"
+        yield Picture(
+            f"map-{rate}", caption, maps.by_year, content.chart, content.at_knots(rate, name), years, words.unit
+        )
     rows = []
     for row in table.itertuples():
         overall = percent(row.rate, 1), number(row.f), number(row.f_se, 2)
@@ -103,37 +144,5 @@ def fishing(content: SpatialContent) -> Iterator[Block]:
         rows.append([row.year, class_name(row.size_class), *overall, percent(row.catch_weighted_rate, 1), *highest])
     header = ["Year", "Class", "Rate", "F", "SE of F", "Rate where caught", "Highest rate", "Highest F", "At knot"]
     yield Grid("exploitation", "Stock-wide and local exploitation." + caveat, header, rows, "<<>", folded=True)
-    if "catch_moves" in content.tables:
-        yield _catch_moves(content.tables["catch_moves"])
-
-
-def _core_and_cold_pool(content: SpatialContent) -> Iterator[Block]:
-    tables, (name, heading) = content.tables, next(iter(content.headings.items()))
-    core = tables["core_area"][lambda rows: rows.quantity == "total"]
-    smallest = tables["abundance"][lambda rows: rows.size_class == name].abundance
-    index = core.cold_pool_index_before_km2
-    pool = index if index.notna().any() else core.cold_pool_before_km2
-    caption = "The core area is the densest knots that hold 95% of all crab. The cold pool is water at 2 °C or less."
-    if pool.nunique() > 2:
-        correlation = pool.reset_index(drop=True).corr(smallest.reset_index(drop=True))
-        caption += f" The correlation on the right is {correlation:z.2f}."
-    yield Picture("core-area", caption, figures.core_area, core.assign(cold_pool=pool), smallest, heading)
-    years = content.mapped_years(core.year[core.overlap_km2.notna()].tolist())
-    in_core = content.at_knots(tables["knot_years"], "in_core")
-    caption = "The core area (darker), and the hauls of the year before that were cold (dots)."
-    yield Picture("core-area-map", caption, maps.core_and_cold, content.chart, in_core, tables["hauls"], years)
-
-
-@section("Distribution")
-def distribution(content: SpatialContent) -> Iterator[Block]:
-    """Centers of gravity, and the core area against the cold pool."""
-    centers = content.tables["centers"]
-    by_class = centers[centers.quantity == "abundance"].groupby("size_class", sort=False)
-    classes = [(class_name(name), rows) for name, rows in by_class]
-    kinds = [(heading, centers[centers.quantity == name]) for name, heading in _GROUPS.items() if name != "immature"]
-    kinds.append(("F", centers[(centers.quantity == "f") & (centers.size_class == content.fished_class)]))
-    panels = {"Classes": classes, "Kinds": [(heading, rows) for heading, rows in kinds if len(rows)]}
-    yield Picture("centers-map", "Centers of gravity, with a point for each year.", maps.centers, content.chart, panels)
-    by_year = pd.concat(rows.assign(heading=heading) for heading, rows in classes)
-    yield Picture("centers", "Each class's center of gravity, with 95% intervals.", figures.centers, by_year)
-    yield from _core_and_cold_pool(content)
+    yield from _fishing_among_knots(content)
+    yield from catch_sections.moves(content)

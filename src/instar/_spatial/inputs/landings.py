@@ -24,12 +24,13 @@ class Landings(NamedTuple):
     """The catch on the knots.
 
     by_knot: (year, knot, class) crab. by_rule: whether totals were spread by a rule, and not observed by place.
-    moves: how each year's catch by area was moved, if it was.
+    moves: how each year's catch by area was moved, if it was. steps: the catch of each area, before and after that.
     """
 
     by_knot: np.ndarray
     by_rule: bool = False
     moves: pd.DataFrame | None = None
+    steps: pd.DataFrame | None = None
 
 
 def _counted(reader: Reader, table: Table, survey: Survey) -> Table:
@@ -123,8 +124,12 @@ def _from_areas(reader: Reader, table: Table, survey: Survey, region: Region) ->
         columns=["year", "size_class", "catch", "catch_x_km", "catch_y_km", "survey_x_km", "survey_y_km"],
     )
     shifts, outside, misplaced = _shifts(reader, moves, table.file).to_numpy(), [], 0.0
+    located, steps = {"area": places.rows.area.to_numpy(), "x_km": centers[:, 0], "y_km": centers[:, 1]}, []
     for ((t, j, year, name), rows), shift in zip(groups, shifts, strict=True):
-        moved = areas.move(np.bincount(rows.place, rows.catch, len(centers)), shift if settings.shift else None)
+        reported = np.bincount(rows.place, rows.catch, len(centers))
+        moved = areas.move(reported, shift if settings.shift else None)
+        step = {"year": year, "size_class": name, **located, "reported": reported, "moved": moved.by_area}
+        steps.append(pd.DataFrame(step)[reported + moved.by_area > 0])
         if moved.unlisted:
             cause = f"catch of class {name} in {year} moves to a part of the footprint where no area is listed"
             raise refuse(places.file, None, cause, "List every area of the region, and not only those with catch")
@@ -149,7 +154,7 @@ def _from_areas(reader: Reader, table: Table, survey: Survey, region: Region) ->
             f"{moves.outside.sum() / moves.catch.sum():.1%} of the catch falls outside the footprint, and at most "
             f"{worst.outside_share:.1%} (class {worst.size_class} in {worst.year}). {fate}"
         )
-    return Landings(by_knot, moves=moves)
+    return Landings(by_knot, moves=moves, steps=pd.concat(steps, ignore_index=True))
 
 
 def _unit_warnings(file: str, by_knot: np.ndarray, region: Region) -> Iterator[str]:
