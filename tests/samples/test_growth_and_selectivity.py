@@ -135,6 +135,49 @@ def test_no_prior_is_given_beyond_the_sizes_that_the_reference_net_caught(prepar
     assert [record["rows"] for record in prepared.summary["left_out"]] == [2 * 12]
 
 
+def test_each_year_has_its_own_selectivity_and_sample_sizes(prepare):
+    table = tows()
+    table.loc[(table.year == 2002) & (table.gear == "trawl"), "count"] //= 2
+    prepared = prepare("selectivity", table, reference="beam", sex="male")
+    yearly = prepared.tables["yearly_selectivity"].set_index(["year", "size"])
+    caught = table.pivot_table("count", ["year", "size"], "gear", "sum")
+    np.testing.assert_allclose(yearly.selectivity, caught.trawl / (10 * caught.beam))
+    for year, share in {2001: 1, 2002: 0.5, 2003: 1}.items():
+        smooth = yearly.loc[year]
+        assert (np.abs(smooth.smooth - share * true_selectivity(SIZES)) < 3.5 * smooth.se).all()
+        assert smooth.se.max() < 0.02
+    sizes = prepared.tables["sample_sizes"]
+    np.testing.assert_array_equal(sizes.pivot_table("crab", ["year", "size"], "gear"), caught)
+    assert set(sizes.tows) == {2}
+
+
+def test_the_yearly_ratios_of_snow_crab_are_the_reference_ones(shared, no_figures):
+    folder = shared / "biology"
+    prepared = instar.prepare_selectivity(folder / "side_by_side_numbers.csv", reference="bsfrf", sex="male")
+    expected, sizes = pd.read_csv(folder / "side_by_side_male_selectivity.csv"), prepared.tables["sample_sizes"]
+    columns = ["year", "size", "selectivity"]
+    np.testing.assert_allclose(prepared.tables["yearly_selectivity"][columns], expected[columns], rtol=1e-7)
+    np.testing.assert_allclose(sizes.pivot_table("value", ["year", "size"], "gear"), expected[["bsfrf", "nmfs"]])
+    assert sizes.crab.isna().all() and set(sizes.unit) == {"millions"}
+
+
+def test_years_that_allow_no_smooth_keep_their_ratios_and_are_named(tmp_path):
+    ratios = pd.DataFrame({"year": 2001, "size": SIZES, "selectivity": true_selectivity(SIZES) + 0.01 * np.sin(SIZES)})
+    few, flat = ratios[:5].assign(year=2002), ratios.assign(year=2003, selectivity=0.5)
+    pd.concat([ratios, few, flat]).to_csv(tmp_path / "ratios.csv", index=False)
+    prepared = instar.prepare_selectivity(tmp_path / "ratios.csv", sex="male")
+    counts = prepared.tables["yearly_selectivity"].groupby("year")[["selectivity", "smooth"]].count()
+    assert counts.to_numpy().tolist() == [[21, 21], [5, 0], [21, 0]]
+    assert any("males in 2002" in note and "males in 2003" in note for note in prepared.summary["notes"])
+    assert set(prepared.files) == {"selectivity.svg", "yearly_selectivity.svg", "report.html"}
+
+
+def test_tows_without_years_have_sample_sizes_alone(tmp_path):
+    tows().query("year == 2001").drop(columns="year").to_csv(tmp_path / "tows.csv", index=False)
+    prepared = instar.prepare_selectivity(tmp_path / "tows.csv", reference="beam", sex="male")
+    assert set(prepared.files) == {"selectivity.svg", "sample_sizes.svg", "report.html"}
+
+
 def test_swapped_gears_are_warned_of(prepare):
     assert "Check --reference" in prepare("selectivity", tows(), reference="trawl", sex="male").summary["warnings"][0]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from instar._model.state import State
+from instar._model.values import Values
 from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Group
@@ -168,5 +169,10 @@ def size_curves(state: State) -> Iterator[SizeCurve]:
 
 def survey_selectivity(state: State, fleet: str, sex: str) -> Array:
     """A survey's selectivity times its q, if its indices share one."""
-    capture, q = state.gear(fleet, sex).capture, state.layout.name("survey_q", fleet=fleet)
-    return ops.times(capture, state.values.by_year(q)) if q in state.values else capture
+    return times_q(state.layout, state.values, fleet, state.gear(fleet, sex).capture)
+
+
+def times_q(layout: Layout, values: Values, survey: str, selectivity: Array) -> Array:
+    """`selectivity`, (size, column), times the survey's q if its indices share one."""
+    q = layout.name("survey_q", fleet=survey)
+    return ops.times(selectivity, values.by_year(q)) if q in values else selectivity

@@ -84,14 +84,16 @@ class RateBuilder:
             self._curves[key] = at_size
         return self._curves[key]
 
+    def curve(self, fleet: str, role: str, sex: str) -> Array:
+        """A fleet's "capture" or "retention" at size. Its capture includes that of a fleet which it is `within`."""
+        at_size, outer = self._fleet_curve(fleet, role, sex), self.layout.fleets[fleet].within
+        return at_size * self._fleet_curve(outer, role, sex) if role == "capture" and outer is not None else at_size
+
     def gear(self, fleet: str, sex: str) -> Gear:
         """A fleet's curves. A survey's selectivity, without q, is its capture curve."""
-        capture, outer = self._fleet_curve(fleet, "capture", sex), self.layout.fleets[fleet].within
-        if outer is not None:
-            capture = capture * self._fleet_curve(outer, "capture", sex)
         mortality = self.inputs.data.discard_mortality.get(fleet, _ONE)
         mortality = mortality[:, :1] if np.ptp(mortality) == 0 else mortality
-        return Gear.of(capture, self._fleet_curve(fleet, "retention", sex), mortality)
+        return Gear.of(self.curve(fleet, "capture", sex), self.curve(fleet, "retention", sex), mortality)
 
     def _fishery(self, fleet: str) -> Fishery:
         layout, events = self.layout, self.inputs.data.fishing[fleet]

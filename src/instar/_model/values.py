@@ -138,6 +138,34 @@ class Values:
         return ops.take(function(*self.by_stretch(names, stretches)), stretches.of_year)
 
 
+class DrawnValues(Values):
+    """A stock's parameters in one year, at many points. Its arrays have a column for each point, and not for each year.
+
+    draws: (element, draw). year: the column of that year.
+    """
+
+    def __init__(self, parameters: Parameters, draws: np.ndarray, year: int) -> None:
+        super().__init__(parameters, draws[:, 0])
+        self._draws, self._year = draws, year
+
+    def at(self, index: np.ndarray) -> Array:
+        """The elements at the positions in the one column of `index`, (element, draw)."""
+        return self._draws[index.squeeze(axis=1)]
+
+    def level(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
+        """A parameter without its deviations, (size, draw)."""
+
+        def in_year(parameter: Parameter) -> Array:
+            assert parameter.period_of_year is not None
+            return self.at(parameter.index[:, parameter.period_of_year[[self._year]]])
+
+        return self._related(name, in_year)
+
+    def apply(self, function: Callable[..., Array], names: Sequence[str]) -> Array:
+        """`function` of the named parameters, (rows, draw), or (rows, 1) if there are none."""
+        return function(*map(self.by_year, names))
+
+
 def in_events(row: Array, events: Sequence[Event], wanted: Sequence[Event]) -> Array:
     """The entries of `row`, which belong to `events`, in the order `wanted`, with 0 for the others."""
     if list(events) == list(wanted):

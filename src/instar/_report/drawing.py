@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy.special import ndtri
 
-from instar._report.style import BLUE, WIDTH
+from instar._report.style import BLUE, PALE, WIDTH
 
 #: The key and the rows of each panel, as a `groupby` gives them.
 Groups = Iterable[tuple[Any, Any]]
@@ -118,6 +118,24 @@ def band(axes: Axes, x: Any, lower: Any, upper: Any, color: str = BLUE, alpha: f
 def yearly_band(axes: Axes, rows: pd.DataFrame, scale: float, **look: Any) -> None:
     """Shade the interval in the columns year, lower and upper, divided by `scale`. look: as for `band`."""
     band(axes, rows.year, rows.lower / scale, rows.upper / scale, **look)
+
+
+def transitions(axes: Axes, moves: pd.DataFrame) -> None:
+    """A growth matrix as circles whose area is the probability. moves: columns from_size, to_size and probability."""
+    axes.axline((moves.from_size.min(),) * 2, slope=1, color=PALE, lw=1)
+    area = moves.probability * min(300, (170 / moves.from_size.nunique()) ** 2)
+    axes.scatter(moves.from_size, moves.to_size, area, BLUE, linewidths=0, clip_on=False)
+
+
+def probability_map(axes: Axes, probability: pd.DataFrame) -> None:
+    """A heat map from 0 to 1, with its color bar. probability: a row for each size, and a column for each year."""
+    years = np.append(probability.columns, probability.columns[-1] + 1) - 0.5
+    sizes = probability.index.to_numpy()
+    edges = np.interp(np.arange(len(sizes) + 1) - 0.5, np.arange(len(sizes)), sizes)
+    edges[[0, -1]] = 2 * sizes[[0, -1]] - edges[[1, -2]]
+    mesh = axes.pcolormesh(years, edges, probability.to_numpy(), cmap="Blues", vmin=0, vmax=1, rasterized=True)
+    year_axis(axes, probability.columns)
+    axes.figure.colorbar(mesh, ax=axes, fraction=0.08, pad=0.02, aspect=30, ticks=[0, 0.5, 1])
 
 
 def normal_quantiles(residuals: pd.Series, most: int) -> tuple[np.ndarray, np.ndarray]:

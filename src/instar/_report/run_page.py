@@ -7,6 +7,7 @@ from instar._report.climate import driver_sections, projection_sections
 from instar._report.content import Content
 from instar._report.diagnostics.sections import diagnostics
 from instar._report.estimates.model_sections import model
+from instar._report.estimates.molt_sections import molting
 from instar._report.estimates.sections import estimates
 from instar._report.fit.sections import fits, residuals
 from instar._report.summary.sections import left_to_the_author, summary
@@ -23,6 +24,7 @@ def run_page(content: Content) -> Page:
         fits(content),
         residuals(content),
         estimates(content),
+        molting(content),
         advice and catch_advice(advice, settings.advice),
         yield_analysis(advice.yields) if advice and advice.yields else None,
         drivers and driver_sections.links(drivers, projection),

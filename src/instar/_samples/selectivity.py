@@ -15,6 +15,7 @@ from instar._samples.bins import Grid, size_bins
 from instar._samples.ledger import Ledger
 from instar._samples.options import SEXES, check_unused, choose_sex
 from instar._samples.reading.tables import read_side_by_side
+from instar._samples.selectivity_by_year import sample_sizes, yearly_selectivity
 from instar._wording import counted
 
 _CELL = ["sex", "year", "size"]
@@ -138,4 +139,12 @@ def selectivity(
         for sex, (prior, fit) in smooths.items()
     )
     summary = {"smooths": fits, "converged": all(fit["converged"] for fit in fits.values())}
-    return ledger.close("selectivity", verdict, summary, {"survey_selectivity": table, "ratios": rows})
+    tables = {"survey_selectivity": table, "ratios": rows}
+    if tows.rows.value.notna().any():
+        tables["sample_sizes"] = sample_sizes(tows.rows)
+    if rows.year.nunique() > 1:
+        tables["yearly_selectivity"] = yearly = yearly_selectivity(rows, k)
+        lacking = yearly[yearly.smooth.isna()].drop_duplicates(["sex", "year"])
+        if names := [f"{row.sex}s in {row.year:.0f}" for row in lacking.itertuples()]:
+            ledger.note(f"No smooth of one year could be fitted to {listing(names)}. Those ratios count in the prior.")
+    return ledger.close("selectivity", verdict, summary, tables)

@@ -1,5 +1,6 @@
 """Figures of stock status and the control rule."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,9 +11,10 @@ from matplotlib.figure import Figure
 from instar._advice.advice import Advice
 from instar._advice.control_rule import control_rule
 from instar._report import drawing
-from instar._report.style import BLUE, GREEN, INK, ORANGE, PALE, SKY, YELLOW
+from instar._report.style import BLUE, GREEN, INK, ORANGE, PALE, SKY, YELLOW, marked_look
 from instar._report.wording import biomass_name, reference_name
 from instar._stock.settings import AdviceSettings
+from instar._wording import counted, exact_percent
 
 
 def _history(axes: Axes, advice: Advice, heading: str, interval: pd.DataFrame | None = None) -> None:
@@ -45,6 +47,20 @@ def status_by_currency(currencies: Sequence[Advice]) -> Figure:
     for axes, currency, advice in panels:
         _history(axes, advice, currency)
     return drawing.with_legend(figure, source=max(figure.axes, key=lambda axes: len(axes.lines)))
+
+
+def status_by_target(targets: Sequence[Advice]) -> Figure:
+    """Past biomass by year, against the MSST of each target. They are in one currency, and so share that biomass."""
+    rows, thresholds = targets[0].history, [advice.msst or 0 for advice in targets]
+    figure, (axes,) = drawing.panels(1, height=3.4, legend=math.ceil((len(targets) + 1) / 4))
+    scale = drawing.amount_axis(axes, [*rows.biomass, *thresholds], rows.biomass, targets[0].unit)
+    axes.plot(rows.year, rows.biomass / scale, color=INK, lw=2, zorder=3, label="Biomass")
+    for j, (advice, msst) in enumerate(zip(targets, thresholds, strict=True)):
+        label = f"MSST at {exact_percent(advice.target)} ({counted(int((rows.biomass <= msst).sum()), 'year')})"
+        axes.plot(rows.year.iloc[[0, -1]], [msst / scale] * 2, **marked_look(j), lw=1.1, ms=4, label=label)
+    axes.set_title(biomass_name(targets[0]).capitalize())
+    drawing.year_axis(axes, rows.year)
+    return drawing.with_legend(figure, 4)
 
 
 def status_against_status(first: Advice, second: Advice) -> Figure:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from instar._advice.advice import Advice
-from instar._report.advice import figures
+from instar._report.advice import figures, history_tables
 from instar._report.blocks import Block, Grid, Notes, Picture, Text, section
 from instar._report.content import AdviceContent
 from instar._report.wording import advice_rows
@@ -77,11 +77,25 @@ def _currencies(currencies: Sequence[Advice], large_size: float | None) -> Itera
     yield _advice_by("currency", "Advice in each currency.", currencies)
     caption = "Biomass against its reference levels in each currency."
     yield Picture("biomass-by-currency", caption, figures.status_by_currency, currencies)
+    yield history_tables.by_currency(currencies)
     first, *others = currencies
     caption = "Status by year under one currency against another. Dashed lines mark B_ref, and dotted ones the MSST."
     if others:
         second = next((advice for advice in others if advice.currency == f"{large_size:g} mm"), others[0])
         yield Picture("status-by-currency", caption, figures.status_against_status, first, second)
+
+
+def _targets(main: Advice, others: Sequence[Advice]) -> Iterator[Block]:
+    """The advice for `others`, and biomass against the MSST of each of them and of the stock's own target."""
+    yield _advice_by("target", "Advice for other targets.", others, exact_percent)
+    by_target = {advice.target: advice for advice in (main, *others) if advice.target and advice.msst is not None}
+    if targets := [by_target[target] for target in sorted(by_target)]:
+        caption = (
+            "Biomass against the MSST of each target. The legend counts the years at or under it, by today's "
+            "reference points and not by those adopted at the time."
+        )
+        yield Picture("biomass-by-target", caption, figures.status_by_target, targets)
+        yield history_tables.by_target(targets)
 
 
 @section("Catch advice")
@@ -105,5 +119,5 @@ def catch_advice(content: AdviceContent, settings: AdviceSettings) -> Iterator[B
     if content.currencies:
         yield from _currencies(content.currencies, advice.large_size)
     if content.targets:
-        yield _advice_by("target", "Advice for other targets.", content.targets, exact_percent)
+        yield from _targets(advice, content.targets)
     yield Notes(content.skipped)

@@ -1,4 +1,4 @@
-"""Figures of what the model estimates. Their tables are the fit's `timeseries`, `curves` and `numbers`."""
+"""Figures of what the model estimates. Their tables are the fit's `timeseries` and `numbers`."""
 
 from collections.abc import Sequence
 
@@ -9,16 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from instar._report import drawing
-from instar._report.style import BLUE, line_look, marked_look, series_color
+from instar._report.style import BLUE
 from instar._report.wording import group_name, quantity_heading
-
-_CURVE_TITLES = {
-    "capture": "Selectivity",
-    "retention": "Retention",
-    "survey": "Selectivity × q",
-    "molt": "Chance of molting",
-}
-_UNMARKED_LINES = 4  # after which the dashes repeat
 
 
 def timeseries(table: pd.DataFrame, quantities: Sequence[str], years: np.ndarray) -> Figure:
@@ -43,26 +35,6 @@ def stock_and_recruits(biomass: pd.DataFrame, recruits: pd.DataFrame, lags: Sequ
         axes.plot(pairs.estimate_x / x_scale, pairs.estimate_y / y_scale, "o", color=BLUE, ms=3.5)
         axes.set(title=f"Recruits {lag} years later", xlabel=f"biomass, {x_unit}", ylabel=y_unit)
         axes.set(xlim=(0, None), ylim=(0, None))
-    return figure
-
-
-def curves(table: pd.DataFrame) -> Figure:
-    """A panel for each curve of selectivity, retention or molting, with a line for each sex and period."""
-    figure, panels = drawing.small_facets(table.groupby(["curve", "fleet"], sort=False), 2.4)
-    for axes, (curve, fleet), rows in panels:
-        lines = list(rows.groupby(["sex", "from_year"], sort=False))
-        for j, ((sex, year), line) in enumerate(lines):
-            words = [sex] * (rows.sex.nunique() > 1) + [f"from {year}"] * (rows.from_year.nunique() > 1)
-            upper = line.upper.clip(upper=max(1, line.estimate.max()))
-            drawing.band(axes, line["size"], line.lower, upper, series_color(j))
-            look = line_look(j) if j < _UNMARKED_LINES else marked_look(j)
-            axes.plot(line["size"], line.estimate, **look, ms=3, label=" ".join(words))
-        heading = _CURVE_TITLES[curve] + (f": {drawing.title(fleet)}" if fleet else "")
-        axes.set(title=heading, xlabel="size, mm", ylim=(0, 1.05 * max(1, rows.estimate.max())))
-        if 1 < len(lines) <= 6:
-            axes.legend()
-        elif len(lines) > 6:
-            axes.text(0.03, 0.97, f"{len(lines)} curves: see curves.csv", va="top", transform=axes.transAxes)
     return figure
 
 

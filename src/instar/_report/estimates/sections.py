@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from instar._errors import listing
 from instar._model.quantities import main_quantities
 from instar._report.blocks import Block, Grid, Picture, section
 from instar._report.content import Content
 from instar._report.estimates import figures
+from instar._report.estimates.curve_blocks import curve_blocks
 from instar._report.wording import quantity_heading
 from instar._stock.layout import Layout
 from instar._wording import number, shown
@@ -25,16 +25,6 @@ def _stock_and_recruits(series: pd.DataFrame, layout: Layout) -> Iterator[Block]
             "shown, and it assumes no relation between the two."
         )
         yield Picture("stock-and-recruits", caption, figures.stock_and_recruits, biomass, recruits, lags)
-
-
-def _curves(curves: pd.DataFrame) -> Iterator[Block]:
-    """The figure of the curves that are not flat, if there are any."""
-    varying = curves[curves.groupby(["curve", "fleet"]).estimate.transform("nunique") > 1]
-    lacking = curves[curves.se.isna() & (curves.estimate > 0)]
-    names = (lacking.curve + " of " + lacking.fleet.fillna("")).str.removesuffix(" of ").unique()
-    gaps = f" No band is drawn where the data do not determine a curve: {listing(names)}." * bool(len(names))
-    if len(varying):
-        yield Picture("curves", f"Curves over size, with 95% intervals.{gaps}", figures.curves, varying)
 
 
 def _yearly_table(series: pd.DataFrame, quantities: Sequence[str], years: np.ndarray) -> Grid:
@@ -61,7 +51,7 @@ def estimates(content: Content) -> Iterator[Block]:
     )
     yield Picture("estimates", caption, figures.timeseries, series, [*main, *by_group], layout.years)
     yield from _stock_and_recruits(series, layout)
-    yield from _curves(tables["curves"])
+    yield from curve_blocks(content.results)
     caption = "Numbers at size at the start of each year."
     yield Picture("numbers-at-size", caption, figures.numbers_at_size, tables["numbers"], layout.years)
     yield _yearly_table(series, main, layout.years)

@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 
 from instar._analysis import Analysis
 from instar._report import drawing
-from instar._report.style import BLUE, GRAY, INK, ORANGE, PALE, point_look
+from instar._report.style import BLUE, GRAY, INK, ORANGE, PALE, marked_look, point_look
 from instar._report.wording import group_name
 from instar._samples.mature_shares import OBSERVED
+from instar._wording import counted
 
 _SIZE = "size (mm)"
 _DPI = 130  # of clouds of points, which are stored as images to keep the file small
@@ -101,15 +102,9 @@ def terminal_molt(preparation: Analysis) -> Figure:
     axes.plot(shares.index, shares.mean(axis=1), color=BLUE, lw=2, label="mean of the table")
     axes.plot([], [], ".", color=ORANGE, ms=4, label="not observed")
     axes.set(title="by size", xlabel="size after the molt (mm)", ylabel="terminal-molt probability", ylim=(-0.02, 1.02))
-    years = np.append(shares.columns, shares.columns[-1] + 1) - 0.5
-    sizes = shares.index.to_numpy()
-    edges = np.interp(np.arange(len(sizes) + 1) - 0.5, np.arange(len(sizes)), sizes)
-    edges[[0, -1]] = 2 * sizes[[0, -1]] - edges[[1, -2]]
-    mesh = side.pcolormesh(years, edges, shares.to_numpy(), cmap="Blues", vmin=0, vmax=1, rasterized=True)
+    drawing.probability_map(side, shares)
     side.plot(table.year[~seen], table["size"][~seen], ".", color=ORANGE, ms=2.5)
-    drawing.year_axis(side, shares.columns)
     side.set(title="by year", xlabel="model year", ylabel=_SIZE)
-    figure.colorbar(mesh, ax=side, fraction=0.08, pad=0.02, aspect=30)
     figure.set_dpi(_DPI)
     return drawing.with_legend(figure)
 
@@ -128,9 +123,7 @@ def growth(preparation: Analysis) -> Figure:
         mean = ((moves.to_size - moves.from_size) * moves.probability).groupby(moves.from_size).sum()
         axes.plot(mean.index, mean, "x", color=ORANGE, ms=4, label="mean of the table")
         axes.set(title=f"{line.sex}s: increment", xlabel="size before the molt (mm)", ylabel="mm gained")
-        side.axline((moves.from_size.min(),) * 2, slope=1, color=PALE, lw=1)
-        area = moves.probability * (170 / moves.from_size.nunique()) ** 2
-        side.scatter(moves.from_size, moves.to_size, area.clip(upper=300), BLUE, linewidths=0, clip_on=False)
+        drawing.transitions(side, moves)
         side.set(title=f"{line.sex}s: transition table", xlabel="size before the molt (mm)", ylabel="size after (mm)")
     return drawing.with_legend(figure)
 
@@ -148,3 +141,39 @@ def selectivity(preparation: Analysis) -> Figure:
             axes.plot(ratios["size"], ratios.selectivity, **point_look(j), ms=4, label=label, clip_on=False)
         axes.set(title=f"{sex}s", xlabel=_SIZE, ylabel="survey catch over reference catch", ylim=(0, None))
     return drawing.with_legend(figure, 12)
+
+
+def _sex_and_year(sex: str, year: float) -> str:
+    return f"{sex}s" + ("" if np.isnan(year) else f", {year:.0f}")
+
+
+def sample_sizes(preparation: Analysis) -> Figure:
+    """For each sex and year of side-by-side tows: what each net caught at size, as counted or else as raised."""
+    table = preparation.tables["sample_sizes"]
+    raised = f"raised numbers, {table.unit.iloc[0]}".removesuffix(", ")
+    column, label = ("crab", "crab counted") if table.crab.notna().any() else ("value", raised)
+    figure, panels = drawing.small_facets(table.groupby(["sex", "year"], dropna=False), 2.4, legend=1)
+    for axes, key, rows in panels:
+        for j, (gear, caught) in enumerate(rows.groupby("gear")):
+            axes.plot(caught["size"], caught[column], **marked_look(j), ms=3, lw=1, clip_on=False, label=gear)
+        tows = f": {counted(int(rows.tows.max()), 'tow')}" if rows.tows.notna().any() else ""
+        axes.set(title=_sex_and_year(*key) + tows, xlabel=_SIZE, ylabel=label, ylim=(0, None))
+        axes.yaxis.set_major_formatter(lambda tick, _: f"{tick:,g}")
+    return drawing.with_legend(figure)
+
+
+def yearly_selectivity(preparation: Analysis) -> Figure:
+    """For each sex and year: the catch ratios and their own smooth, beside the prior's mean from all years."""
+    table, priors = preparation.tables["yearly_selectivity"], preparation.tables["survey_selectivity"]
+    figure, panels = drawing.small_facets(table.groupby(["sex", "year"]), 2.6, legend=1)
+    for axes, (sex, year), rows in panels:
+        prior, of_sex = priors[priors.sex == sex], table[table.sex == sex]
+        axes.axhline(1, color=PALE, lw=1)
+        axes.plot(rows["size"], rows.selectivity, "o", color=INK, ms=3, clip_on=False, label="ratio")
+        drawing.band(axes, rows["size"], rows.smooth - 2 * rows.se, rows.smooth + 2 * rows.se)
+        axes.plot(rows["size"], rows.smooth, color=BLUE, label="that year's smooth")
+        axes.plot(prior["size"], prior["mean"], "--", color=ORANGE, label="prior, from all years")
+        top = drawing.ceiling([1, *of_sex.selectivity], of_sex.smooth + 2 * of_sex.se)
+        axes.set(title=_sex_and_year(sex, year), xlabel=_SIZE, ylabel="selectivity", ylim=(0, top))
+        axes.update_datalim([(of_sex["size"].min(), 0), (of_sex["size"].max(), 0)])
+    return drawing.with_legend(figure)

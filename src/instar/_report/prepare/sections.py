@@ -7,7 +7,7 @@ from instar._report.blocks import Block, Finding, Grid, Notes, Page, Picture, se
 from instar._report.html_page import render
 from instar._report.main_tables import main_table
 from instar._report.prepare import figures
-from instar._wording import number
+from instar._wording import formatted, number
 
 _TITLES = {
     "survey": "Survey indices",
@@ -56,6 +56,60 @@ def _findings(preparation: Analysis) -> Iterator[Block]:
         yield Grid("estimates", "The estimates.", *table, folded=len(table.rows) > 12)
 
 
+def _sample_sizes(preparation: Analysis) -> Iterator[Block]:
+    table = preparation.tables["sample_sizes"]
+    if table.crab.notna().any():
+        caption = "The crab that each net caught, summed over tows. The ratios also allow for the areas swept."
+    else:
+        caption = (
+            "What each net caught, as the table gives it: raised to a common area. It does not say how many crab were "
+            "counted."
+        )
+    yield Picture("sample_sizes", caption, figures.sample_sizes, preparation)
+    rows = [
+        (
+            row.sex,
+            row.gear,
+            formatted(row.year, ".0f"),
+            formatted(row.size, "g"),
+            *(formatted(count, ",.0f") for count in (row.tows, row.crab)),
+            number(row.value),
+        )
+        for row in table.itertuples()
+    ]
+    raised = f"Raised numbers, {table.unit.iloc[0]}".removesuffix(", ")
+    header = ("Sex", "Net", "Year", "Size (mm)", "Tows", "Crab counted", raised)
+    yield Grid("sample_sizes", "What each net caught, as in sample_sizes.csv.", header, rows, "<<>", folded=True)
+
+
+def _yearly_selectivity(preparation: Analysis) -> Iterator[Block]:
+    caption = (
+        "Selectivity by year: the catch ratios, and a smooth of that year alone with two standard errors on each side. "
+        "The prior takes all years to share one curve."
+    )
+    yield Picture("yearly_selectivity", caption, figures.yearly_selectivity, preparation)
+    rows = [
+        (
+            row.sex,
+            formatted(row.year, ".0f"),
+            formatted(row.size, "g"),
+            *(formatted(share, ".3f") for share in (row.selectivity, row.smooth, row.se)),
+        )
+        for row in preparation.tables["yearly_selectivity"].itertuples()
+    ]
+    header = ("Sex", "Year", "Size (mm)", "Ratio", "Smooth", "SE")
+    yield Grid("yearly_selectivity", "Selectivity by year, as in yearly_selectivity.csv.", header, rows, folded=True)
+
+
+@section("The tows")
+def _tows(preparation: Analysis) -> Iterator[Block]:
+    """The sample sizes of side-by-side tows and their selectivity by year, as far as the table gives them."""
+    if "sample_sizes" in preparation.tables:
+        yield from _sample_sizes(preparation)
+    if "yearly_selectivity" in preparation.tables:
+        yield from _yearly_selectivity(preparation)
+
+
 @section("How it was made")
 def _method(preparation: Analysis) -> Iterator[Block]:
     yield Notes([note for note in preparation.summary["notes"] if not note.startswith("Left out ")])
@@ -69,5 +123,7 @@ def _method(preparation: Analysis) -> Iterator[Block]:
 
 def prepared_files(preparation: Analysis) -> dict[str, str]:
     """The figures of a preparation and its report, by file name."""
-    page = Page(_TITLES[preparation.name], "", [_findings(preparation), _method(preparation)])
+    tows = _tows(preparation)
+    sections = [_findings(preparation), *[tows] * bool(tows.blocks), _method(preparation)]
+    page = Page(_TITLES[preparation.name], "", sections)
     return {f"{picture.name}.svg": picture.svg for picture in page.blocks_of(Picture)} | {"report.html": render(page)}
