@@ -38,8 +38,9 @@ def check_objective(run, expected):
 
 
 def check_history(run, expected):
-    series = run.timeseries.set_index("quantity").estimate
-    np.testing.assert_allclose(series["mmb"], expected["mmb"], rtol=1e-5, atol=1e-9)
+    advice, mmb = instar.advise(run), run.timeseries.query("quantity == 'mmb'").estimate
+    mmb = advice.history.biomass if advice.currency == "ogive" else mmb  # GMACS's functional maturity
+    np.testing.assert_allclose(mmb, expected["mmb"], rtol=1e-5, atol=1e-9)
     last = run.numbers[run.numbers.year == run.numbers.year.max()]
     for sex, numbers in last.groupby("sex"):
         theirs = np.sum([row for group, row in expected["numbers_next_year"].items() if group.split()[0] == sex], 0)
