@@ -220,14 +220,19 @@ def _settings(species, years, m, rng, *, m_varies, free_m):
     return "\n".join(lines) + "\n"
 
 
-def simulate(folder, seed, error=None, *, noise=True, free_m=False):
-    """Write stock number `seed` to `folder`, and return its true limits. error: a key of either table of errors."""
+def simulate(folder, seed, error=None, *, noise=True, free_m=False, yearly_m=None):
+    """Write stock number `seed` to `folder`, and return its true limits. error: a key of either table of errors.
+
+    yearly_m: a series by year that multiplies M, which the settings then estimate by year.
+    """
     rng = np.random.default_rng(seed)
     species, count = _species(rng, terminal_molt=rng.random() < 0.5), int(rng.integers(22, 36))
     years, world = np.arange(LAST_YEAR + 1 - count, LAST_YEAR + 1), World(np.ones(count), np.ones(count))
     world = (ERRORS | HIDDEN_ERRORS)[error](world, np.random.default_rng([seed, 1])) if error else world
     m_varies = bool(rng.random() < 0.25) and noise
     m = species.m * world.m_factor * np.exp(0.2 * m_varies * rng.standard_normal(count))
+    if yearly_m is not None:
+        m, m_varies = species.m * yearly_m[years].to_numpy(), True
     shocks = rng.normal(0, rng.uniform(0.3, 0.6), count)
     recruits = 10 ** rng.uniform(6.5, 9) * np.exp([0.5 ** np.arange(t, -1, -1) @ shocks[: t + 1] for t in range(count)])
     usual_f = rng.uniform(0.2, 0.8)

@@ -113,21 +113,36 @@ def project(
         return with_concerns(state, state.keep(run_folder.CLIMATE, project(state.results, climate, seed)))
 
 
-def compare_stocks(runs: Mapping[str, Run | StrPath], temperature: StrPath) -> Analysis:
-    """Relate natural mortality to temperature, density and size, stock by stock and pooled.
+def compare_stocks(
+    runs: Mapping[str, Run | StrPath],
+    temperature: StrPath,
+    *,
+    formula: str | None = None,
+    covariates: StrPath | Sequence[StrPath] = (),
+    seed: int = 1,
+) -> Analysis:
+    """Relate natural mortality to temperature, density and size, stock by stock and pooled, and judge each term.
 
     runs: by the name that each has in the table `temperature`, whose columns are stock, year, temperature
     and optionally maturity.
+    formula: other terms, such as "s(temperature, k=3) + s(ice_lag1, k=3)". They can use abundance and mean_size,
+    which come from each fit, and the columns of the tables.
+    covariates: the path of a further table, or several, with the column year and optionally stock and maturity.
     """
-    from instar._projection.stocks import compare_stocks
+    from instar._projection.across.compare import compare_stocks
 
     table = as_path(temperature, "temperature", "the path of a table")
+    paths = covariates if isinstance(covariates, list | tuple) else [covariates]
+    others, seed = [as_path(path, "covariates", "the path of a table") for path in paths], check_seed(seed)
+    if not isinstance(formula, str | None):
+        raise refuse("formula", None, f"it is of type {type(formula).__name__}", 'Give text, such as "s(ice, k=3)"')
     if not isinstance(runs, Mapping):
         raise refuse("runs", None, f"it is of type {type(runs).__name__}", "Give a dictionary of runs by name")
     if not runs:
         raise refuse("drivers", None, "there are no runs to compare", "Give one or more")
     with one_thread():
-        return compare_stocks({name: at_optimum(run).results for name, run in runs.items()}, table)
+        fits = {name: at_optimum(run).results for name, run in runs.items()}
+        return compare_stocks(fits, table, formula, others, seed)
 
 
 def run_climate(run: Run, seed: int) -> list[str]:

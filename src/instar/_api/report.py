@@ -17,7 +17,7 @@ from instar._api.run_state import RunState
 from instar._api.spatial_run import SpatialRun, read_spatial_run, spatial_state
 from instar._errors import InputError, refuse
 from instar._report.blocks import Concerns, Page
-from instar._report.climate.driver_sections import stocks_page
+from instar._report.climate.across_stocks import stocks_page
 from instar._report.comparison.content import Compared
 from instar._report.comparison.sections import comparison_page
 from instar._report.content import AdviceContent, Content

@@ -38,6 +38,8 @@ def drivers(
     settings: Settings = None,
     temperature: Annotated[Path | None, option("TABLE", "Compare stocks: stock, year, temperature.")] = None,
     names: Annotated[str | None, listed("The runs' stocks in that table. Default: their folders' names.")] = None,
+    formula: Annotated[str | None, option("TERMS", 'To compare by, such as "s(temperature, k=3) + ice".')] = None,
+    covariates: Annotated[list[Path] | None, option("TABLE", "More columns for it, by year. Repeatable.")] = None,
     out: Annotated[Path | None, option("DIR", "Write the comparison's tables and figure here.")] = None,
     overwrite: Overwrite = False,
     seed: Seed = 1,
@@ -48,6 +50,9 @@ def drivers(
         from instar._api.out_folder import COMPARISON, checked_folder
 
         if temperature is None:
+            if formula is not None or covariates:
+                fix = "Add --temperature, or give the terms of one stock's links in its climate settings"
+                raise refuse("drivers", None, "--formula and --covariates are for a comparison of stocks", fix)
             if len(runs) > 1 or names or out:
                 raise refuse("drivers", None, "a comparison of stocks needs their temperatures", "Add --temperature")
             analysis = instar.drivers(runs[0], settings, seed=seed)
@@ -57,11 +62,14 @@ def drivers(
                 fix = "Give --names a different name for each run, and leave out --settings"
                 raise refuse("drivers", None, "a comparison takes one name for each run, and no settings", fix)
             out = optional_path(out, "--out")
-            folder = checked_folder(out, COMPARISON, overwrite, *runs, temperature)
-            analysis = instar.compare_stocks(dict(zip(labels, runs, strict=True)), temperature)
+            folder = checked_folder(out, COMPARISON, overwrite, *runs, temperature, *covariates or ())
+            named = dict(zip(labels, runs, strict=True))
+            analysis = instar.compare_stocks(
+                named, temperature, formula=formula, covariates=covariates or (), seed=seed
+            )
             if folder:
                 from instar._api.stored_analysis import analysis_files
-                from instar._report.climate.driver_sections import stocks_page
+                from instar._report.climate.across_stocks import stocks_page
                 from instar._report.files import report_files
 
                 folder.write(analysis_files(analysis), report_files(stocks_page(analysis)))

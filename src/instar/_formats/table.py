@@ -13,7 +13,8 @@ from instar._formats.parsing.cells import Coded, Grid, Sheet, as_text
 from instar._formats.parsing.columns import Column as Column
 from instar._formats.parsing.columns import Table as Table
 from instar._formats.parsing.delimited import delimited_grid
-from instar._formats.parsing.header import header_name, match_header, with_corner
+from instar._formats.parsing.header import header_name as header_name
+from instar._formats.parsing.header import match_header, with_corner
 from instar._formats.parsing.numerals import MISSING
 from instar._formats.parsing.typed import typed_table
 from instar._formats.parsing.values import is_year

@@ -5,9 +5,9 @@ and reml.py maximizes the likelihood of a family (families.py, likelihoods.py). 
 (model.py), which projections draw from and refit. `Gam` (summary.py) is what users see of it.
 """
 
-from instar._gam.fit import fit_gam, fit_model
-from instar._gam.formula import parse_formula
+from instar._gam.fit import fit_gam, fit_model, term_columns
+from instar._gam.formula import TermSpec, parse_formula
 from instar._gam.model import FittedModel
 from instar._gam.summary import Gam
 
-__all__ = ["FittedModel", "Gam", "fit_gam", "fit_model", "parse_formula"]
+__all__ = ["FittedModel", "Gam", "TermSpec", "fit_gam", "fit_model", "parse_formula", "term_columns"]

@@ -8,9 +8,9 @@ import pandas as pd
 
 from instar._errors import refuse
 from instar._gam.columns import Columns, is_text, read_columns, refuse_rows
-from instar._gam.design import Design
+from instar._gam.design import Curve, Design
 from instar._gam.families import find_family
-from instar._gam.formula import Formula, parse_formula
+from instar._gam.formula import Formula, TermSpec, parse_formula
 from instar._gam.model import FittedModel, Observations
 from instar._gam.summary import Gam
 
@@ -47,6 +47,12 @@ def fit_model(
         cause = f"{len(y)} rows are too few for a model with {matrix.shape[1]} coefficients"
         raise refuse(file, None, cause, "Lower k, drop a term, or add rows")
     return FittedModel(formula, distribution, design, Observations(file, covariates, matrix, given, y, w))
+
+
+def term_columns(table: pd.DataFrame, term: TermSpec, file: str = "table") -> np.ndarray:
+    """The columns that a linear or smooth term of numbers has in a model matrix, (row, column), with no fit."""
+    columns = read_columns(table, dict.fromkeys(term.covariates, "number"), file)
+    return Curve(term, columns, file)(columns)
 
 
 def _kinds(formula: Formula, weights: str | None) -> dict[str, str]:

@@ -1,7 +1,8 @@
 """Reads a formula in mgcv's notation. The text is matched against patterns and never evaluated."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from instar._errors import InputError, refuse, suggest
 
@@ -27,6 +28,31 @@ class TermSpec:
     @property
     def is_smooth(self) -> bool:
         return self.basis in ("tp", "cr")
+
+    @property
+    def text(self) -> str:
+        """The term as a formula would have it, with its defaults written out."""
+        arguments = [_quoted(name) for name in self.covariates]
+        if self.basis == "plain":
+            return arguments[0]
+        function = self.label.partition("(")[0]
+        if self.k:
+            arguments.append(f"k={self.k[0]}" if len(self.k) == 1 else f"k=c{self.k}")
+        if self.basis != _BASES[function][0]:
+            arguments.append(f'bs="{self.basis}"')
+        if self.by:
+            arguments.append(f"by={_quoted(self.by)}")
+        return f"{function}({', '.join(arguments)})"
+
+    def renamed(self, new_name: Callable[[str], str]) -> "TermSpec":
+        """The same term of other covariates."""
+        covariates = tuple(map(new_name, self.covariates))
+        label = covariates[0] if self.basis == "plain" else f"{self.label.partition('(')[0]}({','.join(covariates)})"
+        return replace(self, label=label, covariates=covariates)
+
+
+def _quoted(name: str) -> str:
+    return name if re.fullmatch(_NAME, name) else f"`{name}`"
 
 
 @dataclass(frozen=True)

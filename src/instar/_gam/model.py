@@ -115,3 +115,10 @@ class FittedModel:
         if not (solution and solution.converged):
             solution = problem.solve() or solution or self._optima(problem)[0]
         return self.family.inverse_link(self.rows.matrix[left_out] @ solution.coefficients)
+
+    def cross_validated(self, folds: np.ndarray) -> np.ndarray:
+        """Each row's mean by `predict_left_out`, without all the rows that share its value of `folds`."""
+        predicted = np.empty(len(folds))
+        for fold in np.unique(folds):
+            predicted[folds == fold] = self.predict_left_out(folds == fold)
+        return predicted

@@ -17,7 +17,7 @@ from instar._population.year import Year
 from instar._projection.density import Density
 from instar._projection.draws import generator
 from instar._projection.predictor import Predictor
-from instar._projection.processes import MOLT, m_name
+from instar._projection.processes import MOLT, m_name, mean_terminal_molt
 from instar._projection.start import Start
 from instar._stock.climate.inputs import DENSITIES, split_lag
 from instar._stock.climate.settings import Projection
@@ -153,5 +153,6 @@ class Scenario:
             killed = ops.add_up([actual.catch(fished, path, name, "dead") for name in actual.rates.fisheries])
             outcomes = {"mmb": mmb, "status": mmb / start.b_ref, "retained_biomass": landed, **rates}
             outcomes |= {"dead_biomass": killed, "recruits": actual.rates.recruits}
+            outcomes |= mean_terminal_molt(start.layout, actual.rates.biology)
             quantities = {name: np.broadcast_to(x, shape)[0] for name, x in outcomes.items()}
             yield replace(step, quantities=quantities | step.quantities)

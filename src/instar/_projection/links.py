@@ -68,10 +68,7 @@ class Candidate:
     @cached_property
     def left_out(self) -> np.ndarray:
         """Leave-one-year-out cross-validation: each row's prediction by the model refitted without its year."""
-        predicted = np.empty(len(self.years))
-        for year in pd.unique(self.years):
-            predicted[self.years == year] = self.model.predict_left_out(self.years == year)
-        return predicted
+        return self.model.cross_validated(self.years)
 
 
 class Link:

@@ -9,7 +9,7 @@ from instar._estimation.fit import Estimate
 from instar._estimation.prior_share import PriorShares
 from instar._model.state import State
 from instar._population.ops import Array
-from instar._population.rates import Group
+from instar._population.rates import Biology, Group
 from instar._stock.declarations import RECRUITS
 from instar._stock.layout import Layout
 
@@ -25,6 +25,13 @@ def yearly_rates(state: State) -> dict[str, Array]:
     """Each M, and the recruits of both sexes together, by the name of the process. Each is (1, year) or (1, 1)."""
     rates = {m_name(state.layout, group): m for group, m in state.rates.m.items()}
     return rates | {"recruits": state.rates.recruits}
+
+
+def mean_terminal_molt(layout: Layout, biology: Mapping[str, Biology]) -> dict[str, Array]:
+    """Males' chance that a molt is terminal, as a plain mean over the size bins, (1, column); if they have stages."""
+    if "mature" not in layout.calendar.stages:
+        return {}
+    return {MOLT: np.mean(biology["male"].terminal_molt, axis=0, keepdims=True)}
 
 
 def linkable(state: State) -> list[str]:

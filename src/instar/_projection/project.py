@@ -23,7 +23,14 @@ from instar._projection.predictor import Predictor
 from instar._projection.processes import prior_share_table
 from instar._projection.rebuilding import generation_time, rebuilding_times, years_to_rebuild
 from instar._projection.start import Start
-from instar._projection.tables import highest_risk, history_table, outside_table, risks_table, trajectories_table
+from instar._projection.tables import (
+    highest_risk,
+    history_table,
+    outside_table,
+    past_table,
+    risks_table,
+    trajectories_table,
+)
 from instar._stock.climate.inputs import DENSITIES, Climate, split_lag
 from instar._wording import number, percent, span
 
@@ -151,6 +158,7 @@ def project(results: Results, climate: Climate, seed: int, shared: Links | None 
             frames[name].append(table.assign(**labels)[[*labels, *table.columns]])
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
     tables["history"] = history_table(results, start)
+    tables["past"] = past_table(results.estimate.state, shared.density)
     tables["prior_shares"] = shares = _prior_shares(results, climate, start, shared, asked)
 
     warnings = [

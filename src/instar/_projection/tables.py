@@ -9,10 +9,14 @@ import pandas as pd
 from instar._advice.basis import past_biomass
 from instar._estimation.results import Results
 from instar._model.quantities import unit_label
+from instar._model.state import State
+from instar._projection.density import Density
 from instar._projection.drivers import variable_unit
 from instar._projection.engine import Scenario, Step
+from instar._projection.processes import MOLT, mean_terminal_molt, yearly_rates
 from instar._projection.start import Start
 from instar._stock.climate.inputs import DENSITIES, Climate
+from instar._stock.layout import Layout
 
 FIRST_YEARS = 10
 
@@ -24,13 +28,17 @@ def _band(name: str, unit: str, years: Sequence[int], values: np.ndarray) -> pd.
     return pd.DataFrame({"quantity": name, "year": years, "mean": values.mean(axis=1), **spread, "unit": unit})
 
 
+def _unit(quantity: str, layout: Layout, density: Density) -> str:
+    units = dict.fromkeys(("mmb", "retained_biomass", "dead_biomass"), unit_label(layout, "biomass"))
+    units |= {"status": "", "recruits": unit_label(layout, "numbers"), MOLT: "mean over sizes"}
+    return density.unit if quantity in DENSITIES else units.get(quantity, "per year")
+
+
 def trajectories_table(scenario: Scenario, steps: Sequence[Step], climate: Climate) -> pd.DataFrame:
     """The spread over replicates of each projected quantity and covariate, by year."""
     layout, years = scenario.start.layout, [step.year for step in steps]
-    units = dict.fromkeys(("mmb", "retained_biomass", "dead_biomass"), unit_label(layout, "biomass"))
-    units |= {"status": "", "recruits": unit_label(layout, "numbers")} | dict.fromkeys(DENSITIES, scenario.density.unit)
     bands = [
-        _band(name, units.get(name, "per year"), years, np.array([step.quantities[name] for step in steps]))
+        _band(name, _unit(name, layout, scenario.density), years, np.array([step.quantities[name] for step in steps]))
         for name in steps[0].quantities
     ]
     for name, drawn in scenario.covariates.items():
@@ -77,3 +85,15 @@ def history_table(results: Results, start: Start) -> pd.DataFrame:
     biomass = past_biomass(results.estimate.state, start.at_estimate.year, start.advice.currency)
     msst = start.advice.msst_share * start.fit_b_ref
     return pd.DataFrame({"year": start.layout.years[:-1], "mmb": biomass, "b_ref": start.fit_b_ref, "msst": msst})
+
+
+def past_table(state: State, density: Density) -> pd.DataFrame:
+    """The fit's density, recruits, each M and terminal molt by year, counted as a projection counts them."""
+    layout = state.layout
+    yearly = density.rows(state.numbers[0]) | yearly_rates(state) | mean_terminal_molt(layout, state.rates.biology)
+    tables = []
+    for name, row in yearly.items():
+        estimates = np.broadcast_to(row, (1, len(layout.years)))[0, :-1]
+        columns = {"quantity": name, "year": layout.years[:-1], "estimate": estimates}
+        tables.append(pd.DataFrame(columns | {"unit": _unit(name, layout, density)}))
+    return pd.concat(tables, ignore_index=True)

@@ -103,6 +103,21 @@ _MAIN_TABLES: dict[str, tuple[str, _Columns]] = {
         },
     ),
     "stocks": (
+        "terms",
+        {
+            "group": ("Group", str),
+            "term": ("Term", str),
+            "shape": ("Curve", str),
+            "change": ("Range", _fixed(2)),
+            "change_se": ("SE", _fixed(2)),
+            "aic_gain": ("AIC gain", _fixed(1, "+z")),
+            "skill": ("Skill", _signed_percent),
+            "p": ("p", _fixed(4)),
+            "finding": ("Finding", str),
+            "rests_on": ("Rests on", str),
+        },
+    ),
+    "contrasts": (
         "models",
         {
             "group": ("Group", str),
@@ -169,9 +184,12 @@ _MAIN_TABLES: dict[str, tuple[str, _Columns]] = {
 }
 
 
-def main_table(analysis: "Analysis") -> WordedTable | None:
-    """The main table of an analysis, without the columns that are empty; None if it has no rows."""
-    name, columns = _MAIN_TABLES[analysis.kind]
+def main_table(analysis: "Analysis", kind: str | None = None) -> WordedTable | None:
+    """The main table of an analysis, without the columns that are empty; None if it has no rows.
+
+    kind: that of another table to make of it.
+    """
+    name, columns = _MAIN_TABLES[kind or analysis.kind]
     table = analysis.tables.get(name)
     if table is None or table.empty:
         return None

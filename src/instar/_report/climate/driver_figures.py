@@ -10,18 +10,22 @@ from instar._estimation.uncertainty import Z95
 from instar._report import drawing
 from instar._report.style import BLUE, GRAY, INK, ORANGE, PALE
 
-_ACROSS = {"temperature": "temperature", "abundance": "numbers / their highest", "size": "mean size / its average"}
-
 
 def _label(rows: pd.DataFrame, axis: str) -> str:
     return ", ".join(filter(None, (rows[f"{axis}_name"].iloc[0], rows[f"{axis}_unit"].iloc[0])))
 
 
-def _smooth(axes: Axes, rows: pd.DataFrame, color: str) -> None:
+def smooth(axes: Axes, rows: pd.DataFrame, color: str) -> None:
     """A partial effect of one covariate, with its 95% interval."""
     drawing.band(axes, rows.x, rows.effect - Z95 * rows.se, rows.effect + Z95 * rows.se, color)
     axes.axhline(0, color=PALE, lw=0.8, zorder=0)
     axes.plot(rows.x, rows.effect, color=color)
+
+
+def contours(axes: Axes, rows: pd.DataFrame, color: str) -> None:
+    """A partial effect of two covariates."""
+    grid = rows.pivot(index="z", columns="x", values="effect")
+    axes.clabel(axes.contour(grid.columns, grid.index, grid, 6, colors=color, linewidths=0.9), fontsize=7)
 
 
 def effects(drivers: Analysis) -> Figure:
@@ -31,12 +35,10 @@ def effects(drivers: Analysis) -> Figure:
     for axes, (process, _), rows in panels:
         seen, x, z = observations[observations.process == process], rows.x_name.iloc[0], rows.z_name.iloc[0]
         if z:
-            grid = rows.pivot(index="z", columns="x", values="effect")
-            lines = axes.contour(grid.columns, grid.index, grid, 6, colors=BLUE, linewidths=0.9)
-            axes.clabel(lines, fontsize=7)
+            contours(axes, rows, BLUE)
             axes.plot(seen[x], seen[z], ".", color=INK, ms=3)
         else:
-            _smooth(axes, rows, BLUE)
+            smooth(axes, rows, BLUE)
             rug = seen[x].unique()
             axes.plot(rug, np.zeros(len(rug)), "|", color=INK, ms=7, transform=axes.get_xaxis_transform())
         effect = f"effect on the {'logit' if process == 'terminal_molt' else 'log'}"
@@ -66,22 +68,3 @@ def link_fits(drivers: Analysis) -> Figure:
         against.hlines([0.25, 0.5, 0.75], 0, 1, color=PALE, lw=0.8, zorder=0)
         against.set(xlabel="rank of the prediction", ylabel="residual", ylim=(0, 1))
     return drawing.with_legend(figure)
-
-
-def across_stocks(comparison: Analysis) -> Figure:
-    """A row for each stock and stage, with its three smooths. Sizes are relative, so that the rows can be compared."""
-    table, pooled = comparison.tables["effects"], comparison.tables["data"]
-    groups = list(table.groupby("group", sort=False))
-    figure, all_axes = drawing.panels(3 * len(groups), 3, 1.65)
-    reach = min(3.0, float((table.effect.abs() + table.se).max()))
-    spans = {"temperature": pooled.temperature, "abundance": pooled.abundance, "size": pooled.relative_size}
-    for k, (group, rows) in enumerate(groups):
-        color, seen = (BLUE, pooled[pooled.group == group]) if group in set(pooled.group) else (ORANGE, pooled)
-        for axes, (covariate, label) in zip(all_axes[3 * k : 3 * k + 3], _ACROSS.items(), strict=True):
-            smooth, span = rows[rows.x_name.str.endswith(covariate)], spans[covariate]
-            if smooth.x_name.iloc[0] == "mean_size":
-                smooth = smooth.assign(x=smooth.x / seen.mean_size.mean())
-            _smooth(axes, smooth, color)
-            axes.set(xlim=(span.min(), span.max()), ylim=(-reach, reach), xlabel=label if k == len(groups) - 1 else "")
-        all_axes[3 * k].set(title=drawing.title(group), ylabel="effect")
-    return figure

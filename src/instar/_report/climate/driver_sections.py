@@ -1,11 +1,11 @@
-"""The sections on drivers: the links of one stock's rates to climate and density, and of M across stocks."""
+"""The section on drivers: the links of one stock's rates to climate and density."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from instar._analysis import Analysis
 from instar._errors import listing
-from instar._report.blocks import Block, Notes, Page, Picture, section
+from instar._report.blocks import Block, Notes, Picture, section
 from instar._report.climate import driver_figures, findings
 from instar._report.climate.projected_links import projected_models, same_links
 
@@ -38,23 +38,3 @@ def links(drivers: Analysis, projection: Analysis | None) -> Iterator[Block]:
         yield Picture("driver-effects", caption, driver_figures.effects, drivers)
     caption = "The fit of each link. Its simulated quantile residuals are uniform, at every prediction, if it is right."
     yield Picture("driver-fits", caption, driver_figures.link_fits, drivers)
-
-
-@section("Temperature, density and size")
-def _across_stocks(comparison: Analysis) -> Iterator[Block]:
-    yield from findings.verdict(comparison)
-    caption = (
-        "The change in the logit of the yearly share that dies, as each covariate goes from its 10th to its 90th "
-        "percentile. Each year is weighted by the inverse of the standard error of its log M."
-    )
-    yield from findings.notes_and_table(comparison, caption)
-    caption = (
-        "Effects on that logit, with 95% intervals: for the males of each stock and stage, and pooled with a random "
-        "intercept for each."
-    )
-    yield Picture("stocks", caption, driver_figures.across_stocks, comparison)
-
-
-def stocks_page(comparison: Analysis) -> Page:
-    """The report of `compare_stocks`."""
-    return Page("Natural mortality across stocks", "", [_across_stocks(comparison)])

@@ -7,11 +7,17 @@ from matplotlib.figure import Figure
 
 from instar._analysis import Analysis
 from instar._report import drawing
-from instar._report.style import GRAY, INK, line_look, marked_look, series_color
+from instar._report.style import GRAY, INK, PALE, line_look, marked_look, series_color
 from instar._report.wording import quantity_heading
 
 _RISKS = {"p_overfished": "Overfished", "p_closed": "Closed by the rule", "p_rebuilt": "Has reached B_ref"}
-_NOT_PROCESSES = ("mmb", "status", "dead_biomass", "numbers", "small", "large")
+_HEADINGS = {
+    "retained_biomass": "Retained catch",
+    "mature": "Numbers: mature",
+    "numbers": "Numbers: all males",
+    "terminal_molt": "Terminal molt",
+}
+_NOT_PROCESSES = ("mmb", "status", "dead_biomass", "numbers", "small", "large", "terminal_molt")
 
 
 def _links_heading(links: str) -> str:
@@ -58,7 +64,7 @@ def biomass_by_harvest(projection: Analysis) -> Figure:
 def _process_heading(quantity: str) -> str:
     if quantity in ("f", "m", "recruits") or quantity.startswith(("m_male", "m_female", "m_mature", "m_immature")):
         return quantity_heading(quantity)
-    return {"retained_biomass": "Retained catch", "mature": "Numbers: mature"}.get(quantity, drawing.title(quantity))
+    return _HEADINGS.get(quantity, drawing.title(quantity))
 
 
 def processes(projection: Analysis) -> Figure:
@@ -75,6 +81,42 @@ def processes(projection: Analysis) -> Figure:
             axes.set_ylim(0, top / scale)
         drawing.year_axis(axes, rows.year, 4)
     return drawing.with_legend(figure)
+
+
+def continued_quantities(projection: Analysis) -> list[str]:
+    """The quantities that are drawn on from the past: abundance, recruits, each M and any terminal molt."""
+    saved = projection.tables["past"].quantity.unique().tolist()
+    rates = [name for name in saved if name == "m" or name.startswith("m_")]
+    return [name for name in ("numbers", "recruits", *rates, "terminal_molt") if name in saved]
+
+
+def from_the_past(projection: Analysis) -> Figure:
+    """The past and each set of links together: a row for each quantity, with a panel for each future on one scale."""
+    table, past = projection.tables["trajectories"], projection.tables["past"]
+    futures, sets = table.future.unique(), table.links.nunique()
+    groups = [
+        ((quantity, future), table[table.quantity == quantity])
+        for quantity in continued_quantities(projection)
+        for future in futures
+    ]
+    columns = len(futures) if 1 < len(futures) <= 4 else 2 if len(groups) == 4 else 3
+    figure, panels = drawing.facets(groups, columns, 2.1, legend=sets // 2 + 1)
+    for axes, (quantity, future), rows in panels:
+        fitted = past[past.quantity == quantity]
+        scale = drawing.amount_axis(axes, np.append(fitted.estimate, rows["median"]), rows.q75, rows.unit.iloc[0])
+        if quantity == "terminal_molt":  # its changes are small beside its level
+            axes.set_ylim(0.9 * min(fitted.estimate.min(), rows.q25.min()), None)
+        axes.plot(fitted.year, fitted.estimate / scale, color=INK, lw=1.1, label="Fit")
+        axes.axvline(rows.year.min() - 0.5, color=PALE, lw=0.8, zorder=0)
+        for j, (links, line) in enumerate(rows[rows.future == future].groupby("links", sort=False)):
+            drawing.band(axes, line.year, line.q25 / scale, line.q75 / scale, series_color(j), 0.15)
+            years = np.append(fitted.year.iloc[-1], line.year)
+            medians = np.append(fitted.estimate.iloc[-1], line["median"]) / scale
+            staggered = (1 + 2 * j, 2 * max(sets, 3))  # so that lines which coincide can all be seen
+            axes.plot(years, medians, **marked_look(j), ms=3, lw=1.2, markevery=staggered, label=_links_heading(links))
+        axes.set_title(_process_heading(quantity) + f" ({drawing.title(future)})" * (len(futures) > 1))
+        drawing.year_axis(axes, np.append(fitted.year, rows.year))
+    return drawing.with_legend(figure, 2)
 
 
 def risks(projection: Analysis) -> Figure:

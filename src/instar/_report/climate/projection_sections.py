@@ -45,6 +45,24 @@ def _extrapolation(outside: pd.DataFrame) -> Grid:
     return Grid("projection-beyond-data", caption, header, rows, "<<<<>><", folded=len(rows) > 12)
 
 
+def _from_the_past(projection: Analysis) -> Iterator[Block]:
+    """The figure that runs on from the fit, and its numbers."""
+    caption = (
+        "The fit, and then each set of links: the median, with half of the replicates. Numbers are at the start of the "
+        "year. The terminal molt is the chance that a male's molt is its last, as a mean over the size bins."
+    )
+    yield Picture("projection-links", caption, projection_figures.from_the_past, projection)
+    past = projection.tables["past"].rename(columns={"estimate": "median"}).assign(future="past", links="")
+    table = pd.concat([past, projection.tables["trajectories"]])
+    rows = [
+        (row.quantity, row.future, row.links, row.unit, row.year, *map(number, (row.median, row.q25, row.q75)))
+        for quantity in projection_figures.continued_quantities(projection)
+        for row in table[table.quantity == quantity].itertuples()
+    ]
+    header = ("Quantity", "Future", "Linked", "Unit", "Year", "Estimate or median", "25%", "75%")
+    yield Grid("projection-links", "The numbers of that figure.", header, rows, "<<<<>", folded=True)
+
+
 @section("Projection")
 def scenarios(projection: Analysis, drivers: Analysis | None) -> Iterator[Block]:
     """Biomass, risks and rates under each future and set of links. drivers: the run's, if the report shows any."""
@@ -60,6 +78,8 @@ def scenarios(projection: Analysis, drivers: Analysis | None) -> Iterator[Block]
     yield Picture("projection-biomass", _BIOMASS, projection_figures.biomass_by_links, projection)
     caption = "The chance in each year. Closure is what the rule would decide, whatever the harvest."
     yield Picture("projection-risks", caption, projection_figures.risks, projection)
+    if "past" in projection.tables:  # a stored projection may lack it
+        yield from _from_the_past(projection)
     caption = "Catch, rates and covariates under the last set of links." if linked else "Catch and rates."
     yield Picture("projection-processes", caption, projection_figures.processes, projection)
     yield _extrapolation(projection.tables["outside"])
