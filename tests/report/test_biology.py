@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import two_sex_stock
 from helpers.common import edit_table, series
+from helpers.generated.truth import simulate
 from scipy import special, stats
 
 import instar
@@ -172,3 +173,19 @@ def test_snow_crab_in_gmacs_files_have_their_molts_and_priors(shared):
     gains = tables["growth"].query("Sex == 'male'")
     along = root.loc["growth_intercept_male"].to_numpy() + np.outer(gains.Size, root.loc["growth_slope_male"])
     np.testing.assert_allclose(gains.Upper - gains.Gain, Z * np.linalg.norm(along, axis=1), rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(16))
+def test_generated_stocks_have_the_figures_that_apply_and_priors_on_the_scale_of_their_curves(seed, tmp_path):
+    """A generated prior has its mode at the truth, so its interval must hold the true curve."""
+    stock, _ = simulate(seed, tmp_path / "truth")
+    run = stock.evaluate(tmp_path / "stock")
+    tables = tables_of(run, drawn=["growth", "curves"] * (seed % 4 == 0))
+    assert ("terminal-molt" in tables) == ("mature" in stock.stages)
+    assert ("growth-fits" in tables) == bool(stock.tables.get("increments"))
+    if "growth-fits" in tables:
+        np.testing.assert_allclose(tables["growth-fits"].Residual, 0, atol=1e-6)
+    for kind in {"Prior", "Prior of parameters"} & set(tables["curves"]):
+        curves = tables["curves"].dropna(subset=kind)
+        assert curves.Estimate.between(curves[f"{kind}, lower"] - 1e-9, curves[f"{kind}, upper"] + 1e-9).all()

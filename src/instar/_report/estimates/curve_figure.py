@@ -61,7 +61,7 @@ def _draw_priors(axes: Axes, panel: _Panel) -> None:
     """Markers and bars. Several priors stand side by side in each bin, in the order of their periods."""
     priors, bin_width = list(_distinct_priors(panel)), np.diff(panel.curves["size"].unique()).min()
     for j, (prior, color) in enumerate(priors):
-        sizes = prior["size"] + 0.7 * bin_width * ((j + 0.5) / len(priors) - 0.5)
+        sizes = prior["size"] + 0.35 * bin_width * ((j + 0.5) / len(priors) - 0.5)
         axes.vlines(sizes, prior.lower, prior.upper, color=color, lw=0.7, alpha=0.7, zorder=1.4)
         axes.plot(
             sizes, prior.center, marker=_PRIOR_MARKERS[prior.kind.iloc[0]], color=color, **_PRIOR_LOOK, zorder=1.5

@@ -42,7 +42,7 @@ def _growth(by_sex: Sequence[Growth]) -> Iterator[Block]:
         for growth in by_sex
         for row in growth.gains.itertuples()
     ]
-    caption = "The mean gain of a molt and its 95% interval, by the size before it, in mm."
+    caption = "The mean gain of a molt by the size before it, in mm, with any 95% interval."
     yield Grid("growth", caption, ("Sex", "From year", "Size", "Gain", "Lower", "Upper"), gains, folded=True, unit="mm")
     molts = [
         (growth.sex, formatted(row.size, "g"), *map(number, (row.increment, row.predicted, row.log_sd, row.residual)))

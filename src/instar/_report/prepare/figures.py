@@ -158,7 +158,7 @@ def sample_sizes(preparation: Analysis) -> Figure:
             axes.plot(caught["size"], caught[column], **marked_look(j), ms=3, lw=1, clip_on=False, label=gear)
         tows = f": {counted(int(rows.tows.max()), 'tow')}" if rows.tows.notna().any() else ""
         axes.set(title=_sex_and_year(*key) + tows, xlabel=_SIZE, ylabel=label, ylim=(0, None))
-        axes.yaxis.set_major_formatter(lambda tick, _: f"{tick:,g}")
+        axes.yaxis.set_major_formatter(lambda tick, _: f"{tick:,.12g}")
     return drawing.with_legend(figure)
 
 
