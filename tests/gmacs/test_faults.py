@@ -34,7 +34,6 @@ UNSUPPORTED_IN_ALL = [
     ("effort for both sexes", {("catch 11", 3): 0}, {"effort": True}),
 ]
 UNSUPPORTED_IN_2_20 = [
-    ("word headers", {"catch layout": 1, "catch rows": "biomass retained"}),
     ("two shell conditions together", {"stages": 2}, {"shells": 2}),
     ("model of one stage", {("index 1", 5): 1}, {"stages": 1}),
     ("extra-CV id differs", {("index 1", 10): 2}),
@@ -85,7 +84,6 @@ UNSUPPORTED_IN_2023 = [
     ("mirrored change", {("male immature M change 1", 4): -1}),
     ("initial recruitment deviations", {("initial deviation phase", 0): 2}),
     ("penalty 9", {"penalty 9": 1, "nested": "0 0 2"}, {"free_survey": True}),
-    ("unequal sample sizes", {("composition 51", 7): 50}, {"spliced": True}),
 ]
 MALFORMED = [
     ("'nan' where a catch was", {("catch 2", 4): "nan"}),
@@ -202,7 +200,7 @@ def test_several_unsupported_options_are_reported_together(tmp_path):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_lost_value_is_reported_nearby_in_the_right_layout(tmp_path, layout):
     write_stock(tmp_path, layout, edits={("trawl 1", 5): ""})
-    with pytest.raises(InputError, match=f"as layout {layout}") as caught:
+    with pytest.raises(InputError, match=f"as layout [^:]*{layout}[^:]*Look") as caught:
         read_gmacs(tmp_path)
     (fault,) = caught.value.faults
     assert fault.row - locate(tmp_path, "trawl 1")[1] in (0, 1)

@@ -11,7 +11,7 @@ import numpy as np
 from helpers import gmacs_stock as true
 from helpers.gmacs_stock import YEARS, Simulation, Stock
 
-LAYOUTS = ("2.20.32", "2.20.31", "2.20.22", "January 2024", "2023")
+LAYOUTS = ("2.20.37", "2.20.34", "2.20.32", "2.20.31", "2.20.28", "2.20.22", "2.20.14", "January 2024", "2023")
 INPUTS = ("gmacs.dat", "crab.dat", "crab.ctl", "crab.prj")
 NO_CHANGE = (0, 0, 0, 0, 0.3)  # no environmental link and no random walk
 
@@ -89,7 +89,7 @@ class _Writer:
         self.recent = layout.startswith("2.20")
         self.sexes = ["male", "female"][: stock.sexes]
         self.groups = [f"{sex} {stage}" for sex in self.sexes for stage in ["mature", "immature"][: stock.stages]]
-        self.zero = 5 if layout in ("2.20.32", "2.20.31") else 6
+        self.zero = 5 if self.since("2.20.31") else 6
         self.series = sorted(self.history.compositions)
         self.lines, self.stored = defaultdict(list), defaultdict(list)
         control = self.control if self.recent else self.control_2023
@@ -97,6 +97,9 @@ class _Writer:
             self.file = file
             write()
             self.line(f"end of {self.file}", 9999)
+
+    def since(self, layout):
+        return LAYOUTS.index(self.layout) <= LAYOUTS.index(layout)
 
     def line(self, name, *values):
         words = [value if isinstance(value, str) else f"{value:.10g}" for value in values]
@@ -123,7 +126,7 @@ class _Writer:
         self.each(data_file="crab.dat", control_file="crab.ctl", projection_file="crab.prj")
         if self.layout != "2023":
             self.each(weight_unit="t", numbers_unit="thousands", stock_name="Invented_crab")
-        self.each(jitter=[0, 0.1], variances=[1] * 5, retrospective_years=0)
+        self.each(jitter=[0, 0, 0.1] if self.since("2.20.34") else [0, 0.1], variances=[1] * 5, retrospective_years=0)
         if self.layout != "2023":
             self.each(last_phase=10, call_limit=-1, reference_points=1, pin_flag=0, verbosity=0)
 
@@ -139,14 +142,16 @@ class _Writer:
         self.each(last_classes=[6] * stock.sexes, edges=true.EDGES, share_form=1, shares=stock.shares)
         self.each(fleet_names=true.FLEETS, season_kinds=[1, int(not stock.instantaneous), 1])
         flag("catch")
+        if self.since("2.20.37"):
+            self.each(effort_method=0)
         self.each(catch_series=len(history.catches), catch_rows=[len(YEARS)] * len(history.catches))
         self.rows("catch", [row for rows in history.catches.values() for row in rows])
         flag("index")
         self.each(index_series=stock.sexes, index_types=[1] * stock.sexes)
         self.each(index_rows=stock.sexes * (len(YEARS) + 1))
-        ids = int(self.zero == 5)
+        ids = int(self.since("2.20.28"))
         self.rows("index", [[x + 1, *row, *[x + 1] * ids] for x, rows in history.indices.items() for row in rows])
-        self.line("end of indices", *[999] * ids)
+        self.line("end of indices", *[999] * self.since("2.20.31"))
         flag("composition")
         series = [history.compositions[key] for key in self.series]
         self.each(composition_series=len(series), composition_rows=[len(rows) for rows in series])
@@ -155,6 +160,8 @@ class _Writer:
         increments = [] if stock.growth == "given" else history.increments
         self.line("growth data", int(bool(increments)), len(increments))
         self.rows("increment", increments)
+        if self.since("2.20.37"):
+            self.each(maturity_data=0)
         self.line("environment", *[0] * (1 + self.recent))
 
     def projection(self):
@@ -181,7 +188,7 @@ class _Writer:
             *[(f"initial {i}", v, (-15, 15), 2) for i, v in enumerate(logs[1:] - logs[0] if scaled else logs, 1)],
         ]
         for row in rows:
-            self.parameter("theta", *row, after=(0, 0, *NO_CHANGE) if self.layout == "2.20.32" else ())
+            self.parameter("theta", *row, after=(0, 0, *NO_CHANGE) if self.since("2.20.32") else ())
         self.each(weight_form=2)
         self.rows("weights", [true.WEIGHT] * len(self.sexes if self.layout == "2023" else self.groups))
         self.by_sex("proportion mature", [0, 0, 0.5, 1, 1, 1])
@@ -247,15 +254,16 @@ class _Writer:
         joined = [self.stock.spliced and fleet == 3 and sex == 1 for fleet, _, _, sex in self.series]
         splices = np.cumsum(np.logical_not(joined))
         self.each(likelihoods=[self.stock.likelihood] * count, tail_compression=[0] * count)
-        if self.recent:
+        if self.since("2.20.22"):
             self.each(thresholds=[0] * count)
-        else:
+        elif not self.recent:
             self.each(multipliers=[1] * count, multiplier_phases=[-1] * count)
             self.stored["log_vn"] = [0] * splices[-1]
         self.each(splices=splices, kinds=[2 if key[0] == 3 else 1 for key in self.series])
         self.each(lambdas=[1] * count, composition_emphases=[1] * count)
-        if self.recent:
+        if self.since("2.20.22"):
             self.each(composition_q=[0] * count)
+        if self.recent:
             for number in range(1, splices[-1] + 1):
                 self.parameter("log_vn", f"multiplier {number}", 1, (0.1, 10), -1)
 
@@ -272,13 +280,15 @@ class _Writer:
         stock = self.stock
         later = 2 * stock.blocks
         self.each(block_groups=2, block_counts=[1, 1], m_years=true.M_YEARS, later_years=true.LATER_YEARS)
-        if self.layout == "2.20.32":
+        if self.since("2.20.32"):
             self.each(treatments=0)
         self.deviations()
         self.each(start=2 + stock.scaled, reference_class=1, male_weight=1, stock_recruit=0, sex_ratio_flag=1)
         self.each(equilibrium_years=200, walk_phase=-1, ramp=[1900, 1901, 2100, 2101])
-        if self.layout != "2.20.22":
+        if self.since("2.20.31"):
             self.each(recruit_form=0)
+        if self.since("2.20.34"):
+            self.each(shared_growth=0)
         self.leading()
         self.each(recruit_classes=[2] * stock.sexes, functional_maturity=0)
         self.by_sex("growth types", [*self.growth_types(), 0])
@@ -382,7 +392,7 @@ class _Writer:
         }
         rates, recruits = "log_fbar log_fdev log_foff log_fdov", "rec_dev_est logit_rec_prop_est"
         order = f"theta G_pars_est M_pars_est S_pars_est {rates} {recruits} log_vn survey_q log_add_cv par_devs"
-        names = {"theta": "T_pars_est"} if self.layout == "2.20.32" else {}
+        names = {"theta": "T_pars_est"} if self.since("2.20.32") else {}
         if not self.recent:
             order = f"theta G_pars_est S_pars_est slx_env_pars sel_devs {rates} rec_ini {recruits}"
             order += " m_dev_est m_mat_mult log_vn survey_q log_add_cv"

@@ -74,14 +74,20 @@ def _check_composition(composition: Composition, ctl: Control, dat: Tokens) -> N
             return
     if composition.likelihood == IGNORED or not composition.emphasis:
         return
+    without_size = []
     for joined in zip(*parts, strict=True):
         sizes = {row.sample_size for row in joined}
         if sizes == {0}:
             dat.reject("the sample size is 0", "Remove the row and lower the count", joined[0].line)
-        if len(sizes) > 1 and not ctl.layout.is_2_20:
-            # The 2023 version joins the parts without weighting them by sample size.
-            option = f"spliced compositions of unequal sample sizes in the {ctl.layout.name} layout"
-            dat.unsupported(option, "Give the parts equal sample sizes with the same sum", joined[0].line)
+        elif 0 in sizes and ctl.layout.splice_rule != "taken as written":
+            without_size += [row for row in joined if not row.sample_size]
+    if without_size:
+        cause = (
+            f"this part of splice {composition.number} has crab but a sample size of 0, in"
+            f" {listing(sorted({row.year for row in without_size}))}, so its crab are fitted as observed zeros."
+            " GMACS does the same from version 2.20.15; until then a 0 was the usual way to write a later part"
+        )
+        dat.warn(cause, "Share each year's sample size equally among the parts", without_size[0].line)
     for part in composition.parts:
         for row in part.rows:
             if part.catch_like and row.year > ctl.dims.last_year:

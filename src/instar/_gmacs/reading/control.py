@@ -36,6 +36,7 @@ class Model:
     increment_emphasis: float  # the file's tagging emphasis
     catches: tuple[series.CatchSeries, ...]
     penalties: Penalties
+    females_share_growth: bool  # they molt and grow as males do, though their own rows are read
 
 
 def read_control(ctl: Control) -> Model:
@@ -53,6 +54,7 @@ def read_control(ctl: Control) -> Model:
     bias_correction = recruits.read_bias_correction(ctl)
     if ctl.layout.recruit_size_flag:
         ctl.switched_off("the Tanner crab form of recruit sizes")
+    females_share_growth = _females_share_growth(ctl)
     leading, initial = recruits.read_leading(ctl, lambda key: _leading_row(ctl, key), reference if is_scaled else None)
     at_size, recruit_classes = read_at_size(ctl), recruits.read_recruit_classes(ctl)
     functional_maturity = ctl.flag("the functional-maturity flag")
@@ -73,7 +75,15 @@ def read_control(ctl: Control) -> Model:
         series.read_increment_emphasis(ctl),
         series.read_catches(ctl),
         read_penalties(ctl, fleets, deviations),
+        females_share_growth,
     )
+
+
+def _females_share_growth(ctl: Control) -> bool:
+    is_on = ctl.layout.shared_growth_flag and ctl.flag("the flag that gives females the growth of males")
+    if is_on and ctl.dims.has_females:
+        ctl.unsupported("females that take the growth of males", "Set the flag to 0, and copy the male rows")
+    return is_on and ctl.dims.has_females
 
 
 def _leading_row(ctl: Control, key: str) -> Parameter:
@@ -134,4 +144,5 @@ def read_control_2023(ctl: Control) -> Model:
         increment_emphasis,
         series.read_catches(ctl),
         read_penalties(ctl, fleets, deviations, changes_in_m.sd),
+        females_share_growth=False,
     )

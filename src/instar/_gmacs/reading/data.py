@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from instar._gmacs.reading import word_headers
 from instar._gmacs.reading.dimensions import Dimensions, Maturity, Sex, Shell, read_dimensions, read_year
 from instar._gmacs.reading.layouts import FileLayout
 from instar._gmacs.reading.tokens import Tokens
@@ -99,24 +100,24 @@ class DataFile:
 
 def read_data(tokens: Tokens, layout: FileLayout) -> DataFile:
     dims = read_dimensions(tokens)
-    _layout_flag(tokens, layout, "catches")
-    catches = _catches(tokens, dims)
-    _layout_flag(tokens, layout, "indices")
-    indices = _indices(tokens, dims, layout)
-    _layout_flag(tokens, layout, "compositions")
-    compositions = _compositions(tokens, dims)
+    has_words = _has_word_headers(tokens, layout, "catches")
+    if layout.effort_flag and tokens.flag("the method of effort extrapolation"):
+        tokens.unsupported("effort extrapolation by the method of TCSAM02", "Use method 0")
+    catches = _catches(word_headers.catches_as_numbers(tokens, dims, layout) if has_words else tokens, dims)
+    has_words = _has_word_headers(tokens, layout, "indices")
+    indices = _indices(word_headers.indices_as_numbers(tokens, dims, layout) if has_words else tokens, dims, layout)
+    has_words = _has_word_headers(tokens, layout, "compositions")
+    compositions = _compositions(word_headers.compositions_as_numbers(tokens, dims) if has_words else tokens, dims)
     increments, tagging_line = _growth_data(tokens, dims)
+    if layout.maturity_data_flag and tokens.flag("the flag for male maturity data"):
+        raise tokens.stop("male maturity data", "Remove them, and set their flag to 0")
     _pass_environment(tokens, layout)
     tokens.close()
     return DataFile(tokens, dims, catches, indices, compositions, increments, tagging_line)
 
 
-def _layout_flag(tokens: Tokens, layout: FileLayout, section: str) -> None:
-    # A word after the flag and the count tells a flag of 1 from a count of 1 in the 2023 layout.
-    if tokens.peek(2).isalpha() and tokens.takes(1):
-        raise tokens.stop(f"{section} with word headers (layout flag 1)", "Write them as rows of numbers")
-    if layout.section_flags:
-        tokens.integer(f"the layout flag of the {section}", 0, 0)
+def _has_word_headers(tokens: Tokens, layout: FileLayout, section: str) -> bool:
+    return layout.section_flags and tokens.flag(f"the layout flag of the {section}")
 
 
 def _when_and_who(tokens: Tokens, dims: Dimensions, of: str) -> Row:
@@ -176,7 +177,7 @@ def _indices(tokens: Tokens, dims: Dimensions, layout: FileLayout) -> list[list[
             series[number - 1].append(row)
             if timing:
                 tokens.unsupported("index timing within a season", "Set it to 0, or split the season")
-    if layout.index_series_ids:
+    if layout.index_end_mark:
         tokens.integer("the 999 that ends the indices", 999, 999)
     return series
 

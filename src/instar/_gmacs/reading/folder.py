@@ -1,9 +1,11 @@
 """Finds the files of a GMACS run, and reads gmacs.dat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 from instar._errors import Fault, InputError, listing, refuse
+from instar._gmacs.reading.misfit import Misfit, no_layout_fits
 from instar._gmacs.reading.tokens import Tokens, as_number, quoted, read_words
 
 _INDEX = "gmacs.dat"
@@ -45,11 +47,7 @@ def find_run(folder: Path) -> tuple[Run, list[Fault]]:
     files = _files(folder)
     index = _only(folder, _named(files, _INDEX), _INDEX, "Keep one of them")
     if index:
-        tokens = Tokens(read_words(index))
-        run = _read_index(tokens, files)
-        if tokens.refusals:
-            raise InputError(*tokens.refusals)
-        return run, tokens.warnings
+        return _read_index(Tokens(read_words(index)), files)
     data, control, projection = (_by_extension(folder, files, end) for end in (".dat", ".ctl", ".prj"))
     if data is None or control is None:
         cause = f"the folder has no gmacs.dat and no {'.ctl' if data else '.dat'} file"
@@ -107,32 +105,50 @@ def _required(tokens: Tokens, files: list[Path], kind: str) -> Path:
     return path
 
 
-def _read_index(tokens: Tokens, files: list[Path]) -> Run:
+def _read_index(tokens: Tokens, files: list[Path]) -> tuple[Run, list[Fault]]:
     data, control = _required(tokens, files, "data"), _required(tokens, files, "control")
     projection, missing = _listed(tokens, files, "projection")
     if projection is None:
         tokens.warn(missing, "Add it to get the run's settings for reference points")
-    # The 2023 layout has neither labels nor run controls, and so has nine values left.
-    has_labels = tokens.left >= 17 or as_number(tokens.peek()) is None
+    named, misfits = Run(data, control, projection, tokens.path), []
+    for jitter_has_pin_flag, has_run_controls in product((False, True), (True, False)):
+        rest = tokens.copy()
+        try:
+            run = _read_options(rest, named, files, jitter_has_pin_flag, has_run_controls)
+        except InputError as error:
+            misfits.append(Misfit.of(None, error, rest))
+            continue
+        if rest.refusals:
+            raise InputError(*rest.refusals)
+        return run, rest.warnings
+    raise no_layout_fits(misfits)
+
+
+def _read_options(
+    tokens: Tokens, named: Run, files: list[Path], jitter_has_pin_flag: bool, has_run_controls: bool
+) -> Run:
+    """Read what follows the names of the files, in one of the layouts of gmacs.dat."""
     stock_name, last_phase, pin = None, None, None
-    if has_labels:
+    if any(as_number(tokens.peek(ahead)) is None for ahead in range(3)):  # the 2023 layout has no labels
         tokens.word("the weight unit")  # both labels are often wrong
         tokens.word("the unit of numbers")
         stock_name = tokens.word("the stock's name")
     if tokens.integer("the jitter flag", 0, 9):
         tokens.warn("GMACS would jitter the starting values, and instar does not", "Use `instar jitter` on the run")
+    if jitter_has_pin_flag:
+        tokens.flag("the flag for jittering about gmacs.pin")
     tokens.number("the jitter sd", 0)
     for _ in range(5):
         tokens.flag("a flag for variance output")  # only chooses what GMACS prints
     if tokens.integer("the number of retrospective years", 0, 500):
         tokens.unsupported("retrospective years in gmacs.dat", "Set them to 0 and use `instar retro` on the run")
-    if has_labels:
+    if has_run_controls:
         last_phase = read_stopping_rules(tokens)
         if tokens.flag("the flag for starting from gmacs.pin"):
             pin = next(iter(_named(files, "gmacs.pin")), None)
         tokens.skip("the verbosity")
     tokens.close()
-    return Run(data, control, projection, tokens.path, pin, stock_name, last_phase)
+    return replace(named, pin_file=pin, stock_name=stock_name, last_phase=last_phase)
 
 
 def read_stopping_rules(tokens: Tokens) -> int:

@@ -48,10 +48,11 @@ class CompositionPart:
 class Composition:
     """One likelihood component: one series, or several spliced side by side, row by row.
 
-    The parts have the same years in the same order. Each observed part is multiplied by its own
-    sample size, the joined row is normalized, and the sample sizes add up.
+    The parts have the same years in the same order. Each observed part is scaled by the layout's
+    splice rule, the joined row is normalized, and the sample sizes add up.
     """
 
+    number: int  # of the splice, which may skip some
     parts: tuple[CompositionPart, ...]
     likelihood: Likelihood
     multiplier: Parameter  # of the sample size; for the Dirichlet-multinomial, θ
@@ -127,6 +128,31 @@ def read_indices_2023(ctl: Control) -> tuple[IndexSeries, ...]:
     return tuple(IndexSeries(tuple(rows), qs[i], linked[i], *weights[i]) for i, rows in enumerate(ctl.dat.indices))
 
 
+def _splices(ctl: Control, numbers: list[int]) -> dict[int, list[int]]:
+    """By splice number, the positions of the series that have it."""
+    runs = [(number, list(run)) for number, run in groupby(range(len(numbers)), key=lambda i: numbers[i])]
+    if len(runs) > len(set(numbers)):
+        raise ctl.error("the splice numbers do not form runs", "Keep the series of one splice next to each other")
+    return dict(runs)
+
+
+def _kind(ctl: Control, what: str) -> int:
+    for kind in (1, 2):
+        if ctl.takes(-kind):
+            ctl.unsupported(f"compositions that are not scaled by sample size (kind -{kind})", f"Use kind {kind}")
+            return kind
+    return ctl.integer(what, 1, 2)
+
+
+def _pass_unused_multiplier(ctl: Control, key: str) -> None:
+    """A number that no splice has still has a multiplier, with a row in the 2.20 layouts."""
+    if ctl.layout.is_2_20:
+        ctl.row(key, _MULTIPLIER)
+    else:
+        ctl.add(Parameter(key, 1, math.exp(-10), math.exp(10), "none", 0, 0, -1, ctl.line), _MULTIPLIER)
+    ctl.idle.add(key)
+
+
 def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Composition, ...]:
     """Read the table of composition options, which has a column for each series, and join the spliced series."""
     count, is_2_20 = len(ctl.dat.compositions), ctl.layout.is_2_20
@@ -139,23 +165,23 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
 
     likelihoods = row("likelihood", lambda what: ctl.code(what, LIKELIHOODS))
     compressed = row("tail compression", lambda what: ctl.number(what, 0, 1))
-    # The third row is the threshold of tail compression in 2.20, and the multiplier before it.
-    starts = row("threshold", ctl.number) if is_2_20 else row("multiplier", ctl.positive)
+    has_eight_rows = ctl.layout.eight_composition_rows
+    # The third row is the threshold of tail compression in the later 2.20 layouts, and the multiplier before 2.20.
+    starts = row("threshold", ctl.number) if has_eight_rows else [] if is_2_20 else row("multiplier", ctl.positive)
     phases = [] if is_2_20 else row("estimated multiplier", ctl.phase)
-    splices = row("splice number", lambda what: ctl.integer(what, 1, count))
-    members = [list(run) for _, run in groupby(range(count), key=lambda i: splices[i])]
-    members.sort(key=lambda parts: splices[parts[0]])
-    if [splices[parts[0]] for parts in members] != list(range(1, len(members) + 1)):
-        fix = "Number them from 1 without gaps, and keep the series of one splice next to each other"
-        raise ctl.error("the splice numbers do not form runs", fix)
-    kinds = row("kind, 1 for catch-like and 2 for survey-like,", lambda what: ctl.integer(what, 1, 2))
+    members = _splices(ctl, row("splice number", lambda what: ctl.integer(what, 1, count + 99)))
+    kinds = row("kind, 1 for catch-like and 2 for survey-like,", lambda what: _kind(ctl, what))
     weights = row("lambda", ctl.positive)
     emphases = row("emphasis", lambda what: ctl.number(what, 0))
-    scaled_by = row("index for q", lambda what: ctl.integer(what, 0, len(indices))) if is_2_20 else []
+    scaled_by = row("index for q", lambda what: ctl.integer(what, 0, len(indices))) if has_eight_rows else []
 
     compositions = []
-    for number, parts in enumerate(members, 1):
-        key, last = f"composition_{number}.multiplier", parts[-1]
+    for number in range(1, max(members, default=0) + 1):
+        key = f"composition_{number}.multiplier"
+        if number not in members:
+            _pass_unused_multiplier(ctl, key)
+            continue
+        parts, last = members[number], members[number][-1]
         if is_2_20:
             multiplier = ctl.row(key, _MULTIPLIER)
         else:
@@ -182,7 +208,7 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
             ctl.unsupported(option, "Name the same index for them, or 0", lines["index for q"])
         series = tuple(CompositionPart(tuple(ctl.dat.compositions[i]), kinds[i] == 1) for i in parts)
         likelihood = likelihood if likelihood.native else IGNORED
-        compositions.append(Composition(series, likelihood, multiplier, weights[last], emphases[last]))
+        compositions.append(Composition(number, series, likelihood, multiplier, weights[last], emphases[last]))
     return tuple(compositions)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -17,9 +18,10 @@ _MOST_CHARACTERS = 20_000_000
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 # A spreadsheet puts quotes around a comment that holds a comma.
 _COMMENT = re.compile(r'"?#.*')
-_SLIPPED = "Correct it, or look above it for a missing or extra value or a wrong count"
+_SLIPPED = "Look at this line and above it for a mistyped, missing or extra value, or a wrong count"
 
 
+@lru_cache(maxsize=2**14)  # each layout that is tried reads the same words
 def as_number(word: str) -> float | None:
     """The value of a word, or None unless it is a decimal number of a workable size."""
     if len(word) > 400 or not _NUMBER.fullmatch(word):
@@ -88,6 +90,18 @@ class Tokens:
         """The line of the value read last."""
         return self._lines[max(self.position - 1, 0)] if self._lines else 1
 
+    def copy(self) -> "Tokens":
+        """The file as it has been read so far, with refusals and warnings that can be added to apart from these."""
+        twin = Tokens(Words(self.path, self._words, self._lines))
+        twin.position, twin.refusals, twin.warnings = self.position, list(self.refusals), list(self.warnings)
+        return twin
+
+    def rewritten(self, words: list[str], lines: list[int]) -> "Tokens":
+        """Other words that stand for a part of this file. Their refusals and warnings count as its own."""
+        part = Tokens(Words(self.path, words, lines))
+        part.refusals, part.warnings = self.refusals, self.warnings
+        return part
+
     def peek(self, ahead: int = 0) -> str:
         return self._words[self.position + ahead] if ahead < self.left else ""
 
@@ -121,11 +135,11 @@ class Tokens:
     def need(self, count: int, what: str) -> None:
         if count > self.left:
             cause = f"{count} values are needed for {what}, but the file has only {self.left} more"
-            raise self.error(cause, "Correct the count, or restore the missing part of the file")
+            raise self.error(cause, "Check the count, and that the file is whole")
 
     def word(self, what: str) -> str:
         if not self.left:
-            raise self.error(f"the file ends where {what} was expected", "Restore the missing values")
+            raise self.error(f"the file ends where {what} was expected", "Check that the file is whole")
         self.position += 1
         return self._words[self.position - 1]
 

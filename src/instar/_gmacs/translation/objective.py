@@ -39,8 +39,9 @@ def _components(placement: Placement, offsets: dict[str, float]) -> dict[str, li
     for number, name in enumerate(names.catches, start=1):
         idle = f"unfitted_rows_{number}"
         components[f"catch_{number}"] = [name] * bool(name) + [idle] * bool(offsets[idle])
-    for stem, series in (("index", names.indices), ("size", names.compositions)):
-        components |= {f"{stem}_{number}": [name] * bool(name) for number, name in enumerate(series, start=1)}
+    components |= {f"index_{number}": [name] * bool(name) for number, name in enumerate(names.indices, start=1)}
+    for series, name in zip(placement.files.compositions, names.compositions, strict=True):
+        components[f"size_{series.number}"] = [name] * bool(name)
     return components | {
         "recruitment": ["process_recruit_dev"],
         "sex_ratio": ["prior_recruit_male_logit"],

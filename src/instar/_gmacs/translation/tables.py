@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from instar._gmacs.reading import GmacsFiles
-from instar._gmacs.reading.data import Observation
+from instar._gmacs.reading.data import CompositionRow, Observation
 from instar._gmacs.reading.growth import Given
+from instar._gmacs.reading.layouts import SpliceRule
 from instar._gmacs.translation.names import Names, native_group
 
 Rows = Iterator[dict[str, Any]]
@@ -75,7 +76,7 @@ def _indices(files: GmacsFiles, names: Names) -> Rows:
 
 
 def _compositions(files: GmacsFiles, names: Names) -> Rows:
-    """The parts of a splice are weighted by their sample sizes, and each is given the sum of these."""
+    """The parts of a splice are scaled by their version's rule, and each is given the sum of their sample sizes."""
     for name, series in zip(names.compositions, files.compositions, strict=True):
         sample_sizes = np.sum([[row.sample_size for row in part.rows] for part in series.parts], axis=0)
         for part in series.parts:
@@ -85,9 +86,15 @@ def _compositions(files: GmacsFiles, names: Names) -> Rows:
                     "shell": "" if row.shell == "both" else row.shell,
                     "sample_size": float(f"{sample_size:.14g}"),
                 }
-                weight = row.sample_size if len(series.parts) > 1 else 1.0
+                weight = _splice_factor(files.layout.splice_rule, row) if len(series.parts) > 1 else 1.0
                 for size, value in zip(files.dimensions.sizes, row.values, strict=False):
                     yield cells | {"size": size, "value": float(f"{value * weight:.14g}")}
+
+
+def _splice_factor(rule: SpliceRule, row: CompositionRow) -> float:
+    if rule == "taken as written":
+        return 1.0
+    return row.sample_size / (sum(row.values) if rule == "scaled to sum to its sample size" else 1.0)
 
 
 def _increments(files: GmacsFiles) -> Rows:
