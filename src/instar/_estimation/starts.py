@@ -141,6 +141,8 @@ class _Starts:
 
     def _set_first_year(self) -> None:
         layout = self.layout
+        if layout.settings.population.first_year not in ("free", "scaled"):
+            return
         names = {group: layout.name("log_n0", sex=group.sex, stage=group.stage) for group in layout.calendar.groups}
         numbers = state_at(self.inputs, self.values).first_year_equilibrium()
         total = sum(n.sum() for n in numbers.values())

@@ -4,12 +4,16 @@ from functools import partial
 
 import numpy as np
 
+from instar._model.unfished import unfished_year
 from instar._model.values import Values, in_events
 from instar._population import ops
+from instar._population.equilibrium import recorded_equilibrium
 from instar._population.forms.growth import NEVER_SHRINKS
+from instar._population.forms.recruitment import KEEPS_TAIL
 from instar._population.ops import Array
 from instar._population.rates import Biology, Fishery, Gear, Group, Numbers, Rates
 from instar._population.special import expit
+from instar._population.year import Year
 from instar._stock import settings
 from instar._stock.declarations import (
     ChosenForm,
@@ -46,14 +50,19 @@ class RateBuilder:
             fisheries={fleet: self._fishery(fleet) for fleet in layout.settings.fisheries},
         )
 
-    def first_numbers(self) -> Numbers:
-        """Numbers at the start of the first year, each (size, 1)."""
-        layout = self.layout
+    def first_numbers(self, year: Year) -> Numbers:
+        """Numbers at the start of the first year, each (size, 1). year: under this stock's `rates`."""
+        layout, population = self.layout, self.layout.settings.population
+        if population.first_year == "empty":
+            return {group: np.zeros(self._sizes.shape) for group in layout.calendar.groups}
+        if population.first_year == "unfished equilibrium":
+            unfished = recorded_equilibrium(unfished_year(year, self.values).steps)
+            return {group: n * population.equilibrium_factor for group, n in unfished.items()}
         numbers = {
             group: self._padded(ops.exp(self.values.by_year(layout.name("log_n0", sex=group.sex, stage=group.stage))))
             for group in layout.calendar.groups
         }
-        if layout.settings.population.first_year == "free":
+        if population.first_year == "free":
             return numbers
         factor = ops.exp(self.values.by_year("log_n0_total")) / ops.total(ops.add_up(list(numbers.values())))
         return {group: n * factor for group, n in numbers.items()}
@@ -144,4 +153,8 @@ class RateBuilder:
         if sizes is None:
             return _ONE
         edges, least = recruit_grid(self.layout, sex).edges, self.values.least(sizes.names[-1])
-        return sizes.form.function(edges, *map(self.values.by_year, sizes.names), least=least)
+        of_form = partial(sizes.form.function, least=least)
+        if KEEPS_TAIL not in sizes.form.traits:
+            return of_form(edges, *map(self.values.by_year, sizes.names))
+        shares, last = of_form(self.layout.edges, *map(self.values.by_year, sizes.names)), len(edges) - 2
+        return ops.vstack(shares[:last, :], ops.over_sizes(shares[last:, :]))

@@ -33,7 +33,8 @@ class State:
 
     @cached_property
     def _history(self) -> History:
-        return history(self._before_feedback, self._builder.first_numbers(), len(self.layout.years), self._feedback)
+        first = self._builder.first_numbers(self._before_feedback)
+        return history(self._before_feedback, first, len(self.layout.years), self._feedback)
 
     @property
     def year(self) -> Year:

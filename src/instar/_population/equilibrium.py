@@ -1,7 +1,8 @@
-"""The population that a constant year leaves unchanged, solved directly. NumPy arrays only."""
+"""The population that a constant year leaves unchanged, solved directly."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,7 @@ def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> 
 
     A year is linear in the numbers: N' = after * Molt(before * N) + arrivals, where `before` and
     `after` are survival to the molt and from it. `molts` saves computing `molt_matrices` again.
+    It takes NumPy arrays only.
     """
     calendar = steps.calendar
     molts = molts or molt_matrices(calendar, steps.biology)
@@ -45,6 +47,25 @@ def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> 
         solved = _solve(matrix, *flat)
         start.update({group: solved[k :: len(groups)] for k, group in enumerate(groups)})
     return steps.advance(start)
+
+
+def recorded_equilibrium(steps: Steps) -> Numbers:
+    """Equilibrium numbers at the start of the year, each (size, 1), for one column of rates that may be traced.
+
+    The year's matrix is found by running one crab of each state through it, without recruits.
+    """
+    calendar, sizes = steps.calendar, next(iter(steps.arrivals.values())).shape[0]
+    arrivals = steps.advance({group: np.zeros((sizes, 1)) for group in calendar.groups})[-1]
+    start: Numbers = {}
+    for sex in calendar.sexes:
+        groups = [group for group in calendar.groups if group.sex == sex]
+        rows = {group: slice(k * sizes, (k + 1) * sizes) for k, group in enumerate(groups)}
+        identity = np.eye(sizes * len(groups))
+        survivors = replace(steps, arrivals={}).advance({group: identity[rows[group]] for group in groups})[-1]
+        matrix, added = (ops.vstack(*(numbers[group] for group in groups)) for numbers in (survivors, arrivals))
+        solved = ops.solve(identity - matrix, added)
+        start |= {group: solved[rows[group], :] for group in groups}
+    return start
 
 
 def equilibrium_with(feedback: Feedback, year: Year) -> list[Numbers]:

@@ -26,6 +26,8 @@ minimum = _either(np.minimum, ca.fmin)
 maximum = _either(np.maximum, ca.fmax)
 hstack = _either(lambda *parts: np.hstack(parts), ca.horzcat)
 vstack = _either(lambda *parts: np.vstack(parts), ca.vertcat)
+largest = _either(np.max, ca.mmax)
+solve = _either(np.linalg.solve, lambda matrix, right: ca.solve(ca.MX(matrix), ca.MX(right), "qr"))
 
 
 def clip(x: Array, lower: Array, upper: Array) -> Array:

@@ -26,7 +26,9 @@ _CONDITIONS = {
     "log_n0_total": 'first_year = "scaled" under [population]',
     "recruit_male_logit|log_f_female_ratio": 'sexes = ["male", "female"] under [population]',
     "recruit_ratio": 'sizes = "ratios" and that many bins under [recruitment]',
-    "log_recruit_(size|scale)": 'sizes = "gamma" and two or more bins under [recruitment]',
+    "log_recruit_size": 'sizes = "gamma" and two or more bins under [recruitment]',
+    "log_recruit_variance": 'sizes = "gamma density" and two or more bins under [recruitment]',
+    "log_recruit_scale": 'sizes = "gamma" or "gamma density", and two or more bins under [recruitment]',
     **{
         f"growth_({'|'.join(form.parameters)})": f'a [growth] model other than "table", and increment = "{name}"'
         for name, form in INCREMENTS.items()
@@ -66,6 +68,8 @@ def _condition(name: str) -> tuple[str, str] | None:
 def unknown_parameter_fix(name: str, known: Collection[str]) -> str:
     """What to do about a parameter or an element that is not among those `known`."""
     condition = _condition(name.split("[")[0])
+    if re.match(r"log_n0(?!_total)", name) and not any(other.startswith("log_n0") for other in known):
+        condition = "log_n0", 'first_year = "free" or "scaled" under [population]'
     if condition is None:
         return suggest(name, known)
     kind, setting = condition

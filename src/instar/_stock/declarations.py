@@ -147,7 +147,7 @@ def _of_form(
 def _first_year(layout: Layout) -> Iterator[Declaration]:
     if layout.settings.population.first_year == "scaled":
         yield Declaration("log_n0_total", _LOG_NUMBER)
-    for sex, stage in layout.calendar.groups:
+    for sex, stage in layout.calendar.groups if layout.settings.population.first_year in ("free", "scaled") else ():
         yield Declaration(layout.name("log_n0", sex=sex, stage=stage), _LOG_NUMBER, layout.sizes[: layout.bins(sex)])
 
 

@@ -55,9 +55,12 @@ class Population(Section):
     mature_size: Positive | None = key(
         "Without a mature stage: males are mature in bins that start at this size or more; or give maturity.csv", None
     )
-    first_year: Literal["free", "scaled"] = key(
-        "First-year numbers are exp(log_n0), or shares of exp(log_n0_total) in that proportion", "free"
+    first_year: Literal["free", "scaled", "unfished equilibrium", "empty"] = key(
+        "First-year numbers are exp(log_n0); shares of exp(log_n0_total) in that proportion; the equilibrium of mean "
+        "recruitment without fishing; or 0",
+        "free",
     )
+    equilibrium_factor: Positive = key("Multiplies the numbers of a first year in equilibrium", 1.0)
 
 
 class Units(Section):
@@ -111,7 +114,7 @@ class Recruitment(Section):
 
     bins: Count = key("Number of bins that recruits enter", 3)
     female_bins: Count | None = key("That number for females, if it differs", None)
-    sizes: RecruitSizesForm = key("Free ratios to the first bin, or a gamma distribution", "ratios")
+    sizes: RecruitSizesForm = key("Free ratios to the first bin, or a distribution over the bins", "ratios")
     can_mature: bool = key("Whether recruits face the terminal molt on arrival", False)
     deviations: bool = key(
         "One log_recruits with a penalized recruit_dev each year, in place of a free log_recruits each year",

@@ -95,6 +95,9 @@ def _check_options(layout: Layout, source: Source) -> None:
         cause = "mature_size is for a stock without a mature stage"
         fix = "To count only large mature males, set advice.currency to a size"
         source.fault(("population", "mature_size"), cause, fix)
+    if settings.population.first_year == "unfished equilibrium" and not settings.recruitment.deviations:
+        cause = "an unfished equilibrium needs a mean recruitment, and each year's recruits are free"
+        source.fault(("population", "first_year"), cause, "Set deviations = true under [recruitment]")
     models = {settings.growth_of(sex).model for sex in layout.calendar.sexes}
     for model in models & GROWTH.having(EVEN_BINS).keys() if are_uneven(layout.edges) else ():
         cause = f"{model} growth is read at the midpoints, which is wrong for bins of uneven width"
@@ -111,6 +114,8 @@ def _switched_off(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
     """The keys of each setting that another one switches off, and the reason."""
     if settings.population.size_edges:
         yield ("population", "bin_width"), "size_edges is given"
+    if "equilibrium" not in settings.population.first_year:
+        yield ("population", "equilibrium_factor"), "the first year is not in equilibrium"
     for keys, growth in ((("growth",), settings.growth), (("growth", "female"), settings.growth.female)):
         if growth and growth.model == "table":
             yield (*keys, "increment"), "growth is a table"

@@ -69,6 +69,11 @@ class Draft:
         return list(range(first, last + 1))
 
     @property
+    def observed_years(self):
+        """The years that may have data. A stock that starts empty first needs some crab of every stage."""
+        return self.years[3 * (self.settings["population"].get("first_year") == "empty") :]
+
+    @property
     def sexes(self):
         return self.settings["population"].get("sexes", ["male"])
 

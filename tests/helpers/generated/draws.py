@@ -291,6 +291,30 @@ def recruitment_and_first_year(stock, dice):
 
 
 @step
+def other_first_years(stock, dice):
+    """An empty start has years without data, whose recruits only a penalty determines."""
+    recruitment, choice = stock.section("recruitment"), dice.random()
+    if not recruitment.get("deviations") or choice > 0.4 or (choice > 0.3 and not stock.penalized):
+        return
+    for key in [key for key in stock.section("parameters") if key.startswith("log_n0")]:
+        del stock.settings["parameters"][key]
+    stock.values = {element: x for element, x in stock.values.items() if not element.name.startswith("log_n0")}
+    unfished = {"first_year": "unfished equilibrium"} | dice.maybe(0.4, equilibrium_factor=0.5)
+    stock.settings["population"] |= unfished if choice <= 0.3 else {"first_year": "empty"}
+
+
+@step
+def recruit_sizes_by_density(stock, dice):
+    if stock.section("recruitment").get("sizes") != "gamma" or not dice.chance(0.35):
+        return
+    stock.settings["recruitment"]["sizes"], width = "gamma density", stock.edges[1] - stock.edges[0]
+    for sex in stock.sexes:
+        if stock.remove(stock.name("log_recruit_size", sex=sex)):
+            stock.add(stock.name("log_recruit_variance", sex=sex), 2 * math.log(width * dice.uniform(0.7, 1)))
+            stock.add(stock.name("log_recruit_scale", sex=sex), math.log(width * 0.6), weak=0.3)
+
+
+@step
 def fleets(stock, dice):
     """Names come first, since those of the parameters depend on how many fleets there are."""
     stock.settings["fisheries"] = {name: {} for name in ["pot", "trawl", "longline"][: dice.pick(1, 1, 1, 2, 2, 2, 3)]}
@@ -411,7 +435,7 @@ def surveys(stock, dice):
         settings |= dice.maybe(0.3 * (not is_first), within="summer") | dice.maybe(0.15, selectivity_prior=True)
         season = 1 if is_first else dice.randint(1, len(stock.pulses))
         column = _seasons_of(stock, dice, name, [season])[season]
-        years = stock.years[0 if is_first else dice.randint(0, 5) : None if season == 1 else -1]
+        years = stock.observed_years[0 if is_first else dice.randint(0, 5) : None if season == 1 else -1]
         times = [{"year": year} | column for year in dice.most(years, dice.pick(1, 0.85))]
         sexes = stock.sexes if is_first or "female_selectivity" in settings else [dice.pick("all", "male")]
         stages = stock.stages if is_first else ["all"]
@@ -440,7 +464,7 @@ def _events(stock, dice, name):
     seasons = sorted(dice.sample(range(1, count + 1), 2 if count > 1 and dice.chance(0.25) else 1))
     if len(seasons) == 1 and any(stock.pulses) and dice.chance(0.5):
         seasons = [stock.pulses.index(True) + 1]
-    columns, years = _seasons_of(stock, dice, name, seasons), stock.years[:-1]
+    columns, years = _seasons_of(stock, dice, name, seasons), stock.observed_years[:-1]
     open_years = dice.most(years[: -dice.randint(1, 6) if dice.chance(0.25) else None], dice.pick(1, 1, 0.8))
     moved = dice.pick(None, dice.choice(open_years[1:]))  # the year in which it went from one season to the other
     events = {

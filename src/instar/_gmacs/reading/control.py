@@ -45,24 +45,23 @@ def read_control(ctl: Control) -> Model:
     if ctl.layout.treatments and ctl.integer("the number of environmental treatments", 0, 99):
         raise ctl.stop("environmental treatments", "Set their number to 0 and remove their rows")
     deviations = recruits.read_deviations(ctl)
-    is_scaled = recruits.read_is_scaled(ctl)
+    first_year = recruits.read_first_year(ctl)
     cells = len(recruits.initial_keys(ctl.dims))
-    reference = ctl.integer("the reference size class", *((1, cells) if is_scaled else (-999, 999)))
+    reference = ctl.integer("the reference size class", *((1, cells) if first_year == "scaled" else (-999, 999)))
     recruits.read_spawning_options(ctl)
     recruits.read_equilibrium_options(ctl)
     ctl.integer("the phase of random walks", -9999, 1000)  # idle, as they are refused
     bias_correction = recruits.read_bias_correction(ctl)
-    if ctl.layout.recruit_size_flag:
-        ctl.switched_off("the Tanner crab form of recruit sizes")
+    has_tanner_sizes = ctl.layout.recruit_size_flag and ctl.flag("the option for the sizes of recruits")
     females_share_growth = _females_share_growth(ctl)
-    leading, initial = recruits.read_leading(ctl, lambda key: _leading_row(ctl, key), reference if is_scaled else None)
+    leading, initial = recruits.read_leading(ctl, lambda key: _leading_row(ctl, key), first_year, reference)
     at_size, recruit_classes = read_at_size(ctl), recruits.read_recruit_classes(ctl)
     functional_maturity = ctl.flag("the functional-maturity flag")
     growth, mortality = read_growth(ctl), read_mortality(ctl)
     curves, indices = read_selectivity(ctl), series.read_indices(ctl)
     fleets = read_fleets(ctl, curves)
     return Model(
-        recruits.Recruitment(leading, deviations, recruit_classes, bias_correction),
+        recruits.Recruitment(leading, deviations, recruit_classes, bias_correction, has_tanner_sizes),
         initial,
         at_size,
         functional_maturity,
@@ -107,11 +106,13 @@ def read_control_2023(ctl: Control) -> Model:
     free = len(dims.sexes) + len(recruits.leading_names(dims)) + cells
     count = ctl.count("leading parameters", each=7)
     if count == free - cells or count == free - cells + len(dims.fleet_names) < free - 1:
-        raise ctl.stop("an equilibrium start", "Use option 2 or 3, with a row for each size class")
+        option = f"an equilibrium start in the {layout.name} layout"
+        raise ctl.stop(option, "Convert the files to a 2.20 layout, or use option 2 or 3 with a row for each class")
     if count not in (free, free - 1):
         raise ctl.unexpected("the number of leading parameters", f"{free}, or {free - 1} if scaled")
     mature_m = [ctl.row(f"mortality.{sex}.mature", _LEADING_2023) for sex in dims.sexes]
-    leading, initial = recruits.read_leading(ctl, lambda key: ctl.row(key, _LEADING_2023), None if count == free else 1)
+    first_year: recruits.FirstYear = "free" if count == free else "scaled"
+    leading, initial = recruits.read_leading(ctl, lambda key: ctl.row(key, _LEADING_2023), first_year, 1)
     at_size = read_at_size(ctl)
     functional_maturity = layout.functional_maturity_flag and ctl.flag("the functional-maturity flag")
     growth, recruit_classes = read_growth_2023(ctl)
@@ -124,7 +125,7 @@ def read_control_2023(ctl: Control) -> Model:
     if ctl.integer("the phase of the initial recruitment deviations", -9999, 1000) > 0:
         ctl.unsupported("estimated initial recruitment deviations", "Make their phase negative")
     ctl.skip("the verbosity", int(layout.run_controls_in_ctl))
-    if recruits.read_is_scaled(ctl) != (count != free):
+    if recruits.read_first_year(ctl) != first_year:
         raise ctl.error(f"this option does not go with {count} leading parameters", "Correct one of them")
     recruits.read_spawning_options(ctl)
     if layout.run_controls_in_ctl:

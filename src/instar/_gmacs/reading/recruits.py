@@ -3,10 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal
 
 from instar._gmacs.reading.dimensions import Dimensions, Years, group_name
 from instar._gmacs.reading.parameters import Control, Parameter
 from instar._gmacs.reading.tokens import as_number
+
+FirstYear = Literal["unfished equilibrium", "free", "scaled", "empty"]
+
+_FIRST_YEARS: dict[int, FirstYear] = {0: "unfished equilibrium", 2: "free", 3: "scaled", 5: "empty"}
 
 
 @dataclass(frozen=True)
@@ -39,15 +44,18 @@ class Recruitment:
     last_class: tuple[int, ...]  # by sex: the last class that gets recruits
     # In the first year, and in every later year. None if the likelihood is evaluated with every residual at 0.
     bias_correction: tuple[float, float] | None
+    has_tanner_sizes: bool = False  # recruit sizes follow a gamma density, of which size_mean is in fact the variance
 
 
 @dataclass(frozen=True)
 class InitialNumbers:
     """Numbers at the start of the first year: exp(value), rescaled to exp(log_total) if there is one.
 
-    When they are rescaled, the squares of the estimated values are added to the objective.
+    When they are rescaled, the squares of the estimated values are added to the objective. A first year that is
+    unfished or empty has no values. If it is unfished, log_unfished stands for log_mean in every year.
     """
 
+    first_year: FirstYear
     log_numbers: tuple[tuple[Parameter | None, ...], ...]  # (sex × maturity × shell, class); None is 0
     log_total: Parameter | None
 
@@ -69,12 +77,12 @@ def read_deviations(ctl: Control) -> Deviations:
     return Deviations(Years(first, last), phase, sex_ratio_phase if dims.has_females else -1, share)
 
 
-def read_is_scaled(ctl: Control) -> bool:
-    """Read the option for the first year: whether its numbers are scaled to a total."""
-    option = ctl.integer("the option for the first year, 2 for free and 3 for scaled", 0, 3)
-    if option < 2:
-        raise ctl.stop("an equilibrium start", "Use option 2 or 3, with a row for each size class")
-    return option == 3
+def read_first_year(ctl: Control) -> FirstYear:
+    """Read the option for the numbers in the first year."""
+    if ctl.takes(1):
+        option = "a start from a fished equilibrium (option 1), for which GMACS reads the initial F and ignores it"
+        raise ctl.stop(option, "Use option 0 for an unfished start, or 2 or 3 with a row for each size class")
+    return ctl.code("the option for the first year", _FIRST_YEARS)
 
 
 def read_spawning_options(ctl: Control) -> None:
@@ -87,12 +95,12 @@ def read_equilibrium_options(ctl: Control) -> None:
     ctl.flag("the flag for the mean sex ratio")  # acts only with a stock-recruit curve
     if ctl.integer("the number of years to equilibrium", 1, 10**6) < 100:
         cause = "GMACS may not reach equilibrium in so few years, while instar solves for it"
-        ctl.warn(cause, "Expect other reference points, or raise it to 200")
+        ctl.warn(cause, "Expect other reference points and another unfished start, or raise it to 200")
 
 
 def read_bias_correction(ctl: Control) -> tuple[float, float]:
     """Read the four years of the ramp. Returns its height in the first and second year, which is all GMACS uses."""
-    start, full, last_full, end = (ctl.integer("a year of the bias-correction ramp", 0, 9999) for _ in range(4))
+    start, full, last_full, end = (ctl.integer("a year of the bias-correction ramp", -9999, 9999) for _ in range(4))
 
     def height(year: int) -> float:
         if year <= start:
@@ -120,7 +128,7 @@ def initial_keys(dims: Dimensions) -> list[str]:
 
 
 def read_leading(
-    ctl: Control, row: Callable[[str], Parameter], reference: int | None
+    ctl: Control, row: Callable[[str], Parameter], first_year: FirstYear, reference: int
 ) -> tuple[dict[str, Parameter], InitialNumbers]:
     """Read the parameters of recruitment and the numbers in the first year, each by `row` from its key.
 
@@ -128,10 +136,12 @@ def read_leading(
     """
     dims = ctl.dims
     leading = {name: row(f"recruitment.{name}") for name in leading_names(dims)}
-    cells = tuple(None if number == reference else row(key) for number, key in enumerate(initial_keys(dims), 1))
+    is_scaled, keys = first_year == "scaled", initial_keys(dims) if first_year in ("free", "scaled") else []
+    cells = tuple(None if is_scaled and number == reference else row(key) for number, key in enumerate(keys, 1))
     by_group = tuple(cells[start : start + dims.classes] for start in range(0, len(cells), dims.classes))
-    ctl.idle |= {leading[name].key for name in ["log_unfished", "steepness", *([] if reference else ["log_initial"])]}
-    return leading, InitialNumbers(by_group, leading["log_initial"] if reference else None)
+    unused_mean = "log_mean" if first_year == "unfished equilibrium" else "log_unfished"
+    ctl.idle |= {leading[name].key for name in [unused_mean, "steepness", *([] if is_scaled else ["log_initial"])]}
+    return leading, InitialNumbers(first_year, by_group, leading["log_initial"] if is_scaled else None)
 
 
 def read_recruit_classes(ctl: Control) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.dimensions import Dimensions
-from instar._gmacs.translation.placement import Options, Placement, smoothing
+from instar._gmacs.translation.placement import Options, Placement, normal_term, smoothing
 from instar._gmacs.translation.refusals import unsupported
 
 _NO_CRAB = -30.0  # log numbers
@@ -30,7 +30,9 @@ def population_settings(files: GmacsFiles) -> Options:
         settings["size_edges"] = dims.edges.tolist()
     if dims.last_class[-1] < dims.classes:
         settings["largest_female_size"] = float(dims.sizes[dims.last_class[-1] - 1])
-    first_year = "scaled" if files.initial_numbers.log_total else "free"
+    first_year = files.initial_numbers.first_year
+    if first_year == "unfished equilibrium" and dims.has_females:
+        settings["equilibrium_factor"] = 0.5  # GMACS's equilibrium has R0 recruits in all, and its years R0 of each sex
     return settings | {"stages": sorted(_stages(dims)), "first_year": first_year}
 
 
@@ -50,6 +52,10 @@ def place_first_year(placement: Placement) -> None:
     groups = product(placement.dims.sexes, _stages(placement.dims))
     if initial.log_total:
         placement.place("log_n0_total", [initial.log_total])
+    if not initial.log_numbers:  # GMACS still smooths its constant log numbers
+        steps = len(list(groups)) * (placement.dims.classes - 1)
+        placement.offsets["penalty_constants"] += weight * steps * normal_term(0, 1)
+        return
     for (sex, stage), row in zip(groups, initial.log_numbers, strict=True):
         name, bins = placement.layout.name("log_n0", sex=sex, stage=stage), placement.layout.bins(sex)
         for extra in row[bins:]:

@@ -9,7 +9,8 @@ from instar._stock.parameters import Element
 
 def recruitment_settings(files: GmacsFiles) -> Options:
     last_class, bias_correction = files.recruitment.last_class, files.recruitment.bias_correction
-    settings: Options = {"bins": last_class[0], "sizes": "gamma", "deviations": True}
+    sizes = "gamma density" if files.recruitment.has_tanner_sizes else "gamma"
+    settings: Options = {"bins": last_class[0], "sizes": sizes, "deviations": True}
     if last_class[-1] != last_class[0]:
         settings["female_bins"] = last_class[-1]
     if files.penalties.sex_ratio:
@@ -24,7 +25,10 @@ def place_recruitment(placement: Placement) -> None:
     """Add mean recruitment, its deviations, the male share and the sizes of recruits."""
     recruitment, layout = placement.files.recruitment, placement.layout
     leading, phase, log_sigma = recruitment.leading, recruitment.deviations.phase, recruitment.leading["log_sigma"]
-    placement.place("log_recruits", [leading["log_mean"]])
+    if placement.files.initial_numbers.first_year == "unfished equilibrium":
+        placement.place("log_recruits", [leading["log_unfished"]])
+    else:
+        placement.place("log_recruits", [leading["log_mean"]])
     options = estimated(phase, start=0.0) if phase > 0 else {"fixed": 0.0}
     _place_yearly(
         placement, "recruit_dev", "rec_dev_est", options, smoothing(placement.files.penalties.recruitment_smoothing)
@@ -40,7 +44,8 @@ def place_recruitment(placement: Placement) -> None:
         )
     if placement.dims.has_females:
         _place_male_share(placement)
-    for stem, name in (("log_recruit_size", "size_mean"), ("log_recruit_scale", "size_scale")):
+    first_stem = "log_recruit_variance" if recruitment.has_tanner_sizes else "log_recruit_size"
+    for stem, name in ((first_stem, "size_mean"), ("log_recruit_scale", "size_scale")):
         male, female = (layout.name(stem, sex=sex) for sex in ("male", "female"))
         if layout.recruit_bins("male") > 1:
             placement.place(male, [leading[name]], "log")

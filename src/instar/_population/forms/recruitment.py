@@ -15,6 +15,8 @@ from instar._population.ops import Array
 from instar._population.special import gamma_between
 
 RECRUIT_SIZES = Forms()
+#: The trait of a form that is given the edges of all bins. The recruits' last bin takes its shares of the larger ones.
+KEEPS_TAIL = "keeps tail"
 
 
 def _ratios(grid: SizeGrid) -> dict[int, Defaults]:
@@ -42,6 +44,33 @@ def gamma_sizes(edges: np.ndarray, log_mean: Array, log_scale: Array, *, least: 
     which = np.zeros(len(edges) - 1, dtype=int)
     narrowest = math.sqrt(SizeGrid(edges).midpoints[0, 0] * math.exp(max(least, -20))) / 2
     return rescaled(gamma_between(ops.exp(log_mean), ops.exp(log_scale), which, edges[:-1], edges[1:], narrowest))
+
+
+def _log_variance(grid: SizeGrid) -> Defaults:
+    middle = 2 * math.log(grid.span / 4)
+    return Defaults(middle, middle - 4, middle + 4, step=0.5)
+
+
+def _log_scale_from_edge(grid: SizeGrid) -> Defaults:
+    middle = math.log(grid.span / 8)
+    return Defaults(middle, middle - 3, middle + 3, step=0.5)
+
+
+@RECRUIT_SIZES.add(
+    "gamma density",
+    KEEPS_TAIL,
+    log_recruit_variance=FormParameter(_log_variance),
+    log_recruit_scale=FormParameter(_log_scale_from_edge),
+)
+def gamma_density_sizes(edges: np.ndarray, log_variance: Array, log_scale: Array, *, least: float) -> Array:
+    """A gamma density with that variance and scale, of the distance from half a step under the first midpoint, so
+    that the mean distance is variance / scale. It is read at the midpoints and rescaled, and the recruits' last bin
+    takes all larger ones, as in the Tanner crab assessment.
+    """
+    sizes = SizeGrid(edges).midpoints
+    distance = sizes - sizes[0] + (sizes[1] - sizes[0]) / 2
+    log_density = np.log(distance) * (ops.exp(log_variance - 2 * log_scale) - 1) - distance * ops.exp(-log_scale)
+    return ops.proportions(ops.exp(log_density - ops.largest(log_density)))
 
 
 def beverton_holt(share: np.ndarray, steepness: np.ndarray) -> np.ndarray:
