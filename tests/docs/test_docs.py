@@ -11,16 +11,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers.common import ROOT, command, edit_table, replace_in
+from helpers.manual import blocks_in, text_of
 from helpers.spatial_world import simulate
 
 import instar
 from instar._judge import concern, judge
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    return blocks_in(text_of(page), language)
 
 
 def test_the_generated_pages_are_current():
@@ -60,10 +61,26 @@ def test_the_preparation_example_runs(tmp_path, monkeypatch):
     assert (tmp_path / "growth" / "growth.csv").exists()
 
 
+def anchors(page):
+    """The names by which GitHub links to a page's headings."""
+    headings = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", text_of(page), flags=re.DOTALL), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_and_images_lead_to_files_and_headings(page):
+    for name, anchor in re.findall(r'\]\(([^)# ]*)#?([^) ]*)(?: "[^"]*")?\)', text_of(page)):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in text_of(PAGES[0])] == []
+
+
+def test_the_page_on_python_names_the_whole_api():
+    assert [name for name in instar.__all__ if f"`{name}`" not in text_of("docs/python.md")] == []
 
 
 def test_ci_runs_the_readme_test_command():
