@@ -25,6 +25,7 @@ SECTIONS = {
     "[recruitment]": schema.Recruitment,
     "[fisheries.NAME]": schema.Fishery,
     "[surveys.NAME]": schema.Survey,
+    "A curve with options": schema.CurveSettings,
     "[compositions]": schema.CompositionSettings,
     "Each entry of [series]": schema.SeriesSettings,
     "Each entry of [parameters]": schema.ParameterSettings,

@@ -109,7 +109,7 @@ def test_mean_rates_follow_from_the_records(load, name):
             width = p[1] if curve.form.native == "logistic width" else (p[1] - p[0]) / math.log(19)
             p = 1 / (1 + np.exp((p[0] - sizes) / width))
         shape = np.array(p) if curve.parameters else np.full(len(sizes), float(curve.form.native == "all"))
-        return shape / shape[-1] if curve.divided_by_last_class else shape
+        return shape / shape[-1] if curve.one_in_class else shape
 
     def base(group):
         value = values[group.parameter.key]
@@ -165,7 +165,7 @@ def test_the_report_agrees_with_the_par_file(load, shared, name):
 def test_quirks_of_the_2023_version(load):
     files, _, _ = load("snow-2023")
     assert files.recruitment.bias_correction is None
-    assert files.fleets[0].retention[0].divided_by_last_class
+    assert files.fleets[0].retention[0].one_in_class
     assert files.fleets[3].capture[0].uncovered_years == (2023,)
     assert ["covers 2023" in warning.cause for warning in files.warnings] == [True]
     assert all(index.extra_cv is None for index in files.indices)

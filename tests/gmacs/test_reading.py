@@ -52,7 +52,7 @@ def test_every_layout_gives_the_same_records(tmp_path, layout, options):
     assert (files.layout.name, files.warnings) == (layout, ())
     without = {"line", "layout", "run"}
     if not layout.startswith("2.20"):
-        without |= {"parameters", "stored_order", "multiplier", "bias_correction", "divided_by_last_class"}
+        without |= {"parameters", "stored_order", "multiplier", "bias_correction", "one_in_class"}
         without |= {"female_f", "selectivity_smoothing", "mortality_deviation_parameters", "mortality_deviation_sd"}
         assert [fleet.female_f.times for fleet in files.fleets] == [fleet.female_f.times for fleet in newest.fleets]
         counted = len(files.dimensions.sexes) * newest.penalties.selectivity_smoothing

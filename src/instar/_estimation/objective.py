@@ -11,7 +11,8 @@ from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
 from instar._population.special import TINY
-from instar._stock.declarations import extra_cv_name, growth_forms, sample_size_name
+from instar._stock.declarations import extra_cv_name, fleet_curve, growth_forms, sample_size_name
+from instar._stock.fleet_curves import stated_curves
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition, Totals
 from instar._stock.parameters import Parameter
@@ -92,6 +93,7 @@ def terms(state: State, data: Observed) -> dict[str, Array]:
         *_processes(state),
         *_sex_balance(state),
         *_selectivity(state),
+        *_curve_steps(state),
         *_priors(state),
         *offsets,
     ):
@@ -212,6 +214,17 @@ def _selectivity(state: State) -> Iterator[Term]:
         error = periods[rows["bin"].tolist(), :] - rows[["mean"]].to_numpy()
         value = normal(error, rows[["sd"]].to_numpy(), log_sd=constants, log_2pi=constants)
         yield state.layout.name("prior_survey_selectivity", fleet=fleet), value
+
+
+def _curve_steps(state: State) -> Iterator[Term]:
+    """The penalty on the steps in the logarithm of a curve, once in each period of its own parameters."""
+    layout, values = state.layout, state.values
+    for sex, curve in {curve.keys: (sex, curve) for sex, curve in stated_curves(layout)}.values():
+        if weight := curve.options.step_weight:
+            form, names = fleet_curve(layout, curve.fleet, curve.role, sex)
+            periods = form.function(layout.sizes[:, None], *values.by_stretch(names, values.stretches(names)))
+            penalty = _density(state, differences(ops.log(periods)), Prior(mean=0, sd=1, weight=weight))
+            yield f"prior_{layout.name(curve.prefix, fleet=curve.fleet, sex=curve.sex)}_step", penalty
 
 
 def _priors(state: State) -> Iterator[Term]:

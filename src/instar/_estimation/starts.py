@@ -9,6 +9,7 @@ from instar._model.state import State, state_at
 from instar._population.forms.curves import SizesSeen
 from instar._population.forms.growth import GainsSeen
 from instar._stock.declarations import ChosenForm, fleet_curve, growth_forms, molt_curve, q_name
+from instar._stock.fleet_curves import stated_curve
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Totals
 
@@ -100,8 +101,13 @@ class _Starts:
                 kept = caught if retained is None else retained
                 l50 = caught[1] if fleet in layout.settings.surveys else caught[2]
                 large = (caught[4] + layout.edges[-1]) / 2
-                self._place(fleet_curve(layout, fleet, "capture", sex), l50, 4 / (caught[4] - caught[0]), large)
-                self._place(fleet_curve(layout, fleet, "retention", sex), kept[0], 6 / (kept[4] - kept[0]), large)
+                guesses = {
+                    "capture": (l50, 4 / (caught[4] - caught[0])),
+                    "retention": (kept[0], 6 / (kept[4] - kept[0])),
+                }
+                for role, (middle, slope) in guesses.items():
+                    if not stated_curve(layout, fleet, role, sex).options.same_as:
+                        self._place(fleet_curve(layout, fleet, role, sex), middle, slope, large)
             if curve := molt_curve(layout, sex):
                 self._place(curve, low + 0.7 * span, 10 / span, math.nan)
 

@@ -1,6 +1,5 @@
 """Settings that are legal and absurd on their natural scale. None of these checks needs a fit."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from instar._judge.concern import Concern, Rank, serious
 from instar._judge.evidence import HIGHEST_SURVEY_Q, LOG_NUMBERS_AND_F, capped_exp, is_not_in_mm, is_plausible_m
 from instar._judge.priors import prior_center
 from instar._stock.declarations import fleet_curve, q_name
+from instar._stock.fleet_curves import stated_curves
 from instar._stock.inputs import Inputs
 from instar._stock.parameters import Parameter
 from instar._wording import number
@@ -84,9 +84,9 @@ def given_values(inputs: Inputs) -> Iterator[Concern]:
 def shared_curves(inputs: Inputs) -> Iterator[Concern]:
     """Fleets such as pot and pot_female, whose curves get the same names, and so the same parameters."""
     layout, users = inputs.layout, dict[str, dict[str, None]]()
-    for fleet, role, sex in itertools.product(layout.fleets, ("capture", "retention"), layout.calendar.sexes):
-        for name in fleet_curve(layout, fleet, role, sex).names:
-            users.setdefault(name, {})[fleet] = None
+    for sex, curve in stated_curves(layout):
+        for name in () if curve.options.same_as else fleet_curve(layout, curve.fleet, curve.role, sex).names:
+            users.setdefault(name, {})[curve.fleet] = None
     if shared := [name for name, fleets in users.items() if len(fleets) > 1]:
         yield serious(
             f"The fleets {' and '.join(users[shared[0]])} share {listing(shared)}, only because their names combine "

@@ -11,6 +11,7 @@ from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Group
 from instar._stock.declarations import fleet_curve, molt_curve
+from instar._stock.fleet_curves import acting_curve, multiplied_fleets
 from instar._stock.inputs import Inputs
 from instar._stock.layout import Layout
 from instar._stock.observations import SAMPLE, Sample
@@ -141,13 +142,16 @@ def _stretch_of_year(state: State, names: list[str]) -> np.ndarray:
 
 
 def curve_of_year(state: State, fleet: str, role: str, sex: str) -> np.ndarray:
-    """For each year, a number that tells which of its curves a fleet has, (year,); or (1,) if it has no parameter."""
-    layout = state.layout
-    names = list(fleet_curve(layout, fleet, role, sex).names)
-    if role == "capture" and (outer := layout.fleets[fleet].within):
-        names += fleet_curve(layout, outer, role, sex).names
+    """For each year, a number that tells which of its curves a fleet has, (year,); or (1,) if none can change."""
+    layout, fleets = state.layout, multiplied_fleets(state.layout, fleet, role)
+    names = [name for factor in fleets for name in fleet_curve(layout, factor, role, sex).names]
     q = layout.name("survey_q", fleet=fleet)
-    return _stretch_of_year(state, [*names, q] if fleet in layout.settings.surveys and q in state.values else names)
+    of_year = _stretch_of_year(state, [*names, q] if fleet in layout.settings.surveys and q in state.values else names)
+    for set_for, curve in (acting_curve(layout, factor, role, sex) for factor in fleets):
+        if curve.is_table and (table := state.inputs.given.curves[curve.fleet, role, set_for]).shape[1] > 1:
+            marks = np.vstack([np.broadcast_to(of_year, table.shape[1]), table])
+            of_year = np.unique(marks, axis=1, return_inverse=True)[1].ravel()
+    return of_year
 
 
 def size_curves(state: State) -> Iterator[SizeCurve]:

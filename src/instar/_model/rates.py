@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from instar._model.fleet_curves import FleetCurves
 from instar._model.unfished import unfished_year
 from instar._model.values import Values, in_events
 from instar._population import ops
@@ -14,10 +15,8 @@ from instar._population.ops import Array
 from instar._population.rates import Biology, Fishery, Gear, Group, Numbers, Rates
 from instar._population.special import expit
 from instar._population.year import Year
-from instar._stock import settings
 from instar._stock.declarations import (
     ChosenForm,
-    fleet_curve,
     growth_forms,
     molt_curve,
     recruit_grid,
@@ -37,7 +36,7 @@ class RateBuilder:
     def __init__(self, inputs: Inputs, values: Values) -> None:
         self.inputs, self.layout, self.values = inputs, inputs.layout, values
         self._sizes = self.layout.sizes[:, None]
-        self._curves: dict[tuple[object, ...], Array] = {}
+        self.curves = FleetCurves(inputs, values)
 
     def rates(self) -> Rates:
         layout = self.layout
@@ -79,30 +78,12 @@ class RateBuilder:
     def _at_size(self, curve: ChosenForm) -> Array:
         return self.values.apply(partial(curve.form.function, self._sizes), curve.names)
 
-    def _fleet_curve(self, fleet: str, role: str, sex: str) -> Array:
-        """A fleet's "capture" or "retention" at size, before that of a fleet which it is `within`."""
-        curve, fleet_settings = fleet_curve(self.layout, fleet, role, sex), self.layout.fleets[fleet]
-        key = (fleet, role, curve.form.function, *curve.names)
-        if key not in self._curves:
-            at_size = self._at_size(curve)
-            is_fishery = isinstance(fleet_settings, settings.Fishery)
-            one_at = getattr(fleet_settings, f"{role if is_fishery else 'selectivity'}_one_at")
-            if one_at is not None and curve.names:
-                row = int(self.layout.bin_of(one_at))
-                at_size = ops.times(at_size, 1 / at_size[row : row + 1, :])
-            self._curves[key] = at_size
-        return self._curves[key]
-
-    def curve(self, fleet: str, role: str, sex: str) -> Array:
-        """A fleet's "capture" or "retention" at size. Its capture includes that of a fleet which it is `within`."""
-        at_size, outer = self._fleet_curve(fleet, role, sex), self.layout.fleets[fleet].within
-        return at_size * self._fleet_curve(outer, role, sex) if role == "capture" and outer is not None else at_size
-
     def gear(self, fleet: str, sex: str) -> Gear:
         """A fleet's curves. A survey's selectivity, without q, is its capture curve."""
         mortality = self.inputs.data.discard_mortality.get(fleet, _ONE)
         mortality = mortality[:, :1] if np.ptp(mortality) == 0 else mortality
-        return Gear.of(self.curve(fleet, "capture", sex), self.curve(fleet, "retention", sex), mortality)
+        capture, retention = (self.curves.at_size(fleet, role, sex) for role in ("capture", "retention"))
+        return Gear.of(capture, retention, mortality)
 
     def _fishery(self, fleet: str) -> Fishery:
         layout, events = self.layout, self.inputs.data.fishing[fleet]

@@ -17,6 +17,7 @@ def _forms_by_stem(forms: Forms) -> dict[str, str]:
 
 #: By the start of a name. The first that matches holds.
 _CONDITIONS = {
+    "retention_maximum": 'retention = { form = "logistic", maximum = true }, or another form, under its fishery',
     r"(m_dev|f_dev|female_f_dev)\w*_(log_sd|rho)$": 'random = "independent" or "ar1" on those deviations',
     r"recruit_dev_(log_sd|rho)$": "deviations = true and deviation_penalty = true under [recruitment]",
     "m_dev": "deviations = true under [natural_mortality]",

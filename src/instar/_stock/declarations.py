@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ from instar._population.forms.curves import CURVES
 from instar._population.forms.entry import FROM_DATA, Defaults, Form, SizeGrid, positive
 from instar._population.forms.growth import GROWTH, INCREMENTS
 from instar._population.forms.recruitment import RECRUIT_SIZES
+from instar._stock.fleet_curves import acting_curve, curve_form, stated_curve
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations, Totals
-from instar._stock.settings import Fishery
 from instar._stock.time_variation import Event, process_defaults
 
 #: The parameters whose sum is the log of a year's recruits.
@@ -63,14 +63,9 @@ def _chosen(layout: Layout, form: Form, prefix: str, *, fleet: str = "", sex: st
 
 
 def fleet_curve(layout: Layout, fleet: str, role: str, sex: str) -> ChosenForm:
-    """A fleet's "capture" or "retention" curve. A survey's selectivity is its capture curve."""
-    settings = layout.fleets[fleet]
-    prefix, key = (role, role) if isinstance(settings, Fishery) else ("survey", "selectivity")
-    if role == "retention" and not isinstance(settings, Fishery):
-        return ChosenForm(CURVES["all"], [])
-    female = getattr(settings, f"female_{key}")
-    form = female if female and sex == "female" else getattr(settings, key)
-    return _chosen(layout, CURVES[form], prefix, fleet=fleet, sex=sex if female else "")
+    """A fleet's "capture" or "retention" curve, which may be another's. A survey's selectivity is its capture curve."""
+    _, curve = acting_curve(layout, fleet, role, sex)
+    return _chosen(layout, curve_form(layout, curve), curve.prefix, fleet=curve.fleet, sex=curve.sex)
 
 
 def molt_curve(layout: Layout, sex: str) -> ChosenForm | None:
@@ -202,7 +197,14 @@ def _fishing(layout: Layout, data: Observations) -> Iterator[Declaration]:
 def _fleet_curves(layout: Layout, fleet: str, role: str) -> Iterator[Declaration]:
     """Males come last, so that a curve which both sexes share has their sizes."""
     for sex in reversed(layout.calendar.sexes):
-        yield from _of_form(layout, fleet_curve(layout, fleet, role, sex), sex, layout.years)
+        options = stated_curve(layout, fleet, role, sex).options
+        if options.same_as:
+            continue
+        for declared in _of_form(layout, fleet_curve(layout, fleet, role, sex), sex, layout.years):
+            if options.free_to and declared.sizes is not None:
+                yield replace(declared, sizes=layout.sizes[: layout.bin_of(options.free_to) + 1])
+            else:
+                yield declared
 
 
 def _observing(layout: Layout, data: Observations) -> Iterator[Declaration]:

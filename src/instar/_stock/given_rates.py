@@ -11,6 +11,7 @@ from instar._formats.table import Table
 from instar._phrases import TRANSPOSED
 from instar._population.rates import Group
 from instar._stock.axes import SHARE_TOLERANCE, from_size
+from instar._stock.fleet_curves import stated_curves
 from instar._stock.layout import Layout
 from instar._stock.rows import Rows
 from instar._stock.units import CRAB_PER_UNIT, KG_PER_UNIT
@@ -29,6 +30,7 @@ class GivenRates:
     growth: for each sex, one (size after, size before) matrix, or one for each year.
     weight: units of biomass for each unit of numbers. maturity: the share of males counted as mature.
     m_shares: (season, year). selectivity_priors: rows of bin, mean and sd, by survey and sex.
+    curves: the curves that are tables, by fleet, "capture" or "retention", and sex.
     notes: on a table that counts for less than it may seem to. doubts: what is legal, but suspect.
     """
 
@@ -39,6 +41,7 @@ class GivenRates:
     weight: dict[Group, np.ndarray] | None = None
     maturity: np.ndarray | None = None
     selectivity_priors: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
+    curves: dict[tuple[str, str, str], np.ndarray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[Fault] = field(default_factory=list)
 
@@ -72,6 +75,8 @@ def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> 
         given.maturity = from_size(layout.edges, settings.population.mature_size)
     if "survey_selectivity" in tables:
         given.selectivity_priors = _selectivity_priors(layout, Rows(tables["survey_selectivity"], faults))
+    if "fleet_curves" in tables:
+        given.curves = _fleet_curves(layout, Rows(tables["fleet_curves"], faults))
     return given
 
 
@@ -100,16 +105,21 @@ def _when(rows: pd.DataFrame) -> str:
     return "" if rows.year.isna().all() else f" in {rows.year.iloc[0]:.0f}"
 
 
-def _by_size(layout: Layout, table: Rows, column: str, sex: str, *, need_last: bool = False) -> np.ndarray:
-    """(size, year) or (size, 1): the values of `column` in the rows of one sex, with 0 past its largest size."""
+def _by_size(
+    layout: Layout, table: Rows, column: str, sex: str, *, need_last: bool = False, of: str = ""
+) -> np.ndarray:
+    """(size, year) or (size, 1): the values of `column` in the rows of one sex, with 0 past its largest size.
+
+    of: for messages, words that tell these rows from others of the table.
+    """
     table.reject_repeats(["year", "bin"], "size {size:g}")
-    parts = _by_year(layout, table, _whose(layout, sex), need_last=need_last)
+    parts = _by_year(layout, table, _whose(layout, sex) + of, need_last=need_last)
     values = np.full((len(layout.sizes), len(parts)), np.nan)
     for j, part in enumerate(parts):
         values[part["bin"].to_numpy(), j] = part[column].to_numpy()
         missing = layout.sizes[: layout.bins(sex)][np.isnan(values[: layout.bins(sex), j])]
         if len(missing) and table.whole:
-            cause = f"there is no {column}{_whose(layout, sex)} for size {listing(missing)}{_when(part)}"
+            cause = f"there is no {column}{_whose(layout, sex)}{of} for size {listing(missing)}{_when(part)}"
             table.fault(part.index[0] if len(part) else None, cause, "Add a row for every size")
     return np.nan_to_num(values)
 
@@ -214,6 +224,34 @@ def _season_shares(layout: Layout, table: Rows) -> np.ndarray:
             cause = f"the shares{_when(part)} sum to {shares[:, j].sum():.4g}"
             table.fault(part.index[0] if len(part) else None, cause, "Make them sum to 1")
     return shares
+
+
+def _fleet_curves(layout: Layout, table: Rows) -> dict[tuple[str, str, str], np.ndarray]:
+    """Each curve that the settings call a "table", by fleet, role and sex."""
+    tabled = [(curve.fleet, curve.role, sex) for sex, curve in stated_curves(layout) if curve.is_table]
+    table.check_sexes(layout)
+    table.bin_sizes(layout)
+    table.rows["role"] = table.rows.curve.replace("selectivity", "capture")
+    wanted = {(fleet, role, label) for fleet, role, sex in tabled for label in (sex, "all")}
+    unwanted = pd.Series([key not in wanted for key in table.rows[["fleet", "role", "sex"]].itertuples(index=False)])
+    cause = 'the settings do not make the {curve} of {fleet!r} a "table" for sex {sex}'
+    fix = "Correct the row, or the fleet's settings"
+    table.reject(unwanted.set_axis(table.rows.index).astype(bool), cause, fix, once_per=["fleet", "curve", "sex"])
+    curves = {}
+    for fleet, role, sex in tabled:
+        rows = _of_sex(table.where((table.rows.fleet == fleet) & (table.rows.role == role)), sex)
+        what = f"the {'selectivity' if role == 'capture' else role} of {fleet}"
+        if rows.rows.empty:
+            if table.whole:
+                table.fault(None, f"there are no rows{_whose(layout, sex)} for {what}", "Add them, or give it a form")
+            continue
+        if rows.rows.year.notna().any():
+            rows.reject(
+                rows.rows.year.isna(), f"the year is empty, though {what} is by year", "Add it", once_per=["sex"]
+            )
+        by_year = _by_size(layout, rows, "value", sex, need_last=True, of=f" for {what}")
+        curves[fleet, role, sex] = by_year if np.ptp(by_year, axis=1).any() else by_year[:, :1]
+    return curves
 
 
 def _selectivity_priors(layout: Layout, table: Rows) -> dict[tuple[str, str], pd.DataFrame]:

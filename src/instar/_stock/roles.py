@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from instar._formats.table import Table
-from instar._population.forms.curves import CURVES
+from instar._stock.fleet_curves import acting_curve, curve_form, stated_curves
 from instar._stock.layout import Layout
 from instar._stock.rows import closures, seasons_of
 from instar._stock.settings import Fishery
@@ -26,13 +26,14 @@ def _observed_fates(layout: Layout, tables: Mapping[str, Table], fleet: str) -> 
 
 
 def _says_it_lands(layout: Layout, fleet: str) -> bool:
-    """Whether the settings give the fishery a retention curve, a parameter of one, or the directed role."""
-    fishery = layout.settings.fisheries[fleet]
-    of_retention = {layout.name(f"retention_{stem}", fleet=fleet) for stem in CURVES[fishery.retention].parameters}
+    """Whether the settings give the fishery a retention curve, a parameter or a copy of one, or the directed role."""
+    fishery, (_, curve) = layout.settings.fisheries[fleet], acting_curve(layout, fleet, "retention", "male")
+    of_retention = {layout.name(f"retention_{stem}", fleet=fleet) for stem in curve_form(layout, curve).parameters}
     return (
         any("retention" in key for key in fishery.model_fields_set)
         or ("directed" in fishery.model_fields_set and fishery.directed)
         or any(key.split("[")[0] in of_retention for key in layout.settings.parameters)
+        or any(other.role == "retention" and other.options.same_as == fleet for _, other in stated_curves(layout))
     )
 
 

@@ -3,7 +3,7 @@
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from instar._population.forms.curves import CURVES, MOLT, RETENTION, SELECTIVITY
 from instar._population.forms.growth import GROWTH, INCREMENTS
@@ -22,8 +22,8 @@ Count = Annotated[int, Field(ge=1)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 YearPair = Annotated[list[int], Field(min_length=2, max_length=2)]
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
-SelectivityForm: Any = Literal[*CURVES.having(SELECTIVITY)]
-RetentionForm: Any = Literal[*CURVES.having(RETENTION)]
+SelectivityForm: Any = Literal[*CURVES.having(SELECTIVITY), "table"]
+RetentionForm: Any = Literal[*CURVES.having(RETENTION), "table"]
 MoltForm: Any = Literal["always", "table", *CURVES.having(MOLT)]
 GrowthForm: Any = Literal["table", *GROWTH]
 IncrementForm: Any = Literal[*INCREMENTS]
@@ -126,10 +126,48 @@ class Recruitment(Section):
     sex_balance: NotNegative = key("Weight on ln^2(all female recruits / all male recruits)", 0.0)
 
 
+class CurveSettings(Section):
+    """A curve with options, in place of the word for its form: capture = { form = "spline", knots = [60, 90, 120] }."""
+
+    form: SelectivityForm | None = key("Its form", None)
+    knots: list[Positive] | None = key("Spline: the rising sizes, in mm, at which it has a value each", None)
+    even_sizes: bool = key("Spline: read it at evenly spaced sizes though the bins are uneven, as GMACS does", False)
+    free_to: Positive | None = key("Bins up to this midpoint have a value each, at_size, in place of the form's", None)
+    one_at: Positive | None = key("Divide this curve by its value at this size", None)
+    maximum: bool = key("Retention: multiply it by a parameter, retention_maximum", False)
+    step_weight: NotNegative = key(
+        "Weight on half the sum of the squared steps in its logarithm from bin to bin, in each period", 0.0
+    )
+    same_as: Name | None = key("In place of all these: another fleet, whose curve it is, before any `within`", None)
+    same_as_sex: Literal["male", "female"] | None = key("The sex whose curve that is. Default: the same sex", None)
+
+
+def _curve_options(stated: Any) -> Any:
+    """Check a curve's options first, so that a fault names its own key. A flat form alone becomes its word."""
+    if not isinstance(stated, dict):
+        return stated
+    options = CurveSettings.model_validate(stated)
+    is_flat = options.form in ("all", "none") and not any(value for name, value in options if name != "form")
+    return options.form if is_flat else options
+
+
+_OPTIONS_FIRST = BeforeValidator(_curve_options)
+Selectivity: Any = Annotated[SelectivityForm | CurveSettings, _OPTIONS_FIRST]
+Retention: Any = Annotated[RetentionForm | CurveSettings, _OPTIONS_FIRST]
+
+
 class Fleet(Section):
     season: Count | None = key("Season of rows that name none. Default: the pulse, or 1 for a survey", None)
     min_proportion: ShareUnderOne = key("The multinomial leaves out observed proportions at or under this", 0.0)
-    within: Name | None = key("Another fleet, whose selectivity multiplies this one's", None)
+    within: Name | list[Name] | None = key(
+        "Another fleet, whose selectivity multiplies this one's; or a list of fleets, each for its own curve alone",
+        None,
+    )
+
+    @property
+    def outer_fleets(self) -> list[str]:
+        """The fleets that it is `within`."""
+        return [self.within] if isinstance(self.within, str) else self.within or []
 
 
 class Fishery(Fleet):
@@ -138,12 +176,12 @@ class Fishery(Fleet):
     directed: bool = key(
         "Whether advice sets its F. Bycatch stays at its mean F. False by default if it lands nothing", True
     )
-    capture: SelectivityForm = key("Form of selectivity", "logistic")
-    retention: RetentionForm = key(
+    capture: Selectivity = key("Form of selectivity", "logistic")
+    retention: Retention = key(
         'Form of the share of the catch that is landed. "none" by default if all its rows are of discards', "logistic"
     )
-    female_capture: SelectivityForm | None = key("A curve of their own for females", None)
-    female_retention: RetentionForm | None = key("A curve of their own for females", None)
+    female_capture: Selectivity | None = key("A curve of their own for females", None)
+    female_retention: Retention | None = key("A curve of their own for females", None)
     capture_one_at: Positive | None = key("Divide selectivity by its value at this size", None)
     retention_one_at: Positive | None = key("Divide retention by its value at this size", None)
     discard_mortality: Share | None = key("Share of released crab that die. Needed if any are released", None)
@@ -164,8 +202,8 @@ class Fishery(Fleet):
 class Survey(Fleet):
     """A fleet that counts crab, at the start of a season, and kills none."""
 
-    selectivity: SelectivityForm = key("Form of selectivity", "logistic")
-    female_selectivity: SelectivityForm | None = key("A curve of their own for females", None)
+    selectivity: Selectivity = key("Form of selectivity", "logistic")
+    female_selectivity: Selectivity | None = key("A curve of their own for females", None)
     selectivity_one_at: Positive | None = key("Divide selectivity by its value at this size", None)
     selectivity_prior: bool = key("A normal prior on q times selectivity, from survey_selectivity.csv", False)
 

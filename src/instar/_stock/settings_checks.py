@@ -3,8 +3,8 @@
 import functools
 from collections.abc import Iterator
 
-from instar._errors import suggest
 from instar._population.forms.growth import EVEN_BINS, GROWTH, are_uneven
+from instar._stock.curve_checks import check_curves
 from instar._stock.layout import Layout, make_layout
 from instar._stock.settings import AdviceSettings, Fishery, Section, Settings
 from instar._stock.source import Source
@@ -16,6 +16,7 @@ def usable_layout(settings: Settings, source: Source) -> Layout:
     layout = make_layout(settings, source)
     _check_sizes(layout, source)
     _check_fleets(layout, source)
+    check_curves(layout, source)
     usable = len(source.faults) == before
     _check_options(layout, source)
     if not usable:
@@ -65,11 +66,6 @@ def _check_fleets(layout: Layout, source: Source) -> None:
             if max(numbers, default=1) > count:
                 cause = f"{key} names season {max(numbers)}, and the year has {count}"
                 source.fault((*keys, key), cause, "Correct it")
-        if fleet.within is not None:
-            others = [other for other, outer in fleets.items() if other != name and not outer.within]
-            if fleet.within not in others:
-                cause = f"within is {fleet.within!r}, which is not another fleet that stands on its own"
-                source.fault((*keys, "within"), cause, suggest(fleet.within, others))
 
 
 def _check_options(layout: Layout, source: Source) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from instar._errors import Faults, listing, refuse
 from instar._stock.declarations import declare
+from instar._stock.fleet_curves import stated_curves
 from instar._stock.inputs import SETTINGS_FILE, Inputs, inputs_in_memory
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations
@@ -53,7 +54,9 @@ def _tables(inputs: Inputs, last: int) -> dict[str, pd.DataFrame]:
             rows = rows.assign(series=rows.index.map(_series_labels(inputs.data)[name]).fillna("").astype(object))
         at_start = rows.fleet.isin(inputs.layout.surveys) & (seasons_of(inputs.layout, rows) == 0)
         tables[name] = rows[((rows.year < last) | ((rows.year == last) & at_start)) & ~rows.fleet.isin(absent)]
-    return {name: rows for name, rows in tables.items() if len(rows) or name != "catch"}
+    if "fleet_curves" in tables:
+        tables["fleet_curves"] = tables["fleet_curves"][~tables["fleet_curves"].fleet.isin(absent)]
+    return {name: rows for name, rows in tables.items() if len(rows) or name not in ("catch", "fleet_curves")}
 
 
 def moved_window(window: list[int], first: int, end: int, peel: int) -> list[int]:
@@ -197,6 +200,15 @@ def _parameter_settings(inputs: Inputs, shorter: Layout, observed: Observations,
     return entries
 
 
+def _check_shared_curves(peel: Layout, file: str) -> None:
+    """Refuse a peel that lacks a fishery whose curve another fleet uses."""
+    uses = [(name, "is within", outer) for name, fleet in peel.fleets.items() for outer in fleet.outer_fleets]
+    uses += [(curve.fleet, "has a curve of", curve.options.same_as or curve.fleet) for _, curve in stated_curves(peel)]
+    for name, how, other in uses:
+        if other not in peel.fleets:
+            raise refuse(file, None, f"{name} {how} {other}, which a peel lacks", "Use fewer peels")
+
+
 def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     """The stock without its last `peel` years, starting from `values`, one for each of its elements.
 
@@ -211,9 +223,7 @@ def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     shorter = replace(
         inputs.layout, settings=settings, years=np.arange(first, last + 1), fisheries=tuple(settings.fisheries)
     )
-    for name, fleet in shorter.fleets.items():
-        if fleet.within and fleet.within not in shorter.fleets:
-            raise refuse(inputs.file, None, f"{name} is within {fleet.within}, which a peel lacks", "Use fewer peels")
+    _check_shared_curves(shorter, inputs.file)
     tables = {name: replace(inputs.tables[name], rows=rows) for name, rows in frames.items()}
     observed = read_observations(shorter, tables, faults)
     faults.raise_any()

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from instar._formats.table import Column
+from instar._stock.fleet_curves import stated_curves
 from instar._stock.layout import Layout
 
 _YEAR = Column("integer")
@@ -49,6 +50,8 @@ COLUMNS: dict[str, dict[str, Column]] = {
         "season_shares": {"year": _YEAR, "season": _SEASON, "share": _SHARE},
         "survey_selectivity": {"fleet": Column("label", optional=True), "sex": _RATE_KEYS["sex"], "size": _SIZE}
         | {"mean": _AMOUNT, "sd": _POSITIVE},
+        "fleet_curves": {"fleet": Column("label"), "curve": Column("label", choices=("selectivity", "retention"))}
+        | {**_RATE_KEYS, "size": _SIZE, "value": _SHARE},
     }.items()
 }
 
@@ -67,6 +70,7 @@ READ_WHEN = {
     "terminal_molt": "the stock has a mature stage",
     "season_shares": "no season has a natural_mortality",
     "survey_selectivity": "a survey has selectivity_prior = true",
+    "fleet_curves": 'the selectivity or retention of a fleet is "table"',
 }
 
 
@@ -83,5 +87,6 @@ def required(layout: Layout) -> dict[str, str]:
         "terminal_molt": "mature" in layout.calendar.stages,
         "season_shares": layout.m_shares is None,
         "survey_selectivity": any(survey.selectivity_prior for survey in settings.surveys.values()),
+        "fleet_curves": any(curve.is_table for _, curve in stated_curves(layout)),
     }
     return {name: reason for name, reason in READ_WHEN.items() if is_needed[name]}

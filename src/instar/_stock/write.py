@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 
 from instar._formats.table import table_text
 from instar._stock.inputs import SETTINGS_FILE, Inputs
-from instar._stock.settings import FORMAT_VERSION, ParameterSettings, Settings
+from instar._stock.settings import FORMAT_VERSION, CurveSettings, ParameterSettings, Settings
 from instar._stock.tables import COLUMNS
 
 _WIDTH = 110
@@ -94,7 +94,7 @@ def _section(section: BaseModel, path: tuple[str, ...], *, explain: bool = True)
     """The lines of a section's settings, and then of the tables in it. explain: with their descriptions."""
     fields, later = type(section).model_fields, []
     for key, value in _given(section):
-        if isinstance(value, BaseModel | dict):
+        if isinstance(value, BaseModel | dict) and not isinstance(value, CurveSettings):
             later.append((key, value))
             continue
         if explain:

@@ -33,7 +33,7 @@ class Fleet:
     capture: tuple[Curve, ...]  # by sex
     retention: tuple[Curve, ...]  # by sex
     retains: tuple[bool, ...]  # by sex. If False, retention is 0 in mortality, but not in predicted data
-    nested_in: int | None  # capture is multiplied by that of this fleet, which is not itself nested
+    nested_in: int | None  # capture is multiplied by that of this fleet, with its nesting if it comes earlier
     f: FishingRate
     female_f: FishingRate
     handling_mortality: float  # in its latest year

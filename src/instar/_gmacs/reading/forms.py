@@ -5,6 +5,7 @@ To read a type that instar's model has, add its entry. The reader, its messages 
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -13,13 +14,11 @@ class Form:
 
     native: the word for it in a stock's settings.
     parameters: names for its rows in the .ctl, in their order there, which is also that of the native form.
-    at_one: for a curve, the values of those parameters that put it at 1 for every size.
     by_class: the parameter has a row for each size class.
     """
 
     native: str
     parameters: tuple[str, ...] = ()
-    at_one: tuple[float, ...] = ()
     by_class: bool = False
 
     def keys(self, stem: str, classes: int) -> list[str]:
@@ -39,14 +38,55 @@ class Likelihood:
         return self.name
 
 
-FREE, ONE, ZERO = Form("free", ("class",), (1.0,), by_class=True), Form("all"), Form("none")
-LOGISTIC = Form("logistic width", ("size_50", "width"), (-1000.0, 1.0))
+@dataclass(frozen=True)
+class CurveForm(Form):
+    """A type of selectivity or retention.
+
+    stems: the native name of each of its `parameters`.
+    counted: what the curve's "extra" count is of. These have their rows after the `parameters`.
+    at_one: the native values that put it at 1 for every size, or None if there are none.
+    is_smoothed: penalty 9 acts on it.
+    """
+
+    stems: tuple[str, ...] = ()
+    counted: Literal["classes", "knots"] | None = None
+    at_one: tuple[tuple[str, float], ...] | None = None
+    is_smoothed: bool = False
+
+
+def _curve(native: str, rows: dict[str, str], at_one: dict[str, float] | None = None, **traits: Any) -> CurveForm:
+    """rows: the name of each row in the .ctl, with its native name."""
+    values = None if at_one is None else tuple(at_one.items())
+    return CurveForm(native, tuple(rows), stems=tuple(rows.values()), at_one=values, **traits)
+
+
+FREE = _curve("free", {}, {"at_size": 1.0}, by_class=True, is_smoothed=True)
+ONE, ZERO, PRESPECIFIED = _curve("all", {}, {}), _curve("none", {}), _curve("table", {})
+LOGISTIC = _curve("logistic width", {"size_50": "l50", "width": "width"}, {"l50": -1000.0, "width": 1.0})
+_RISE = {"rise_width": "rise_sd", "peak": "peak"}
 CURVES = {
     0: FREE,
+    1: _curve("free", {}, {"at_size": 1.0}, counted="classes", is_smoothed=True),
     2: LOGISTIC,
-    3: Form("logistic l95", ("size_50", "size_95"), (-1000.0, -999.0)),
+    3: _curve("logistic l95", {"size_50": "l50", "size_95": "l95"}, {"l50": -1000.0, "l95": -999.0}),
+    4: _curve("double normal", _RISE | {"fall_width": "fall_sd"}, {"peak": 1e4, "rise_sd": 1e12, "fall_sd": 1e12}),
     5: ZERO,
     6: ONE,
+    8: _curve(
+        "falling logistic",
+        {"size_50": "l50", "slope": "slope"},
+        {"l50": 1e4, "slope": 1.0, "at_size": 1.0},
+        counted="classes",
+    ),
+    9: _curve("extended spline", {}, counted="knots", is_smoothed=True),
+    10: _curve("anchored logistic", {"slope": "slope"}),
+    11: PRESPECIFIED,
+    12: _curve("spline", {}, counted="knots", is_smoothed=True),
+    13: _curve(
+        "logistic mixture width",
+        {"weight": "mix", "size_50": "l50", "width": "width", "second_size_50": "l50_2", "second_width": "width_2"},
+    ),
+    14: _curve("ascending normal", _RISE),
 }
 
 GIVEN = Form("table")

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from instar._gmacs.reading.fleets import Fleet
-from instar._gmacs.reading.forms import FREE
 from instar._gmacs.reading.parameters import Control, Parameter
 from instar._gmacs.reading.recruits import Deviations
 
@@ -20,7 +19,9 @@ class Penalties:
     mortality_deviation_sd: float
     recruitment_smoothing: float  # no. 6, on Δ of the deviations of all years to T
     sex_ratio: float  # no. 7
-    selectivity_smoothing: float  # no. 9 × the times it is counted, on Δ ln of each free curve in each of its periods
+    selectivity_smoothing: (
+        float  # no. 9 × the times it is counted, on Δ ln of each free curve or spline in each of its periods
+    )
     initial_numbers_smoothing: float  # no. 10, on Δ of the log numbers within each group
 
 
@@ -66,10 +67,10 @@ def _check_smoothing(ctl: Control, fleets: Sequence[Fleet], line: int) -> None:
     That is each curve counted once per sex, provided that the fleet is as plain as is checked here.
     """
     for fleet in fleets:
-        free = [curve for curve in fleet.capture if curve.form == FREE]
+        free = [curve for curve in fleet.capture if curve.form.is_smoothed and not curve.mirrors]
         is_plain = len(free) == len(fleet.capture) and fleet.nested_in is None
         varies = any(c.parameters[0].blocks or ctl.dims.first_year in c.uncovered_years for c in free)
-        if (free and (varies or not is_plain)) or any(curve.form == FREE for curve in fleet.retention):
+        if (free and (varies or not is_plain)) or any(c.form.is_smoothed and not c.mirrors for c in fleet.retention):
             option = (
                 f"penalty 9 in the {ctl.layout.name} layout on the free curves of {fleet.name}, which are"
                 " nested, in periods, for one sex only or for retention"

@@ -1,29 +1,64 @@
 """The capture and retention curves of the .ctl, which the layouts write in two quite different ways."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 from instar._gmacs.reading.dimensions import YEAR_MARGIN, Years
-from instar._gmacs.reading.forms import CURVES, FREE, LOGISTIC, ONE, ZERO, Form, choices
+from instar._gmacs.reading.forms import CURVES, FREE, LOGISTIC, ONE, PRESPECIFIED, ZERO, CurveForm, choices
 from instar._gmacs.reading.parameters import Block, Control, Parameter, Style, block_key, overlap, position
 from instar._gmacs.reading.tokens import as_number
 
 # GMACS scales a beta prior on these by the logarithms of the bounds, or not at all.
 _STYLE = Style("selectivity", on_log_scale=True, odd_priors=("beta",))
 _FLAT = (ONE, ZERO)
+_PLATEAU = 7
+#: The types that the layouts before 2.20 lack, or compute in another way.
+_ONLY_IN_2_20 = (9, 11, 12, 13, 14)
+#: The types that those layouts can divide by their last class, as capture and as retention.
+_SCALED_BEFORE_2_20 = {"capture": (0, 1, 2, 3), "retention": (2, 3)}
+#: As retention these can reach 1, and then leave no crab to discard.
+_REACHING_ONE = (4, 9, 12, 14)
+
+
+class Mirror(NamedTuple):
+    """The fleet and the sex, each from 0, whose curve another repeats. That one is not itself a mirror."""
+
+    fleet: int
+    sex: int
 
 
 @dataclass(frozen=True)
 class Curve:
     """Capture or retention at size. Females that share the male curve hold an equal record.
 
+    parameters: those of its form, then one for each class or knot, and then any maximum.
+    one_in_class: the class, from 1, by whose value it is divided. given: the values of a table, by year and class.
+    mirrors: whose curve it is. The record then repeats that one. line: that of its type, if it is a mirror.
     In `uncovered_years` the curve is 1 at every size. If it is retention, the share discarded is then 1 too in
     compositions, though 0 in catches.
     """
 
-    form: Form
+    form: CurveForm
     parameters: tuple[Parameter, ...] = ()
-    divided_by_last_class: bool = False  # by the model's last class, for both sexes
+    one_in_class: int | None = None
     uncovered_years: tuple[int, ...] = ()  # up to T + 1
+    knots: tuple[float, ...] = ()
+    maximum: bool = False
+    given: tuple[tuple[float, ...], ...] = ()
+    mirrors: Mirror | None = None
+    line: int | None = None
+
+    @property
+    def by_class(self) -> tuple[Parameter, ...]:
+        """The parameters that are the values of its first classes."""
+        return self.parameters[len(self.form.stems) :] if self.form.by_class or self.form.counted == "classes" else ()
+
+    @property
+    def by_stem(self) -> dict[str, Parameter]:
+        """Its other parameters, by their native names."""
+        at_knots = [f"at_knot_{number}" for number in range(1, len(self.knots) + 1)]
+        return dict(zip([*self.form.stems, *at_knots, *["maximum"] * self.maximum], self.parameters, strict=False))
 
 
 @dataclass(frozen=True)
@@ -36,39 +71,71 @@ class Selectivity:
     nested_in: list[int | None]
 
 
+@dataclass
+class _Type:
+    """What the rows of options say about one curve. what: names it in messages. line: that of its code.
+
+    form: None for a mirror. count: its "extra" count. has_rows: it is not a female curve that takes the male rows.
+    """
+
+    what: str
+    code: int
+    line: int
+    form: CurveForm | None
+    has_rows: bool
+    count: int = 0
+    one_in_class: int | None = None
+    maximum: bool = False
+
+    def keys(self, stem: str, classes: int) -> list[str]:
+        """The key of each of its rows in the .ctl."""
+        if self.form is None:
+            return []
+        numbered = {"classes": ["class"], "knots": ["knot", "value"]}.get(self.form.counted or "", [])
+        names = [*self.form.parameters, *(f"{name}_{j}" for name in numbered for j in range(1, self.count + 1))]
+        names += [f"class_{j}" for j in range(1, classes + 1) if self.form == FREE]
+        return [f"{stem}.{name}" for name in names + ["maximum"] * self.maximum]
+
+
 @dataclass(frozen=True)
 class _Options:
     """What the rows of options say about capture, or about retention."""
 
     name: str
     by_sex: list[bool]  # by fleet
-    forms: list[list[Form]]  # by sex and fleet
+    types: list[list[_Type]]  # by sex and fleet
+
+    @property
+    def in_order(self) -> list[_Type]:
+        """The types in the order in which a table of options has them."""
+        return [kind for of_sex in self.types for kind in of_sex]
 
 
 def _options(ctl: Control, name: str) -> _Options:
     highest = len(ctl.dims.sexes) - 1
     by_sex = [bool(ctl.integer(f"the flag for {name} by sex of {fleet}", 0, highest)) for fleet in ctl.dims.fleet_names]
-    forms = [
+    types = [
         [
-            _form(ctl, f"{sex} {name} of {fleet}", is_used=sex == "male" or separate)
+            _type(ctl, f"{sex} {name} of {fleet}", has_rows=sex == "male" or separate)
             for fleet, separate in zip(ctl.dims.fleet_names, by_sex, strict=True)
         ]
         for sex in ctl.dims.sexes
     ]
-    return _Options(name, by_sex, forms)
+    return _Options(name, by_sex, types)
 
 
-def _form(ctl: Control, what: str, *, is_used: bool) -> Form:
-    """Read the type of a curve. If the curve is not used, most types will do."""
+def _type(ctl: Control, what: str, *, has_rows: bool) -> _Type:
+    """Read the type of a curve. If the curve takes the male rows, most types will do."""
     forms = CURVES if ctl.layout.zero_is_type_5 else CURVES | {5: ONE, 6: ZERO}
+    forms = {code: form for code, form in forms.items() if ctl.layout.is_2_20 or code not in _ONLY_IN_2_20}
     code = ctl.integer(f"the type of {what}", -len(ctl.dims.fleet_names), 20)
-    if code in forms:
-        return forms[code]
-    # Mirrors and given curves (11) act on females even where the sexes share a curve.
-    if is_used or code < 0 or code == 11:
-        option = "mirrored selectivity" if code < 0 else f"selectivity type {code}"
-        raise ctl.stop(f"{option}, here for {what}", f"Use type {choices(forms)}")
-    return LOGISTIC
+    if has_rows and code == _PLATEAU:
+        option = f"selectivity type 7, here for {what}, since GMACS takes its ascending peak for its ascending width"
+        raise ctl.stop(option, "Use type 4 or 14")
+    if has_rows and code >= 0 and code not in forms:
+        where = f" in the {ctl.layout.name} layout" * (code in CURVES)
+        raise ctl.stop(f"selectivity type {code}{where}, here for {what}", f"Use type {choices(forms)}")
+    return _Type(what, code, ctl.line, None if code < 0 else forms.get(code, LOGISTIC), has_rows)
 
 
 def _table(ctl: Control, what: str, highest: int) -> list[list[int]]:
@@ -79,16 +146,37 @@ def _table(ctl: Control, what: str, highest: int) -> list[list[int]]:
     ]
 
 
-def _pass_extra_counts(ctl: Control) -> None:
-    _table(ctl, "the number of extra parameters", 999)  # used only by types that are refused
+def _read_counts(ctl: Control, options: _Options, capture: _Options) -> None:
+    """Read the "extra" count of each curve. For retention, GMACS counts its rows by those of `capture`."""
+    for kind, of_capture in zip(options.in_order, capture.in_order, strict=True):
+        kind.count = ctl.integer(f"the number of extra parameters of {kind.what}", 0, 999)
+        if not (kind.has_rows and kind.form and kind.form.counted):
+            continue
+        least, most = (2, 999) if kind.form.counted == "knots" else (int(not kind.form.stems), ctl.dims.classes)
+        if not least <= kind.count <= most:
+            raise ctl.unexpected(f"the number of {kind.form.counted} of {kind.what}", f"from {least} to {most}")
+        if kind.count != of_capture.count:
+            option = f"type {kind.code} for {kind.what} with another extra count than capture's, which GMACS miscounts"
+            raise ctl.stop(option, "Use type 0")
 
 
 def _nesting(ctl: Control) -> list[int | None]:
     names = ctl.dims.fleet_names
     outer = [position(ctl.integer(f"the fleet that {name} is within", 0, len(names))) for name in names]
-    if any(fleet is not None and outer[fleet] is not None for fleet in outer):
-        ctl.unsupported("a fleet nested in a nested fleet", "Nest it in a fleet that is not nested")
+    for first, name in enumerate(names):
+        fleet = outer[first]
+        for _ in names:
+            fleet = fleet if fleet is None or fleet == first else outer[fleet]
+        if fleet == first:
+            raise ctl.stop(f"a fleet nested in itself, directly or through others, as {name} is", "Break the circle")
     return outer
+
+
+def _check_retention(ctl: Control, retention: _Options) -> None:
+    for kind in retention.in_order:
+        if kind.has_rows and kind.code in _REACHING_ONE and not kind.maximum:
+            option = f"type {kind.code} for {kind.what}, since it can reach 1 and leave no crab to discard"
+            ctl.unsupported(option, "Use type 0, 2, 3, 10 or 13", kind.line)
 
 
 def _retains(ctl: Control) -> list[tuple[bool, ...]]:
@@ -105,41 +193,80 @@ def read_selectivity(ctl: Control) -> Selectivity:
     dims = ctl.dims
     capture = _options(ctl, "capture")
     nested_in = _nesting(ctl)
-    _pass_extra_counts(ctl)
-    divided = [list(map(bool, row)) for row in _table(ctl, "the flag for a maximum of 1", 1)]
-    for sex, row in enumerate(divided):
-        for fleet, name in enumerate(dims.fleet_names):
-            unit = ctl.integer(f"the size class at which capture of {name} is 1", 0, 999)
-            is_used = (sex == 0 or capture.by_sex[fleet]) and capture.forms[sex][fleet] not in _FLAT
-            if is_used and not row[fleet] and unit not in (0, dims.classes):
-                ctl.unsupported("selectivity set to 1 in a class other than the last", "Set the class to 0")
-            row[fleet] = row[fleet] or unit == dims.classes
+    _read_counts(ctl, capture, capture)
+    for kind in capture.in_order:
+        kind.one_in_class = dims.classes if ctl.flag(f"the flag for a maximum of 1 of {kind.what}") else None
+    for kind in capture.in_order:
+        is_used = kind.has_rows and kind.keys("", dims.classes) and not kind.one_in_class
+        unit = ctl.integer(f"the size class at which {kind.what} is 1", 0, dims.classes if is_used else 999)
+        kind.one_in_class = kind.one_in_class or unit or None
     retention = _options(ctl, "retention")
     retains = _retains(ctl)
-    _pass_extra_counts(ctl)
-    for sex in range(len(dims.sexes)):
-        for fleet, name in enumerate(dims.fleet_names):
-            is_on = ctl.flag(f"the flag for estimating the maximum retention of {name}")
-            if is_on and (sex == 0 or retention.by_sex[fleet]):
-                raise ctl.stop("an estimated maximum retention", "Set the flag to 0 and remove its row")
-    return Selectivity(_curves(ctl, capture, divided), _curves(ctl, retention, None), retains, nested_in)
+    _read_counts(ctl, retention, capture)
+    for kind in retention.in_order:
+        kind.maximum = ctl.flag(f"the flag for estimating the maximum of {kind.what}") and kind.has_rows
+        if kind.maximum and (kind.form is None or kind.form.counted or len(kind.form.stems) != 2):
+            option = f"a maximum retention with type {kind.code}, since GMACS takes the curve's third row for it"
+            raise ctl.stop(option, "Use type 2, 3 or 14; or set the flag to 0 and remove its row")
+    _check_retention(ctl, retention)
+    stated = [[_curve(ctl, options, j) for j in range(len(options.in_order))] for options in (capture, retention)]
+    # The tables follow the rows of all the curves.
+    captures = _by_fleet(ctl, capture, stated[0])
+    return Selectivity(captures, _by_fleet(ctl, retention, stated[1]), retains, nested_in)
 
 
-def _curves(ctl: Control, options: _Options, divided: list[list[bool]] | None) -> list[tuple[Curve, ...]]:
-    """Read the parameters of every fleet's curves. divided: by sex and fleet, whether the last class is made 1."""
-    curves: list[tuple[Curve, ...]] = [() for _ in options.by_sex]
-    for sex, forms in enumerate(options.forms):
-        for fleet, form in enumerate(forms):
-            # A flat female type holds even where the sexes are said to share a curve.
-            if form in _FLAT:
-                curve = Curve(form)
-            elif sex and not options.by_sex[fleet]:
-                curve = curves[fleet][0]
-            else:
-                parameters = ctl.parameter_set(form.keys(_stem(ctl, options, fleet, sex), ctl.dims.classes), _STYLE)
-                curve = Curve(form, parameters, bool(divided and divided[sex][fleet]))
-            curves[fleet] += (curve,)
+def _curve(ctl: Control, options: _Options, place: int) -> Curve | None:
+    """Read the rows of the curve that has this place among the options, if it has any."""
+    kind, (sex, fleet) = options.in_order[place], divmod(place, len(options.by_sex))
+    keys = kind.keys(_stem(ctl, options, fleet, sex), ctl.dims.classes)
+    if not (kind.form and kind.has_rows and keys):
+        return None
+    rows, count = ctl.parameter_set(keys, _STYLE), kind.count * (kind.form.counted == "knots")
+    if len(keys) > ctl.dims.classes + 1:
+        cause = f"{kind.what} has {len(keys)} rows, and GMACS of January 2025 has room for {ctl.dims.classes + 1}"
+        ctl.warn(f"{cause}, so the result may not be GMACS's", "Compare the two objectives", rows[0].line)
+    return Curve(kind.form, rows[count:], kind.one_in_class, knots=_knots(ctl, rows[:count]), maximum=kind.maximum)
+
+
+def _knots(ctl: Control, rows: tuple[Parameter, ...]) -> tuple[float, ...]:
+    for row in rows:
+        if row.estimated or row.blocks:
+            fix = "Give it a negative phase, and no change over time"
+            ctl.unsupported(f"a knot that is estimated or changes, as {row.key} does", fix, row.line)
+    for earlier, later in pairwise(rows):
+        if later.start <= earlier.start:
+            cause = f"the knot {later.key} is at {later.start:g}, and the one before it at {earlier.start:g}"
+            ctl.reject(cause, "Give rising sizes, each strictly between its bounds", later.line)
+    return tuple(row.start for row in rows)
+
+
+def _by_fleet(ctl: Control, options: _Options, stated: list[Curve | None]) -> list[tuple[Curve, ...]]:
+    """Every curve by fleet and sex, from those that are `stated` by rows. Reads the tables of the given ones.
+
+    A female type that is flat, a table or a mirror holds even where the sexes are said to share a curve.
+    """
+    dims, curves = ctl.dims, list[tuple[Curve, ...]](() for _ in options.by_sex)
+    for place, (kind, curve) in enumerate(zip(options.in_order, stated, strict=True)):
+        sex, fleet = divmod(place, len(curves))
+        if kind.form is None:
+            if -kind.code > fleet:
+                option = f"a mirror of a fleet that does not come earlier, which leaves {kind.what} at 1 in GMACS"
+                raise ctl.error(f"instar does not support {option}", "Give the curve to the earlier fleet", kind.line)
+            curves[fleet] += (_mirrored(curves[-kind.code - 1][sex], kind, sex),)
+        elif kind.form == PRESPECIFIED:
+            shape = (len(dims.years_and_next), dims.classes)
+            given = ctl.array(f"the table of {kind.what}, with a row for each year and the next", shape)
+            curves[fleet] += (Curve(kind.form, given=tuple(map(tuple, given.tolist()))),)
+        else:
+            curves[fleet] += (Curve(kind.form) if kind.form in _FLAT else curve or curves[fleet][0],)
     return curves
+
+
+def _mirrored(copied: Curve, kind: _Type, sex: int) -> Curve:
+    """The curve of a mirror. That of a flat curve is just as flat."""
+    if copied.form in _FLAT:
+        return copied
+    return replace(copied, mirrors=copied.mirrors or Mirror(-kind.code - 1, sex), line=kind.line)
 
 
 def read_selectivity_2023(ctl: Control) -> Selectivity:
@@ -149,27 +276,49 @@ def read_selectivity_2023(ctl: Control) -> Selectivity:
     capture_periods = [ctl.integer(f"the number of capture periods of {name}", 1, most) for name in names]
     capture = _options(ctl, "capture")
     nested_in = _nesting(ctl)
-    _pass_extra_counts(ctl)
+    _read_counts(ctl, capture, capture)
     periods = [ctl.integer(f"the number of retention periods of {name}", 1, most) for name in names]
     retention = _options(ctl, "retention")
     retains = _retains(ctl)
-    _pass_extra_counts(ctl)
+    _read_counts(ctl, retention, retention)
+    _check_retention(ctl, retention)
     divided = [ctl.flag(f"the flag for a maximum of 1 of {name}") for name in names]
     captures = [_fleet_curves(ctl, capture, k, capture_periods[k], divided[k]) for k in range(len(names))]
     # Logistic retention is always divided by its last class in these versions.
-    retentions = [_fleet_curves(ctl, retention, k, periods[k], None) for k in range(len(names))]
+    retentions = [_fleet_curves(ctl, retention, k, periods[k], True) for k in range(len(names))]
     if ctl.integer("the number of asymptotic retention parameters", 0, 9999):
         raise ctl.stop("an estimated maximum retention", "Set the number to 0 and remove its rows")
     ctl.integer("the phase of selectivity deviations", -9999, 1000)  # idle without random walks
+    captures, retentions = _with_mirrors(ctl, capture, captures), _with_mirrors(ctl, retention, retentions)
     return Selectivity(captures, retentions, retains, nested_in)
 
 
-def _fleet_curves(ctl: Control, options: _Options, fleet: int, periods: int, divided: bool | None) -> tuple[Curve, ...]:
+def _with_mirrors(ctl: Control, options: _Options, stated: list[tuple[Curve, ...]]) -> list[tuple[Curve, ...]]:
+    """The curves with their mirrors filled in. These versions copy each sex's curve, in the years up to T."""
+    curves = [list(by_sex) for by_sex in stated]
+    for fleet, by_sex in enumerate(curves):
+        for sex in range(len(by_sex)):
+            kind = options.types[sex * options.by_sex[fleet]][fleet]
+            if kind.form is not None:
+                continue
+            other = -kind.code - 1
+            if other >= fleet and options.types[sex * options.by_sex[other]][other].form is None:
+                option = f"a mirror of a mirror that does not come earlier, which leaves {kind.what} at 1 in GMACS"
+                raise ctl.error(f"instar does not support {option}", "Mirror the fleet that has the curve", kind.line)
+            if gaps := set(by_sex[sex].uncovered_years) & set(ctl.dims.years):
+                cause = f"{kind.what} is a mirror, which acts in {min(gaps)} too, though its rows leave that year out"
+                ctl.warn(f"{cause}. If it is nested, the result is not GMACS's", "Give it all years", kind.line)
+            copy = _mirrored(curves[other][sex], kind, sex)
+            by_sex[sex] = replace(copy, uncovered_years=tuple(sorted({*copy.uncovered_years, ctl.dims.last_year + 1})))
+    return [tuple(by_sex) for by_sex in curves]
+
+
+def _fleet_curves(ctl: Control, options: _Options, fleet: int, periods: int, divided: bool) -> tuple[Curve, ...]:
     """Read one fleet's curve for each sex, period by period. The first period is the base of the others."""
     curves = []
     for sex in range(2 if options.by_sex[fleet] else 1):
-        form, stem = options.forms[sex][fleet], _stem(ctl, options, fleet, sex)
-        keys = form.keys(stem, ctl.dims.classes) or [f"{stem}.placeholder"]
+        kind, stem = options.types[sex][fleet], _stem(ctl, options, fleet, sex)
+        keys = kind.keys(stem, ctl.dims.classes) or [f"{stem}.placeholder"]
         spans: list[Years] = []
         rows = []
         for _ in range(periods):
@@ -179,15 +328,16 @@ def _fleet_curves(ctl: Control, options: _Options, fleet: int, periods: int, div
             if overlap(spans):
                 raise ctl.stop("overlapping selectivity periods", "Give each year to one period")
         uncovered = tuple(year for year in ctl.dims.years_and_next if not any(span.covers(year) for span in spans))
-        if form in _FLAT:
+        if kind.form is None or kind.form in _FLAT:
             ctl.idle |= {placeholder.key for (placeholder,) in rows}
-            curves.append(Curve(form, uncovered_years=uncovered))
+            curves.append(Curve(kind.form or ONE, uncovered_years=uncovered))
             continue
         bases = tuple(
             ctl.with_blocks(base, [Block(span, p, relative=False) for span, p in zip(spans[1:], later, strict=True)])
             for base, *later in zip(*rows, strict=True)
         )
-        curves.append(Curve(form, bases, form != FREE if divided is None else divided, uncovered))
+        is_scaled = divided and kind.code in _SCALED_BEFORE_2_20[options.name]
+        curves.append(Curve(kind.form, bases, ctl.dims.classes if is_scaled else None, uncovered))
     return tuple(curves if options.by_sex[fleet] else curves * len(ctl.dims.sexes))
 
 
@@ -209,7 +359,7 @@ def _period(
         ctl.skip(f"the two counters of {key}", 2)
         ctl.integer(f"the sex of {key}", *((0, 2) if spans else (lowest_sex, highest_sex)))
         parameter = ctl.row(key, _STYLE)
-        if options.forms[sex][fleet] in _FLAT:
+        if options.types[sex][fleet].form in _FLAT:
             parameter = ctl.fix(parameter)
         first = ctl.integer(f"the first year of {key}", dims.first_year, dims.last_year + 1)
         last = ctl.integer(f"the last year of {key}", first, dims.last_year + YEAR_MARGIN)

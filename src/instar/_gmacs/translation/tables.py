@@ -11,6 +11,7 @@ from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.data import CompositionRow, Observation
 from instar._gmacs.reading.growth import Given
 from instar._gmacs.reading.layouts import SpliceRule
+from instar._gmacs.translation.curves import given_curves
 from instar._gmacs.translation.names import Names, native_group
 
 Rows = Iterator[dict[str, Any]]
@@ -30,6 +31,7 @@ def native_tables(files: GmacsFiles, names: Names) -> dict[str, pd.DataFrame]:
         "molt": _probabilities(files, [growth.molt_table for growth in files.growth]),
         "terminal_molt": _probabilities(files, [growth.maturation for growth in files.growth]),
         "weight": _weights(files),
+        "fleet_curves": given_curves(files, names),
     }
     tables = {name: frame.set_index("line") for name, rows in observations.items() if len(frame := pd.DataFrame(rows))}
     tables |= {name: _briefly(frame) for name, rows in rates.items() if len(frame := pd.DataFrame(rows))}

@@ -15,10 +15,15 @@ from instar._population import ops
 from instar._population.forms.entry import FROM_DATA, Defaults, FormParameter, Forms, SizeGrid, positive
 from instar._population.ops import Array
 from instar._population.special import expit
+from instar._population.splines import clamped_spline
 
 CURVES = Forms()
 #: The traits of a curve, which say what it may be used for. The curve of molting is the chance of not molting.
 SELECTIVITY, RETENTION, MOLT = "selectivity", "retention", "molt"
+#: It reaches 1, and so is a retention only under a maximum.
+UNDER_MAXIMUM = "under a maximum"
+#: Its one parameter has a value at each knot, and its function takes the `knots`.
+KNOTS = "knots"
 
 
 class SizesSeen(NamedTuple):
@@ -84,11 +89,33 @@ def logistic_cv(sizes: np.ndarray, l50: Array, cv: Array) -> Array:
     return logistic(sizes, l50, 1 / (l50 * cv))
 
 
+_AT_LAST_SIZE = math.log(999)
+
+
+def _anchored_slope(seen: SizesSeen) -> float:
+    return _AT_LAST_SIZE / max(seen.sizes[-1, 0] - seen.l50, 1 / seen.slope)
+
+
+@CURVES.add("anchored logistic", SELECTIVITY, RETENTION, slope=_SLOPE._replace(guess=_anchored_slope))
+def anchored_logistic(sizes: np.ndarray, slope: Array) -> Array:
+    """expit(ln 999 + slope (z − the last midpoint)), which is 0.999 in the last bin."""
+    return expit(_AT_LAST_SIZE + ops.times(sizes - sizes[-1], slope))
+
+
+@CURVES.add("falling logistic", SELECTIVITY, RETENTION, l50=size(lambda seen: seen.large), slope=_SLOPE)
+def falling_logistic(sizes: np.ndarray, l50: Array, slope: Array) -> Array:
+    """expit(−slope (z − l50)). With `free_to` it is a dome."""
+    return logistic(sizes, l50, -slope)
+
+
+_MIX = FormParameter(lambda _: Defaults(0.5, 0, 1, step=0.2))
+
+
 @CURVES.add(
     "logistic mixture",
     SELECTIVITY,
     RETENTION,
-    mix=FormParameter(lambda _: Defaults(0.5, 0, 1, step=0.2)),
+    mix=_MIX,
     l50=size(lambda seen: seen.large),
     slope=_SLOPE,
     l50_2=size(),
@@ -100,6 +127,35 @@ def logistic_mixture(sizes: np.ndarray, mix: Array, l50: Array, slope: Array, l5
     """
     first, second = logistic(sizes, l50, slope), logistic(sizes, l50_2, slope_2)
     return second + ops.times(first - second, mix)
+
+
+@CURVES.add(
+    "logistic mixture width",
+    SELECTIVITY,
+    RETENTION,
+    mix=_MIX,
+    l50=size(lambda seen: seen.large),
+    width=width(),
+    l50_2=size(),
+    width_2=width(),
+)
+def mixture_by_width(sizes: np.ndarray, mix: Array, l50: Array, width: Array, l50_2: Array, width_2: Array) -> Array:
+    """mix expit((z − l50) / width) + (1 − mix) expit((z − l50_2) / width_2)"""
+    return logistic_mixture(sizes, mix, l50, 1 / width, l50_2, 1 / width_2)
+
+
+@CURVES.add(
+    "ascending normal",
+    SELECTIVITY,
+    UNDER_MAXIMUM,
+    peak=size(lambda seen: seen.l50 + 2 / seen.slope),
+    rise_sd=width(lambda seen: 2 / seen.slope),
+)
+def ascending_normal(sizes: np.ndarray, peak: Array, rise_sd: Array) -> Array:
+    """The double normal under its peak, and 1 above it. It can be a retention only with `maximum`."""
+    past_peak = ops.plus(sizes, -peak)
+    above = expit(5 * past_peak)
+    return above + (1 - above) * ops.exp(-0.5 * ops.times(past_peak, 1 / rise_sd) ** 2)
 
 
 @CURVES.add(
@@ -119,17 +175,35 @@ def double_normal(sizes: np.ndarray, peak: Array, rise_sd: Array, fall_sd: Array
     return (above + (1 - above) * rise) * (1 - above + above * fall)
 
 
+def _share_seen(seen: SizesSeen) -> np.ndarray:
+    return np.clip(logistic(seen.sizes, seen.l50, seen.slope), 0.05, 0.9)
+
+
+_AT_KNOT = FormParameter(lambda _: positive(FROM_DATA, 1e-5, 1), _share_seen)
+
+
+@CURVES.add("spline", SELECTIVITY, KNOTS, at_knot=_AT_KNOT)
+def spline(sizes: np.ndarray, at_knot: Array, *, knots: np.ndarray) -> Array:
+    """exp(S(z)), where the cubic spline S goes through the logarithms of `at_knot_1`, `at_knot_2` and so on at the
+    `knots`. It has no slope at the first and the last knot, and is level beyond them.
+    """
+    return extended_spline(sizes.clip(knots[0], knots[-1]), at_knot, knots=knots)
+
+
+@CURVES.add("extended spline", SELECTIVITY, KNOTS, at_knot=_AT_KNOT)
+def extended_spline(sizes: np.ndarray, at_knot: Array, *, knots: np.ndarray) -> Array:
+    """The spline, with its first and last cubic continued beyond the knots, where they can rise far over 1."""
+    return ops.exp(ops.transform([clamped_spline(knots, sizes[:, 0])], ops.log(at_knot)))
+
+
 @CURVES.add(
     "free",
     SELECTIVITY,
     RETENTION,
-    at_size=FormParameter(
-        lambda _: positive(FROM_DATA, 1e-5, 1, by_size=True),
-        lambda seen: np.clip(logistic(seen.sizes, seen.l50, seen.slope), 0.05, 0.9),
-    ),
+    at_size=FormParameter(lambda _: positive(FROM_DATA, 1e-5, 1, by_size=True), _share_seen),
 )
 def free(sizes: np.ndarray, at_size: Array) -> Array:
-    """A value for each size. Sizes past the last given value take that value."""
+    """A value for each size. With `free_to`, larger sizes take the last value."""
     missing = len(sizes) - at_size.shape[0]
     return ops.vstack(at_size, ops.spread(at_size[-1:, :], missing, at_size.shape[1])) if missing else at_size
 

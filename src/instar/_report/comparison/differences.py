@@ -21,7 +21,7 @@ _OF_THE_OBJECTIVE = {
     "years, sizes, sexes or units": r"units\.|population\.(years|sizes|bin_width|size_edges|sexes|largest_female_size)",
     "weights or likelihoods": r"series\.(?!.*\.(own_q|predicted_from)$)|.*\.min_proportion$",
     "constants": r"objective\.(constants|offsets)",
-    "priors or penalties": r"parameters\..*(prior\.\w+|\.smoothing|\.random)$|.*\.selectivity_prior$"
+    "priors or penalties": r"parameters\..*(prior\.\w+|\.smoothing|\.random)$|.*\.(selectivity_prior|step_weight)$"
     r"|recruitment\.(deviation|sex_balance|.*bias_correction)",
 }
 

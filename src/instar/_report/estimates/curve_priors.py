@@ -11,8 +11,8 @@ from instar._estimation.densities import on_scale
 from instar._estimation.fit import Estimate
 from instar._estimation.uncertainty import Z95
 from instar._judge.priors import Moments, prior_moments
+from instar._model.fleet_curves import FleetCurves
 from instar._model.quantities import times_q
-from instar._model.rates import RateBuilder
 from instar._model.values import DrawnValues
 from instar._stock.inputs import Inputs
 from instar._stock.parameters import Parameters
@@ -60,9 +60,12 @@ def _prior_draws(estimate: Estimate) -> np.ndarray:
     return draws[parameters.source]
 
 
-def _curve_at(inputs: Inputs, values: DrawnValues, curve: str, fleet: str, sex: str) -> np.ndarray:
-    """A fleet's "capture", "retention" or "survey" curve, (size, draw), or (size, 1) if it has no parameter."""
-    at_size = RateBuilder(inputs, values).curve(fleet, "retention" if curve == "retention" else "capture", sex)
+def _curve_at(inputs: Inputs, values: DrawnValues, year: int, curve: str, fleet: str, sex: str) -> np.ndarray:
+    """A fleet's "capture", "retention" or "survey" curve, (size, draw), or (size, 1) if it has no parameter.
+
+    year: the column of the year that `values` are of.
+    """
+    at_size = FleetCurves(inputs, values, year).at_size(fleet, "retention" if curve == "retention" else "capture", sex)
     at_size = times_q(inputs.layout, values, fleet, at_size) if curve == "survey" else at_size
     return at_size[: inputs.layout.bins(sex)]
 
@@ -74,8 +77,10 @@ def _priors(estimate: Estimate, curves: pd.DataFrame) -> Iterator[pd.DataFrame]:
             mean, reach = table["mean"].to_numpy(), Z95 * table.sd.to_numpy()
             at_size = {"size": layout.sizes[table["bin"]], "center": mean, "lower": mean - reach, "upper": mean + reach}
             yield pd.DataFrame(line | at_size | {"kind": FROM_TABLE})
-        values = DrawnValues(inputs.parameters, draws, line["from_year"] - layout.years[0])
-        drawn = _curve_at(inputs, values, line["curve"], line["fleet"], line["sex"])
+        year = line["from_year"] - layout.years[0]
+        drawn = _curve_at(
+            inputs, DrawnValues(inputs.parameters, draws, year), year, line["curve"], line["fleet"], line["sex"]
+        )
         if len(bins := np.flatnonzero(np.ptp(drawn, axis=1))):
             lower, upper = np.quantile(drawn[bins, 1:], [0.025, 0.975], axis=1, method="hazen")
             at_size = {"size": layout.sizes[bins], "center": drawn[bins, 0], "lower": lower, "upper": upper}
