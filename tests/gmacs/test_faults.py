@@ -14,7 +14,6 @@ from instar._gmacs.reading import read_gmacs, read_gmacs_parameters
 UNSUPPORTED_IN_ALL = [
     ("retrospective years", {"retrospective years": 2}),
     ("exploitation rates", {("season kinds", 1): 2}),
-    ("index timing", {("index 3", 9): 0.5}),
     ("before the first year", {("composition 1", 0): 1999}),
     ("old-shell composition", {("composition 1", 5): 2}),
     ("without a terminal molt", {"terminal molt": 0}),
@@ -25,18 +24,11 @@ UNSUPPORTED_IN_ALL = [
     ("selectivity type 7", {("capture types 1", 1): 7}),
     ("selectivity type 15", {("capture types 1", 1): 15}),
     ("nested in itself", {"nested": "0 3 2"}),
-    ("tail compression", {("tail compression", 0): 1}),
-    ("Dirichlet likelihood", {("likelihoods", 0): 5}),
-    ("penalty 2", {"penalty 2": 1}),
-    ("penalty 11", {"penalty 11": 1, ("fleet weights 2", 2): 1}),
-    ("penalty 12", {"penalty 12": 1, ("fleet weights 1", 3): 1}),
     ("tagging data", {"growth data": "2 1 45 1 55 1 1 1 2003 4"}, {"growth": "given"}),
     ("effort for both sexes", {("catch 11", 3): 0}, {"effort": True}),
 ]
 UNSUPPORTED_IN_2_20 = [
     ("two shell conditions together", {"stages": 2}, {"shells": 2}),
-    ("model of one stage", {("index 1", 5): 1}, {"stages": 1}),
-    ("extra-CV id differs", {("index 1", 10): 2}),
     ("environmental treatments", {"treatments": 1}),
     ("blocks on a leading", {("log mean", 7): 1}),
     ("size-transition matrix", {("growth types 1", 0): 2}),
@@ -57,7 +49,6 @@ UNSUPPORTED_IN_2_20 = [
     ("normal prior", {"multiplier 1": "1 0.1 10 1 1 2 3"}),
     ("analytic", {("q options 1", 0): 1}),
     ("blocks on the extra CV", {("extra cv options 2", 1): 1, ("extra cv 2", 6): "-1 0.1 0.01 1 0 0 0 -1"}),
-    ("different catchabilities", {("composition q", -1): 1}, {"spliced": True}),
     (
         "overlapping",
         {("male mature M options", 5): 1, "block counts": "2 1", "m years": "2003 2005 2005 2006"},
@@ -189,7 +180,7 @@ def test_an_option_that_cannot_act_is_accepted(tmp_path, edits):
 
 
 def test_several_unsupported_options_are_reported_together(tmp_path):
-    write_stock(tmp_path, edits={("index 3", 9): 0.5, "stock recruit": 1, "penalty 2": 1})
+    write_stock(tmp_path, edits={("q options 1", 0): 1, ("composition 1", 0): 1999, ("composition 2", 5): 2})
     with pytest.raises(InputError) as caught:
         read_gmacs(tmp_path)
     assert len(caught.value.faults) == 3

@@ -35,6 +35,7 @@ class AverageYear:
         The directed fleets' F of males sums to 1 over fleets and seasons.
     weight: biomass per unit of numbers. mature: the share of each male group that counts as mature,
         or None if that is not known. mmb_season: from 0. ogive: the stock's table of maturity at size.
+    recapture_in_pulse: the OFL's equation lets a pulse catch released crab again.
     """
 
     calendar: Calendar
@@ -47,6 +48,7 @@ class AverageYear:
     mature: Mapping[Group, Array] | None
     mmb_season: int
     ogive: np.ndarray | None = None
+    recapture_in_pulse: bool = False
 
     @property
     def males(self) -> list[Group]:
@@ -107,9 +109,14 @@ class AverageYear:
     def catch(
         self, year: Year, path: list[Numbers], fleet: str, fate: str, *, as_if_all_die: bool = False
     ) -> np.ndarray:
-        """A fleet's catch over the year in biomass, (1, n). `path` has the numbers at each season's start."""
+        """A fleet's catch over the year in biomass, (1, n). `path` has the numbers at each season's start.
+
+        as_if_all_die: by the equation of the official OFL, and not as the model kills.
+        """
+        recapture = as_if_all_die and self.recapture_in_pulse
         parts = [
-            year.catch(path[season], season, fleet, group, fate, as_if_all_die=as_if_all_die) * self.weight[group]
+            year.catch(path[season], season, fleet, group, fate, as_if_all_die=as_if_all_die, recapture=recapture)
+            * self.weight[group]
             for season in year.rates.fisheries[fleet].f
             for group in self.calendar.groups
         ]

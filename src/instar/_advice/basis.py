@@ -170,6 +170,7 @@ def average_year(state: State, settings: AdviceSettings) -> AverageYear:
         mature=mature_shares(inputs),
         mmb_season=mmb_season(inputs, settings),
         ogive=inputs.given.maturity,
+        recapture_in_pulse=settings.pulse_ofl == "with recapture",
     )
 
 

@@ -23,7 +23,8 @@ class _Samples(NamedTuple):
 def _samples(state: State, series: Composition) -> _Samples:
     sizes = np.concatenate([state.layout.sizes[: part.bins] for part in series.parts])
     size = objective.effective_sample_size(state, series, objective.weight_as_precision(state.inputs, series.name))
-    return _Samples(sizes, *(array[..., series.use] for array in (series.observed, state.composition(series), size[0])))
+    observed, predicted = series.compressed(series.observed), series.compressed(state.composition(series))
+    return _Samples(sizes, *(array[..., series.use] for array in (observed, predicted, size[0])))
 
 
 def _variance_of_mean(sizes: np.ndarray, predicted: np.ndarray, sample_size: np.ndarray) -> np.ndarray:
@@ -51,7 +52,7 @@ def chance_of_larger_factor(estimate: Estimate, series: Composition) -> float:
     leverage: the variance of its fitted mean size over that of its observed one.
     """
     samples, recording, spread = _samples(estimate.state, series), estimate.recording, estimate.uncertainty
-    means = recording.outputs([samples.sizes[None, :] @ recording.state.composition(series)])
+    means = recording.outputs([samples.sizes[None, :] @ series.compressed(recording.state.composition(series))])
     fitted = (means.derivatives(estimate.x, spread.root[:, ~spread.flat])[series.use] ** 2).sum(axis=1)
     leverage = np.minimum(fitted / _variance_of_mean(samples.sizes, samples.predicted, samples.sample_size), 1)
     years = len(leverage)

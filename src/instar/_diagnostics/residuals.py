@@ -47,9 +47,28 @@ def one_step_ahead(
     return np.where(informative, residual, np.nan)
 
 
+def dirichlet_one_step_ahead(observed: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """One-step-ahead residuals of Dirichlet proportions with concentrations `alpha`, all (cell, year).
+
+    A cell's share of what the cells before it leave is beta. It has none if nothing is left, or it alone can hold that.
+    """
+    left, room = (np.cumsum(x[::-1], axis=0)[::-1] for x in (observed, alpha))
+    later = np.vstack([room[1:], np.zeros_like(room[:1])])
+    informative = (left > 0) & (later > 0) & (alpha > 0)
+    share = np.divide(observed, left, out=np.zeros(left.shape), where=informative)
+    below = special.betainc(np.where(informative, alpha, 1), np.where(informative, later, 1), np.minimum(share, 1))
+    return np.where(informative, special.ndtri(np.clip(below, _TAIL, 1 - _TAIL)), np.nan)
+
+
 def _series_residuals(state: State, series: Composition, rng: np.random.Generator) -> np.ndarray:
     size, concentration = objective.sampling(state, series, objective.weight_as_precision(state.inputs, series.name))
-    return one_step_ahead(series.observed * size, state.composition(series), rng, concentration)
+    observed, predicted = series.compressed(series.observed), series.compressed(state.composition(series))
+    if size is None:
+        return dirichlet_one_step_ahead(observed, predicted * concentration)
+    residuals = one_step_ahead(observed * size, predicted, rng, concentration)
+    if tails := series.tails:  # the last cell that is left holds whatever the others do not
+        residuals[-series.parts[-1].bins :][tails.upper_limit[-series.parts[-1].bins :] > 0] = np.nan
+    return residuals
 
 
 def _weighted(estimate: Estimate, fits: pd.DataFrame) -> pd.DataFrame:
@@ -109,8 +128,9 @@ def _excess(estimate: Estimate, fits: pd.DataFrame, compositions: pd.DataFrame) 
         options, rows = settings.series_options(series.name), compositions[compositions.series == series.name]
         counted = rows.fitted.to_numpy().reshape(series.observed.shape, order="F")
         likelihood, factor = options.likelihood_form, objective.sample_size_factor(state, series)
-        prepared = likelihood.prepare(series.observed, series.sample_size[None, :] * options.precision, counted)
-        perfect = options.weight * likelihood.evaluate(*prepared, series.observed, factor)[0]
+        observed = series.compressed(series.observed)
+        prepared = likelihood.prepare(observed, series.sample_size[None, :] * options.precision, counted)
+        perfect = options.weight * likelihood.evaluate(*prepared, observed, factor)[0]
         yearly = rows.drop_duplicates("year")[["series", "year", "objective"]]
         frames.append(yearly.assign(sex="", excess=yearly.objective - perfect)[counted.any(axis=0)])
     return pd.concat(frames).sort_values("excess", ascending=False, kind="stable", ignore_index=True)

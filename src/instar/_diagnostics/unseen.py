@@ -28,7 +28,7 @@ def _predictions(state: State) -> Iterator[Array]:
             yield objective.log_residual(state, totals, np.zeros((1, len(totals.rows))))[:, used]
     for series in inputs.data.compositions:
         if inputs.settings.series_options(series.name).weight and series.use.any():
-            yield state.composition(series)[:, np.flatnonzero(series.use).tolist()]
+            yield series.compressed(state.composition(series))[:, np.flatnonzero(series.use).tolist()]
 
 
 def unseen(estimate: Estimate) -> np.ndarray:

@@ -100,6 +100,7 @@ class Problem:
             state = state_at(inputs, _off_bounds(inputs, self.start))
             for series in inputs.data.compositions:
                 notes += suspects.impossible_sizes(inputs, series, state.composition(series), self.impossible)
+                notes += suspects.zeros_in_dirichlet(inputs, series, state.composition(series))
                 notes += suspects.repeated_compositions(series)
             return [*notes, *suspects.catches_off_scale(state), *suspects.unreported_landings(state)]
 

@@ -20,7 +20,8 @@ def log_scales(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
     p, scales = coordinates.parameters, np.full(len(x), np.nan)
     for name, parameter in p.by_name.items():
         settings, members = parameter.settings, np.isin(coordinates.free, parameter.positions)
-        held_up = settings.smoothing or settings.step_prior or any(j in p.priors for j in parameter.positions.tolist())
+        has_penalty = settings.smoothing or settings.shrinkage or settings.step_prior
+        held_up = has_penalty or any(j in p.priors for j in parameter.positions.tolist())
         if name.startswith(("log_n0", "log_recruits")) and members.sum() > 1 and not held_up:
             scales[members] = np.median(x[members]) + np.log(_SMALL)
     return np.where(coordinates.region.sums.any(axis=0), np.nan, scales)

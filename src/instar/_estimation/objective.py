@@ -6,11 +6,13 @@ from typing import TypeAlias
 import numpy as np
 
 from instar._estimation.densities import autoregression, differences, normal, on_scale, prior_density
+from instar._estimation.sampling import Sampling
 from instar._model.quantities import curve_of_year, survey_selectivity
 from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
 from instar._population.special import TINY
+from instar._population.tails import Tails
 from instar._stock.declarations import extra_cv_name, fleet_curve, growth_forms, sample_size_name
 from instar._stock.fleet_curves import stated_curves
 from instar._stock.inputs import Inputs
@@ -20,7 +22,8 @@ from instar._stock.settings import Prior
 from instar._stock.time_variation import process_names
 
 #: For each series, its weights and observations in the form that its likelihood takes. They are
-#: inputs of the recorded objective, so that new data never need a new recording.
+#: inputs of the recorded objective, so that new data never need a new recording. A compressed
+#: composition has its `Tails` last.
 Observed: TypeAlias = Mapping[str, Sequence[Array]]
 Term: TypeAlias = tuple[str, Array]
 
@@ -38,10 +41,11 @@ def impossible_cells(state: State) -> dict[str, np.ndarray]:
 
 
 def counted_cells(inputs: Inputs, series: Composition, impossible: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The cells that enter a series' likelihood, (cell, year)."""
+    """The cells that enter a series' likelihood, (cell, year). Those that tail compression empties do not."""
     if series.name not in impossible:
-        return np.ones(series.observed.shape, bool)
-    return (series.observed > inputs.layout.fleets[series.fleet].min_proportion) & ~impossible[series.name]
+        return series.compressed(np.ones(series.observed.shape)) > 0
+    is_possible = series.compressed(1.0 - impossible[series.name]) > 0
+    return (series.compressed(series.observed) > inputs.layout.fleets[series.fleet].min_proportion) & is_possible
 
 
 def log_variance(inputs: Inputs, series: Totals) -> np.ndarray:
@@ -63,18 +67,25 @@ def observed(inputs: Inputs, impossible: Mapping[str, np.ndarray]) -> dict[str, 
     for series in inputs.data.compositions:
         options = inputs.settings.series_options(series.name)
         counted, size = counted_cells(inputs, series, impossible), series.sample_size[None, :] * options.precision
-        prepared = options.likelihood_form.prepare(series.observed, size, counted)
-        by_series[series.name] = (options.weight * series.use[None, :], *prepared)
+        prepared = options.likelihood_form.prepare(series.compressed(series.observed), size, counted)
+        by_series[series.name] = (options.weight * series.use[None, :], *prepared, *(series.tails or ()))
     return by_series
+
+
+def _apart(series: Composition, arrays: Sequence[Array]) -> tuple[Sequence[Array], Tails | None]:
+    """What a composition's likelihood has prepared, and its tails, from its `Observed` arrays after the weight."""
+    count = len(Tails._fields)
+    return (arrays[:-count], Tails(*arrays[-count:])) if series.is_compressed else (arrays, None)
 
 
 def tempered(inputs: Inputs, data: Observed, factor: float) -> Observed:
     """`data` with the sample sizes times `factor`, in the series whose likelihood has many optima."""
     changed = dict(data)
-    for name, options in inputs.settings.series.items():
-        if scaled := options.likelihood_form.tempered:
-            weight, *prepared = data[name]
-            changed[name] = (weight, *scaled(*prepared, factor))
+    for series in inputs.data.compositions:
+        if scaled := inputs.settings.series_options(series.name).likelihood_form.tempered:
+            weight, *arrays = data[series.name]
+            prepared, tails = _apart(series, arrays)
+            changed[series.name] = (weight, *scaled(*prepared, factor), *(tails or ()))
     return changed
 
 
@@ -92,6 +103,7 @@ def terms(state: State, data: Observed) -> dict[str, Array]:
         *_increments(state),
         *_processes(state),
         *_sex_balance(state),
+        *_mean_f(state),
         *_selectivity(state),
         *_curve_steps(state),
         *_priors(state),
@@ -137,20 +149,18 @@ def weight_as_precision(inputs: Inputs, name: str) -> float:
     return inputs.settings.series_options(name).weight or 1.0
 
 
-def sampling(state: State, series: Composition, weight: float = 1.0) -> tuple[np.ndarray, np.ndarray | None]:
-    """The number of crab in each year's sample, and for a Dirichlet-multinomial its total concentration, (1, year).
-
-    weight: a further factor on the precision.
-    """
+def sampling(state: State, series: Composition, weight: float = 1.0) -> Sampling:
+    """The sampling error of each year of a composition. weight: a further factor on the precision."""
     options, factor = state.layout.settings.series_options(series.name), sample_size_factor(state, series)
     size = series.sample_size[None, :] * options.precision * weight
-    return (size, size * factor) if options.likelihood_form.is_overdispersed else (size * factor, None)
+    if options.likelihood_form.is_continuous:
+        return Sampling(None, size * factor)
+    return Sampling(size, size * factor) if options.likelihood_form.is_overdispersed else Sampling(size * factor, None)
 
 
 def effective_sample_size(state: State, series: Composition, weight: float = 1.0) -> np.ndarray:
     """The size of a multinomial sample with the variance that the likelihood assumes, (1, year)."""
-    size, concentration = sampling(state, series, weight)
-    return size if concentration is None else size * (1 + concentration) / (size + concentration)
+    return sampling(state, series, weight).effective_size
 
 
 def _total(state: State, series: Totals, weight: Array, log_value: Array, variance: Array) -> Array:
@@ -159,9 +169,11 @@ def _total(state: State, series: Totals, weight: Array, log_value: Array, varian
     return weight * normal(residual, sd, log_sd=constants or estimated, log_2pi=constants and series.kind == "catch")
 
 
-def _composition(state: State, series: Composition, weight: Array, *prepared: Array) -> Array:
+def _composition(state: State, series: Composition, weight: Array, *arrays: Array) -> Array:
     likelihood = state.layout.settings.series_options(series.name).likelihood_form
-    return weight * likelihood.evaluate(*prepared, state.composition(series), sample_size_factor(state, series))
+    prepared, tails = _apart(series, arrays)
+    predicted = series.compressed(state.composition(series), tails)
+    return weight * likelihood.evaluate(*prepared, predicted, sample_size_factor(state, series))
 
 
 def _increments(state: State) -> Iterator[Term]:
@@ -204,6 +216,17 @@ def _sex_balance(state: State) -> Iterator[Term]:
         yield "sex_balance", settings.sex_balance * ops.log(female / male) ** 2
 
 
+def _mean_f(state: State) -> Iterator[Term]:
+    """The penalty on a fishery's mean F in each season, over all years but the last, which has no fishing."""
+    years, constants = len(state.layout.years) - 1, _constants(state)
+    for fleet, fishery in state.layout.settings.fisheries.items():
+        for sex, penalty in (("male", fishery.mean_f_penalty), ("female", fishery.female_mean_f_penalty)):
+            if penalty:
+                sums = ops.vstack(*(ops.total(f[sex]) for f in state.rates.fisheries[fleet].f.values()))
+                value = normal(ops.log(sums / (years * penalty.f)), penalty.log_sd, log_sd=constants, log_2pi=constants)
+                yield state.layout.name("prior_mean_f", fleet=fleet, sex=sex), penalty.weight * value
+
+
 def _selectivity(state: State) -> Iterator[Term]:
     """The prior on a survey's curve acts once in each period that has a curve of its own."""
     constants = _constants(state)
@@ -240,6 +263,8 @@ def _priors(state: State) -> Iterator[Term]:
             yield f"prior_{name}_step", _density(state, steps, settings.step_prior)
         if settings.smoothing and length > 2:
             yield f"smooth_{name}", settings.smoothing * differences(state.values[name], 2) ** 2
+        if settings.shrinkage:
+            yield f"prior_{name}_shrinkage", settings.shrinkage * state.values[name] ** 2
 
 
 def _density(state: State, x: Array, prior: Prior, lower: Array = None, upper: Array = None) -> Array:

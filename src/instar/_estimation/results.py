@@ -175,21 +175,26 @@ def total_fits(state: State, data: objective.Observed) -> pd.DataFrame:
 
 
 def composition_fits(state: State, problem: Problem) -> pd.DataFrame:
-    """Observed and predicted proportions, with Pearson residuals. `objective` is that of the whole year."""
+    """Observed and predicted proportions, with Pearson residuals. `objective` is that of the whole year.
+
+    Compressed tails are pooled in both, and the cells that this empties are not `fitted`.
+    """
     parts, frames, layout = objective.contributions(state, problem.data), [], state.layout
     for series in state.inputs.data.compositions:
-        predicted, (cells, years) = state.composition(series), series.observed.shape
+        observed, predicted = series.compressed(series.observed), series.compressed(state.composition(series))
+        cells, years = observed.shape
         size = objective.effective_sample_size(state, series)
         variance = predicted * (1 - predicted) / size
-        residual = np.divide(series.observed - predicted, np.sqrt(variance), out=variance * np.nan, where=variance > 0)
+        residual = np.divide(observed - predicted, np.sqrt(variance), out=variance * np.nan, where=variance > 0)
         samples = [part.sample for part in series.parts for _ in range(part.bins)]
-        counted = objective.counted_cells(state.inputs, series, problem.impossible) | (series.observed == 0)
+        counted = objective.counted_cells(state.inputs, series, problem.impossible) | (observed == 0)
+        counted &= series.compressed(np.ones(observed.shape)) > 0
         columns = {
             "series": series.name,
             "year": np.repeat(series.years, cells),
             **{key: np.tile(by_cell, years) for key, by_cell in zip(SAMPLE, zip(*samples, strict=True), strict=True)},
             "size": np.tile(np.concatenate([layout.sizes[: part.bins] for part in series.parts]), years),
-            "observed": series.observed.ravel(order="F"),
+            "observed": observed.ravel(order="F"),
             "predicted": predicted.ravel(order="F"),
             "sample_size": np.repeat(size[0], cells),
             "residual": residual.ravel(order="F"),

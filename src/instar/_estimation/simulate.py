@@ -16,6 +16,7 @@ class Simulator:
     """New data in the same years and with the same precision as a stock's own.
 
     Indices and catches are lognormal with the prediction as their median. A series' weight counts as precision.
+    Compositions are drawn at every size, so that each set of data has its own limits of tail compression.
     """
 
     def __init__(self, state: State) -> None:
@@ -30,26 +31,19 @@ class Simulator:
             for series in data.totals
         ]
         self._compositions = [
-            (s, state.composition(s), *objective.sampling(state, s, _weight(state, s.name, sample_size_name(s.name))))
+            (s, state.composition(s), objective.sampling(state, s, _weight(state, s.name, sample_size_name(s.name))))
             for s in data.compositions
         ]
 
     def expected(self) -> Observations:
         """Data that are free of noise."""
         totals = [_with_values(series, median) for series, median, _ in self._totals]
-        compositions = [replace(series, observed=predicted) for series, predicted, _, _ in self._compositions]
+        compositions = [replace(series, observed=predicted) for series, predicted, _ in self._compositions]
         return replace(self.inputs.data, totals=totals, compositions=compositions)
 
     def draw(self, rng: np.random.Generator) -> Observations:
         totals = [_with_values(s, median * np.exp(sd * rng.standard_normal(len(sd)))) for s, median, sd in self._totals]
-        compositions = []
-        for series, predicted, size, concentration in self._compositions:
-            chances = predicted.T
-            if concentration is not None:
-                chances = np.array([rng.dirichlet(alpha + 1e-12) for alpha in (predicted * concentration).T])
-            draws = np.maximum(1, np.rint(size[0])).astype(int)
-            counts = rng.multinomial(draws, chances / chances.sum(axis=1, keepdims=True))
-            compositions.append(replace(series, observed=counts.T / draws))
+        compositions = [replace(s, observed=error.draw(predicted, rng)) for s, predicted, error in self._compositions]
         return replace(self.inputs.data, totals=totals, compositions=compositions)
 
 

@@ -10,6 +10,7 @@ from instar._errors import listing
 from instar._estimation.starts import mean_residual
 from instar._model.state import State
 from instar._phrases import OFF_SCALE
+from instar._population.forms.likelihoods import DIRICHLET_FLOOR
 from instar._stock.declarations import q_name
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition, Totals
@@ -52,7 +53,7 @@ def impossible_sizes(
 ) -> Iterator[str]:
     """Crab seen in cells that are `predicted` as exactly 0. left_out: the series that skip such cells."""
     at_size = np.concatenate([inputs.layout.sizes[: part.bins] for part in series.parts])
-    cells, years = np.nonzero((predicted == 0) & (series.observed > 0))
+    cells, years = np.nonzero((series.compressed(predicted) == 0) & (series.compressed(series.observed) > 0))
     if len(cells):
         where = listing(f"{at_size[cell]:g} mm in {series.years[j]}" for cell, j in zip(cells, years, strict=True))
         effect = "are left out" if series.name in left_out else "no parameter can fit them"
@@ -60,6 +61,19 @@ def impossible_sizes(
             f"{series.name}: crab were seen where the model predicts none, and {effect}: {where}. "
             "Check these sizes against the tables of growth and molting."
         )
+
+
+def zeros_in_dirichlet(inputs: Inputs, series: Composition, predicted: np.ndarray) -> Iterator[str]:
+    """Fitted proportions of 0 where some crab are `predicted`, which a Dirichlet cannot give."""
+    options = inputs.settings.series_options(series.name)
+    if options.likelihood_form.is_continuous and options.weight:
+        zeros = (series.compressed(series.observed) == 0) & (series.compressed(predicted) > 0) & series.use
+        if zeros.any():
+            yield (
+                f"{series.name} is 0 in {zeros.sum()} of its cells, which a Dirichlet cannot be. Each counts as "
+                f"{DIRICHLET_FLOOR:g} and pulls its prediction down hard. Consider tail_compression, or the "
+                "dirichlet-multinomial."
+            )
 
 
 def _scale(state: State) -> float | None:

@@ -133,7 +133,8 @@ def _indices(state: State) -> Iterator[Quantity]:
         if len(kinds) == 1:
             *sample, season, unit = kinds.iloc[0].tolist()
             value = state.by_year(Sample(*sample), season, unit, series)
-            yield Quantity(series.name, unit_label(state.layout, unit), value[:, :-1] if season else value)
+            at_start = season == 0 and not series.rows.timing.any()
+            yield Quantity(series.name, unit_label(state.layout, unit), value if at_start else value[:, :-1])
 
 
 def _stretch_of_year(state: State, names: list[str]) -> np.ndarray:

@@ -101,8 +101,31 @@ class State:
         """What a series would have seen of one sample in every year, (1, year)."""
         if series.kind == "catch":
             return ops.over_sizes(self.at_size(sample, season, "catch", unit))
-        selected_total = ops.over_sizes(self.at_size(sample, season, "selected numbers", unit))
-        return selected_total * self.values.by_year(q_name(self.layout, series))
+        return ops.over_sizes(self._indexed(sample, season, unit, series)) * self._q(series)
+
+    def _q(self, index: Totals) -> Array:
+        return self.values.by_year(q_name(self.layout, index))
+
+    def _indexed(self, sample: Sample, season: int, unit: str, series: Totals) -> Array:
+        """The crab that an index selects at its timing, (size, year), in numbers or biomass."""
+        layout, given = self.layout, self.inputs.given
+        options, timing = layout.settings.series_options(series.name), series.timing(sample, season, layout.years)
+        as_females = sample.sex == "all" and options.curves_of == "females"
+        by_ogive = layout.is_told_by_ogive(sample.stage)
+        if timing is None and not as_females and not by_ogive:
+            return self.at_size(sample, season, "selected numbers", unit)
+        parts = []
+        for group in layout.groups(sample.sex, "all" if by_ogive else sample.stage):
+            sex = "female" if as_females else group.sex
+            crab = self.numbers[season][group] * selected(self.gear(sample.fleet, sex), self._fate(sample))
+            if timing is not None:
+                stage = layout.calendar.stages[-1] if options.mortality_of == "mature" else group.stage
+                crab = ops.times(crab, self.year.remaining(season, Group(sex, stage), timing))
+            if by_ogive:
+                mature = given.maturity_of(group.sex)
+                crab = crab * (mature if sample.stage == "mature" else 1 - mature)
+            parts.append(crab * given.weight[group] if given.weight and unit == "biomass" else crab)
+        return ops.add_up(parts)
 
     def _for_rows(self, series: Totals, by_year: Callable[[Sample, int, str], Array]) -> Array:
         """For each row of a series, its year's value of `by_year(sample, season, unit)`, (1, row)."""
@@ -133,7 +156,7 @@ class State:
         return self._for_rows(series, lambda s, season, _: f[season]["female" if s.sex == "female" else "male"])
 
     def composition(self, series: Composition) -> Array:
-        """Predicted proportions, (cell, year)."""
+        """Predicted proportions, (cell, year), before any tail compression."""
         default = "catch" if series.fleet in self.rates.fisheries else "selected numbers"
         how = self.layout.settings.series_options(series.name).predicted_from or default
         blocks = []
@@ -142,6 +165,9 @@ class State:
             crab = self._pick([self.at_size(part.sample, s, how) for s in seasons.tolist()], which, series.years)
             if part.bins < crab.shape[0]:
                 crab = ops.vstack(crab[: part.bins - 1, :], ops.over_sizes(crab[part.bins - 1 :, :]))
+            if part.q_of:
+                index = next(index for index in self.inputs.data.indices if index.name == part.q_of)
+                crab = ops.times(crab, ops.take(self._q(index), series.years - self.layout.years[0]))
             blocks.append(crab)
         return ops.proportions(ops.vstack(*blocks))
 

@@ -152,13 +152,24 @@ class Year:
             by_sex[sex] = ops.exp(-captured) + released_alive * exposure
         return {group: by_sex[group.sex] for group in self.calendar.groups}
 
-    def exposure(self, season: int, group: Group, *, as_if_all_die: bool = False) -> Array:
+    def remaining(self, season: int, group: Group, timing: np.ndarray) -> Array:
+        """The share of a season's first numbers that gear can still meet once a share `timing`, (1, n), of it is over.
+
+        That is exp(-timing Z), (size, n) or (1, n). In a pulse it leaves out crab that were caught and released.
+        """
+        z = self._total_mortality(season, group, "capture" if self.calendar.seasons[season].pulse else "lethal")
+        return ops.exp(-ops.times(z, timing))
+
+    def exposure(self, season: int, group: Group, *, as_if_all_die: bool = False, recapture: bool = False) -> Array:
         """The mean share of the season's first numbers that the gear can meet, (size, n).
 
         In a pulse a crab is caught at most once. In a continuous season one that is released alive
         can be caught again, unless `as_if_all_die`, which is how the official OFL is computed.
+        recapture: in a pulse too a released crab can be caught again, which is how GMACS computes the OFL of one.
         """
         pulse = self.calendar.seasons[season].pulse
+        if pulse and recapture:
+            return mean_survival(self._total_mortality(season, group, "lethal"))
         key = (season, group.sex if pulse else group, pulse or as_if_all_die)
         if key not in self._exposures:
             captured = self._f_at_size(season, group.sex, "capture") if pulse else None
@@ -176,11 +187,12 @@ class Year:
         fate: str,
         *,
         as_if_all_die: bool = False,
+        recapture: bool = False,
     ) -> Array:
-        """Crab of a group that a fleet takes in a season, (size, n), from `numbers` at its start."""
+        """Crab of a group that a fleet takes in a season, (size, n), from `numbers` at its start. See `exposure`."""
         fishery = self.rates.fisheries[fleet]
         effort = ops.times(selected(fishery.gear[group.sex], fate), fishery.f[season][group.sex])
-        return numbers[group] * self.exposure(season, group, as_if_all_die=as_if_all_die) * effort
+        return numbers[group] * self.exposure(season, group, as_if_all_die=as_if_all_die, recapture=recapture) * effort
 
 
 def selected(gear: Gear, fate: str) -> Array:

@@ -29,6 +29,7 @@ class GivenRates:
 
     growth: for each sex, one (size after, size before) matrix, or one for each year.
     weight: units of biomass for each unit of numbers. maturity: the share of males counted as mature.
+    female_maturity: that of females, if the table has rows for them.
     m_shares: (season, year). selectivity_priors: rows of bin, mean and sd, by survey and sex.
     curves: the curves that are tables, by fleet, "capture" or "retention", and sex.
     notes: on a table that counts for less than it may seem to. doubts: what is legal, but suspect.
@@ -40,10 +41,17 @@ class GivenRates:
     terminal_molt: dict[str, np.ndarray] = field(default_factory=dict)
     weight: dict[Group, np.ndarray] | None = None
     maturity: np.ndarray | None = None
+    female_maturity: np.ndarray | None = None
     selectivity_priors: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
     curves: dict[tuple[str, str, str], np.ndarray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[Fault] = field(default_factory=list)
+
+    def maturity_of(self, sex: str) -> np.ndarray:
+        """The share of a sex that is mature, (size, 1), which the stock must give."""
+        share = self.maturity if sex == "male" else self.female_maturity
+        assert share is not None
+        return share
 
 
 def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> GivenRates:
@@ -69,8 +77,12 @@ def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> 
         if "mature" in layout.calendar.stages and settings.advice.currency != "ogive":
             given.notes.append(f'{table.file} counts only in the currency "ogive", since the stock has a mature stage.')
         table.rows["year"] = np.nan
+        table.rows["sex"] = table.rows.sex.replace("", "male")
+        table.check_sexes(layout)
         table.bin_sizes(layout)
-        given.maturity = _by_size(layout, table, "proportion", "male")
+        given.maturity = _by_size(layout, _of_sex(table, "male"), "proportion", "male")
+        if len((of_females := _of_sex(table, "female")).rows):
+            given.female_maturity = _by_size(layout, of_females, "proportion", "female")
     elif settings.population.mature_size is not None:
         given.maturity = from_size(layout.edges, settings.population.mature_size)
     if "survey_selectivity" in tables:

@@ -141,7 +141,7 @@ def _one_pass(
         check_fixed_values(settings, source)
     check_discard_mortality(settings, source)
     if tables_are_sound:
-        check_series_options(settings, observed, source)
+        check_series_options(layout, observed, source)
     elif any(name not in tables or tables[name].rows.empty for name in needed.keys() & {"indices", "catch"}):
         faults.raise_any()  # without these series, the names of their parameters would seem wrong too
     parameters = make_parameters(layout, declare(layout, observed), source, check_elements=tables_are_sound)

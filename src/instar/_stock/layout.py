@@ -73,6 +73,10 @@ class Layout:
         """The groups of crab of a sex and a stage, either of which may be "all"."""
         return [g for g in self.calendar.groups if sex in ("all", g.sex) and stage in ("all", g.stage)]
 
+    def is_told_by_ogive(self, stage: str) -> bool:
+        """Whether crab of this maturity are a share at each size, since the stock has no stage for them."""
+        return stage in ("immature", "mature") and "mature" not in self.calendar.stages
+
     def mortality_group(self, group: Group) -> Group:
         """The group whose natural mortality `group` has. Shell conditions share one."""
         return Group(group.sex, "all") if group.stage in ("new", "old") else group

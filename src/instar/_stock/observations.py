@@ -6,6 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from instar._population.ops import Array
+from instar._population.tails import Tails, find_tails, pooled
 from instar._stock.time_variation import Event
 
 
@@ -26,7 +28,8 @@ class Totals:
     """A series of indices or catches.
 
     kind: "index" or "catch". rows: the columns of a Sample, year, season (from 0), unit, value, log_sd and use.
-    A catch also has effort; where its value is NaN, effort stands in for it.
+    A catch also has effort; where its value is NaN, effort stands in for it. An index also has timing: the share of
+    its season's mortality that has passed.
     """
 
     name: str
@@ -37,13 +40,25 @@ class Totals:
     def fleet(self) -> str:
         return self.rows.fleet.iloc[0]
 
+    def timing(self, sample: Sample, season: int, years: np.ndarray) -> np.ndarray | None:
+        """The timing of an index of one sample, (1, year), with its mean in years without a row; None if it is 0."""
+        if not self.rows.timing.any():
+            return None
+        rows = self.rows[(self.rows[SAMPLE] == sample).all(axis=1) & (self.rows.season == season)]
+        return rows.set_index("year").timing.reindex(years, fill_value=rows.timing.mean()).to_numpy()[None, :]
+
 
 class Part(NamedTuple):
-    """One stretch of a composition: `bins` bins from the first, taken in `seasons`, one for each year."""
+    """One stretch of a composition: `bins` bins from the first, taken in `seasons`, one for each year.
+
+    tail: the threshold of its tail compression. q_of: the index whose catchability multiplies its prediction.
+    """
 
     sample: Sample
     bins: int
     seasons: np.ndarray
+    tail: float | None = None
+    q_of: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +82,22 @@ class Composition:
     @property
     def fleet(self) -> str:
         return self.parts[0].sample.fleet
+
+    @property
+    def is_compressed(self) -> bool:
+        return any(part.tail is not None for part in self.parts)
+
+    @property
+    def tails(self) -> Tails | None:
+        """The tails that the observed proportions give, if the series is compressed."""
+        if not self.is_compressed:
+            return None
+        return find_tails(self.observed, [part.bins for part in self.parts], [part.tail for part in self.parts])
+
+    def compressed(self, proportions: Array, tails: Tails | None = None) -> Array:
+        """`proportions`, (cell, year), as the likelihood takes them. tails: in place of the series' own."""
+        tails = tails or self.tails
+        return pooled(proportions, [part.bins for part in self.parts], tails) if tails else proportions
 
 
 @dataclass

@@ -16,7 +16,7 @@ from instar._stock.settings import ParameterSettings, Prior, Settings
 from instar._stock.source import Source
 from instar._stock.time_variation import Event, Periods, block_periods, event_periods, one_period, process_names
 
-WHOLE_PARAMETER_ONLY = ("blocks", "random", "relative_to", "step_prior", "smoothing", "sum", "sum_prior")
+WHOLE_PARAMETER_ONLY = ("blocks", "random", "relative_to", "step_prior", "smoothing", "shrinkage", "sum", "sum_prior")
 
 
 @dataclass(frozen=True)
@@ -357,7 +357,7 @@ class _Builder:
         name, settings, p = parameter.name, parameter.settings, self.parameters
         if settings.random is None:
             return
-        others = ("blocks", "relative_to", "prior", "step_prior", "smoothing", "sum", "sum_prior")
+        others = ("blocks", "relative_to", "prior", "step_prior", "smoothing", "shrinkage", "sum", "sum_prior")
         clashes = [key for key in others if getattr(settings, key) is not None]
         if process_names(name)[0] not in p.by_name:
             fix = "Set deviations = true (f_deviations for a fishery), and make m_dev, recruit_dev or f_dev random"

@@ -16,6 +16,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 ShareUnderOne = Annotated[float, Field(ge=0, lt=1)]
+Tail = Annotated[float, Field(ge=0, lt=0.5)]
 Target = Annotated[float, Field(gt=0, lt=1)]
 Currency = Literal["morphometric", "vulnerable", "ogive"] | Positive
 Count = Annotated[int, Field(ge=1)]
@@ -170,6 +171,14 @@ class Fleet(Section):
         return [self.within] if isinstance(self.within, str) else self.within or []
 
 
+class MeanFPenalty(Section):
+    """A normal penalty on the log of a fishery's mean F in each of its seasons. Closed years count as 0."""
+
+    f: Positive = key("The mean F at which it is lowest")
+    log_sd: Positive = key("The sd of the logarithm")
+    weight: NotNegative = key("Multiplies it", 1.0)
+
+
 class Fishery(Fleet):
     """A fleet that kills crab. It fishes in the years and seasons for which it has a catch."""
 
@@ -191,6 +200,8 @@ class Fishery(Fleet):
     discards_observed: Literal["all", "dead"] = key("What the rows of discards count", "all")
     f_deviations: bool = key("One log_f with an f_dev each year, in place of a free log_f each year", False)
     female_f_deviations: bool = key("A female_f_dev for each year that has a catch of females", False)
+    mean_f_penalty: MeanFPenalty | None = key("Draws the mean F of males toward a value", None)
+    female_mean_f_penalty: MeanFPenalty | None = key("The same for females", None)
     equilibrium_seasons: list[Count] | None = key(
         "Seasons that each get its mean F in reference points, taken from its last season of each year. Default: "
         "each season's own mean",
@@ -221,12 +232,26 @@ class SeriesSettings(Section):
     precision: Positive = key("Divides its log-scale variances, or multiplies its sample sizes", 1.0)
     own_q: bool = key("Index: a catchability of its own, in place of the fleet's", False)
     extra_cv: bool = key("Index: a parameter for variance beyond the table's", False)
+    curves_of: Literal["each sex", "females"] = key(
+        "Index of both sexes: whose selectivity, retention and mortality until its timing apply", "each sex"
+    )
+    mortality_of: Literal["each stage", "mature"] = key(
+        "Index with a timing: whose mortality applies until then", "each stage"
+    )
     likelihood: LikelihoodForm = key("Composition: its likelihood", "multinomial")
     sample_size_parameter: bool = key("Composition: a parameter that multiplies the sample sizes", False)
     predicted_from: Literal["catch", "selected numbers", "catch per unit f"] | None = key(
         "Composition: what it samples. Default: a fishery's catch, or a survey's selected numbers", None
     )
     plus_group: bool = key("Composition: its last size also holds all larger crab", False)
+    tail_compression: Tail | dict[str, Tail] | None = key(
+        "Composition: each year, pool the sizes at either end up to the first at which their observed share is over "
+        "this. One value, or one for each spliced part, as { male = 0.05, female = 0.02 }",
+        None,
+    )
+    q_of: dict[str, str] = key(
+        'Spliced composition: the index whose catchability multiplies a part, as { female = "index_female" }', {}
+    )
 
     @property
     def likelihood_form(self) -> Likelihood:
@@ -266,6 +291,7 @@ class ParameterSettings(Section):
     prior: Prior | None = key("Prior on each estimated element", None)
     step_prior: Prior | None = key("Prior on the differences between neighboring elements", None)
     smoothing: NotNegative | None = key("Weight on the sum of squared second differences", None)
+    shrinkage: NotNegative | None = key("Weight on the sum of its squared elements", None)
     random: Literal["independent", "ar1"] | None = key(
         "Yearly deviations only: integrate them out, and estimate their sd and any autocorrelation", None
     )
@@ -319,6 +345,11 @@ class AdviceSettings(Section):
         "F of females: its mean over f_years, or that of males times exp(log_f_female_ratio), as in GMACS. Default: "
         "the mean, unless [objective] has GMACS's constants",
         None,
+    )
+    pulse_ofl: Literal["killed", "with recapture"] = key(
+        "The OFL of a pulse: the biomass that F_OFL kills; or, as in GMACS, the larger catch of a continuous fishery "
+        "without M, in which released crab are caught again",
+        "killed",
     )
     selectivity_years: YearPair | None = key("Years of mean selectivity. Default: the last 5", None)
     large_size: Positive | None = key("Males are large from this size. Default: where half are landed", None)

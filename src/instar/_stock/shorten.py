@@ -53,6 +53,8 @@ def _tables(inputs: Inputs, last: int) -> dict[str, pd.DataFrame]:
         if absent:  # the default name of a series depends on the number of fleets
             rows = rows.assign(series=rows.index.map(_series_labels(inputs.data)[name]).fillna("").astype(object))
         at_start = rows.fleet.isin(inputs.layout.surveys) & (seasons_of(inputs.layout, rows) == 0)
+        if "timing" in rows:
+            at_start &= ~(rows.timing > 0)
         tables[name] = rows[((rows.year < last) | ((rows.year == last) & at_start)) & ~rows.fleet.isin(absent)]
     if "fleet_curves" in tables:
         tables["fleet_curves"] = tables["fleet_curves"][~tables["fleet_curves"].fleet.isin(absent)]

@@ -30,6 +30,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
     name: columns | _NOTE
     for name, columns in {
         "indices": {**_WHO, "maturity": _MATURITY, "value": _POSITIVE, **_ERROR, "fate": _FATE.extra}
+        | {"timing": _AMOUNT.extra}
         | _SHELL
         | _SERIES,
         "catch": {**_WHO, "fate": _FATE, "value": replace(_AMOUNT, blank=True), **_ERROR}
@@ -44,7 +45,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
         | {"to_size": replace(_SIZE, heads="probability"), "probability": _SHARE},
         "molt": {**_RATE_KEYS, "size": _SIZE, "probability": _SHARE},
         "terminal_molt": {**_RATE_KEYS, "size": _SIZE, "probability": _SHARE},
-        "maturity": {"size": _SIZE, "proportion": _SHARE},
+        "maturity": {"sex": _RATE_KEYS["sex"], "size": _SIZE, "proportion": _SHARE},
         "weight": {**_RATE_KEYS, "maturity": replace(_MATURITY, optional=True), "size": _SIZE}
         | {"kg": replace(_AMOUNT, optional=True), "weight": replace(_AMOUNT, optional=True)},
         "season_shares": {"year": _YEAR, "season": _SEASON, "share": _SHARE},

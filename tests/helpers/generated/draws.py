@@ -560,6 +560,47 @@ def fisheries(stock, dice):
             )
 
 
+def _later_index(stock, dice):
+    """A further index of the first survey, taken within the last season. Returns its name, or None without a place."""
+    season, two_sexes, has_stages = len(stock.pulses), len(stock.sexes) > 1, "mature" in stock.stages
+    sample = {"sex": "all" if two_sexes else "male", "maturity": "all"}
+    if not has_stages and dice.chance(0.5):
+        sample = {"sex": "male", "maturity": dice.pick("mature", "immature")}
+    elif season == 1:
+        return None
+    options = dice.maybe(0.6 * (sample["sex"] == "all"), curves_of="females")
+    options |= dice.maybe(0.6 * has_stages, mortality_of="mature")
+    if "selectivity_prior" not in stock.surveys["summer"]:
+        options["own_q"] = True
+        stock.add("q_later", dice.uniform(0.4, 2))
+    stock.section("series", "index_later").update(options)
+    for year in stock.years[:-1]:
+        time = {"year": year, "season": season, "timing": dice.between(0, 1)}
+        stock.rows("indices").append({"fleet": "summer", "value": 1.0, "series": "later", "cv": 0.1} | time | sample)
+    return "index_later"
+
+
+@step
+def timing_tails_and_penalties(stock, dice):
+    index = _later_index(stock, dice) if dice.chance(0.2) else None
+    rows = [row for row in stock.rows("compositions") if row["fleet"] == "summer"]
+    first = [row for row in rows if row.get("series") == rows[0].get("series")] if "series" in rows[0] else []
+    samples = list(dict.fromkeys((row["sex"], row.get("shell") or row["maturity"]) for row in first))
+    options = stock.section("series", f"composition_{first[0]['series']}") if first else {}
+    if len(samples) > 1:
+        part = "_".join(words[0] for words in zip(*samples, strict=True) if len(set(words)) > 1).replace(" ", "_")
+        options |= dice.maybe(0.2, tail_compression={part: 0.04}) | ({"q_of": {part: index}} if index else {})
+    options |= dice.maybe(0.25, tail_compression=dice.between(0, 0.05))
+    if stock.penalized and "likelihood" not in options and dice.chance(0.25):
+        options |= {"likelihood": "dirichlet", "tail_compression": 0.02}
+    for name, fishery in stock.fisheries.items() if stock.penalized and dice.chance(0.4) else ():
+        fishery["mean_f_penalty"] = {"f": 0.2, "log_sd": 2.0} | dice.maybe(0.5, weight=0.5)
+        fishery |= dice.maybe(0.7 * (len(stock.sexes) > 1), female_mean_f_penalty={"f": 0.05, "log_sd": 3.0})
+        if fishery.get("f_deviations"):
+            stock.set_options(stock.name("f_dev", name), shrinkage=0.2)
+    stock.section("advice").update(dice.maybe(0.15 * any(stock.pulses), pulse_ofl="with recapture"))
+
+
 @step
 def rare_sizes(stock, dice):
     stock.settings["compositions"] = dice.maybe(0.3, absent_sizes="zero")

@@ -15,6 +15,7 @@ def with_one_year_as_average(stock):
     stock = stock.with_all_fixed()
     last_open = max(year for name in stock.directed for year, _ in stock.fishing[name])
     advice = stock.section("advice")
+    advice.pop("pulse_ofl", None)  # it asks for GMACS's OFL, which can be more than is killed
     advice["tier"] = min(advice.get("tier", 3), 4)
     advice.setdefault("biomass_years", [stock.years[0], stock.years[-2]])
     advice |= {f"{rate}_years": [stock.years[-2]] * 2 for rate in _AVERAGED} | {"f_years": [last_open] * 2}

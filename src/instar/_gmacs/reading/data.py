@@ -1,6 +1,6 @@
 """The observations of the .dat file: catches, indices, size compositions and molt increments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from instar._gmacs.reading import word_headers
@@ -48,13 +48,15 @@ class CatchRow(Row):
 
 @dataclass(frozen=True)
 class IndexRow(Row):
-    """An index at the start of a season. Year T + 1 has season 1 only."""
+    """An index, once a share `timing` of its season's mortality has passed. Year T + 1 has the start of season 1."""
 
     fate: Fate  # total is capture, and retained is capture × retention
     maturity: Maturity
     value: float
     cv: float
     units: Units
+    timing: float = 0.0
+    extra_cv_of: int | None = None  # the index, from 0, whose extra CV it has, if the row names one
 
 
 @dataclass(frozen=True)
@@ -164,19 +166,15 @@ def _indices(tokens: Tokens, dims: Dimensions, layout: FileLayout) -> list[list[
         number = tokens.integer("the series of an index row", 1, count)
         start = _when_and_who(tokens, dims, "an index")
         maturity = tokens.code("the maturity of an index", _MATURITIES)
-        if maturity != "both" and not dims.has_stages:
-            tokens.unsupported(f"an index of {maturity} crab in a model of one stage", "Use maturity 0")
         value, cv = tokens.positive("an index"), tokens.positive("the cv of an index")
         units = tokens.code("the units of an index", _UNITS)
         row = IndexRow(**vars(start), fate=fates[number - 1], maturity=maturity, value=value, cv=cv, units=units)
-        timing = tokens.number("the timing of an index within its season", 0, 1)
-        if layout.index_series_ids and tokens.integer("the series at the end of an index row", 1, count) != number:
-            option = "an index row whose extra-CV id differs from its series id"
-            tokens.unsupported(option, "Make them equal, and share the extra CV by a mirror in the .ctl")
+        row = replace(row, timing=tokens.number("the timing of an index within its season", 0))
+        if layout.index_series_ids:
+            extra_cv_of, number = number - 1, tokens.integer("the series at the end of an index row", 1, count)
+            row = replace(row, fate=fates[number - 1], extra_cv_of=extra_cv_of)
         if _is_modeled(tokens, dims, row):
             series[number - 1].append(row)
-            if timing:
-                tokens.unsupported("index timing within a season", "Set it to 0, or split the season")
     if layout.index_end_mark:
         tokens.integer("the 999 that ends the indices", 999, 999)
     return series

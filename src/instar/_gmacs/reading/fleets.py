@@ -18,6 +18,8 @@ class FishingRate:
     log_mean: Parameter
     deviation_bounds: tuple[float, float]
     times: tuple[tuple[int, int], ...]  # (year, season) of each deviation, in time order
+    penalty_f: float = 0.0  # the mean F toward which penalty 2 draws, or 0 if it does not act
+    penalty_sd: float = 1.0  # the sd of that penalty in the last phase
 
     @property
     def deviation_keys(self) -> list[str]:
@@ -55,9 +57,11 @@ def read_fleets(ctl: Control, curves: Selectivity) -> tuple[Fleet, ...]:
 
 def _fleet(ctl: Control, curves: Selectivity, k: int, name: str) -> Fleet:
     stem = f"fishing.fleet_{k + 1}"
-    mean, line = math.log(ctl.number(f"the initial F of {name}", 0) + 1e-14), ctl.line
-    offset = math.log(ctl.number(f"the initial ratio of female to male F of {name}", 0) + 1e-14)
-    ctl.skip(f"the two penalty sds of {name}", 2)  # only for penalty 2, which is refused
+    initial, line = ctl.number(f"the initial F of {name}", 0), ctl.line
+    ratio = ctl.number(f"the initial ratio of female to male F of {name}", 0) + 1e-14
+    mean, offset = math.log(initial + 1e-14), math.log(ratio)
+    ctl.skip(f"the penalty sd of {name} before the last phase")
+    sd = ctl.number(f"the penalty sd of {name} in the last phase")
     phase, female_phase = ctl.phase(f"the F of {name}"), ctl.phase(f"the female F of {name}")
     bounds, deviation_bounds = ctl.bounds(f"ln F of {name}"), ctl.bounds(f"the F deviations of {name}")
     offset_bounds = ctl.bounds(f"the female offset of {name}")
@@ -68,8 +72,8 @@ def _fleet(ctl: Control, curves: Selectivity, k: int, name: str) -> Fleet:
     rows = [row for series in ctl.dat.catches for row in series if row.fleet == k and row.year in ctl.dims.years]
     times = sorted({(row.year, row.season) for row in rows})
     female_times = sorted({(row.year, row.season) for row in rows if row.sex == "female"})
-    f = FishingRate(ctl.add(log_mean, Style("log_fbar")), deviation_bounds, tuple(times))
-    female_f = FishingRate(ctl.add(log_offset, Style("log_foff")), (-10, 10), tuple(female_times))
+    f = FishingRate(ctl.add(log_mean, Style("log_fbar")), deviation_bounds, tuple(times), initial, sd)
+    female_f = FishingRate(ctl.add(log_offset, Style("log_foff")), (-10, 10), tuple(female_times), ratio, sd)
     dying = max(rows, key=lambda row: row.year).handling_mortality if rows else 0.0
     return Fleet(
         name, curves.capture[k], curves.retention[k], curves.retains[k], curves.nested_in[k], f, female_f, dying

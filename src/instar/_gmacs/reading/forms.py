@@ -29,10 +29,10 @@ class Form:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A likelihood of size compositions. name: for messages. native: its setting, or None if it is refused."""
+    """A likelihood of size compositions. name: for messages. native: its setting."""
 
     name: str
-    native: str | None
+    native: str
 
     def __str__(self) -> str:
         return self.name
@@ -103,7 +103,7 @@ LIKELIHOODS = {
     0: IGNORED,
     1: Likelihood("multinomial", "multinomial lgamma"),
     2: Likelihood("robust multinomial", "robust multinomial"),
-    5: Likelihood("Dirichlet", None),
+    5: Likelihood("Dirichlet", "dirichlet"),
     6: Likelihood("Dirichlet-multinomial", "dirichlet-multinomial"),
 }
 

@@ -14,6 +14,9 @@ class Penalties:
 
     mean_f_deviation: tuple[float, ...]  # no. 1 × each fleet's weight, on the squared mean of its deviations
     mean_female_f_deviation: tuple[float, ...]  # no. 1 × each fleet's weight for its female deviations
+    mean_f: float  # no. 2, normal on the log of each fleet's mean F, by sex and season
+    f_deviations: tuple[float, ...]  # no. 11 × each fleet's weight, on the sum of its squared deviations
+    female_f_deviations: tuple[float, ...]  # no. 12 × each fleet's weight, on that of its female deviations
     mortality_deviations: float  # no. 3, normal about 0 on each of the following, fixed or not
     mortality_deviation_parameters: tuple[Parameter, ...]
     mortality_deviation_sd: float
@@ -34,23 +37,17 @@ def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations
         weights[number], lines[number] = ctl.number(f"the weight of penalty {number}", 0), ctl.line
     ctl.close()
     # Penalties 4, 5, 8 and 13 are 0 unless an option that is refused is switched on.
-    for number, name, acts in (
-        (2, "mean F", True),
-        (11, "the size of F deviations", any(fleet.f.times and on_size[k] for k, fleet in enumerate(fleets))),
-        (
-            12,
-            "the size of female F deviations",
-            any(fleet.female_f.times and on_female_size[k] for k, fleet in enumerate(fleets)),
-        ),
-    ):
-        if weights[number] and acts:
-            ctl.unsupported(f"penalty {number}, on {name}", "Set its weight to 0", lines[number])
+    if weights[2]:
+        _check_mean_f(ctl, fleets, lines[2])
     if weights[9] and not ctl.layout.is_2_20:
         _check_smoothing(ctl, fleets, lines[9])
     changes_in_m = tuple(ctl.parameters[key] for key in ctl.stored_order.get("mortality_deviation", ()))
     return Penalties(
         mean_f_deviation=tuple(weights[1] * weight for weight in on_mean),
         mean_female_f_deviation=tuple(weights[1] * weight for weight in on_female_mean),
+        mean_f=weights[2],
+        f_deviations=tuple(weights[11] * weight for weight in on_size),
+        female_f_deviations=tuple(weights[12] * weight for weight in on_female_size),
         mortality_deviations=weights[3] if changes_in_m else 0.0,
         mortality_deviation_parameters=changes_in_m,
         mortality_deviation_sd=m_sd,
@@ -59,6 +56,17 @@ def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations
         selectivity_smoothing=weights[9] * (1 if ctl.layout.is_2_20 else len(ctl.dims.sexes)),
         initial_numbers_smoothing=weights[10],
     )
+
+
+def _check_mean_f(ctl: Control, fleets: Sequence[Fleet], line: int) -> None:
+    """Penalty 2 needs an sd, and for females the ratio that the versions before 2.20 leave unused."""
+    if ctl.dims.has_females and not ctl.layout.is_2_20:
+        option = f"penalty 2, on mean F, with two sexes in the {ctl.layout.name} layout"
+        ctl.unsupported(option, "Set its weight to 0, or use a 2.20 layout", line)
+    for fleet in fleets:
+        if fleet.fishes and (fleet.f.penalty_f or ctl.dims.has_females) and fleet.f.penalty_sd <= 0:
+            cause = f"penalty 2 has a weight, and the second penalty sd of {fleet.name} is {fleet.f.penalty_sd:g}"
+            ctl.reject(cause, "Make it positive, or set the weight to 0", fleet.f.log_mean.line)
 
 
 def _check_smoothing(ctl: Control, fleets: Sequence[Fleet], line: int) -> None:

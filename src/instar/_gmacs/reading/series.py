@@ -1,14 +1,14 @@
 """The parts of the .ctl file on how each data series is fitted: catchability, likelihoods and emphases."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
 from instar._gmacs.reading.data import CatchRow, CompositionRow, IncrementRow, IndexRow
 from instar._gmacs.reading.dimensions import Years
-from instar._gmacs.reading.forms import IGNORED, LIKELIHOODS, LINEAR, Likelihood, choices
+from instar._gmacs.reading.forms import IGNORED, LIKELIHOODS, LINEAR, Likelihood
 from instar._gmacs.reading.growth import Growth
 from instar._gmacs.reading.parameters import Control, Parameter, Prior, Style
 
@@ -42,6 +42,8 @@ class IndexSeries:
 class CompositionPart:
     rows: tuple[CompositionRow, ...]
     catch_like: bool  # the prediction is multiplied by (1 - exp(-Z)) / Z, with the mature Z
+    tail: float | None = None  # the threshold of its tail compression
+    q_of: int | None = None  # the index, from 0, whose q multiplies the prediction
 
 
 @dataclass(frozen=True)
@@ -168,6 +170,8 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
     has_eight_rows = ctl.layout.eight_composition_rows
     # The third row is the threshold of tail compression in the later 2.20 layouts, and the multiplier before 2.20.
     starts = row("threshold", ctl.number) if has_eight_rows else [] if is_2_20 else row("multiplier", ctl.positive)
+    thresholds = starts if has_eight_rows else compressed
+    is_compressed = [flag > 0 if is_2_20 and not has_eight_rows else flag == 1 for flag in compressed]
     phases = [] if is_2_20 else row("estimated multiplier", ctl.phase)
     members = _splices(ctl, row("splice number", lambda what: ctl.integer(what, 1, count + 99)))
     kinds = row("kind, 1 for catch-like and 2 for survey-like,", lambda what: _kind(ctl, what))
@@ -196,20 +200,34 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
             ctl.warn(cause, "Give all its series the same values", lines["lambda"])
         likelihood = likelihoods[last]
         is_fitted = likelihood != IGNORED and emphases[last] > 0
-        if is_fitted and not likelihood.native:
-            fix = f"Use {choices(code for code, known in LIKELIHOODS.items() if code and known.native)}"
-            ctl.unsupported("the Dirichlet likelihood (type 5)", fix, lines["likelihood"])
-        if is_fitted and any(compressed[i] == 1 for i in parts):
-            ctl.unsupported("tail compression", "Set its flag to 0", lines["tail compression"])
+        tails = {i: thresholds[i] for i in parts if is_fitted and is_compressed[i]}
+        _check_tails(ctl, likelihood, list(tails.values()), lines)
         # A q that all parts share cancels when the row is normalized.
         qs = {indices[scaled_by[i] - 1].q.key if scaled_by and scaled_by[i] else None for i in parts}
-        if is_fitted and len(qs) > 1:
-            option = "spliced compositions that are scaled by different catchabilities"
-            ctl.unsupported(option, "Name the same index for them, or 0", lines["index for q"])
-        series = tuple(CompositionPart(tuple(ctl.dat.compositions[i]), kinds[i] == 1) for i in parts)
-        likelihood = likelihood if likelihood.native else IGNORED
+        q_of = {i: scaled_by[i] - 1 for i in parts if is_fitted and len(qs) > 1 and scaled_by[i]}
+        if not all(indices[k].rows for k in q_of.values()):
+            option = "a composition that is scaled by the catchability of an index without rows in the model's years"
+            ctl.unsupported(option, "Name another index for it, or 0", lines["index for q"])
+        series = tuple(
+            CompositionPart(tuple(ctl.dat.compositions[i]), kinds[i] == 1, tails.get(i), q_of.get(i)) for i in parts
+        )
         compositions.append(Composition(number, series, likelihood, multiplier, weights[last], emphases[last]))
     return tuple(compositions)
+
+
+def _check_tails(ctl: Control, likelihood: Likelihood, thresholds: Sequence[float], lines: Mapping[str, int]) -> None:
+    """Refuse tail compression that GMACS cannot compute. lines: of the rows of composition options, by name."""
+    if not thresholds:
+        return
+    if not ctl.layout.eight_composition_rows:
+        option = f"tail compression in the {ctl.layout.name} layout"
+        ctl.unsupported(option, "Set it to 0, or use a layout from 2.20.22 on", lines["tail compression"])
+    elif likelihood.native.startswith("dirichlet"):
+        option = f"tail compression with the {likelihood} likelihood, as GMACS then has no finite objective"
+        ctl.unsupported(option, "Set its flag to 0, or use likelihood 1 or 2", lines["tail compression"])
+    elif odd := [threshold for threshold in thresholds if not 0 <= threshold < 0.5]:
+        cause = f"the threshold of tail compression is {odd[0]:g}, which is not a share under a half"
+        ctl.reject(cause, "Give the share of a sample that each tail may hold, such as 0.01", lines["threshold"])
 
 
 def read_increment_emphasis(ctl: Control) -> float:

@@ -58,8 +58,9 @@ def advice_settings(files: GmacsFiles, names: Names) -> Advice:
         if len(ever) > 1 or in_equilibrium != ever:
             roles[name] |= {"equilibrium_seasons": in_equilibrium, "projection_seasons": ever}
         if not all(dims.continuous[season - 1] for season in ever):
+            settings["pulse_ofl"] = "with recapture"
             notes.append(
-                f"{name} fishes in an instantaneous season. Its OFL here is the biomass that F_OFL kills; where "
-                "discards survive, GMACS gives more."
+                f"{name} fishes in an instantaneous season. Its OFL is computed as in GMACS: where discards survive, "
+                "that is more than the biomass that F_OFL kills, which is ofl_killed."
             )
     return Advice(settings, roles, notes)

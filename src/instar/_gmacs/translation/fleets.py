@@ -10,6 +10,8 @@ from instar._gmacs.translation.names import Names
 from instar._gmacs.translation.placement import Options, Placement, estimated
 from instar._stock.parameters import event_elements
 
+_MEAN_F_PENALTIES = ("mean_f_penalty", "female_mean_f_penalty")
+
 
 def fleet_settings(files: GmacsFiles, names: Names, fleet: Fleet) -> Options:
     """The settings of a fishery or a survey, apart from its part in advice."""
@@ -18,6 +20,9 @@ def fleet_settings(files: GmacsFiles, names: Names, fleet: Fleet) -> Options:
         return settings
     if fleet.female_f.times and fleet.female_f.log_mean.estimated:
         settings["female_f_deviations"] = True
+    for key, rate, _ in zip(_MEAN_F_PENALTIES, (fleet.f, fleet.female_f), files.dimensions.sexes, strict=False):
+        if files.penalties.mean_f and rate.penalty_f:
+            settings[key] = {"f": rate.penalty_f, "log_sd": rate.penalty_sd, "weight": files.penalties.mean_f}
     return settings | {
         "discard_mortality": fleet.handling_mortality,
         "closed_discard_mortality": 0.0,
@@ -39,17 +44,19 @@ def _place_f(placement: Placement, k: int, fleet: Fleet) -> None:
     placement.place(name("log_f"), [fleet.f.log_mean])
     if placement.dims.has_females:
         placement.place(name("log_f_female_ratio"), [fleet.female_f.log_mean])
-    _place_deviations(placement, name("f_dev"), fleet.f, penalties.mean_f_deviation[k])
+    _place_deviations(placement, name("f_dev"), fleet.f, penalties.mean_f_deviation[k], penalties.f_deviations[k])
     if placement.layout.settings.fisheries[placement.names.fleets[k]].female_f_deviations:
-        _place_deviations(placement, name("female_f_dev"), fleet.female_f, penalties.mean_female_f_deviation[k])
+        on_mean, on_squares = penalties.mean_female_f_deviation[k], penalties.female_f_deviations[k]
+        _place_deviations(placement, name("female_f_dev"), fleet.female_f, on_mean, on_squares)
 
 
-def _place_deviations(placement: Placement, name: str, rate: FishingRate, weight: float) -> None:
+def _place_deviations(placement: Placement, name: str, rate: FishingRate, weight: float, shrinkage: float) -> None:
     """Add the deviations of log F. GMACS's penalty, weight × their mean², is a normal one on their sum."""
     elements = event_elements(name, [(year, season - 1) for year, season in rate.times])
     mean, bounds = rate.log_mean, list(rate.deviation_bounds)
     options = estimated(mean.phase, bounds=bounds) if mean.estimated else {"fixed": sum(bounds) / 2}
-    whole = (
+    whole: Options = (
         {"sum_prior": {"mean": 0, "sd": len(elements) / math.sqrt(2 * weight), "constants": False}} if weight else {}
     )
+    whole |= {"shrinkage": shrinkage} if shrinkage else {}
     placement.place_deviations(name, dict(zip(elements, rate.deviation_keys, strict=True)), options, **whole)

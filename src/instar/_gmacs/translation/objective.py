@@ -6,6 +6,8 @@ from collections import defaultdict
 from instar._gmacs.translation.placement import Options, Placement, normal_term
 from instar._stock.observations import log_sd_of
 
+_PENALTIES = ("prior_*_step", "prior_*_sum", "prior_*_shrinkage", "prior_mean_f*", "sex_balance", "penalty_constants")
+
 
 def objective_settings(placement: Placement) -> Options:
     """The settings, once every parameter has been placed."""
@@ -47,6 +49,6 @@ def _components(placement: Placement, offsets: dict[str, float]) -> dict[str, li
         "sex_ratio": ["prior_recruit_male_logit"],
         "growth": ["increments"],
         "initial_numbers": terms["initial_numbers"],
-        "penalties": ["prior_*_step", "prior_*_sum", "sex_balance", "penalty_constants", *terms["penalties"]],
+        "penalties": [*_PENALTIES, *terms["penalties"]],
         "priors": ["prior_*"],
     }

@@ -36,11 +36,21 @@ def native_tables(files: GmacsFiles, names: Names) -> dict[str, pd.DataFrame]:
     tables = {name: frame.set_index("line") for name, rows in observations.items() if len(frame := pd.DataFrame(rows))}
     tables |= {name: _briefly(frame) for name, rows in rates.items() if len(frame := pd.DataFrame(rows))}
     if files.functional_maturity or not dims.has_stages:
-        tables["maturity"] = pd.DataFrame({"size": dims.sizes, "proportion": files.at_size.proportion_mature[0]})
+        tables["maturity"] = _maturity(files)
     if dims.shares_vary:
         shares = pd.DataFrame(dims.season_shares, dims.years, np.arange(len(dims.continuous)) + 1)
         tables["season_shares"] = shares.rename_axis(index="year", columns="season").stack().reset_index(name="share")
     return tables
+
+
+def _maturity(files: GmacsFiles) -> pd.DataFrame:
+    """The share of males that is mature at each size, and that of females if a result depends on it."""
+    dims = files.dimensions
+    by_sex = [pd.DataFrame({"size": dims.sizes, "proportion": share}) for share in files.at_size.proportion_mature]
+    indexed = any(row.maturity != "both" and row.sex != "male" for index in files.indices for row in index.rows)
+    if dims.has_stages or not indexed:
+        return by_sex[0]
+    return pd.concat([rows.assign(sex=sex) for sex, rows in zip(dims.sexes, by_sex, strict=True)], ignore_index=True)
 
 
 def _briefly(rates: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +84,7 @@ def _indices(files: GmacsFiles, names: Names) -> Rows:
     for name, series in zip(names.indices, files.indices, strict=True):
         for row in series.rows:
             index = {"maturity": native_group(row.maturity), "value": row.value, "cv": row.cv, "unit": row.units}
-            yield _cells(files, names, name, row) | index
+            yield _cells(files, names, name, row) | index | {"timing": row.timing or math.nan}
 
 
 def _compositions(files: GmacsFiles, names: Names) -> Rows:

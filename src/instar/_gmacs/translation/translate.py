@@ -14,7 +14,7 @@ from instar._formats.hashes import file_hash
 from instar._formats.text import read_text
 from instar._gmacs import COPY_FOLDER
 from instar._gmacs.reading import GmacsFiles, read_gmacs, read_gmacs_parameters
-from instar._gmacs.translation import advice, fleets, growth, mortality, population, recruitment, series
+from instar._gmacs.translation import advice, fleets, growth, indices, mortality, population, recruitment, series
 from instar._gmacs.translation.names import Names, native_names
 from instar._gmacs.translation.objective import objective_settings
 from instar._gmacs.translation.placement import Options, Placement, StoredAs, converted
@@ -63,6 +63,7 @@ def translate(folder: Path) -> Translation:
     """Read the GMACS input files in `folder`, and make the native stock that has the same objective."""
     files = read_gmacs(folder)
     check_series(files)
+    indices.check_indices(files)
     names = native_names(files)
     tables, for_advice = native_tables(files, names), advice.advice_settings(files, names)
     settings = _settings(files, names, for_advice)
@@ -74,7 +75,7 @@ def translate(folder: Path) -> Translation:
     growth.place_growth(placement)
     fleets.place_fleets(placement)
     series.place_series(placement)
-    notes = [*map(str, files.warnings), *for_advice.notes, *_left_out(placement)]
+    notes = [*map(str, files.warnings), *indices.index_notes(files), *for_advice.notes, *_left_out(placement)]
     settings |= {"parameters": placement.settings, "objective": objective_settings(placement)}
     with _blaming_the_source(files, tables):
         native = inputs_from_text(stock_files(checked_settings(settings, SETTINGS_FILE), tables))

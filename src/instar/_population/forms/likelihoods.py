@@ -15,6 +15,7 @@ from instar._population.ops import Array
 from instar._population.special import TINY, log_gamma
 
 _FLOOR = 1e-8
+DIRICHLET_FLOOR = 1e-10
 
 
 class Likelihood(NamedTuple):
@@ -24,6 +25,7 @@ class Likelihood(NamedTuple):
     prepare: reduces the data to those arrays once, in NumPy. It takes o, n, and which cells are counted.
     factor: the defaults of the parameter that multiplies n. informs_factor: the data can estimate it.
     is_overdispersed: the factor times n is a Dirichlet's concentration, so the parameter is always there.
+    is_continuous: the proportions are themselves Dirichlet, with that concentration, and are not counts.
     leaves_out_cells: it skips proportions at or under `min_proportion`, and those predicted as exactly 0.
     tempered: for a likelihood with many optima, takes the prepared arrays and a factor, and gives those of samples
         that many times as large. The search then starts with smaller samples, which smooth the optima out.
@@ -34,6 +36,7 @@ class Likelihood(NamedTuple):
     factor: Defaults = positive(1, 1e-3, 1e3)
     informs_factor: bool = True
     is_overdispersed: bool = False
+    is_continuous: bool = False
     leaves_out_cells: bool = False
     tempered: Callable[..., tuple[Array, ...]] | None = None
 
@@ -93,6 +96,20 @@ def robust_multinomial(observed: Array, slope: Array, constant: Array, predicted
     if ops.is_traced(factor) or np.any(factor != 1):
         observed, slope, constant = _robust_terms_scaled(observed, slope, constant, factor)
     return constant - ops.over_sizes(ops.log(ops.exp(slope * (_floored(predicted) - observed) ** 2) + 0.01))
+
+
+def _logs(observed: np.ndarray, size: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, ...]:
+    return np.log(observed + DIRICHLET_FLOOR), size, 1.0 - counted
+
+
+@likelihood("dirichlet", prepare=_logs, is_continuous=True)
+def dirichlet(log_observed: Array, size: Array, skipped: Array, predicted: Array, factor: Array) -> Array:
+    """Σ ln Γ(n p) − ln Γ(n) − Σ (n p − 1) ln(o + 1e-10): the density of the proportions, whose variance is
+    p (1 − p) / (n + 1). An observed 0 pulls its prediction down hard, so pool sparse sizes by `tail_compression`.
+    """
+    total = size * factor
+    alpha = ops.times(predicted, total) + skipped + 1e-30  # a concentration of 1 adds nothing
+    return ops.over_sizes(log_gamma(alpha) - (alpha - 1) * log_observed) - log_gamma(total)
 
 
 @likelihood("dirichlet-multinomial", prepare=_counts, is_overdispersed=True)

@@ -106,6 +106,8 @@ def catch_advice(content: AdviceContent, settings: AdviceSettings) -> Iterator[B
         "Reference points and catch limits. The OFL follows the official equation. Where discards survive a "
         "continuous fishery, it is less than the biomass that F_OFL kills."
     )
+    if settings.pulse_ofl == "with recapture":
+        caption += " Where they survive a pulse it is more, as advice.pulse_ofl asks."
     yield Grid("advice", caption, ("Quantity", "Estimate", "SE", "Unit"), advice_rows(advice), "<>><")
     if len(advice.by_fleet) > 1:
         rows = [(fleet, *map(number, values)) for fleet, *values in advice.by_fleet.to_numpy()]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from instar._errors import listing
 from instar._report.blocks import Block, Grid, Picture, section
 from instar._report.content import Content
 from instar._report.fit import figures
@@ -47,6 +48,8 @@ def fits(content: Content) -> Iterator[Block]:
                 caption += " Where there is no point, the catch follows from effort."
             yield Picture(f"{kind}-fits", caption, figures.totals, rows, years)
     caption = "Size compositions, averaged over years by sample size."
+    if compressed := [series.name for series in content.inputs.data.compositions if series.is_compressed]:
+        caption += f" Here and below, each year's tails of {listing(compressed)} are pooled, as they are fitted."
     yield Picture("composition-fits", caption, figures.mean_compositions, compositions)
     for heading, rows in figures.series_parts(compositions):
         caption = f"Size composition by year: {heading.lower()}. Observed in gray, predicted in blue."

@@ -9,6 +9,7 @@ from instar._errors import listing
 from instar._stock.layout import Layout
 from instar._stock.observations import SAMPLE, Composition, Part, Sample
 from instar._stock.rows import Rows
+from instar._stock.series.parts import with_options
 from instar._stock.time_variation import Event
 
 _EVERY_SIZE = (
@@ -77,4 +78,5 @@ def _composition(layout: Layout, table: Rows, name: str, rows: pd.DataFrame) -> 
         table.fault(by_year.index[j], f"{name} is 0 at every size in {years[j]}", "Delete that year's rows")
     proportions = observed / np.where(sums > 0, sums, 1)
     sample_size, use = by_year.sample_size.to_numpy(), by_year.use.to_numpy()
+    parts = with_options(parts, layout.settings.series_options(name))
     return Composition(name, parts, years, proportions, sample_size, use, np.vstack(lines))

@@ -54,7 +54,8 @@ def _check_samples(layout: Layout, table: Rows, kind: str) -> None:
         if column in table.rows:
             cause = f"{column} is {{{column}!r}}, which is not a stage of the stock"
             fix = "Write all, or change population.stages"
-            table.reject(~table.rows[column].isin(["", "all", *layout.calendar.stages]), cause, fix, once_per=[column])
+            known = ["", "all", *layout.calendar.stages, *(["immature", "mature"] if kind == "index" else [])]
+            table.reject(~table.rows[column].isin(known), cause, fix, once_per=[column])
             table.rows["stage"] = table.rows.stage.where(table.rows[column].isin(["", "all"]), table.rows[column])
     has_fate = table.rows.fleet.isin(layout.surveys) & ~table.rows.fate.isin(["", "total"])
     table.reject(

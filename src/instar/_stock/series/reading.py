@@ -9,16 +9,24 @@ from instar._formats.table import Table
 from instar._phrases import NOT_FITTED
 from instar._population.forms.growth import AT_ANY_SIZE, INCREMENTS
 from instar._stock.layout import Layout
-from instar._stock.observations import Observations
+from instar._stock.observations import Composition, Observations
 from instar._stock.rows import Rows
 from instar._stock.series.compositions import composition_series
+from instar._stock.series.indices import check_maturity, check_timing, index_faults
 from instar._stock.series.naming import in_series
+from instar._stock.series.parts import part_faults
 from instar._stock.series.totals import discard_mortality, fishing_events, set_closures_aside, total_series
-from instar._stock.settings import Settings
 from instar._stock.source import Source
 
-_INDEX_OPTIONS = ("own_q", "extra_cv")
-_COMPOSITION_OPTIONS = ("likelihood", "sample_size_parameter", "predicted_from", "plus_group")
+_INDEX_OPTIONS = ("own_q", "extra_cv", "curves_of", "mortality_of")
+_COMPOSITION_OPTIONS = (
+    "likelihood",
+    "sample_size_parameter",
+    "predicted_from",
+    "plus_group",
+    "tail_compression",
+    "q_of",
+)
 
 
 def read_observations(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> Observations:
@@ -28,6 +36,7 @@ def read_observations(layout: Layout, tables: Mapping[str, Table], faults: Fault
         observed.fishing[fleet], observed.female_fishing[fleet] = [], []
     if "indices" in tables:
         table = in_series(layout, Rows(tables["indices"], faults), "index")
+        observed.notes += check_timing(layout, table) + check_maturity(layout, table, tables.get("maturity"))
         observed.totals += total_series(table, "index", has_weights="weight" in tables)
     if "catch" in tables:
         table = in_series(layout, Rows(tables["catch"], faults), "catch")
@@ -85,9 +94,9 @@ def check_some_index(tables: Mapping[str, Table], faults: Faults) -> None:
         faults.add(table.file, None, "use is false in every row, so the stock has no index", fix)
 
 
-def check_series_options(settings: Settings, observed: Observations, source: Source) -> None:
+def check_series_options(layout: Layout, observed: Observations, source: Source) -> None:
     """Each entry of [series] must name a series that the tables have, with options for its kind."""
-    by_name = observed.by_name
+    settings, by_name, indices = layout.settings, observed.by_name, [index.name for index in observed.indices]
     for name, options in settings.series.items():
         if name not in by_name:
             source.fault(("series", name), f"the tables have no series {name!r}", suggest(name, by_name))
@@ -98,6 +107,9 @@ def check_series_options(settings: Settings, observed: Observations, source: Sou
             for key in keys:
                 if key in options.model_fields_set and series.kind != kind:
                     source.fault(("series", name, key), f"{key} does not apply to {name}", "Remove it")
+        of_parts = part_faults(series.parts, options, indices) if isinstance(series, Composition) else ()
+        for fault in index_faults(layout, options) if series.kind == "index" else of_parts:
+            source.fault(("series", name, fault.key), fault.cause, fault.fix)
         if survey and survey.selectivity_prior and series.kind == "index" and options.own_q:
             cause = f"{series.fleet!r} has a prior on q times selectivity, which a q of the series' own would escape"
             source.fault(("series", name, "own_q"), cause, "Remove own_q, or the survey's selectivity_prior")
