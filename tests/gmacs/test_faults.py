@@ -16,7 +16,6 @@ UNSUPPORTED_IN_ALL = [
     ("exploitation rates", {("season kinds", 1): 2}),
     ("before the first year", {("composition 1", 0): 1999}),
     ("old-shell composition", {("composition 1", 5): 2}),
-    ("without a terminal molt", {"terminal molt": 0}),
     ("female weight", {"male weight": 0.5}),
     ("stock-recruit", {"stock recruit": 1}),
     ("fished equilibrium", {"start": 1}),
@@ -28,7 +27,6 @@ UNSUPPORTED_IN_ALL = [
     ("effort for both sexes", {("catch 11", 3): 0}, {"effort": True}),
 ]
 UNSUPPORTED_IN_2_20 = [
-    ("two shell conditions together", {"stages": 2}, {"shells": 2}),
     ("environmental treatments", {"treatments": 1}),
     ("blocks on a leading", {("log mean", 7): 1}),
     ("size-transition matrix", {("growth types 1", 0): 2}),
@@ -55,6 +53,7 @@ UNSUPPORTED_IN_2_20 = [
     ),
 ]
 UNSUPPORTED_IN_2023 = [
+    ("two maturity stages without a terminal molt", {"terminal molt": 0}),
     ("without a terminal molt in the", {"leading count": 24}, {"stages": 1}),
     ("equilibrium start", {"leading count": 12}),
     (

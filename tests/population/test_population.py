@@ -14,7 +14,7 @@ from instar._population.rates import Biology, Calendar, Fishery, Gear, Group, Ra
 from instar._population.special import log_gamma
 from instar._population.year import Year, molt
 
-STAGES = [("all",), ("immature", "mature"), ("new", "old")]
+STAGES = [("all",), ("immature", "mature"), ("new", "old"), ("immature", "mature", "new", "old")]
 SIZES = 7
 
 

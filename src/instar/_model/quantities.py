@@ -70,7 +70,7 @@ def mature_shares(inputs: Inputs) -> dict[Group, np.ndarray] | None:
     """The share of each male group that is mature, (size, 1); None if the stock does not say."""
     layout, ogive = inputs.layout, inputs.given.maturity
     if "mature" in layout.calendar.stages:
-        return {Group("male", "mature"): np.ones((len(layout.sizes), 1))}
+        return dict.fromkeys(layout.groups("male", "mature"), np.ones((len(layout.sizes), 1)))
     return None if ogive is None else dict.fromkeys(layout.groups("male"), ogive)
 
 

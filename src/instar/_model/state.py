@@ -77,7 +77,7 @@ class State:
             else:
                 crab = self.numbers[season][group] * selected(self.gear(sample.fleet, group.sex), self._fate(sample))
             if how == "catch per unit f":
-                crab = ops.times(crab, self.year.exposure(season, Group(group.sex, self.layout.calendar.stages[-1])))
+                crab = ops.times(crab, self.year.exposure(season, self.layout.groups(group.sex)[-1]))
             self._at_size[key] = crab
         return self._at_size[key]
 
@@ -119,7 +119,7 @@ class State:
             sex = "female" if as_females else group.sex
             crab = self.numbers[season][group] * selected(self.gear(sample.fleet, sex), self._fate(sample))
             if timing is not None:
-                stage = layout.calendar.stages[-1] if options.mortality_of == "mature" else group.stage
+                stage = layout.groups(sex)[-1].stage if options.mortality_of == "mature" else group.stage
                 crab = ops.times(crab, self.year.remaining(season, Group(sex, stage), timing))
             if by_ogive:
                 mature = given.maturity_of(group.sex)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from instar._population import ops
 from instar._population.history import Feedback, StockSoFar
-from instar._population.rates import Biology, Calendar, Group, Numbers
+from instar._population.rates import Biology, Calendar, Numbers
 from instar._population.year import Steps, Year, molt
 
 _MANY_COLUMNS = 16
@@ -18,7 +19,7 @@ _MOST_ROUNDS = 2000
 
 def molt_matrices(calendar: Calendar, biology: Mapping[str, Biology]) -> dict[str, np.ndarray]:
     """For each sex, the molt as (state after, state before, n). States run by size and then stage."""
-    return {sex: _molt_matrix(calendar.stages, of_sex) for sex, of_sex in biology.items()}
+    return {sex: _molt_matrix(calendar, of_sex) for sex, of_sex in biology.items()}
 
 
 def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> list[Numbers]:
@@ -35,7 +36,7 @@ def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> 
     cut = 1 + next(j for j, season in enumerate(calendar.seasons) if season.molt)
     start: Numbers = {}
     for sex in calendar.sexes:
-        groups = [Group(sex, stage) for stage in calendar.stages]
+        groups = calendar.groups_of(sex)
         before, after = (
             [math.prod((s[g] for s in part if s is not None), start=np.ones((1, 1))) for g in groups]
             for part in (steps.survival[:cut], steps.survival[cut:])
@@ -58,7 +59,7 @@ def recorded_equilibrium(steps: Steps) -> Numbers:
     arrivals = steps.advance({group: np.zeros((sizes, 1)) for group in calendar.groups})[-1]
     start: Numbers = {}
     for sex in calendar.sexes:
-        groups = [group for group in calendar.groups if group.sex == sex]
+        groups = calendar.groups_of(sex)
         rows = {group: slice(k * sizes, (k + 1) * sizes) for k, group in enumerate(groups)}
         identity = np.eye(sizes * len(groups))
         survivors = replace(steps, arrivals={}).advance({group: identity[rows[group]] for group in groups})[-1]
@@ -88,15 +89,16 @@ def _interleave(stages: list[np.ndarray]) -> np.ndarray:
     return np.stack(stages, axis=1).reshape(-1, *stages[0].shape[1:])
 
 
-def _molt_matrix(stages: tuple[str, ...], biology: Biology) -> np.ndarray:
+def _molt_matrix(calendar: Calendar, biology: Biology) -> np.ndarray:
     """One sex's molt as a matrix, (state after, state before, n), found by molting one crab of each state."""
-    count, sizes = len(stages), len(biology.growth[0])
+    count, sizes = len(calendar.groups_of("male")), len(biology.growth[0])
+    molted = partial(molt, calendar.stages, biology=biology, when_mature=calendar.molts_when_mature)
     columns = max(len(biology.growth), biology.molt_probability.shape[1], biology.terminal_molt.shape[1])
     unit = [np.eye(count * sizes)[k::count] for k in range(count)]
     if columns == 1:
-        return _interleave(molt(stages, unit, biology))[:, :, None]
+        return _interleave(molted(unit))[:, :, None]
     each = ([ops.spread(stage[:, [j]], sizes, columns) for stage in unit] for j in range(count * sizes))
-    return np.stack([_interleave(molt(stages, crab, biology)) for crab in each], axis=1)
+    return np.stack([_interleave(molted(crab)) for crab in each], axis=1)
 
 
 def _solve(matrix: np.ndarray, before: np.ndarray, after: np.ndarray, arrivals: np.ndarray) -> np.ndarray:

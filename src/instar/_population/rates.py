@@ -9,12 +9,24 @@ import numpy as np
 from instar._population import ops
 from instar._population.ops import Array
 
+MATURITIES, SHELLS = ("immature", "mature"), ("new", "old")
+
 
 class Group(NamedTuple):
-    """Crab of one sex in one stage."""
+    """Crab of one sex in one stage: "all", a maturity, a shell condition, or both, as in "mature_old"."""
 
     sex: str
     stage: str
+
+    @property
+    def maturity(self) -> str:
+        """Whether it is "immature" or "mature"; or "all" in a stock without those stages."""
+        first, *_ = self.stage.split("_")
+        return first if first in MATURITIES else "all"
+
+    def is_in(self, stage: str) -> bool:
+        """Whether it belongs to `stage`, as "mature_old" does to "mature", "old" and "all"."""
+        return stage in ("all", self.stage, *self.stage.split("_"))
 
 
 #: Numbers of crab in each group, each (size, n).
@@ -37,17 +49,25 @@ class Season:
 class Calendar:
     """The groups and the order of events. One season has the molt, and one has recruitment.
 
-    `stages` is ("all",), ("immature", "mature") or the shell conditions ("new", "old").
+    stages: ("all",), the `MATURITIES`, the `SHELLS`, or both in that order, and then each maturity has both shells.
+    molts_when_mature: mature crab go on molting, so that the molt to maturity is not terminal.
     """
 
     sexes: tuple[str, ...]
     stages: tuple[str, ...]
     seasons: tuple[Season, ...]
     recruits_can_mature: bool = False
+    molts_when_mature: bool = False
 
     @property
     def groups(self) -> list[Group]:
-        return [Group(sex, stage) for sex in self.sexes for stage in self.stages]
+        return [group for sex in self.sexes for group in self.groups_of(sex)]
+
+    def groups_of(self, sex: str) -> list[Group]:
+        """The groups of one sex, by maturity and then by shell. Recruits join the first."""
+        if self.stages == (*MATURITIES, *SHELLS):
+            return [Group(sex, f"{maturity}_{shell}") for maturity in MATURITIES for shell in SHELLS]
+        return [Group(sex, stage) for stage in self.stages]
 
 
 @dataclass(frozen=True)

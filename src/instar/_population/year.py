@@ -20,23 +20,34 @@ def mean_survival(z: Array) -> Array:
     return -ops.expm1(-z) / z
 
 
-def molt(stages: Sequence[str], numbers: Sequence[Array], biology: Biology) -> list[Array]:
-    """Molt and grow one sex. `numbers` has a (size, n) array for each stage. Crab are conserved.
+def molt(
+    stages: Sequence[str], numbers: Sequence[Array], biology: Biology, *, when_mature: bool = False
+) -> list[Array]:
+    """Molt and grow one sex. `numbers` has a (size, n) array for each of its groups. Crab are conserved.
 
-    Immature crab whose molt is terminal become mature, and never molt again. With shell conditions,
-    every crab that molts has a new shell, and every other an old one.
+    Immature crab whose molt is terminal become mature, and never molt again unless crab molt `when_mature`. With shell
+    conditions, every crab that molts has a new shell, and every other an old one.
     """
-    able = numbers[0] + numbers[1] if "old" in stages else numbers[0]
+    has_shells = "old" in stages
+    by_maturity = [new + old for new, old in zip(numbers[::2], numbers[1::2], strict=True)] if has_shells else numbers
     certain = not ops.is_traced(biology.molt_probability) and bool(np.all(biology.molt_probability == 1))
-    molting = able if certain else able * biology.molt_probability
-    grown = ops.transform(biology.growth, molting)
-    if "old" in stages:
-        return [grown, able - molting]
-    first = grown if certain else grown + (able - molting)
-    if "mature" not in stages:
-        return [first]
-    maturing = grown * biology.terminal_molt
-    return [first - maturing, numbers[1] + maturing]
+
+    def grown_and_unmolted(able: Array) -> list[Array]:
+        """The second is left out where it holds no crab and has no group of its own."""
+        molting = able if certain else able * biology.molt_probability
+        grown = ops.transform(biology.growth, molting)
+        return [grown] if certain and not has_shells else [grown, able - molting]
+
+    after = [grown_and_unmolted(by_maturity[0])]
+    if "mature" in stages:
+        maturing = after[0][0] * biology.terminal_molt
+        after[0][0] = after[0][0] - maturing
+        if when_mature:
+            grown, *unmolted = grown_and_unmolted(by_maturity[1])
+            after.append([maturing + grown, *unmolted])
+        else:
+            after.append([maturing, by_maturity[1]])
+    return [crab for by_shell in after for crab in by_shell] if has_shells else list(map(ops.add_up, after))
 
 
 def _arrivals(calendar: Calendar, rates: Rates) -> Numbers:
@@ -45,9 +56,10 @@ def _arrivals(calendar: Calendar, rates: Rates) -> Numbers:
     for sex, biology in rates.biology.items():
         recruits = ops.times(biology.recruit_sizes, biology.recruits)
         if calendar.recruits_can_mature and "mature" in calendar.stages:
-            arrivals[Group(sex, "mature")] = recruits * biology.terminal_molt
+            first_mature = next(group for group in calendar.groups_of(sex) if group.maturity == "mature")
+            arrivals[first_mature] = recruits * biology.terminal_molt
             recruits = recruits * (1 - biology.terminal_molt)
-        arrivals[Group(sex, calendar.stages[0])] = recruits
+        arrivals[calendar.groups_of(sex)[0]] = recruits
     return arrivals
 
 
@@ -74,11 +86,12 @@ class Steps:
         return path
 
     def _molt(self, numbers: Numbers) -> Numbers:
-        stages = self.calendar.stages
+        calendar = self.calendar
         after: Numbers = {}
         for sex in dict.fromkeys(group.sex for group in numbers):
-            groups = [Group(sex, stage) for stage in stages]
-            molted = molt(stages, [numbers[group] for group in groups], self.biology[sex])
+            groups = calendar.groups_of(sex)
+            before = [numbers[group] for group in groups]
+            molted = molt(calendar.stages, before, self.biology[sex], when_mature=calendar.molts_when_mature)
             after.update(zip(groups, molted, strict=True))
         return after
 
@@ -148,7 +161,7 @@ class Year:
         for sex in self.calendar.sexes:
             captured: Array = self._f_at_size(season, sex, "capture")
             released_alive = captured - self._f_at_size(season, sex, "lethal")
-            exposure = self.exposure(season, Group(sex, self.calendar.stages[0]))
+            exposure = self.exposure(season, self.calendar.groups_of(sex)[0])
             by_sex[sex] = ops.exp(-captured) + released_alive * exposure
         return {group: by_sex[group.sex] for group in self.calendar.groups}
 

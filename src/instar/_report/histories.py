@@ -30,7 +30,7 @@ def biomass_time(inputs: Inputs) -> str:
 
 def adult_males(layout: Layout) -> Group:
     """The first group of males that is not immature: the mature ones, or all males in a stock without stages."""
-    return next(group for group in layout.groups("male") if group.stage != "immature")
+    return next(group for group in layout.groups("male") if group.maturity != "immature")
 
 
 def adult_m(results: Results) -> pd.Series:

@@ -38,7 +38,7 @@ def quantity_heading(quantity: str) -> str:
 
 def group_name(sex: str, stage: str) -> str:
     """Such as "mature males", or "females" for all stages."""
-    return f"{stage} {sex}s".removeprefix("all ")
+    return f"{stage.replace('_', ' ')} {sex}s".removeprefix("all ")
 
 
 def biomass_name(advice: "Advice") -> str:

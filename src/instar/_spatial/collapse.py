@@ -53,8 +53,8 @@ def collapse(state: State, indices: Sequence[Totals], years: np.ndarray, limits:
     within = -np.diff(above, axis=0, append=0)  # (class, bin)
     numbers = {group: by_year(state.numbers[0][group]) + _TRACE for group in groups}
     everyone = ops.add_up(list(numbers.values()))
-    mature = numbers.get(Group("male", "mature"), 0 * everyone)
-    growing = ops.add_up([numbers[group] for group in groups if group.stage != "mature"])
+    mature = ops.add_up([0 * everyone, *(numbers[group] for group in layout.groups("male", "mature"))])
+    growing = ops.add_up([numbers[group] for group in groups if group.maturity != "mature"])
 
     def mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         weights = weights + 1e-12 * everyone
@@ -73,10 +73,10 @@ def collapse(state: State, indices: Sequence[Totals], years: np.ndarray, limits:
     if stages == 1:
         by_stage = [mean(ops.add_up([m[group] * numbers[group] for group in groups]) / everyone, everyone)]
     else:
-        by_stage = [mean(m[group], numbers[group]) for group in groups]
+        by_stage = [mean(m[groups[0]], growing), mean(m[groups[-1]], mature)]
 
     def q(group: Group) -> np.ndarray:
-        index = max(indices, key=lambda series: series.rows.stage.isin([group.stage, "all"]).any())
+        index = max(indices, key=lambda series: any(map(group.is_in, series.rows.stage.unique())))
         return by_year(state.values.by_year(q_name(layout, index)))
 
     capture = by_year(state.gear(indices[0].fleet, "male").capture)

@@ -46,6 +46,7 @@ _CONDITIONS = {
     "sample_size_factor": 'sample_size_parameter = true or likelihood = "dirichlet-multinomial" under [series]',
     r"log_(m|n0)(_male|_female)?_(im)?mature$": 'stages = ["immature", "mature"] under [population]',
     r"log_n0(_male|_female)?_(new|old)$": 'stages = ["new", "old"] under [population]',
+    r"log_n0\w*mature_(new|old)$": 'stages = ["immature", "mature", "new", "old"] under [population]',
     r"log_(m|n0)_female": 'sexes = ["male", "female"] under [population]',
 }
 #: The start of the names of a fleet's curve, its setting, and the trait of its forms.

@@ -165,7 +165,7 @@ def _weight(layout: Layout, table: Rows) -> dict[Group, np.ndarray]:
     table.bin_sizes(layout)
     weight = {}
     for group in layout.calendar.groups:
-        of_stage = table.where(table.rows.maturity.isin(["", "all", group.stage]))
+        of_stage = table.where(table.rows.maturity.isin(["", "all", group.maturity]))
         weight[group] = _by_size(layout, _of_sex(of_stage, group.sex), "weight", group.sex, need_last=True)
     return weight
 

@@ -11,7 +11,7 @@ from instar._stock.axes import bin_edges, year_seasons
 from instar._stock.settings import Fishery, Settings, Survey
 from instar._stock.source import Source
 
-_STAGES = (["all"], ["immature", "mature"], ["new", "old"])
+_STAGES = (["all"], ["immature", "mature"], ["new", "old"], ["immature", "mature", "new", "old"])
 _SEXES = (["male"], ["male", "female"])
 _SIZE_TOLERANCE = 1e-3
 
@@ -71,7 +71,7 @@ class Layout:
 
     def groups(self, sex: str = "all", stage: str = "all") -> list[Group]:
         """The groups of crab of a sex and a stage, either of which may be "all"."""
-        return [g for g in self.calendar.groups if sex in ("all", g.sex) and stage in ("all", g.stage)]
+        return [g for g in self.calendar.groups if sex in ("all", g.sex) and g.is_in(stage)]
 
     def is_told_by_ogive(self, stage: str) -> bool:
         """Whether crab of this maturity are a share at each size, since the stock has no stage for them."""
@@ -79,7 +79,7 @@ class Layout:
 
     def mortality_group(self, group: Group) -> Group:
         """The group whose natural mortality `group` has. Shell conditions share one."""
-        return Group(group.sex, "all") if group.stage in ("new", "old") else group
+        return Group(group.sex, group.maturity)
 
     def name(self, stem: str, *, fleet: str = "", sex: str = "", stage: str = "") -> str:
         """`stem`, followed by those of the fleet, sex and stage that are needed to tell it from others."""
@@ -109,6 +109,7 @@ def make_layout(settings: Settings, source: Source) -> Layout:
     seasons, m_shares = year_seasons(settings.year, source)
     if len(source.faults) > before:
         raise source.faults.error()
-    calendar = Calendar(tuple(population.sexes), tuple(population.stages), seasons, settings.recruitment.can_mature)
+    sexes, stages = tuple(population.sexes), tuple(population.stages)
+    calendar = Calendar(sexes, stages, seasons, settings.recruitment.can_mature, population.molts_when_mature)
     years = np.arange(first, last + 1)
     return Layout(settings, years, edges, calendar, m_shares, tuple(settings.fisheries), tuple(settings.surveys))

@@ -50,8 +50,10 @@ class Population(Section):
     size_edges: list[NotNegative] | None = key("All bin edges, in place of sizes, for uneven bins", None)
     sexes: list[Literal["male", "female"]] = key('["male"] or ["male", "female"]', ["male"])
     stages: list[Literal["all", "immature", "mature", "new", "old"]] = key(
-        '["all"]; ["immature", "mature"] for a terminal molt; or ["new", "old"] for shell condition', ["all"]
+        '["all"]; ["immature", "mature"] for a terminal molt; ["new", "old"] for shell condition; or those four',
+        ["all"],
     )
+    molts_when_mature: bool = key("Whether the mature stage goes on molting, with the same chance and growth", False)
     largest_female_size: Positive | None = key("Midpoint of the last bin that females reach", None)
     mature_size: Positive | None = key(
         "Without a mature stage: males are mature in bins that start at this size or more; or give maturity.csv", None

@@ -110,6 +110,8 @@ def _switched_off(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
     """The keys of each setting that another one switches off, and the reason."""
     if settings.population.size_edges:
         yield ("population", "bin_width"), "size_edges is given"
+    if settings.population.molts_when_mature and "mature" not in settings.population.stages:
+        yield ("population", "molts_when_mature"), "there is no mature stage"
     if "equilibrium" not in settings.population.first_year:
         yield ("population", "equilibrium_factor"), "the first year is not in equilibrium"
     for keys, growth in ((("growth",), settings.growth), (("growth", "female"), settings.growth.female)):

@@ -82,6 +82,12 @@ class Draft:
         return self.settings["population"].get("stages", ["all"])
 
     @property
+    def group_stages(self):
+        """The stage of each group of one sex. With maturity and shell together it is such as "mature_old"."""
+        stages = self.stages
+        return [f"{maturity}_{shell}" for maturity in stages[:2] for shell in stages[2:]] or stages
+
+    @property
     def edges(self):
         population = self.settings["population"]
         if "size_edges" in population:
@@ -188,6 +194,10 @@ class Draft:
         """Take a parameter out, and return its values in order."""
         self.section("parameters").pop(name, None)
         return [self.values.pop(element) for element in self.elements(name)]
+
+    def stage_of(self, row):
+        """The stage of a row of observations, as a run's tables give it."""
+        return "_".join(row[key] for key in ("maturity", "shell") if row.get(key, "all") != "all") or "all"
 
     def season_of(self, row):
         """The season, from 1, of a row of observations."""

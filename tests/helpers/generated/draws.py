@@ -90,6 +90,12 @@ def population(stock, dice):
 
 
 @step
+def other_stages(stock, dice):
+    if "mature" in stock.stages:
+        stock.settings["population"] |= dice.maybe(0.15, stages=[*stock.stages, "new", "old"], molts_when_mature=True)
+
+
+@step
 def units_and_weight(stock, dice):
     units = stock.section("units")
     units |= dice.maybe(0.8, numbers=dice.pick("crab", "thousands", "millions"), biomass=dice.pick("kg", "t", "kt"))
@@ -217,7 +223,7 @@ def growth(stock, dice):
 
 @step
 def natural_mortality(stock, dice):
-    stages = stock.stages if "mature" in stock.stages else ["all"]
+    stages = stock.stages[:2] if "mature" in stock.stages else ["all"]
     varies, names = dice.chance(0.5 * stock.penalized), []
     for sex, stage in product(stock.sexes, stages):
         name, log_m = stock.name("log_m", sex=sex, stage=stage), math.log(dice.uniform(0.18, 0.4))
@@ -274,9 +280,10 @@ def recruitment_and_first_year(stock, dice):
             stock.add(stock.name("log_recruit_size", sex=sex), math.log(mean))
             stock.add(stock.name("log_recruit_scale", sex=sex), math.log(sd**2 / mean), weak=0.3)
     first = {}
-    for sex, stage in product(stock.sexes, stock.stages):
-        fall = 0.05 if stage in ("mature", "old") else 0.3
-        start = level + deviations[stock.years[0]] / 2 - (stage in ("mature", "old")) * 1.5 - 0.5
+    for sex, stage in product(stock.sexes, stock.group_stages):
+        is_older = stage.startswith("mature") or stage.endswith("old")
+        fall = 0.05 if is_older else 0.3
+        start = level + deviations[stock.years[0]] / 2 - is_older * 1.5 - 0.5
         name = stock.name("log_n0", sex=sex, stage=stage)
         first[name] = {size: start - fall * j + dice.gauss(0, 0.2) for j, size in enumerate(stock.sizes(sex))}
     offset = 0.0
@@ -363,6 +370,8 @@ def _error(dice):
 
 
 def _stage_columns(stage):
+    if "_" in stage:
+        return dict(zip(("maturity", "shell"), stage.split("_"), strict=True))
     return {"maturity": "all", "shell": stage} if stage in ("new", "old") else {"maturity": stage}
 
 
@@ -438,7 +447,7 @@ def surveys(stock, dice):
         years = stock.observed_years[0 if is_first else dice.randint(0, 5) : None if season == 1 else -1]
         times = [{"year": year} | column for year in dice.most(years, dice.pick(1, 0.85))]
         sexes = stock.sexes if is_first or "female_selectivity" in settings else [dice.pick("all", "male")]
-        stages = stock.stages if is_first else ["all"]
+        stages = stock.group_stages if is_first else ["all"]
         samples = [{"sex": sex} | _stage_columns(stage) for sex, stage in product(sexes, stages)]
         spliced = dice.chance(0.4)
         for parts in [samples] if spliced else [[sample] for sample in samples]:
@@ -585,7 +594,7 @@ def timing_tails_and_penalties(stock, dice):
     index = _later_index(stock, dice) if dice.chance(0.2) else None
     rows = [row for row in stock.rows("compositions") if row["fleet"] == "summer"]
     first = [row for row in rows if row.get("series") == rows[0].get("series")] if "series" in rows[0] else []
-    samples = list(dict.fromkeys((row["sex"], row.get("shell") or row["maturity"]) for row in first))
+    samples = list(dict.fromkeys((row["sex"], stock.stage_of(row)) for row in first))
     options = stock.section("series", f"composition_{first[0]['series']}") if first else {}
     if len(samples) > 1:
         part = "_".join(words[0] for words in zip(*samples, strict=True) if len(set(words)) > 1).replace(" ", "_")

@@ -48,4 +48,4 @@ def _by(table, *keys):
 def _crab(stock, row):
     """The sex, stage and fate of a row, as a run's tables give them."""
     sex = row["sex"] if len(stock.sexes) > 1 else "male"
-    return sex, row.get("shell") or row.get("maturity", "all"), row.get("fate") or "total"
+    return sex, stock.stage_of(row), row.get("fate") or "total"

@@ -201,6 +201,9 @@ def _composition(tokens: Tokens, dims: Dimensions, width: int) -> CompositionRow
         if shell == "old":
             tokens.unsupported("an old-shell composition in a model of one shell condition", "Use shell 0")
         shell = "both"
+    if shell != "both" and dims.has_stages and start.sex != "both":
+        option = "a composition of one sex by shell condition in a model of two stages, where GMACS ignores the shell"
+        tokens.unsupported(option, "Pool the shells, and use shell 0")
     maturity = tokens.code("the maturity of a composition", _MATURITIES)
     if maturity != "both" and (not dims.has_stages or start.sex == "both"):
         cause = f"this composition of {maturity} crab is compared with crab of every maturity"

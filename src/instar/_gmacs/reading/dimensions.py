@@ -28,7 +28,7 @@ class Years(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dimensions:
-    """The model's axes. Two maturity stages mean a terminal molt, and come with one shell condition."""
+    """The model's axes."""
 
     first_year: int
     last_year: int
@@ -99,8 +99,6 @@ def read_dimensions(tokens: Tokens) -> Dimensions:
     sexes = tokens.integer("the number of sexes", 1, 2)
     shells = tokens.integer("the number of shell conditions", 1, 2)
     stages = tokens.integer("the number of maturity stages", 1, 2)
-    if shells == stages == 2:
-        tokens.unsupported("two shell conditions together with two maturity stages", "Pool the shells")
     classes = tokens.integer("the number of size classes", 2, 200)
     roles = [
         tokens.integer(f"the season of {role}", 1, seasons)

@@ -25,6 +25,7 @@ class Deviations:
     phase: int
     sex_ratio_phase: int  # negative with one sex
     initial_male_share: float
+    molts_when_mature: bool  # two stages without a terminal molt; its flag stands among these settings
 
     def keys(self, section: str) -> dict[int, str]:
         """By year, the keys of their stored values. `section` is rec_dev_est or logit_rec_prop_est."""
@@ -67,14 +68,20 @@ def read_deviations(ctl: Control) -> Deviations:
     low, high = (0, 0) if is_zero else (dims.first_year, dims.last_year)
     first = ctl.integer("the first year of recruitment deviations", low, high) or dims.first_year
     last = ctl.integer("the last year of recruitment deviations", first, dims.last_year)
-    if ctl.flag("the terminal-molt flag") != dims.has_stages:
-        if not dims.has_stages:
-            raise ctl.error("a terminal molt needs two maturity stages", "Set the flag to 0")
-        ctl.unsupported("two maturity stages without a terminal molt", "Set the flag to 1")
+    is_terminal = ctl.flag("the terminal-molt flag")
+    if is_terminal and not dims.has_stages:
+        raise ctl.error("a terminal molt needs two maturity stages", "Set the flag to 0")
+    molts_when_mature = dims.has_stages and not is_terminal
+    if molts_when_mature and not ctl.layout.is_2_20:
+        option = f"two maturity stages without a terminal molt in the {ctl.layout.name} layout"
+        ctl.unsupported(option, "Convert the files to a 2.20 layout")
+    elif molts_when_mature and len(dims.shells) > 1:
+        option = "two shell conditions and two stages without a terminal molt, where GMACS adds each recruit twice"
+        ctl.unsupported(option, "Use one shell condition, or a terminal molt")
     phase = ctl.phase("the recruitment deviations")
     sex_ratio_phase = ctl.phase("the sex ratio of recruits")
     share = ctl.number("the initial share of males among recruits", 1e-9, 1 - 1e-9)
-    return Deviations(Years(first, last), phase, sex_ratio_phase if dims.has_females else -1, share)
+    return Deviations(Years(first, last), phase, sex_ratio_phase if dims.has_females else -1, share, molts_when_mature)
 
 
 def read_first_year(ctl: Control) -> FirstYear:

@@ -9,13 +9,15 @@ from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.dimensions import Dimensions
 from instar._gmacs.translation.placement import Options, Placement, normal_term, smoothing
 from instar._gmacs.translation.refusals import unsupported
+from instar._population.rates import MATURITIES, SHELLS
 
 _NO_CRAB = -30.0  # log numbers
 
 
 def _stages(dims: Dimensions) -> list[str]:
-    """The native stages, in GMACS's order."""
-    return [stage for stage in (*dims.maturities, *dims.shells) if stage != "both"] or ["all"]
+    """The native stage of each group of one sex, in GMACS's order."""
+    pairs = product(dims.maturities, dims.shells)
+    return ["_".join(word for word in pair if word != "both") or "all" for pair in pairs]
 
 
 def population_settings(files: GmacsFiles) -> Options:
@@ -33,7 +35,10 @@ def population_settings(files: GmacsFiles) -> Options:
     first_year = files.initial_numbers.first_year
     if first_year == "unfished equilibrium" and dims.has_females:
         settings["equilibrium_factor"] = 0.5  # GMACS's equilibrium has R0 recruits in all, and its years R0 of each sex
-    return settings | {"stages": sorted(_stages(dims)), "first_year": first_year}
+    if files.recruitment.deviations.molts_when_mature:
+        settings["molts_when_mature"] = True
+    stages: list[str] = [stage for stage in (*MATURITIES, *SHELLS) if stage in (*dims.maturities, *dims.shells)]
+    return settings | {"stages": stages or ["all"], "first_year": first_year}
 
 
 def season_settings(dims: Dimensions) -> list[Options]:

@@ -43,7 +43,7 @@ def _composition(dims: Dimensions, series: Composition) -> Options:
 def _by_part(names: Names, series: Composition) -> Options:
     """The tail compression and the q of a composition's parts."""
     firsts = [part.rows[0] for part in series.parts]
-    stages = [" ".join(word for word in (row.maturity, row.shell) if word != "both") or "all" for row in firsts]
+    stages = ["_".join(word for word in (row.maturity, row.shell) if word != "both") or "all" for row in firsts]
     samples = [(native_group(row.sex), stage, row.fate) for row, stage in zip(firsts, stages, strict=True)]
     parts = dict(zip(part_names(samples), series.parts, strict=True))
     settings: Options = {}

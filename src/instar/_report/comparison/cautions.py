@@ -30,7 +30,7 @@ _BASES: dict[str, Callable[[Compared], object]] = {
 
 def _maturity(inputs: Inputs) -> str | None:
     if "mature" in inputs.layout.calendar.stages:
-        return "at their terminal molt"
+        return "at their molt to maturity" if inputs.layout.calendar.molts_when_mature else "at their terminal molt"
     if (size := inputs.settings.population.mature_size) is not None:
         return f"{size:g} mm"
     return None if inputs.given.maturity is None else "by maturity.csv"

@@ -41,7 +41,9 @@ def _parameters(content: Content) -> Iterator[Block]:
 @section("The model")
 def model(content: Content) -> Iterator[Block]:
     results, origin, layout = content.results, content.origin, content.inputs.layout
-    stages = f", as {' and '.join(layout.calendar.stages)} crab" * (len(layout.calendar.stages) > 1)
+    stages = f", as {' and '.join(layout.calendar.stages[:2])} crab" * (len(layout.calendar.stages) > 1)
+    stages += " with new and old shells" * (len(layout.calendar.stages) > 2)
+    stages += ". Mature crab go on molting" * layout.calendar.molts_when_mature
     yield Text(
         f"The model follows {' and '.join(f'{sex}s' for sex in layout.calendar.sexes)} from {layout.years[0]} to "
         f"{layout.years[-1]} in {len(layout.sizes)} size bins from {layout.edges[0]:g} to {layout.edges[-1]:g} mm"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from instar._model.state import State
-from instar._report.blocks import Block, Grid, Picture, section
+from instar._report.blocks import Block, Grid, Picture, Text, section
 from instar._report.content import Content
 from instar._report.estimates import molt_figures
 from instar._report.estimates.growth import Growth, growth_of
@@ -93,4 +93,6 @@ def molting(content: Content) -> Iterator[Block]:
     estimate, calendar = content.results.estimate, content.inputs.layout.calendar
     yield from _growth([growth_of(estimate, sex) for sex in calendar.sexes])
     if "mature" in calendar.stages:
+        if calendar.molts_when_mature:
+            yield Text("Mature crab of this stock go on molting. Read its terminal molt as the molt to maturity.")
         yield from _terminal_molt(estimate.state)

@@ -135,6 +135,9 @@ def _from_run(reader: Reader, classes: Table, years: np.ndarray, stages: int, ru
         reader.source.fault(keys, cause, "Set years within the run's")
     if stages == 2 and "mature" not in layout.calendar.stages:
         reader.source.fault(keys, "the run has no mature stage", 'Set population.maturity = "share"')
+    if layout.calendar.molts_when_mature:
+        cause = "the run has molts_when_mature, and mature crab of the spatial model never molt"
+        reader.source.fault(keys, cause, "Give the rates in tables instead")
     empty = (limits >= layout.edges[-1]) | (np.append(limits[1:], np.inf) <= layout.edges[0])
     cause = f"class {{size_class}} lies outside the run's sizes, {layout.edges[0]:g} to {layout.edges[-1]:g} mm"
     reader.refuse_rows(classes, empty, cause, "Join it to its neighbor")

@@ -56,7 +56,8 @@ def _check_samples(layout: Layout, table: Rows, kind: str) -> None:
             fix = "Write all, or change population.stages"
             known = ["", "all", *layout.calendar.stages, *(["immature", "mature"] if kind == "index" else [])]
             table.reject(~table.rows[column].isin(known), cause, fix, once_per=[column])
-            table.rows["stage"] = table.rows.stage.where(table.rows[column].isin(["", "all"]), table.rows[column])
+            narrowed = (table.rows.stage + "_" + table.rows[column]).str.removeprefix("all_")
+            table.rows["stage"] = table.rows.stage.where(table.rows[column].isin(["", "all"]), narrowed)
     has_fate = table.rows.fleet.isin(layout.surveys) & ~table.rows.fate.isin(["", "total"])
     table.reject(
         has_fate, "fate is {fate!r}, but {fleet!r} is a survey", "Leave fate empty", once_per=["fleet", "fate"]
