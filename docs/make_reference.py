@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
-from instar._population.forms import curves, growth, likelihoods, recruitment
+from instar._population.forms import curves, growth, likelihoods, recruitment, terminal_molt
 from instar._population.forms.entry import SizeGrid
 from instar._spatial.inputs import settings as spatial
 from instar._stock import settings as schema
@@ -27,6 +27,7 @@ SECTIONS = {
     "[surveys.NAME]": schema.Survey,
     "A curve with options": schema.CurveSettings,
     "[compositions]": schema.CompositionSettings,
+    "[tags]": schema.TagSettings,
     "Each entry of [series]": schema.SeriesSettings,
     "Each entry of [parameters]": schema.ParameterSettings,
     "A prior, step_prior or sum_prior": schema.Prior,
@@ -96,6 +97,12 @@ FORMS = {
         "The choices of `growth.model`. Gamma probabilities are integrated numerically, to 1e-9 while a bin is under "
         "25 standard deviations wide.",
         "growth_",
+        GRID,
+    ),
+    "The terminal molt": (
+        terminal_molt.TERMINAL_MOLTS,
+        "The choices of `growth.terminal_molt`: the chance that a molt to a size is the last.",
+        "terminal_molt_",
         GRID,
     ),
     "Sizes of recruits": (

@@ -49,8 +49,11 @@ def plain(record, without):
 def test_every_layout_gives_the_same_records(tmp_path, layout, options):
     files = read_gmacs(write_stock(tmp_path / "a", layout, **options))
     newest = read_gmacs(write_stock(tmp_path / "b", **options))
-    assert (files.layout.name, files.warnings) == (layout, ())
-    without = {"line", "layout", "run"}
+    assert files.layout.name == layout
+    assert ["given molt probability" in warning.cause for warning in files.warnings] == [True] * (
+        options.get("molt") == "given"
+    )
+    without = {"line", "layout", "run", "warnings"}
     if not layout.startswith("2.20"):
         without |= {"parameters", "stored_order", "multiplier", "bias_correction", "one_in_class"}
         without |= {"female_f", "selectivity_smoothing", "mortality_deviation_parameters", "mortality_deviation_sd"}

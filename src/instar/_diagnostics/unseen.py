@@ -9,6 +9,7 @@ from instar._estimation import objective
 from instar._estimation.fit import Estimate
 from instar._model.quantities import main_quantities, yearly
 from instar._model.state import State
+from instar._model.tags import recapture_shares
 from instar._population.ops import Array
 
 _ROUNDING = 1e-13  # a slope of a log total or a proportion that is 0 but for rounding
@@ -29,6 +30,8 @@ def _predictions(state: State) -> Iterator[Array]:
     for series in inputs.data.compositions:
         if inputs.settings.series_options(series.name).weight and series.use.any():
             yield series.compressed(state.composition(series))[:, np.flatnonzero(series.use).tolist()]
+    if inputs.data.tags and inputs.settings.tags.weight:
+        yield recapture_shares(state, inputs.data.tags.groups)
 
 
 def unseen(estimate: Estimate) -> np.ndarray:

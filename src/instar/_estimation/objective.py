@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from instar._estimation import growth_terms
 from instar._estimation.densities import autoregression, differences, normal, on_scale, prior_density
 from instar._estimation.sampling import Sampling
 from instar._model.quantities import curve_of_year, survey_selectivity
@@ -13,7 +14,7 @@ from instar._population import ops
 from instar._population.ops import Array
 from instar._population.special import TINY
 from instar._population.tails import Tails
-from instar._stock.declarations import extra_cv_name, fleet_curve, growth_forms, sample_size_name
+from instar._stock.declarations import extra_cv_name, fleet_curve, sample_size_name
 from instar._stock.fleet_curves import stated_curves
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Composition, Totals
@@ -69,6 +70,8 @@ def observed(inputs: Inputs, impossible: Mapping[str, np.ndarray]) -> dict[str, 
         counted, size = counted_cells(inputs, series, impossible), series.sample_size[None, :] * options.precision
         prepared = options.likelihood_form.prepare(series.compressed(series.observed), size, counted)
         by_series[series.name] = (options.weight * series.use[None, :], *prepared, *(series.tails or ()))
+    if inputs.data.tags:
+        by_series["tags"] = (inputs.settings.tags.weight * inputs.data.tags.counts,)
     return by_series
 
 
@@ -100,7 +103,8 @@ def terms(state: State, data: Observed) -> dict[str, Array]:
     by_name = {name: ops.total(parts) for name, parts in contributions(state, data).items()}
     offsets = ((name, value * _ONE) for name, value in state.layout.settings.objective.offsets.items())
     for name, value in (
-        *_increments(state),
+        *growth_terms.increments(state, constants=_constants(state)),
+        *(("tags", growth_terms.tags(state, counts)) for counts in data.get("tags", ())),
         *_processes(state),
         *_sex_balance(state),
         *_mean_f(state),
@@ -174,17 +178,6 @@ def _composition(state: State, series: Composition, weight: Array, *arrays: Arra
     prepared, tails = _apart(series, arrays)
     predicted = series.compressed(state.composition(series), tails)
     return weight * likelihood.evaluate(*prepared, predicted, sample_size_factor(state, series))
-
-
-def _increments(state: State) -> Iterator[Term]:
-    """Observed gains at a molt, which are lognormal about the first year's mean gain."""
-    rows, constants = state.inputs.data.increments, _constants(state)
-    for sex, molts in rows.groupby("sex") if rows is not None else ():
-        mean_gain, _ = growth_forms(state.layout, sex)
-        parameters = (state.values.by_year(name)[:, :1] for name in mean_gain.names)
-        size, increment, sd = (molts[[column]].to_numpy() for column in ("size", "increment", "log_sd"))
-        error = np.log(increment) - ops.log(mean_gain.form.function(size, *parameters))
-        yield "increments", normal(error, sd, log_sd=constants, log_2pi=constants)
 
 
 def _processes(state: State) -> Iterator[Term]:

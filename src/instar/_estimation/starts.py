@@ -7,8 +7,9 @@ import numpy as np
 from instar._estimation.objective import log_residual
 from instar._model.state import State, state_at
 from instar._population.forms.curves import SizesSeen
+from instar._population.forms.entry import SizeGrid
 from instar._population.forms.growth import GainsSeen
-from instar._stock.declarations import ChosenForm, fleet_curve, growth_forms, molt_curve, q_name
+from instar._stock.declarations import ChosenForm, fleet_curve, growth_forms, molt_curve, q_name, terminal_molt_curve
 from instar._stock.fleet_curves import stated_curve
 from instar._stock.inputs import Inputs
 from instar._stock.observations import Totals
@@ -110,19 +111,24 @@ class _Starts:
                         self._place(fleet_curve(layout, fleet, role, sex), middle, slope, large)
             if curve := molt_curve(layout, sex):
                 self._place(curve, low + 0.7 * span, 10 / span, math.nan)
+            if curve := terminal_molt_curve(layout, sex):
+                reach = layout.edges[layout.bins(sex)] - low
+                self._place(curve, low + 0.6 * reach, 8 / reach, math.nan)
 
     def place_growth(self) -> None:
         rows, span = self.inputs.data.increments, self.layout.edges[-1] - self.layout.edges[0]
-        for sex in self.layout.calendar.sexes:
+        for sex in reversed(self.layout.calendar.sexes):  # males last: they place what both share
             slope, intercept = 0.0, span / 10
             if rows is not None and (molts := rows[rows.sex == sex])["size"].nunique() > 1:
                 slope, intercept = np.polyfit(molts["size"], molts.increment, 1)
                 if min(intercept + slope * molts["size"]) <= 0:
                     slope, intercept = 0.0, molts.increment.mean()
+            grid, earlier = SizeGrid(self.layout.edges[: self.layout.bins(sex) + 1]), dict[str, float]()
             for form, names in growth_forms(self.layout, sex):
-                for name, parameter in zip(names, form.parameters.values(), strict=True):
+                for name, (stem, parameter) in zip(names, form.parameters.items(), strict=True):
                     if parameter.guess:
-                        self.set(name, parameter.guess(GainsSeen(intercept, slope)))
+                        self.set(name, parameter.guess(GainsSeen(intercept, slope, grid, earlier)))
+                    earlier[stem] = self.values[self.parameters.by_name[name].positions[0]]
 
     def set_levels(self) -> None:
         layout, data = self.layout, self.inputs.data

@@ -1,5 +1,6 @@
 """Turns parameter values and given tables into the rates of every model year."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from instar._stock.declarations import (
     molt_curve,
     recruit_grid,
     recruit_sizes_form,
+    terminal_molt_curve,
 )
 from instar._stock.inputs import Inputs
 
@@ -105,21 +107,29 @@ class RateBuilder:
         return Biology(
             molt_probability=1 - self._at_size(curve) if curve else given.molt_probability.get(sex, _ONE),
             growth=given.growth.get(sex) or self._growth(sex),
-            terminal_molt=given.terminal_molt.get(sex, 0 * _ONE),
+            terminal_molt=self._terminal_molt(sex),
             recruits=self._recruits(sex),
             recruit_sizes=self._padded(self._recruit_sizes(sex)),
         )
 
+    def _terminal_molt(self, sex: str) -> Array:
+        curve = terminal_molt_curve(self.layout, sex)
+        return self._padded(self._at_size(curve)) if curve else self.inputs.given.terminal_molt.get(sex, 0 * _ONE)
+
     def _growth(self, sex: str) -> list[Array]:
         """The growth matrix of each year, or one for all. Years with the same parameters share one array."""
-        increment, distribution = growth_forms(self.layout, sex)
-        bins, names = self.layout.bins(sex), [*distribution.names, *increment.names]
-        edges, least = self.layout.edges[: bins + 1], max(self.values.least(names[0]), 1e-6)
-        stretches, matrices = self.values.stretches(names), []
+        *increment, distribution = forms = growth_forms(self.layout, sex)
+        bins, names = self.layout.bins(sex), [name for form in forms for name in form.names]
+        edges, stretches, matrices = self.layout.edges[: bins + 1], self.values.stretches(names), []
         columns = (ops.split(x, x.shape[1]) for x in self.values.by_stretch(names, stretches))
-        for spread, *of_increment in zip(*columns, strict=True):
-            gain = increment.form.function(self._sizes[:bins], *of_increment)
-            matrix = self._padded(self._padded(distribution.form.function(edges, gain, spread, least)).T).T
+        for of_stretch in zip(*columns, strict=True):
+            arguments = list(of_stretch)
+            if increment:
+                least = self.values.least(names[-1])
+                least = math.exp(min(least, 50)) if self.layout.settings.growth_of(sex).log_spread else least
+                gain = increment[0].form.function(self._sizes[:bins], *of_stretch[:-1])
+                arguments = [gain[:bins, :], of_stretch[-1], max(least, 1e-6)]
+            matrix = self._padded(self._padded(distribution.form.function(edges, *arguments)).T).T
             matrices.append(ops.lower_part(matrix, NEVER_SHRINKS in distribution.form.traits))
         return matrices if len(matrices) == 1 else [matrices[stretch] for stretch in stretches.of_year]
 

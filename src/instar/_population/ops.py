@@ -100,6 +100,20 @@ def gather(x: Array, index: np.ndarray) -> Array:
     return ca.reshape(x[index.ravel(order="F").tolist()], *index.shape)
 
 
+def reshaped(x: Array, shape: tuple[int, int]) -> Array:
+    """The entries of `x`, column after column, in another shape."""
+    return ca.reshape(x, *shape) if is_traced(x) else np.reshape(x, shape, order="F")
+
+
+def sum_into(x: Array, cells: np.ndarray, shape: tuple[int, int]) -> Array:
+    """An array in which each entry of the single column `x` is added to its cell. Cells count column after column."""
+    size = shape[0] * shape[1]
+    if not is_traced(x):
+        return reshaped(np.bincount(cells, x[:, 0], size), shape)
+    adding = ca.DM(ca.Sparsity.triplet(size, len(cells), cells.tolist(), list(range(len(cells)))), 1.0)
+    return reshaped(ca.densify(adding @ x), shape)
+
+
 def split(x: Array, count: int) -> list[Array]:
     """The `count` columns of `x`, each (rows, 1). A single column is repeated."""
     if x.shape[1] == 1:

@@ -1,4 +1,4 @@
-"""Special functions (the logistic, log gamma and the gamma distribution), in operations that can be differentiated."""
+"""Special functions (the logistic, log gamma, the normal and the gamma), in operations that can be differentiated."""
 
 import math
 
@@ -12,6 +12,7 @@ TINY = 1e-100  # keeps the logarithm of a prediction of exactly 0 finite, in cel
 
 _SHIFT = 8
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
+_NORMAL_TAIL = (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530)
 _MOST_NODES = 48
 _MOST_TERMS = 600
 
@@ -19,6 +20,17 @@ _MOST_TERMS = 600
 def expit(x: Array) -> Array:
     """1 / (1 + exp(-x)), held just inside 0 and 1, so that it and its complement have a logarithm."""
     return 1 / (1 + ops.exp(-ops.clip(x, -100.0, 34.0)))
+
+
+def normal_below(x: Array) -> Array:
+    """The standard normal distribution function, to 7.5e-8: formula 26.2.17 of Abramowitz and Stegun, as in GMACS."""
+    is_above = 1.0 * (x >= 0)
+    sign = 2 * is_above - 1
+    t = 1 / (1 + 0.2316419 * sign * x)
+    series: Array = 0.0
+    for coefficient in _NORMAL_TAIL:
+        series = (series + coefficient) * t
+    return is_above - sign * series * ops.exp(-0.5 * x * x - HALF_LOG_2PI)
 
 
 def log_gamma(x: Array) -> Array:

@@ -31,11 +31,13 @@ def _molt_rows(results: Results) -> _Responses:
     """The ogives of males in the years that have their own. A curve that repeats is a filled-in mean."""
     inputs = results.estimate.inputs
     years, sizes = inputs.layout.years, inputs.layout.sizes
-    table = np.broadcast_to(inputs.given.terminal_molt["male"], (len(sizes), len(years)))
+    table = np.broadcast_to(results.estimate.state.rates.biology["male"].terminal_molt, (len(sizes), len(years)))
     ogives = pd.DataFrame(table.T, years, sizes)[:-1]
     repeated = ogives.duplicated(keep=False)
     if repeated.all():
-        raise refuse(inputs.file, None, "the terminal molt does not vary from year to year", "Give its table by year")
+        is_given = "male" in inputs.given.terminal_molt
+        fix = "Give its table by year" if is_given else 'Give one of its parameters blocks = "yearly", with a prior'
+        raise refuse(inputs.file, None, "the terminal molt does not vary from year to year", fix)
     note = f"{MOLT} leaves out {listing(ogives.index[repeated], 20)}, whose curves repeat and so are not observations."
     rows = ogives[~repeated].rename_axis(index="year", columns="size").stack().reset_index(name="response")
     return _Responses(rows, [note] if repeated.any() else [])

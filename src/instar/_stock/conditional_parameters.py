@@ -7,6 +7,7 @@ from instar._errors import suggest
 from instar._population.forms.curves import CURVES, MOLT, RETENTION, SELECTIVITY
 from instar._population.forms.entry import Forms
 from instar._population.forms.growth import GROWTH, INCREMENTS
+from instar._population.forms.terminal_molt import TERMINAL_MOLTS
 
 
 def _forms_by_stem(forms: Forms) -> dict[str, str]:
@@ -38,6 +39,11 @@ _CONDITIONS = {
     **{
         f"molt_{stem}": f"molt_probability = {forms} under [growth]"
         for stem, forms in _forms_by_stem(CURVES.having(MOLT)).items()
+    },
+    "growth_log_(scale|sd)": "log_spread = true under [growth]",
+    **{
+        f"terminal_molt_{stem}": f"terminal_molt = {forms} under [growth]"
+        for stem, forms in _forms_by_stem(TERMINAL_MOLTS).items()
     },
     "survey_q": "an index of that survey without own_q under [series]",
     "cpue_q": "an index of that fishery without own_q under [series]",

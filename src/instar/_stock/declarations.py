@@ -9,8 +9,9 @@ import numpy as np
 
 from instar._population.forms.curves import CURVES
 from instar._population.forms.entry import FROM_DATA, Defaults, Form, SizeGrid, positive
-from instar._population.forms.growth import GROWTH, INCREMENTS
+from instar._population.forms.growth import GROWTH, INCREMENTS, OWN_MEAN, with_log_spread
 from instar._population.forms.recruitment import RECRUIT_SIZES
+from instar._population.forms.terminal_molt import TERMINAL_MOLTS
 from instar._stock.fleet_curves import acting_curve, curve_form, stated_curve
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations, Totals
@@ -68,17 +69,35 @@ def fleet_curve(layout: Layout, fleet: str, role: str, sex: str) -> ChosenForm:
     return _chosen(layout, curve_form(layout, curve), curve.prefix, fleet=curve.fleet, sex=curve.sex)
 
 
+def _growing_sex(layout: Layout, sex: str) -> str:
+    """The sex in the names of the parameters of growth and molting. Those that both sexes share have none."""
+    return "" if layout.settings.growth.females_as_males else sex
+
+
 def molt_curve(layout: Layout, sex: str) -> ChosenForm | None:
     """The chance of not molting, if it is estimated."""
     form = CURVES.get(layout.settings.growth_of(sex).molt_probability)
-    return form and _chosen(layout, form, "molt", sex=sex)
+    return form and _chosen(layout, form, "molt", sex=_growing_sex(layout, sex))
+
+
+def terminal_molt_curve(layout: Layout, sex: str) -> ChosenForm | None:
+    """The chance that a molt is the last, if it is estimated."""
+    form = TERMINAL_MOLTS.get(layout.settings.growth_of(sex).terminal_molt)
+    return form and _chosen(layout, form, "terminal_molt", sex=sex)
 
 
 def growth_forms(layout: Layout, sex: str) -> list[ChosenForm]:
-    """The mean gain of a molt and the distribution around it; or none, if growth is given as a table."""
+    """The mean gain of a molt and the distribution around it.
+
+    A distribution with its own mean stands alone, and growth that is given as a table has neither.
+    """
     growth = layout.settings.growth_of(sex)
-    forms = [INCREMENTS[growth.increment], GROWTH[growth.model]] if growth.model in GROWTH else []
-    return [_chosen(layout, form, "growth", sex=sex) for form in forms]
+    if growth.model not in GROWTH:
+        return []
+    forms = [GROWTH[growth.model]]
+    if OWN_MEAN not in forms[0].traits:
+        forms = [INCREMENTS[growth.increment], with_log_spread(forms[0]) if growth.log_spread else forms[0]]
+    return [_chosen(layout, form, "growth", sex=_growing_sex(layout, sex)) for form in forms]
 
 
 def recruit_grid(layout: Layout, sex: str) -> SizeGrid:
@@ -173,7 +192,9 @@ def _mortality(layout: Layout) -> Iterator[Declaration]:
 
 def _growth(layout: Layout) -> Iterator[Declaration]:
     for sex in layout.calendar.sexes:
-        for chosen in filter(None, [*growth_forms(layout, sex), molt_curve(layout, sex)]):
+        is_shared = sex == "female" and layout.settings.growth.females_as_males
+        forms = [] if is_shared else [*growth_forms(layout, sex), molt_curve(layout, sex)]
+        for chosen in filter(None, [*forms, terminal_molt_curve(layout, sex)]):
             yield from _of_form(layout, chosen, sex, layout.years[:-1])
 
 

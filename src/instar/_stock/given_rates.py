@@ -9,6 +9,7 @@ import pandas as pd
 from instar._errors import Fault, Faults, listing, suggest
 from instar._formats.table import Table
 from instar._phrases import TRANSPOSED
+from instar._population.forms.growth import FAVORS_WIDE_BINS, GROWTH, are_uneven
 from instar._population.rates import Group
 from instar._stock.axes import SHARE_TOLERANCE, from_size
 from instar._stock.fleet_curves import stated_curves
@@ -58,6 +59,9 @@ def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> 
     """The rates in `tables`. Rows with a fault are left out."""
     settings, sexes = layout.settings, layout.calendar.sexes
     given = GivenRates(np.array(layout.m_shares or ())[:, None])
+    for model in {settings.growth_of(sex).model for sex in sexes} & GROWTH.having(FAVORS_WIDE_BINS).keys():
+        if are_uneven(layout.edges):
+            given.notes.append(f"As in GMACS, {model} growth weights each bin by its width, and so favors wide bins.")
     if "season_shares" in tables:
         given.m_shares = _season_shares(layout, Rows(tables["season_shares"], faults))
     if "growth" in tables:
@@ -67,7 +71,8 @@ def given_rates(layout: Layout, tables: Mapping[str, Table], faults: Faults) -> 
         tabled = [sex for sex in sexes if settings.growth_of(sex).molt_probability == "table"]
         given.molt_probability = _probabilities(layout, Rows(tables["molt"], faults), tabled)
     if "terminal_molt" in tables:
-        given.terminal_molt = _probabilities(layout, Rows(tables["terminal_molt"], faults), list(sexes))
+        tabled = [sex for sex in sexes if settings.growth_of(sex).terminal_molt == "table"]
+        given.terminal_molt = _probabilities(layout, Rows(tables["terminal_molt"], faults), tabled)
     if "weight" in tables:
         given.weight = _weight(layout, Rows(tables["weight"], faults))
     if "maturity" in tables:
@@ -162,12 +167,24 @@ def _weight(layout: Layout, table: Rows) -> dict[Group, np.ndarray]:
     if has_kg:
         table.rows["weight"] = table.rows.kg * CRAB_PER_UNIT[units.numbers] / KG_PER_UNIT[units.biomass]
     table.check_sexes(layout)
+    table.rows = _along_power_curves(layout, table.rows)
     table.bin_sizes(layout)
     weight = {}
     for group in layout.calendar.groups:
         of_stage = table.where(table.rows.maturity.isin(["", "all", group.maturity]))
         weight[group] = _by_size(layout, _of_sex(of_stage, group.sex), "weight", group.sex, need_last=True)
     return weight
+
+
+def _along_power_curves(layout: Layout, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of weights, where one with an exponent stands for every size z: its weight times (z / size)^exponent."""
+    curves = rows[rows.exponent.notna()]
+    if curves.empty:
+        return rows
+    at_sizes = [
+        curves.assign(size=z, weight=curves.weight * (z / curves["size"]) ** curves.exponent) for z in layout.sizes
+    ]
+    return pd.concat([rows[rows.exponent.isna()], *at_sizes]).sort_index(kind="stable")
 
 
 def growth_tables(layout: Layout, table: Rows, sexes: list[str]) -> tuple[dict[str, list[np.ndarray]], list[Fault]]:

@@ -100,6 +100,30 @@ class Composition:
         return pooled(proportions, [part.bins for part in self.parts], tails) if tails else proportions
 
 
+class TagGroup(NamedTuple):
+    """Tagged crab that were released in one bin, and recaptured by one fleet in one year after the same time.
+
+    growth_year, molt_year: the years whose growth, and whose chances of molting and of the terminal molt, stand for
+    those of every year at liberty; or None if each year has its own.
+    """
+
+    sex: str
+    fleet: str
+    year: int
+    years_at_liberty: int
+    release_bin: int
+    growth_year: int | None
+    molt_year: int | None
+
+
+@dataclass(frozen=True)
+class Tags:
+    """The recaptures of tagged crab. counts: (size at recapture, group)."""
+
+    groups: list[TagGroup]
+    counts: np.ndarray
+
+
 @dataclass
 class Observations:
     """All that a stock is fitted to.
@@ -116,6 +140,7 @@ class Observations:
     female_fishing: dict[str, list[Event]] = field(default_factory=dict)
     discard_mortality: dict[str, np.ndarray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    tags: Tags | None = None
 
     @property
     def by_name(self) -> dict[str, Totals | Composition]:

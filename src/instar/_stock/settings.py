@@ -9,6 +9,7 @@ from instar._population.forms.curves import CURVES, MOLT, RETENTION, SELECTIVITY
 from instar._population.forms.growth import GROWTH, INCREMENTS
 from instar._population.forms.likelihoods import LIKELIHOODS, Likelihood
 from instar._population.forms.recruitment import RECRUIT_SIZES
+from instar._population.forms.terminal_molt import TERMINAL_MOLTS
 
 FORMAT_VERSION = 1
 
@@ -28,6 +29,7 @@ RetentionForm: Any = Literal[*CURVES.having(RETENTION), "table"]
 MoltForm: Any = Literal["always", "table", *CURVES.having(MOLT)]
 GrowthForm: Any = Literal["table", *GROWTH]
 IncrementForm: Any = Literal[*INCREMENTS]
+TerminalMoltForm: Any = Literal["table", *TERMINAL_MOLTS]
 RecruitSizesForm: Any = Literal[*RECRUIT_SIZES]
 LikelihoodForm: Any = Literal[*LIKELIHOODS]
 
@@ -95,15 +97,32 @@ class SexGrowth(Section):
 
     model: GrowthForm = key("growth.csv, or a distribution around the mean size after the molt", "table")
     increment: IncrementForm = key(
-        "That mean is a line in the size before, or has a free increment for each size", "linear"
+        "That mean is a line or a power curve in the size before, or has a free increment for each size", "linear"
     )
     molt_probability: MoltForm = key("Every year; from molt.csv; or falling with size", "always")
+    terminal_molt: TerminalMoltForm = key("With a mature stage: from terminal_molt.csv, or estimated", "table")
+    log_spread: bool = key(
+        "The parameter is the logarithm of the spread, growth_log_scale or growth_log_sd, for priors and links", False
+    )
 
 
 class Growth(SexGrowth):
     """How crab molt and grow."""
 
     female: SexGrowth | None = key("Other forms for females", None)
+    females_as_males: bool = key(
+        "Females have the males' forms and parameters of growth and molting, and a terminal molt of their own", False
+    )
+    increment_likelihood: Literal["lognormal", "gamma"] = key(
+        "Of increments.csv: with each row's log_sd, or with the spread of growth as its scale", "lognormal"
+    )
+
+
+class TagSettings(Section):
+    """How the recaptures of tags.csv are fitted."""
+
+    weight: NotNegative = key("Multiplies their negative log likelihood", 1.0)
+    terminal_molt: bool = key("With a mature stage: crab are released immature, and stop at the terminal molt", True)
 
 
 class NaturalMortality(Section):
@@ -378,13 +397,17 @@ class Settings(Section):
     fisheries: dict[Name, Fishery] = {}
     surveys: dict[Name, Survey] = {}
     compositions: CompositionSettings = Field(default_factory=CompositionSettings)
+    tags: TagSettings = Field(default_factory=TagSettings)
     series: dict[str, SeriesSettings] = {}
     parameters: dict[str, ParameterSettings] = {}
     objective: ObjectiveSettings = Field(default_factory=ObjectiveSettings)
     advice: AdviceSettings = Field(default_factory=AdviceSettings)
 
     def growth_of(self, sex: str) -> SexGrowth:
-        return self.growth.female if sex == "female" and self.growth.female else self.growth
+        female = self.growth.female if sex == "female" else None
+        if female and self.growth.females_as_males:
+            return self.growth.model_copy(update={"terminal_molt": female.terminal_molt})
+        return female or self.growth
 
     def series_options(self, name: str) -> SeriesSettings:
         return self.series.get(name) or SeriesSettings()

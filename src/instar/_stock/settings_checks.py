@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterator
 
-from instar._population.forms.growth import EVEN_BINS, GROWTH, are_uneven
+from instar._population.forms.growth import EVEN_BINS, GROWTH, OWN_MEAN, are_uneven
 from instar._stock.curve_checks import check_curves
 from instar._stock.layout import Layout, make_layout
 from instar._stock.settings import AdviceSettings, Fishery, Section, Settings
@@ -97,7 +97,7 @@ def _check_options(layout: Layout, source: Source) -> None:
     models = {settings.growth_of(sex).model for sex in layout.calendar.sexes}
     for model in models & GROWTH.having(EVEN_BINS).keys() if are_uneven(layout.edges) else ():
         cause = f"{model} growth is read at the midpoints, which is wrong for bins of uneven width"
-        source.fault(("growth", "model"), cause, "Use gamma growth or a table")
+        source.fault(("growth", "model"), cause, 'Use gamma growth, "normal increment" or a table')
     for key, cause, fix in advice_faults(layout, settings.advice):
         source.fault(("advice", key), cause, fix)
     directed = {name: fishery for name, fishery in settings.fisheries.items() if fishery.directed}
@@ -115,8 +115,14 @@ def _switched_off(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
     if "equilibrium" not in settings.population.first_year:
         yield ("population", "equilibrium_factor"), "the first year is not in equilibrium"
     for keys, growth in ((("growth",), settings.growth), (("growth", "female"), settings.growth.female)):
-        if growth and growth.model == "table":
-            yield (*keys, "increment"), "growth is a table"
+        if growth and growth.model in ("table", *GROWTH.having(OWN_MEAN)):
+            reason = "growth is a table" if growth.model == "table" else f"{growth.model} growth has its own mean"
+            yield from (((*keys, key), reason) for key in ("increment", "log_spread"))
+        if growth and "mature" not in settings.population.stages and growth.terminal_molt != "table":
+            yield (*keys, "terminal_molt"), "there is no mature stage"
+    if settings.growth.female and settings.growth.females_as_males:
+        for key in ("model", "increment", "molt_probability", "log_spread"):
+            yield ("growth", "female", key), "females_as_males is true"
     recruitment = settings.recruitment
     if not (recruitment.deviations and recruitment.deviation_penalty):
         for key in ("bias_correction", "first_bias_correction"):

@@ -56,9 +56,14 @@ def _tables(inputs: Inputs, last: int) -> dict[str, pd.DataFrame]:
         if "timing" in rows:
             at_start &= ~(rows.timing > 0)
         tables[name] = rows[((rows.year < last) | ((rows.year == last) & at_start)) & ~rows.fleet.isin(absent)]
+    if "tags" in tables:
+        tags = tables["tags"]
+        is_caught = (tags.year < last) | ((tags.year == last) & tags.fleet.isin(inputs.layout.surveys))
+        is_later = (tags.growth_year >= last) | (tags.molt_year >= last)
+        tables["tags"] = tags[is_caught & ~is_later & ~tags.fleet.isin(absent)]
     if "fleet_curves" in tables:
         tables["fleet_curves"] = tables["fleet_curves"][~tables["fleet_curves"].fleet.isin(absent)]
-    return {name: rows for name, rows in tables.items() if len(rows) or name not in ("catch", "fleet_curves")}
+    return {name: rows for name, rows in tables.items() if len(rows) or name not in ("catch", "fleet_curves", "tags")}
 
 
 def moved_window(window: list[int], first: int, end: int, peel: int) -> list[int]:
@@ -139,6 +144,8 @@ def departures(short: Inputs, inputs: Inputs) -> list[str]:
     for fleet in _yet_to_fish(inputs, short.layout.last_year):
         first_year, _ = inputs.data.fishing[fleet][0]
         notes.append(f"Peels that end before the first catch of {fleet}, in {first_year}, lack it.")
+    if inputs.data.tags and not short.data.tags:
+        notes.append("Peels that end before the first recapture have no tags.")
     return notes
 
 

@@ -40,14 +40,18 @@ COLUMNS: dict[str, dict[str, Column]] = {
         | {"size": replace(_SIZE, heads="value"), "value": _AMOUNT, "sample_size": _POSITIVE}
         | _SHELL
         | _SERIES,
-        "increments": {"sex": _SEX, "size": _SIZE, "increment": _POSITIVE, "log_sd": _POSITIVE},
+        "increments": {"sex": _SEX, "size": _SIZE, "increment": _POSITIVE, "log_sd": _POSITIVE.extra},
+        "tags": {**_WHO, "release_size": _SIZE, "recapture_size": _SIZE}
+        | {"years_at_liberty": Column("integer", least=1, most=100), "count": _AMOUNT}
+        | {"growth_year": _YEAR.extra, "molt_year": _YEAR.extra},
         "growth": {**_RATE_KEYS, "from_size": replace(_SIZE, corner=True)}
         | {"to_size": replace(_SIZE, heads="probability"), "probability": _SHARE},
         "molt": {**_RATE_KEYS, "size": _SIZE, "probability": _SHARE},
         "terminal_molt": {**_RATE_KEYS, "size": _SIZE, "probability": _SHARE},
         "maturity": {"sex": _RATE_KEYS["sex"], "size": _SIZE, "proportion": _SHARE},
         "weight": {**_RATE_KEYS, "maturity": replace(_MATURITY, optional=True), "size": _SIZE}
-        | {"kg": replace(_AMOUNT, optional=True), "weight": replace(_AMOUNT, optional=True)},
+        | {"kg": replace(_AMOUNT, optional=True), "weight": replace(_AMOUNT, optional=True)}
+        | {"exponent": Column("number", positive=True, most=10).extra},
         "season_shares": {"year": _YEAR, "season": _SEASON, "share": _SHARE},
         "survey_selectivity": {"fleet": Column("label", optional=True), "sex": _RATE_KEYS["sex"], "size": _SIZE}
         | {"mean": _AMOUNT, "sd": _POSITIVE},
@@ -59,7 +63,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
 #: Tables whose rows are observations by a fleet, and make up named series.
 SERIES_TABLES = ("indices", "catch", "compositions")
 #: Tables that are used whenever they are there.
-OPTIONAL = (*SERIES_TABLES, "increments", "maturity", "weight")
+OPTIONAL = (*SERIES_TABLES, "increments", "tags", "maturity", "weight")
 
 #: What makes a stock need each table that is not optional.
 READ_WHEN = {
@@ -68,7 +72,7 @@ READ_WHEN = {
     "compositions": "a size-structured model is fitted to size compositions",
     "growth": 'growth.model is "table"',
     "molt": 'growth.molt_probability is "table"',
-    "terminal_molt": "the stock has a mature stage",
+    "terminal_molt": 'the stock has a mature stage, and growth.terminal_molt is "table"',
     "season_shares": "no season has a natural_mortality",
     "survey_selectivity": "a survey has selectivity_prior = true",
     "fleet_curves": 'the selectivity or retention of a fleet is "table"',
@@ -85,7 +89,7 @@ def required(layout: Layout) -> dict[str, str]:
         "compositions": True,
         "growth": any(forms.model == "table" for forms in growth),
         "molt": any(forms.molt_probability == "table" for forms in growth),
-        "terminal_molt": "mature" in layout.calendar.stages,
+        "terminal_molt": "mature" in layout.calendar.stages and any(forms.terminal_molt == "table" for forms in growth),
         "season_shares": layout.m_shares is None,
         "survey_selectivity": any(survey.selectivity_prior for survey in settings.surveys.values()),
         "fleet_curves": any(curve.is_table for _, curve in stated_curves(layout)),

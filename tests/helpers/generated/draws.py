@@ -9,6 +9,7 @@ import math
 import random
 from itertools import accumulate, product
 
+from helpers.generated import further_growth
 from helpers.generated.draft import Draft, Element
 
 DEFAULT_SEEDS, SLOW_SEEDS = range(12), range(12, 324)
@@ -219,6 +220,12 @@ def growth(stock, dice):
             unseen = "old" not in stock.stages
             stock.add(stock.name("molt_l50", sex=sex), l50, block_step=width / 2, weak=unseen and width / 2)
             stock.add(stock.name(stem, sex=sex), x, weak=unseen and x / 4)
+
+
+@step
+def rarer_growth(stock, dice):
+    further_growth.draw_weight_curves(stock, dice)
+    further_growth.draw_growth(stock, dice)
 
 
 @step
@@ -608,6 +615,11 @@ def timing_tails_and_penalties(stock, dice):
         if fishery.get("f_deviations"):
             stock.set_options(stock.name("f_dev", name), shrinkage=0.2)
     stock.section("advice").update(dice.maybe(0.15 * any(stock.pulses), pulse_ofl="with recapture"))
+
+
+@step
+def tags(stock, dice):
+    further_growth.draw_tags(stock, dice)
 
 
 @step

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from helpers.generated.draft import Draft
 from helpers.generated.draws import draw
+from helpers.generated.further_growth import fill_tags
 
 import instar
 
@@ -38,6 +39,7 @@ def simulate(seed, folder):
     curves = _by(truth.curves.rename(columns={"estimate": "predicted"}), "fleet", "sex", "size")
     for row in stock.rows("survey_selectivity"):
         row["mean"] = curves[row["fleet"], row["sex"], row["size"]]
+    fill_tags(stock, folder)
     return Simulated(stock, truth)
 
 

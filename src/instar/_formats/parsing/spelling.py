@@ -21,6 +21,7 @@ _UNSTATED = {
     "bottom_temp": "degrees Celsius",
     **dict.fromkeys(("area_swept", "total_area"), "nm2"),
     **dict.fromkeys(("size", "from_size", "to_size", "increment", "carapace_width", "chela_height"), "mm"),
+    **dict.fromkeys(("release_size", "recapture_size"), "mm"),
     **dict.fromkeys(("probability", "proportion", "share", "discard_mortality", "selectivity"), "shares of 1"),
 }
 

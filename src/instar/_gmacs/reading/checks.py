@@ -4,7 +4,7 @@ from instar._errors import listing
 from instar._gmacs.reading.control import Model
 from instar._gmacs.reading.data import CatchRow, Observation
 from instar._gmacs.reading.dimensions import Dimensions
-from instar._gmacs.reading.forms import IGNORED, LINEAR, ONE, ZERO
+from instar._gmacs.reading.forms import IGNORED, ONE, ZERO
 from instar._gmacs.reading.parameters import Control
 from instar._gmacs.reading.selectivity import Curve
 from instar._gmacs.reading.series import CatchSeries, Composition
@@ -18,10 +18,6 @@ def check(model: Model, ctl: Control) -> None:
     _check_catches(model, dims, dat)
     for composition in model.compositions:
         _check_composition(composition, ctl, dat)
-    for row in model.increments:
-        if model.growth[dims.sexes.index(row.sex)].increment != LINEAR:
-            option = "increment data for a sex whose increments are not linear"
-            dat.unsupported(option, "Remove the row, or use increment type 1", row.line)
     _check_curves(model, dims, dat)
     _check_parameters(model, ctl)
 

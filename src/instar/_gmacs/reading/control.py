@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from instar._gmacs.reading import recruits, series
 from instar._gmacs.reading.at_size import AtSize, read_at_size
-from instar._gmacs.reading.data import IncrementRow
+from instar._gmacs.reading.fitted_growth import read_fitted_growth
 from instar._gmacs.reading.fleets import Fleet, read_fleets
 from instar._gmacs.reading.folder import read_stopping_rules
 from instar._gmacs.reading.growth import Growth, read_growth, read_growth_2023
+from instar._gmacs.reading.growth_data import GrowthData
 from instar._gmacs.reading.mortality import Mortality, read_changes_2023, read_mortality, read_mortality_2023
 from instar._gmacs.reading.parameters import Control, Parameter, Style
 from instar._gmacs.reading.penalties import Penalties, read_penalties
@@ -32,11 +33,9 @@ class Model:
     indices: tuple[series.IndexSeries, ...]
     fleets: tuple[Fleet, ...]
     compositions: tuple[series.Composition, ...]
-    increments: tuple[IncrementRow, ...]
-    increment_emphasis: float  # the file's tagging emphasis
+    growth_data: GrowthData  # the rows that are fitted
     catches: tuple[series.CatchSeries, ...]
     penalties: Penalties
-    females_share_growth: bool  # they molt and grow as males do, though their own rows are read
 
 
 def read_control(ctl: Control) -> Model:
@@ -53,11 +52,11 @@ def read_control(ctl: Control) -> Model:
     ctl.integer("the phase of random walks", -9999, 1000)  # idle, as they are refused
     bias_correction = recruits.read_bias_correction(ctl)
     has_tanner_sizes = ctl.layout.recruit_size_flag and ctl.flag("the option for the sizes of recruits")
-    females_share_growth = _females_share_growth(ctl)
+    females_share_growth = ctl.layout.shared_growth_flag and ctl.flag("the flag that gives females the growth of males")
     leading, initial = recruits.read_leading(ctl, lambda key: _leading_row(ctl, key), first_year, reference)
     at_size, recruit_classes = read_at_size(ctl), recruits.read_recruit_classes(ctl)
     functional_maturity = ctl.flag("the functional-maturity flag")
-    growth, mortality = read_growth(ctl), read_mortality(ctl)
+    growth, mortality = read_growth(ctl, females_share_growth), read_mortality(ctl)
     curves, indices = read_selectivity(ctl), series.read_indices(ctl)
     fleets = read_fleets(ctl, curves)
     return Model(
@@ -70,19 +69,10 @@ def read_control(ctl: Control) -> Model:
         indices,
         fleets,
         series.read_compositions(ctl, indices),
-        series.fitted_increments(ctl, growth[0]),
-        series.read_increment_emphasis(ctl),
+        read_fitted_growth(ctl, growth),
         series.read_catches(ctl),
         read_penalties(ctl, fleets, deviations),
-        females_share_growth,
     )
-
-
-def _females_share_growth(ctl: Control) -> bool:
-    is_on = ctl.layout.shared_growth_flag and ctl.flag("the flag that gives females the growth of males")
-    if is_on and ctl.dims.has_females:
-        ctl.unsupported("females that take the growth of males", "Set the flag to 0, and copy the male rows")
-    return is_on and ctl.dims.has_females
 
 
 def _leading_row(ctl: Control, key: str) -> Parameter:
@@ -118,7 +108,7 @@ def read_control_2023(ctl: Control) -> Model:
     growth, recruit_classes = read_growth_2023(ctl)
     curves, indices = read_selectivity_2023(ctl), series.read_indices_2023(ctl)
     fleets, compositions = read_fleets(ctl, curves), series.read_compositions(ctl, indices)
-    changes_in_m, increment_emphasis = read_changes_2023(ctl), series.read_increment_emphasis(ctl)
+    changes_in_m, growth_data = read_changes_2023(ctl), read_fitted_growth(ctl, growth)
     mortality = read_mortality_2023(ctl, mature_m, changes_in_m)
 
     deviations = recruits.read_deviations(ctl)
@@ -141,9 +131,7 @@ def read_control_2023(ctl: Control) -> Model:
         indices,
         fleets,
         compositions,
-        series.fitted_increments(ctl, growth[0]),
-        increment_emphasis,
+        growth_data,
         series.read_catches(ctl),
         read_penalties(ctl, fleets, deviations, changes_in_m.sd),
-        females_share_growth=False,
     )

@@ -5,6 +5,7 @@ from typing import Literal
 
 from instar._gmacs.reading import word_headers
 from instar._gmacs.reading.dimensions import Dimensions, Maturity, Sex, Shell, read_dimensions, read_year
+from instar._gmacs.reading.growth_data import GrowthData, read_growth_data
 from instar._gmacs.reading.layouts import FileLayout
 from instar._gmacs.reading.tokens import Tokens
 
@@ -77,17 +78,6 @@ Observation = CatchRow | IndexRow | CompositionRow
 
 
 @dataclass(frozen=True)
-class IncrementRow:
-    """A measured molt. It is fitted with the first year's linear increment, `cv` being the sd of the log."""
-
-    line: int
-    size: float
-    sex: Sex
-    increment: float
-    cv: float
-
-
-@dataclass(frozen=True)
 class DataFile:
     """The .dat file, before the .ctl says how its series are fitted. Observations are by series, then by row."""
 
@@ -96,8 +86,7 @@ class DataFile:
     catches: list[list[CatchRow]]
     indices: list[list[IndexRow]]
     compositions: list[list[CompositionRow]]
-    increments: list[IncrementRow]
-    tagging_line: int | None
+    growth: GrowthData
 
 
 def read_data(tokens: Tokens, layout: FileLayout) -> DataFile:
@@ -110,12 +99,12 @@ def read_data(tokens: Tokens, layout: FileLayout) -> DataFile:
     indices = _indices(word_headers.indices_as_numbers(tokens, dims, layout) if has_words else tokens, dims, layout)
     has_words = _has_word_headers(tokens, layout, "compositions")
     compositions = _compositions(word_headers.compositions_as_numbers(tokens, dims) if has_words else tokens, dims)
-    increments, tagging_line = _growth_data(tokens, dims)
+    growth = read_growth_data(tokens, dims)
     if layout.maturity_data_flag and tokens.flag("the flag for male maturity data"):
         raise tokens.stop("male maturity data", "Remove them, and set their flag to 0")
     _pass_environment(tokens, layout)
     tokens.close()
-    return DataFile(tokens, dims, catches, indices, compositions, increments, tagging_line)
+    return DataFile(tokens, dims, catches, indices, compositions, growth)
 
 
 def _has_word_headers(tokens: Tokens, layout: FileLayout, section: str) -> bool:
@@ -216,25 +205,6 @@ def _composition(tokens: Tokens, dims: Dimensions, width: int) -> CompositionRow
     return CompositionRow(
         **vars(start), fate=fate, shell=shell, maturity=maturity, sample_size=sample_size, values=values
     )
-
-
-def _growth_data(tokens: Tokens, dims: Dimensions) -> tuple[list[IncrementRow], int | None]:
-    """The increments, and the line of the tagging data if there are any."""
-    kind = tokens.integer("the type of growth data, 0 for none and 1 for increments", 0, 3)
-    line = tokens.line
-    count = tokens.count("rows of growth data", each=4 if kind == 1 else 8)
-    if kind != 1:
-        tokens.skip("the tagging data", 8 * count)
-        if count and kind == 0:
-            tokens.warn("the growth data are not fitted, as their type is 0", "Remove them", line)
-        return [], line if count and kind else None
-    rows = []
-    for _ in range(count):
-        size, line = tokens.positive("the size before a molt"), tokens.line
-        sex = dims.sexes[tokens.integer("the sex of a growth increment", 1, len(dims.sexes)) - 1]
-        increment = tokens.positive("a growth increment")
-        rows.append(IncrementRow(line, size, sex, increment, tokens.positive("the cv of a growth increment")))
-    return rows, None
 
 
 def _pass_environment(tokens: Tokens, layout: FileLayout) -> None:

@@ -90,11 +90,30 @@ CURVES = {
 }
 
 GIVEN = Form("table")
-GROWTH = {1: GIVEN, 3: Form("gamma increment"), 4: Form("gamma size")}
+NORMAL = Form("normal increment")
+#: A form that has parameters of its own has no increment. Type 2 is a matrix that takes in the chance of molting.
+GROWTH = {
+    1: GIVEN,
+    2: GIVEN,
+    3: Form("gamma increment"),
+    4: Form("gamma size"),
+    5: Form("von bertalanffy k", ("linf", "k", "k_sigma")),
+    6: Form("von bertalanffy linf", ("linf", "k", "linf_sigma")),
+    7: Form("von bertalanffy both", ("linf", "k", "linf_sigma", "k_sigma")),
+    8: NORMAL,
+}
 
 LINEAR = Form("linear", ("a", "b"))  # a - b × size
-INCREMENTS = {1: LINEAR, **dict.fromkeys((2, 3), Form("by size", ("increment",), by_class=True))}
+POWER = Form("power", ("a", "b"))  # with it, the scale is given as its logarithm
+TWO_POINTS = Form("power two points", ("small_before", "small_after", "large_before", "large_after"))
+INCREMENTS = {
+    1: LINEAR,
+    **dict.fromkeys((2, 3), Form("by size", ("increment",), by_class=True)),
+    4: POWER,
+    5: TWO_POINTS,
+}
 
+FREE_MATURATION = Form("free", ("class",), by_class=True)
 ALWAYS = Form("always")
 MOLTS = {0: GIVEN, 1: ALWAYS, 2: Form("logistic cv", ("mu", "cv"))}
 

@@ -2,19 +2,35 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from instar._gmacs.reading.dimensions import Dimensions, Sex, Years
-from instar._gmacs.reading.forms import ALWAYS, GIVEN, GROWTH, INCREMENTS, LINEAR, MOLTS, Form, choices
+from instar._gmacs.reading.dimensions import Sex, Years
+from instar._gmacs.reading.forms import (
+    ALWAYS,
+    FREE_MATURATION,
+    GIVEN,
+    GROWTH,
+    INCREMENTS,
+    LINEAR,
+    MOLTS,
+    NORMAL,
+    Form,
+    choices,
+)
 from instar._gmacs.reading.parameters import Control, Parameter, Style
 from instar._gmacs.reading.recruits import read_recruit_classes
 from instar._gmacs.reading.tokens import frozen
 
 _STYLE = Style("growth")
 _STYLE_2023 = Style("growth", phase_first=True, uniform_over="p1 to p2")
+_FAULTY_MATURATION = {
+    1: "with which no crab matures in GMACS",
+    2: "in which GMACS takes the mean for the cv too",
+    3: "in which GMACS gives every class the first parameter",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +47,32 @@ class Growth:
 
     form: Form
     increment: Form | None  # a given matrix needs none, and does not use one
-    parameters: tuple[Parameter, ...]  # those of the increment, and last the scale of the gamma distribution
+    parameters: tuple[Parameter, ...]  # those of the form; or of the increment, and last the spread around it
     matrices: Given | None  # conditional on molting; rows as written, not rescaled
     maturation: Given | None  # with two stages: chance that a molt is terminal, at the size after it
     molt: Form = ALWAYS  # with two stages, of the immatures only
     molt_parameters: tuple[Parameter, ...] = ()
     molt_table: Given | None = None
+    maturation_parameters: tuple[Parameter, ...] = ()  # in place of its table, one for each class
+    takes_males: bool = False  # females grow and molt as males do, whatever their own rows say
+
+    @property
+    def parameters_act(self) -> bool:
+        """Whether `parameters` make the growth matrix of this sex."""
+        return self.form != GIVEN and not self.takes_males
+
+    def period_of_year(self, years: Sequence[int]) -> list[int]:
+        """For each year, the number of its growth matrix. They count from 0, in the order of first use."""
+        if self.matrices:
+            return list(self.matrices.period_of_year)
+        rows = [tuple(_acting_rows(parameter, year) for parameter in self.parameters) for year in years]
+        order = list(dict.fromkeys(rows))
+        return [order.index(of_year) for of_year in rows]
+
+
+def _acting_rows(parameter: Parameter, year: int) -> object:
+    """What tells a parameter's value in `year` from its other values: the last block that covers the year."""
+    return next((block.parameter.key for block in reversed(parameter.blocks) if block.years.covers(year)), None)
 
 
 class _Options(NamedTuple):
@@ -45,35 +81,57 @@ class _Options(NamedTuple):
     form: Form
     increment: Form | None
     spans: list[Years]
+    code: int
+    line: int
 
 
-def _growth_type(ctl: Control) -> tuple[Form, Form | None]:
-    """Read the form of growth, and that of the increment."""
-    code = ctl.integer("the growth type", 1, 8)
-    if code not in GROWTH:
-        name = {2: "a given size-transition matrix", 8: "normal growth"}.get(code, "von Bertalanffy growth")
-        raise ctl.stop(f"{name} (growth type {code})", f"Use growth type {choices(GROWTH)}")
-    kind = ctl.integer("the increment type, 1 for linear and 2 or 3 for by class", -9 if code == 1 else 1, 5)
-    if kind > 0 and kind not in INCREMENTS:
-        raise ctl.stop(f"power-law increments (type {kind})", f"Use increment type {choices(INCREMENTS)}")
-    return GROWTH[code], INCREMENTS.get(kind)
+def _growth_type(ctl: Control) -> _Options:
+    """Read the form of growth and that of the increment, and in the 2.20 layouts the block group."""
+    code, line = ctl.integer("the growth type", 1, 8), ctl.line
+    form = GROWTH[code]
+    needs_increment = form != GIVEN and not form.parameters
+    what = "the increment type, 1 for linear, 2 or 3 for by class and 4 or 5 for a power law"
+    kind = ctl.integer(what, 1 if needs_increment else -9, 5)
+    if not ctl.layout.is_2_20 and (code == 2 or form.parameters or kind > 3):
+        option = f"growth type {code} with increment type {kind} in the {ctl.layout.name} layout"
+        raise ctl.stop(option, "Convert the files to a 2.20 layout")
+    spans = ctl.block_group("growth") if ctl.layout.is_2_20 else []
+    return _Options(form, None if form.parameters else INCREMENTS.get(kind), spans, code, line)
 
 
-def _molt_type(ctl: Control) -> Form:
-    code = ctl.integer("the molt type, 0 for given, 1 for always and 2 for logistic", 0, 3)
+def _molt_type(ctl: Control, sex: Sex, growth: _Options) -> _Options:
+    code, line = ctl.integer("the molt type, 0 for given, 1 for always and 2 for logistic", 0, 3), ctl.line
     if code not in MOLTS:
-        raise ctl.stop("a molt probability estimated by class (type 3)", f"Use molt type {choices(MOLTS)}")
-    return MOLTS[code]
+        option = "a molt probability estimated by class (type 3), in which GMACS gives every class the first parameter"
+        raise ctl.stop(option, f"Use molt type {choices(MOLTS)}")
+    if MOLTS[code] == GIVEN:
+        cause = "GMACS 2.20.22 and 2.20.32 never finish reading a given molt probability (type 0)"
+        ctl.warn(f"{cause}, so this result is not GMACS's", "Use molt type 1 or 2 to compare the two")
+    if growth.code == 2 and MOLTS[code] != ALWAYS:
+        cause = "a given size-transition matrix (growth type 2) takes in the chance of molting"
+        ctl.reject(f"{cause}, and GMACS stops at any other molt type than 1", "Use molt type 1, or growth type 1")
+    return _Options(MOLTS[code], None, ctl.block_group(f"{sex} molting"), code, line)
 
 
-def _maturation_type(ctl: Control) -> Form:
-    if code := ctl.integer("the maturation type, 0 for given", 0, 3):
-        raise ctl.stop(f"maturation other than from a table (type {code})", "Give a table, as type 0")
-    return GIVEN
+def _maturation_type(ctl: Control) -> _Options:
+    code, line = ctl.integer("the maturation type, 0 for given", 0, 3), ctl.line
+    if code == 3 and not ctl.layout.is_2_20:
+        return _Options(FREE_MATURATION, None, [], code, line)
+    if code:
+        fault = f", {_FAULTY_MATURATION[code]}" if ctl.layout.is_2_20 else ""
+        fix = "Give a table, as type 0. To estimate it, import the files and set growth.terminal_molt"
+        raise ctl.stop(f"maturation other than from a table (type {code}){fault}", fix)
+    return _Options(GIVEN, None, ctl.block_group("maturation") if ctl.layout.is_2_20 else [], code, line)
 
 
-def _growth_keys(dims: Dimensions, sex: Sex, increment: Form | None) -> list[str]:
-    return [*increment.keys(f"growth.{sex}", dims.classes), f"growth.{sex}.scale"] if increment else []
+def _growth_keys(ctl: Control, sex: Sex, options: _Options) -> list[str]:
+    dims, stem = ctl.dims, f"growth.{sex}"
+    if options.form == NORMAL and dims.last_class[dims.sexes.index(sex)] < dims.classes:
+        option = f"normal growth (type 8) for {sex}s that stop short of the last class, whose largest GMACS loses"
+        ctl.unsupported(option, "Give them every class, or use growth type 3", options.line)
+    if options.increment:
+        return [*options.increment.keys(stem, dims.classes), f"{stem}.scale"]
+    return options.form.keys(stem, dims.classes)
 
 
 def _given(ctl: Control, sex: int, what: str, period_of_year: Sequence[int], periods: int) -> Given:
@@ -101,28 +159,49 @@ def _given_by_block(ctl: Control, what: str, by_sex: list[_Options]) -> dict[int
         if options.form == GIVEN:
             blocks = [next((s for s in options.spans if s.covers(year)), None) for year in ctl.dims.years_and_next]
             order = list(dict.fromkeys(blocks))
+            if what == "growth" and len(order) > 1:
+                cause = "GMACS 2.20.32 aborts on blocks of given growth matrices, so this result is not GMACS's"
+                ctl.warn(cause, "Set the block group to 0 to compare the two", options.line)
             tables[x] = _given(ctl, x, what, [order.index(block) for block in blocks], len(order))
     return tables
 
 
-def read_growth(ctl: Control) -> tuple[Growth, ...]:
+def _taking_the_males(ctl: Control, males: Growth, females: Growth, growth_line: int, molt_line: int) -> Growth:
+    """The females' growth under the flag that gives them the males'. What GMACS copies only in part is refused."""
+    dims, option = ctl.dims, "females that take the growth of males"
+    if females.molt == ALWAYS and males.molt != ALWAYS:
+        option_with_fault = (
+            f"{option} and have molt type 1, to whom GMACS gives the males' molting in the last year only"
+        )
+        ctl.unsupported(option_with_fault, "Give females the males' molt type, with fixed rows", molt_line)
+    if females.period_of_year(dims.years) != males.period_of_year(dims.years):
+        option_with_fault = f"{option} in other periods than theirs, which GMACS matches by number and not by year"
+        ctl.unsupported(option_with_fault, "Give the females' rows the males' blocks", growth_line)
+    if dims.last_class[1] < dims.classes:
+        ctl.unsupported(f"{option} and stop short of the last class", "Give them every class", growth_line)
+    return replace(females, takes_males=True)
+
+
+def read_growth(ctl: Control, females_share_growth: bool) -> tuple[Growth, ...]:
     """Read each sex's growth in the 2.20 layouts."""
     dims, sexes = ctl.dims, ctl.dims.sexes
-    growths = [_Options(*_growth_type(ctl), ctl.block_group(f"{sex} growth")) for sex in sexes]
-    molts = [_Options(_molt_type(ctl), None, ctl.block_group(f"{sex} molting")) for sex in sexes]
-    maturing = sexes if dims.has_stages else ()
-    maturations = [_Options(_maturation_type(ctl), None, ctl.block_group(f"{sex} maturation")) for sex in maturing]
-    rows = [ctl.parameter_set(_growth_keys(dims, sex, growths[x].increment), _STYLE) for x, sex in enumerate(sexes)]
+    growths = [_growth_type(ctl) for _ in sexes]
+    molts = [_molt_type(ctl, sex, growths[x]) for x, sex in enumerate(sexes)]
+    maturations = [_maturation_type(ctl) for _ in sexes if dims.has_stages]
+    rows = [ctl.parameter_set(_growth_keys(ctl, sex, growths[x]), _STYLE) for x, sex in enumerate(sexes)]
     molt_rows = [
         ctl.parameter_set(molts[x].form.keys(f"molt.{sex}", dims.classes), _STYLE) for x, sex in enumerate(sexes)
     ]
     matrices = _given_by_block(ctl, "growth", growths)
     molting = _given_by_block(ctl, "molt probability", molts)
     terminal = _given_by_block(ctl, "maturation", maturations)
-    return tuple(
+    by_sex = tuple(
         Growth(form, increment, rows[x], matrices.get(x), terminal.get(x), molts[x].form, molt_rows[x], molting.get(x))
-        for x, (form, increment, _) in enumerate(growths)
+        for x, (form, increment, *_) in enumerate(growths)
     )
+    if females_share_growth and dims.has_females:
+        return by_sex[0], _taking_the_males(ctl, by_sex[0], by_sex[1], growths[1].line, molts[1].line)
+    return by_sex
 
 
 def _changes(ctl: Control, what: str) -> list[list[int]]:
@@ -144,8 +223,9 @@ def _given_by_period(ctl: Control, what: str, changes: list[list[int]]) -> dict[
 def read_growth_2023(ctl: Control) -> tuple[tuple[Growth, ...], tuple[int, ...]]:
     """Read each sex's growth in the layouts before 2.20, and its last class of recruits, which stands within it."""
     dims = ctl.dims
-    form, increment = _growth_type(ctl)
-    _maturation_type(ctl)  # with a terminal molt, the "molt" table holds maturation
+    options = _growth_type(ctl)
+    form, increment = options.form, options.increment
+    maturation = _maturation_type(ctl)  # with a terminal molt, the "molt" table holds maturation
     recruit_classes = read_recruit_classes(ctl)
     changes = _changes(ctl, "growth")
     if increment == LINEAR and any(changes):
@@ -155,7 +235,7 @@ def read_growth_2023(ctl: Control) -> tuple[tuple[Growth, ...], tuple[int, ...]]
     scale_is_relative = ctl.flag("the flag for relative growth scales")
     rows = []
     for sex, years in zip(dims.sexes, changes, strict=True):
-        keys = _growth_keys(dims, sex, increment)
+        keys = _growth_keys(ctl, sex, options)
         bases = [ctl.row(key, _STYLE_2023) for key in keys]
         ends = [year - 1 for year in years[1:]] + [max([dims.last_year, *years])]
         periods = [
@@ -163,6 +243,18 @@ def read_growth_2023(ctl: Control) -> tuple[tuple[Growth, ...], tuple[int, ...]]
             for span in map(Years, years, ends)
         ]
         rows.append(tuple(ctl.with_blocks(base, blocks) for base, *blocks in zip(bases, *periods, strict=True)))
+    is_given = maturation.form == GIVEN
+    if not is_given and (any(maturation_changes) or min(dims.last_class) < dims.classes):
+        option = "an estimated terminal molt that has periods, or females that stop short of the last class"
+        raise ctl.stop(option, "Give a table, as type 0")
+    maturing = [
+        tuple(ctl.row(key, _STYLE_2023) for key in maturation.form.keys(f"maturation.{sex}", dims.classes))
+        for sex in dims.sexes
+    ]
     matrices = _given_by_period(ctl, "growth", changes) if form == GIVEN else {}
-    terminal = _given_by_period(ctl, "maturation", maturation_changes)
-    return tuple(Growth(form, increment, rows[x], matrices.get(x), terminal[x]) for x in terminal), recruit_classes
+    terminal = _given_by_period(ctl, "maturation", maturation_changes) if is_given else {}
+    by_sex = tuple(
+        Growth(form, increment, rows[x], matrices.get(x), terminal.get(x), maturation_parameters=maturing[x])
+        for x in range(len(dims.sexes))
+    )
+    return by_sex, recruit_classes

@@ -36,6 +36,11 @@ class FileLayout:
     zero_is_type_5: bool = True  # selectivity type 5 is 0 and type 6 is 1, and not the reverse
     splice_rule: SpliceRule = "multiplied by its sample size"
 
+    @property
+    def emphasis_weighs_increments(self) -> bool:
+        """Whether the tagging emphasis also multiplies increment data, which it does in no version with series ids."""
+        return not self.index_series_ids
+
     def traits(self, names: Sequence[str]) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
 

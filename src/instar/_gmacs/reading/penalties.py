@@ -22,6 +22,7 @@ class Penalties:
     mortality_deviation_sd: float
     recruitment_smoothing: float  # no. 6, on Δ of the deviations of all years to T
     sex_ratio: float  # no. 7
+    maturation_smoothing: float  # no. 8, on Δ of an estimated terminal molt within each sex
     selectivity_smoothing: (
         float  # no. 9 × the times it is counted, on Δ ln of each free curve or spline in each of its periods
     )
@@ -36,7 +37,7 @@ def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations
     for number in range(1, 14):
         weights[number], lines[number] = ctl.number(f"the weight of penalty {number}", 0), ctl.line
     ctl.close()
-    # Penalties 4, 5, 8 and 13 are 0 unless an option that is refused is switched on.
+    # Penalties 4, 5 and 13 are 0 unless an option that is refused is switched on.
     if weights[2]:
         _check_mean_f(ctl, fleets, lines[2])
     if weights[9] and not ctl.layout.is_2_20:
@@ -53,6 +54,7 @@ def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations
         mortality_deviation_sd=m_sd,
         recruitment_smoothing=weights[6] if deviations.phase > 0 else 0.0,
         sex_ratio=weights[7] if ctl.dims.has_females else 0.0,
+        maturation_smoothing=weights[8],
         selectivity_smoothing=weights[9] * (1 if ctl.layout.is_2_20 else len(ctl.dims.sexes)),
         initial_numbers_smoothing=weights[10],
     )

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
-from instar._gmacs.reading.data import CatchRow, CompositionRow, IncrementRow, IndexRow
+from instar._gmacs.reading.data import CatchRow, CompositionRow, IndexRow
 from instar._gmacs.reading.dimensions import Years
-from instar._gmacs.reading.forms import IGNORED, LIKELIHOODS, LINEAR, Likelihood
-from instar._gmacs.reading.growth import Growth
+from instar._gmacs.reading.forms import IGNORED, LIKELIHOODS, Likelihood
 from instar._gmacs.reading.parameters import Control, Parameter, Prior, Style
 
 T = TypeVar("T")
@@ -228,23 +227,6 @@ def _check_tails(ctl: Control, likelihood: Likelihood, thresholds: Sequence[floa
     elif odd := [threshold for threshold in thresholds if not 0 <= threshold < 0.5]:
         cause = f"the threshold of tail compression is {odd[0]:g}, which is not a share under a half"
         ctl.reject(cause, "Give the share of a sample that each tail may hold, such as 0.01", lines["threshold"])
-
-
-def read_increment_emphasis(ctl: Control) -> float:
-    emphasis = ctl.number("the emphasis of tagging and growth data", 0)
-    if emphasis and ctl.dat.tagging_line:
-        ctl.dat.tokens.unsupported("tagging data", "Remove them, or give them emphasis 0", ctl.dat.tagging_line)
-    return emphasis
-
-
-def fitted_increments(ctl: Control, males: Growth) -> tuple[IncrementRow, ...]:
-    """The measured molts of the .dat file, or none if GMACS does not fit them."""
-    rows = tuple(ctl.dat.increments)
-    if rows and males.increment != LINEAR:
-        cause = "the growth increments are not fitted, as male increments are not linear"
-        ctl.dat.tokens.warn(cause, "Remove them, or use increment type 1", rows[0].line)
-        return ()
-    return rows
 
 
 def read_catches(ctl: Control) -> tuple[CatchSeries, ...]:

@@ -1,8 +1,8 @@
 """The stock's [objective]: the constants and the components that make its totals those of GMACS."""
 
-import math
 from collections import defaultdict
 
+from instar._gmacs.translation.growth_data import increment_constant
 from instar._gmacs.translation.placement import Options, Placement, normal_term
 from instar._stock.observations import log_sd_of
 
@@ -22,9 +22,8 @@ def _offsets(placement: Placement) -> dict[str, float]:
     for number, catch in enumerate(files.catches, start=1):
         idle = [*catch.outside_rows, *(row for row in catch.rows if not (row.value or row.effort))]
         offsets[f"unfitted_rows_{number}"] += catch.emphasis * sum(normal_term(0, log_sd_of(row.cv)) for row in idle)
-    emphasis, penalties = files.increment_emphasis, files.penalties
-    for row in files.increments if emphasis else ():
-        offsets["increments"] += emphasis * normal_term(0, row.cv) - normal_term(0, row.cv / math.sqrt(emphasis))
+    offsets["increments"] += increment_constant(placement)
+    penalties = files.penalties
     for change in penalties.mortality_deviation_parameters:
         if not (change.estimated and change.key in placement.label_of):
             value = min(max(0.0, change.lower), change.upper) if change.estimated else change.start
@@ -48,6 +47,7 @@ def _components(placement: Placement, offsets: dict[str, float]) -> dict[str, li
         "recruitment": ["process_recruit_dev"],
         "sex_ratio": ["prior_recruit_male_logit"],
         "growth": ["increments"],
+        **({"tagging": ["tags"]} if placement.files.growth_data.tags else {}),
         "initial_numbers": terms["initial_numbers"],
         "penalties": [*_PENALTIES, *terms["penalties"]],
         "priors": ["prior_*"],

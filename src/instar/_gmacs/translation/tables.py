@@ -9,9 +9,10 @@ import pandas as pd
 
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.data import CompositionRow, Observation
-from instar._gmacs.reading.growth import Given
+from instar._gmacs.reading.growth import Given, Growth
 from instar._gmacs.reading.layouts import SpliceRule
 from instar._gmacs.translation.curves import given_curves
+from instar._gmacs.translation.growth_data import increment_rows, tag_rows
 from instar._gmacs.translation.names import Names, native_group
 
 Rows = Iterator[dict[str, Any]]
@@ -24,11 +25,12 @@ def native_tables(files: GmacsFiles, names: Names) -> dict[str, pd.DataFrame]:
         "catch": _catches(files, names),
         "indices": _indices(files, names),
         "compositions": _compositions(files, names),
-        "increments": _increments(files),
+        "increments": increment_rows(files),
+        "tags": tag_rows(files, names),
     }
     rates = {
         "growth": _growth(files),
-        "molt": _probabilities(files, [growth.molt_table for growth in files.growth]),
+        "molt": _probabilities(files, [growth.molt_table for growth in _acting_growth(files)]),
         "terminal_molt": _probabilities(files, [growth.maturation for growth in files.growth]),
         "weight": _weights(files),
         "fleet_curves": given_curves(files, names),
@@ -109,11 +111,9 @@ def _splice_factor(rule: SpliceRule, row: CompositionRow) -> float:
     return row.sample_size / (sum(row.values) if rule == "scaled to sum to its sample size" else 1.0)
 
 
-def _increments(files: GmacsFiles) -> Rows:
-    """The emphasis goes into the sd, since a stock has no weight for its increments."""
-    for row in files.increments if files.increment_emphasis else ():
-        log_sd = row.cv / math.sqrt(files.increment_emphasis)
-        yield {"line": row.line, "sex": row.sex, "size": row.size, "increment": row.increment, "log_sd": log_sd}
+def _acting_growth(files: GmacsFiles) -> list[Growth]:
+    """For each sex, the growth and molting that move its crab."""
+    return [files.growth[0] if growth.takes_males else growth for growth in files.growth]
 
 
 def _by_year(files: GmacsFiles, by_sex: Sequence[Given | None]) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
@@ -126,7 +126,7 @@ def _by_year(files: GmacsFiles, by_sex: Sequence[Given | None]) -> Iterator[tupl
 
 def _growth(files: GmacsFiles) -> Rows:
     sizes = files.dimensions.sizes
-    for cells, matrix in _by_year(files, [growth.matrices for growth in files.growth]):
+    for cells, matrix in _by_year(files, [growth.matrices for growth in _acting_growth(files)]):
         for i, j in zip(*np.nonzero(matrix), strict=True):
             yield cells | {"from_size": sizes[i], "to_size": sizes[j], "probability": matrix[i, j]}
 
@@ -138,7 +138,13 @@ def _probabilities(files: GmacsFiles, by_sex: Sequence[Given | None]) -> Rows:
 
 
 def _weights(files: GmacsFiles) -> Rows:
-    dims, sizes = files.dimensions, files.dimensions.sizes
-    for (x, stage, step, j), weight in np.ndenumerate(files.at_size.weight):
+    """A power curve is one row, with its weight at a size of 1."""
+    dims, weights, curves = files.dimensions, files.at_size.weight, files.at_size.power_curves
+    for x, stage in np.ndindex(weights.shape[:2]):
         group = {"sex": dims.sexes[x], "maturity": native_group(dims.maturities[stage])}
-        yield {"year": dims.first_year + step, **group, "size": sizes[j], "weight": weight}
+        if curves is not None:
+            coefficient, exponent = curves[x, stage]
+            yield {"year": dims.first_year, **group, "size": 1.0, "weight": coefficient, "exponent": exponent}
+        else:
+            for (step, j), weight in np.ndenumerate(weights[x, stage]):
+                yield {"year": dims.first_year + step, **group, "size": dims.sizes[j], "weight": weight}

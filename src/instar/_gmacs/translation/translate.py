@@ -14,7 +14,17 @@ from instar._formats.hashes import file_hash
 from instar._formats.text import read_text
 from instar._gmacs import COPY_FOLDER
 from instar._gmacs.reading import GmacsFiles, read_gmacs, read_gmacs_parameters
-from instar._gmacs.translation import advice, fleets, growth, indices, mortality, population, recruitment, series
+from instar._gmacs.translation import (
+    advice,
+    fleets,
+    growth,
+    growth_data,
+    indices,
+    mortality,
+    population,
+    recruitment,
+    series,
+)
 from instar._gmacs.translation.names import Names, native_names
 from instar._gmacs.translation.objective import objective_settings
 from instar._gmacs.translation.placement import Options, Placement, StoredAs, converted
@@ -108,6 +118,7 @@ def _settings(files: GmacsFiles, names: Names, for_advice: advice.Advice) -> Opt
         "recruitment": recruitment.recruitment_settings(files),
         "fisheries": {name: by_fleet[name] | role for name, role in roles.items()},
         "surveys": {name: survey for name, survey in by_fleet.items() if name not in roles},
+        **growth_data.tag_settings(files),
         "series": series.series_settings(files, names),
         "advice": for_advice.settings,
     }

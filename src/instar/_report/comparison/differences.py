@@ -14,7 +14,7 @@ from instar._stock.tables import COLUMNS
 from instar._stock.time_variation import process_names
 
 _LABELS = ("name", "description", "data", "format")
-_OBSERVATIONS = ("indices", "catch", "compositions", "survey_selectivity", "increments")
+_OBSERVATIONS = ("indices", "catch", "compositions", "survey_selectivity", "increments", "tags")
 _BLANKS = {"unit": "numbers", "shell": "all"}
 #: By what they change, the settings that make an objective another function of the same predictions.
 _OF_THE_OBJECTIVE = {

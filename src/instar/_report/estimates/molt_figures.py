@@ -55,16 +55,19 @@ def _by_size(axes: Axes, probability: pd.DataFrame) -> None:
     axes.set(xlabel=_AFTER, ylabel="terminal-molt probability", ylim=(-0.02, 1.02))
 
 
-def terminal_molt(by_sex: Mapping[str, pd.DataFrame]) -> Figure:
+def terminal_molt(by_sex: Mapping[str, pd.DataFrame], intervals: Mapping[str, pd.DataFrame]) -> Figure:
     """For each sex, the probability of the terminal molt by size; and if it varies, as a heat map by year and size.
 
     by_sex: tables with a row for each size and a column for each year, or one column if the years are alike.
+    intervals: for some sexes, the columns lower and upper, with a row for each size.
     """
     varying = [sex for sex, probability in by_sex.items() if len(probability.columns) > 1]
     figure, all_axes = drawing.panels(len(by_sex) + len(varying), height=2.9)
     unused = iter(list(all_axes))
     for sex in dict.fromkeys([*varying, *by_sex]):
         _by_size(axes := next(unused), by_sex[sex])
+        if sex in intervals:
+            drawing.band(axes, by_sex[sex].index, intervals[sex].lower, intervals[sex].upper)
         axes.set_title(f"{sex.capitalize()}s: " + ("by size" if sex in varying else "in every year"))
         if sex in varying:
             drawing.probability_map(side := next(unused), by_sex[sex])

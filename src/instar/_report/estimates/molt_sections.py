@@ -1,15 +1,19 @@
 """The section on growth and the terminal molt, whether they are estimated or given."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from instar._estimation.fit import Estimate
 from instar._model.state import State
 from instar._report.blocks import Block, Grid, Picture, Text, section
 from instar._report.content import Content
 from instar._report.estimates import molt_figures
-from instar._report.estimates.growth import Growth, growth_of
+from instar._report.estimates.growth import Growth, growth_of, with_interval
+from instar._report.estimates.tags import tag_blocks
+from instar._stock.declarations import terminal_molt_curve
 from instar._wording import formatted, number
 
 _LEAST_PROBABILITY = 1e-4  # of a transition that is drawn and listed
@@ -22,6 +26,8 @@ def _growth_caption(by_sex: Sequence[Growth]) -> str:
     caption += ". Right: the sizes that molting crab reach, where a circle's area is its probability."
     if any(growth.is_table for growth in by_sex):
         caption += " Where growth is given as a table, the gain is that table's mean, which the last bin cuts short."
+    if any(growth.from_matrix and not growth.is_table for growth in by_sex):
+        caption += " A von Bertalanffy gain is the mean of its transitions, which the last bin cuts short."
     if not any(len(growth.molts) for growth in by_sex):
         caption += " The stock holds no measured molts."
         if any(growth.is_table for growth in by_sex):
@@ -31,7 +37,7 @@ def _growth_caption(by_sex: Sequence[Growth]) -> str:
     return caption
 
 
-def _growth(by_sex: Sequence[Growth]) -> Iterator[Block]:
+def _growth(by_sex: Sequence[Growth], are_gamma: bool) -> Iterator[Block]:
     by_sex = [
         growth._replace(transitions=growth.transitions.query(f"probability >= {_LEAST_PROBABILITY}"))
         for growth in by_sex
@@ -50,6 +56,7 @@ def _growth(by_sex: Sequence[Growth]) -> Iterator[Block]:
         for row in growth.molts.itertuples()
     ]
     caption = "Measured molts, in mm. A residual is ln(observed / predicted), in standard deviations."
+    caption += " The gains are gamma, so it is measured from its mean, a little under 0." * are_gamma
     header = ("Sex", "Size", "Observed gain", "Predicted gain", "Log SD", "Residual")
     yield Grid("growth-fits", caption, header, molts, folded=True)
     moves = [
@@ -73,10 +80,26 @@ def _terminal_molt_of(state: State, sex: str) -> pd.DataFrame:
     return table if np.ptp(table.to_numpy(), axis=1).any() else table.iloc[:, :1]
 
 
-def _terminal_molt(state: State) -> Iterator[Block]:
-    by_sex = {sex: _terminal_molt_of(state, sex) for sex in state.layout.calendar.sexes}
-    caption = "The probability that a molt is the last, by the size after it. It is given, and not estimated."
-    yield Picture("terminal-molt", caption, molt_figures.terminal_molt, by_sex)
+def _terminal_molt_caption(sexes: Sequence[str], estimated: Sequence[str], has_interval: bool) -> str:
+    caption = "The probability that a molt is the last, by the size after it."
+    if not estimated:
+        return f"{caption} It is given, and not estimated."
+    caption += " It is estimated" + f" for {estimated[0]}s only" * (len(estimated) < len(sexes))
+    return caption + (". The band is its 95% interval, at the sizes that have one." if has_interval else ".")
+
+
+def _terminal_molt(estimate: Estimate) -> Iterator[Block]:
+    state, sexes = estimate.state, estimate.inputs.layout.calendar.sexes
+    by_sex = {sex: _terminal_molt_of(state, sex) for sex in sexes}
+    curves = {sex: curve for sex in sexes if (curve := terminal_molt_curve(state.layout, sex))}
+    curves = {sex: curve for sex, curve in curves.items() if any(map(state.values.varies, curve.names))}
+    intervals = {
+        sex: pd.DataFrame(with_interval(estimate, curve, by_sex[sex].index.to_numpy(), 0)).clip(0, 1)
+        for sex, curve in curves.items()
+        if len(by_sex[sex].columns) == 1
+    }
+    caption = _terminal_molt_caption(sexes, list(curves), any(x.lower.notna().any() for x in intervals.values()))
+    yield Picture("terminal-molt", caption, partial(molt_figures.terminal_molt, intervals=intervals), by_sex)
     sizes = state.layout.sizes
     rows = [
         (sex, year, *(formatted(probability, ".2f") for probability in table[year].reindex(sizes)))
@@ -89,10 +112,13 @@ def _terminal_molt(state: State) -> Iterator[Block]:
 
 @section("Growth and molting")
 def molting(content: Content) -> Iterator[Block]:
-    """Growth with any measured molts, and the terminal molt of a stock that has one."""
+    """Growth with any measured molts and tags, and the terminal molt of a stock that has one."""
     estimate, calendar = content.results.estimate, content.inputs.layout.calendar
-    yield from _growth([growth_of(estimate, sex) for sex in calendar.sexes])
+    are_gamma = content.inputs.settings.growth.increment_likelihood == "gamma"
+    yield from _growth([growth_of(estimate, sex) for sex in calendar.sexes], are_gamma)
+    if tags := content.inputs.data.tags:
+        yield from tag_blocks(estimate.state, tags)
     if "mature" in calendar.stages:
         if calendar.molts_when_mature:
             yield Text("Mature crab of this stock go on molting. Read its terminal molt as the molt to maturity.")
-        yield from _terminal_molt(estimate.state)
+        yield from _terminal_molt(estimate)

@@ -7,7 +7,7 @@ import pandas as pd
 from instar._errors import Faults, listing, suggest
 from instar._formats.table import Table
 from instar._phrases import NOT_FITTED
-from instar._population.forms.growth import AT_ANY_SIZE, INCREMENTS
+from instar._population.forms.growth import AT_ANY_SIZE, GROWTH, INCREMENTS, OWN_MEAN
 from instar._stock.layout import Layout
 from instar._stock.observations import Composition, Observations
 from instar._stock.rows import Rows
@@ -15,6 +15,7 @@ from instar._stock.series.compositions import composition_series
 from instar._stock.series.indices import check_maturity, check_timing, index_faults
 from instar._stock.series.naming import in_series
 from instar._stock.series.parts import part_faults
+from instar._stock.series.tags import read_tags
 from instar._stock.series.totals import discard_mortality, fishing_events, set_closures_aside, total_series
 from instar._stock.source import Source
 
@@ -55,6 +56,9 @@ def read_observations(layout: Layout, tables: Mapping[str, Table], faults: Fault
         observed.compositions = composition_series(layout, table, observed.fishing if catch_is_whole else {})
     if "increments" in tables:
         observed.increments = _increments(layout, Rows(tables["increments"], faults))
+        observed.notes += _gamma_notes(layout, tables["increments"].file, observed.increments)
+    if "tags" in tables:
+        observed.tags = read_tags(layout, Rows(tables["tags"], faults))
     observed.notes += _idle_notes(layout, tables, observed)
     return observed
 
@@ -62,18 +66,34 @@ def read_observations(layout: Layout, tables: Mapping[str, Table], faults: Fault
 def _increments(layout: Layout, table: Rows) -> pd.DataFrame:
     table.check_sexes(layout)
     growth = {sex: layout.settings.growth_of(sex) for sex in layout.calendar.sexes}
-    at_any_size = INCREMENTS.having(AT_ANY_SIZE)
-    informed = [sex for sex, forms in growth.items() if forms.model != "table" and forms.increment in at_any_size]
+    at_any_size, around_a_mean = INCREMENTS.having(AT_ANY_SIZE), GROWTH.keys() - GROWTH.having(OWN_MEAN).keys()
+    informed = [sex for sex, forms in growth.items() if forms.model in around_a_mean and forms.increment in at_any_size]
     cause = "increments inform a growth line, and sex {sex!r} has none"
     fix = "Choose another growth.model, or remove the rows"
     table.reject(~table.rows.sex.isin(informed), cause, fix, once_per=["sex"])
+    if layout.settings.growth.increment_likelihood == "lognormal":
+        fix = 'Give the sd of the log of each gain, or set growth.increment_likelihood = "gamma"'
+        table.reject(table.rows.log_sd.isna(), "this molt has no log_sd", fix, once_per=["sex"])
     return table.rows
+
+
+def _gamma_notes(layout: Layout, file: str, molts: pd.DataFrame) -> Iterator[str]:
+    """Notes on measured gains that are fitted as gamma."""
+    if layout.settings.growth.increment_likelihood != "gamma":
+        return
+    if molts.log_sd.notna().any():
+        yield f"The log_sd of {file} is not used, since growth.increment_likelihood is gamma."
+    for model in sorted({layout.settings.growth_of(sex).model for sex in set(molts.sex)} - {"gamma increment"}):
+        yield (
+            f"The gains of {file} are fitted as gamma, with the spread of {model} growth as their scale. "
+            'Only with model = "gamma increment" do the two have the same variance.'
+        )
 
 
 def _idle_notes(layout: Layout, tables: Mapping[str, Table], observed: Observations) -> Iterator[str]:
     """Notes on the tables and the surveys that give the fit nothing."""
     for name, table in tables.items():
-        if (name == "increments" and table.rows.empty) or ("use" in table.rows and not table.rows.use.any()):
+        if (name in ("increments", "tags") and table.rows.empty) or ("use" in table.rows and not table.rows.use.any()):
             reason = "it has no rows" if table.rows.empty else "use is false in every row"
             yield f"{table.file} {NOT_FITTED} {reason}."
     fitted = {series.fleet for series in observed.indices if series.rows.use.any()}
