@@ -3,6 +3,7 @@
 A saved run keeps its notes as text, so a changed phrase would drop a concern from the runs saved before the change.
 """
 
+EMPTY_SPLICE = "so its crab are fitted as observed zeros"
 MISNAMED_TABLE = "is not used, though its name suggests"
 NO_PERIOD = "no {curve} period of"
 NOT_FITTED = "is not used in the fit, since"

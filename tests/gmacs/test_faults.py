@@ -12,7 +12,6 @@ from instar._gmacs.reading import read_gmacs, read_gmacs_parameters
 # Each case is the words expected, the edits, and any options of the stock. The first edit is on the
 # line that must be reported.
 UNSUPPORTED_IN_ALL = [
-    ("retrospective years", {"retrospective years": 2}),
     ("exploitation rates", {("season kinds", 1): 2}),
     ("before the first year", {("composition 1", 0): 1999}),
     ("old-shell composition", {("composition 1", 5): 2}),

@@ -1,13 +1,12 @@
 """Reading the invented stock: layouts, options, files and parameter values."""
 
-import dataclasses
 import math
 import re
 
 import numpy as np
 import pytest
 from helpers import gmacs_stock as invented
-from helpers.gmacs_writer import LAYOUTS, locate, write_stock
+from helpers.gmacs_writer import LAYOUTS, locate, plain, write_stock
 
 from instar._errors import InputError
 from instar._gmacs.reading import is_gmacs_folder, read_gmacs, read_gmacs_parameters
@@ -29,17 +28,6 @@ ONE_STAGE = [
     {"stages": 1, "molt": "logistic", "likelihood": 6},
     {"stages": 1, "shells": 2, "molt": "given", "sexes": 1, "scaled": True},
 ]
-
-
-def plain(record, without):
-    if dataclasses.is_dataclass(record):
-        names = [field.name for field in dataclasses.fields(record) if field.name not in without]
-        return {name: plain(getattr(record, name), without) for name in names}
-    if isinstance(record, dict):
-        return {key: plain(value, without) for key, value in record.items()}
-    if isinstance(record, tuple):
-        return [plain(value, without) for value in record]
-    return record.tolist() if isinstance(record, np.ndarray) else record
 
 
 @pytest.mark.parametrize(

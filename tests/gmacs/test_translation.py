@@ -86,10 +86,10 @@ def test_functional_maturity_is_the_currency_but_leaves_the_others_as_they_are(t
 
 
 def test_a_fault_found_after_translation_points_to_the_gmacs_line(tmp_path):
-    folder = write_stock(tmp_path, edits={("index 3", 1): 2002})
-    with pytest.raises(instar.InputError, match="is repeated") as caught:
+    folder = write_stock(tmp_path, edits={("catch 3", 4): 0, ("catch 3", 9): 5})
+    with pytest.raises(instar.InputError, match="effort cannot stand in") as caught:
         instar.read_stock(folder)
-    assert (caught.value.faults[0].file, caught.value.faults[0].row) == locate(folder, "index 3")
+    assert (caught.value.faults[0].file, caught.value.faults[0].row) == locate(folder, "catch 3")
 
 
 @pytest.mark.parametrize(("seed", "case"), slow_except(enumerate(CASES), 10))

@@ -3,6 +3,7 @@
 Every line ends in a comment that names it, by which a test can edit the line or find it again.
 """
 
+import dataclasses
 import functools
 import math
 from collections import defaultdict
@@ -43,6 +44,18 @@ def locate(folder, name):
             if line.endswith(f"  # {name}"):
                 return str(folder / file), number
     raise KeyError(name)
+
+
+def plain(record, without):
+    """A record of the reader as lists and dicts that can be compared, less the fields named in `without`."""
+    if dataclasses.is_dataclass(record):
+        names = [field.name for field in dataclasses.fields(record) if field.name not in without]
+        return {name: plain(getattr(record, name), without) for name in names}
+    if isinstance(record, dict):
+        return {key: plain(value, without) for key, value in record.items()}
+    if isinstance(record, tuple):
+        return [plain(value, without) for value in record]
+    return record.tolist() if isinstance(record, np.ndarray) else record
 
 
 _BAD_WORDS = "nan inf -inf 1e999 1e30 1e-320 -1 0 1 2 3 6 0.5 -0.5 99 999 9999 2011 1e9 -7 x 1,5 #NAME? é"

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator, Sequence
 
 from instar._judge.concern import Concern, doubtful, serious
-from instar._phrases import MISNAMED_TABLE, NO_PERIOD, NOT_FITTED, OFF_SCALE, TRANSPOSED
+from instar._phrases import EMPTY_SPLICE, MISNAMED_TABLE, NO_PERIOD, NOT_FITTED, OFF_SCALE, TRANSPOSED
 from instar._stock.table_files import unused_note
 from instar._stock.tables import READ_WHEN
 
-_SERIOUS = (TRANSPOSED, NO_PERIOD.format(curve="selectivity"), MISNAMED_TABLE)
+_SERIOUS = (TRANSPOSED, NO_PERIOD.format(curve="selectivity"), MISNAMED_TABLE, EMPTY_SPLICE)
 
 
 def grave_notes(notes: Sequence[str]) -> Iterator[Concern]:
-    """A transposed or misnamed table, a year without selectivity, and a table of which no row is fitted."""
+    """A transposed or misnamed table, a year without selectivity, a spliced part without weight, an unfitted table."""
     for note in notes:
         if any(phrase in note for phrase in _SERIOUS):
             yield serious(note)

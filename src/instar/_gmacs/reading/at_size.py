@@ -16,7 +16,7 @@ class AtSize:
 
 def read_at_size(ctl: Control) -> AtSize:
     dims = ctl.dims
-    sexes, years = len(dims.sexes), len(dims.years_and_next)
+    sexes, years = len(dims.sexes), len(dims.written_years)
     stages = len(dims.maturities) if ctl.layout.weights_by_stage else 1
     form = ctl.integer("the form of the weights, 1 for a power curve, 2 for constant and 3 for yearly", 1, 3)
     if form == 1 and not ctl.layout.is_2_20:
@@ -33,9 +33,13 @@ def read_at_size(ctl: Control) -> AtSize:
         weights = curves[:, :, None, :1] * np.asarray(dims.sizes) ** curves[:, :, None, 1:]
     else:
         weights = ctl.array("the weights at size", (sexes, stages, years if form == 3 else 1, dims.classes))
+    if dims.peeled and form == 3 and sexes * stages > 1:
+        cause = "in a retrospective run GMACS takes the wrong yearly weights for every group but the first"
+        ctl.warn(f"{cause}. Here each has its own, so the result may not be GMACS's", "Use `instar retro` instead")
     mature = ctl.array("the proportion mature", (sexes, dims.classes), 0, 1)
     ctl.array("the proportion legal", (sexes, dims.classes), 0, 1)  # not in the fit or the reference points
-    return AtSize(np.broadcast_to(weights, (sexes, len(dims.maturities), years, dims.classes)), mature, curves)
+    yearly = np.broadcast_to(weights, (sexes, len(dims.maturities), years, dims.classes))
+    return AtSize(yearly[:, :, : len(dims.years_and_next)], mature, curves)
 
 
 def _power_curve(ctl: Control) -> tuple[float, float]:

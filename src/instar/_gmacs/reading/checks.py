@@ -9,7 +9,7 @@ from instar._gmacs.reading.parameters import Control
 from instar._gmacs.reading.selectivity import Curve
 from instar._gmacs.reading.series import CatchSeries, Composition
 from instar._gmacs.reading.tokens import Tokens
-from instar._phrases import NO_PERIOD
+from instar._phrases import EMPTY_SPLICE, NO_PERIOD
 
 
 def check(model: Model, ctl: Control) -> None:
@@ -25,7 +25,7 @@ def check(model: Model, ctl: Control) -> None:
 def _check_catches(model: Model, dims: Dimensions, dat: Tokens) -> None:
     first_rows: dict[tuple[int, int], CatchRow] = {}
     for series in model.catches:
-        for row in series.outside_rows:
+        for row in (row for row in series.outside_rows if not dims.is_peeled(row.year)):
             cause = f"year {row.year} is outside the model, so the catch is not fitted"
             dat.warn(cause, "Correct or remove the row", row.line)
         for row in series.rows:
@@ -80,7 +80,7 @@ def _check_composition(composition: Composition, ctl: Control, dat: Tokens) -> N
     if without_size:
         cause = (
             f"this part of splice {composition.number} has crab but a sample size of 0, in"
-            f" {listing(sorted({row.year for row in without_size}))}, so its crab are fitted as observed zeros."
+            f" {listing(sorted({row.year for row in without_size}))}, {EMPTY_SPLICE}."
             " GMACS does the same from version 2.20.15; until then a 0 was the usual way to write a later part"
         )
         dat.warn(cause, "Share each year's sample size equally among the parts", without_size[0].line)

@@ -57,7 +57,7 @@ class IndexRow(Row):
     cv: float
     units: Units
     timing: float = 0.0
-    extra_cv_of: int | None = None  # the index, from 0, whose extra CV it has, if the row names one
+    extra_cv_of: int | None = None  # the index, from 0, whose extra CV it has, if the row names another
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,8 @@ class DataFile:
     growth: GrowthData
 
 
-def read_data(tokens: Tokens, layout: FileLayout) -> DataFile:
-    dims = read_dimensions(tokens)
+def read_data(tokens: Tokens, layout: FileLayout, peeled: int) -> DataFile:
+    dims = read_dimensions(tokens, peeled)
     has_words = _has_word_headers(tokens, layout, "catches")
     if layout.effort_flag and tokens.flag("the method of effort extrapolation"):
         tokens.unsupported("effort extrapolation by the method of TCSAM02", "Use method 0")
@@ -143,7 +143,8 @@ def _is_modeled(tokens: Tokens, dims: Dimensions, row: Row) -> bool:
     if row.year in dims.years or (row.year, row.season) == (dims.last_year + 1, 1):
         return True
     cause = f"year {row.year}, season {row.season} is outside the model, so the row is not fitted"
-    tokens.warn(cause, "Correct or remove the row", row.line)
+    if not dims.is_peeled(row.year):
+        tokens.warn(cause, "Correct or remove the row", row.line)
     return False
 
 
@@ -161,7 +162,7 @@ def _indices(tokens: Tokens, dims: Dimensions, layout: FileLayout) -> list[list[
         row = replace(row, timing=tokens.number("the timing of an index within its season", 0))
         if layout.index_series_ids:
             extra_cv_of, number = number - 1, tokens.integer("the series at the end of an index row", 1, count)
-            row = replace(row, fate=fates[number - 1], extra_cv_of=extra_cv_of)
+            row = replace(row, fate=fates[number - 1], extra_cv_of=None if extra_cv_of == number - 1 else extra_cv_of)
         if _is_modeled(tokens, dims, row):
             series[number - 1].append(row)
     if layout.index_end_mark:

@@ -9,6 +9,7 @@ import numpy as np
 from instar._errors import Fault, InputError
 from instar._gmacs.reading.control import Model, read_control, read_control_2023
 from instar._gmacs.reading.data import DataFile, read_data
+from instar._gmacs.reading.folder import Run
 from instar._gmacs.reading.layouts import (
     CONTROL_TRAITS,
     DATA_TRAITS,
@@ -20,7 +21,7 @@ from instar._gmacs.reading.layouts import (
 )
 from instar._gmacs.reading.misfit import Misfit, no_layout_fits
 from instar._gmacs.reading.parameters import Control
-from instar._gmacs.reading.tokens import Tokens, Words
+from instar._gmacs.reading.tokens import Tokens, read_words
 
 
 class Reading(NamedTuple):
@@ -33,8 +34,9 @@ class Reading(NamedTuple):
 class _Attempts:
     """Readings of one pair of files. misfits: the layouts that did not reach the end of both."""
 
-    def __init__(self, data_file: Words, control_file: Words, last_phase: int | None) -> None:
-        self._data_file, self._control_file, self._last_phase = data_file, control_file, last_phase
+    def __init__(self, run: Run) -> None:
+        self._data_file, self._control_file = read_words(run.data_file), read_words(run.control_file)
+        self._last_phase, self._peeled = run.last_phase, run.retrospective_years
         self._data: dict[tuple[bool, ...], DataFile | Misfit] = {}
         self.misfits: list[Misfit] = []
 
@@ -44,7 +46,7 @@ class _Attempts:
         if key not in self._data:
             tokens = Tokens(self._data_file)
             try:
-                self._data[key] = read_data(tokens, layout)
+                self._data[key] = read_data(tokens, layout, self._peeled)
             except InputError as error:
                 self._data[key] = Misfit.of(None, error, tokens)
         dat = self._data[key]
@@ -71,9 +73,9 @@ class _Attempts:
         return Reading(model, ctl)
 
 
-def read_in_its_layout(data_file: Words, control_file: Words, last_phase: int | None) -> Reading:
-    """Read both files to their end: in the layout of one version if any fits, and otherwise in a mixture."""
-    attempts = _Attempts(data_file, control_file, last_phase)
+def read_in_its_layout(run: Run) -> Reading:
+    """Read the .dat and the .ctl to their end: in the layout of one version if any fits, and otherwise in a mixture."""
+    attempts = _Attempts(run)
     if readings := [reading for layout in LAYOUTS if (reading := attempts.read(layout, layout.name))]:
         chosen = readings[0].ctl
         if rival := _first_unlike(readings):

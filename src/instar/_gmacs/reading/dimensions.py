@@ -44,6 +44,7 @@ class Dimensions:
     growth_season: int
     mmb_season: int
     output_season: int  # only where GMACS prints numbers at size
+    peeled: int = 0  # the retrospective years of gmacs.dat, by which last_year lies before that of the .dat
 
     @property
     def years(self) -> range:
@@ -53,6 +54,15 @@ class Dimensions:
     def years_and_next(self) -> range:
         """The years to T + 1, of which the model holds the start."""
         return range(self.first_year, self.last_year + 2)
+
+    @property
+    def written_years(self) -> range:
+        """The years for which the files have rows: to T + 1, with T as it is before any years are peeled."""
+        return range(self.first_year, self.last_year + self.peeled + 2)
+
+    def is_peeled(self, year: int) -> bool:
+        """Whether a row of `year` that is not fitted owes that to the retrospective years."""
+        return bool(self.peeled) and year in self.written_years
 
     @property
     def classes(self) -> int:
@@ -91,16 +101,19 @@ def read_year(tokens: Tokens, dims: Dimensions, what: str) -> int:
     return tokens.integer(what, dims.first_year - YEAR_MARGIN, dims.last_year + YEAR_MARGIN)
 
 
-def read_dimensions(tokens: Tokens) -> Dimensions:
+def read_dimensions(tokens: Tokens, peeled: int) -> Dimensions:
     first = tokens.integer("the first year", 1, 3000)
     last = tokens.integer("the last year", first + 1, first + 499)
+    if last - peeled <= first:
+        tokens.reject(f"the {peeled} retrospective years of gmacs.dat leave under two years to fit", "Peel fewer")
+        peeled = 0
     seasons = tokens.integer("the number of seasons", 1, 100)
     fleets = tokens.integer("the number of fleets", 1, 200)
     sexes = tokens.integer("the number of sexes", 1, 2)
     shells = tokens.integer("the number of shell conditions", 1, 2)
     stages = tokens.integer("the number of maturity stages", 1, 2)
     classes = tokens.integer("the number of size classes", 2, 200)
-    roles = [
+    recruitment, growth, mmb, output = [
         tokens.integer(f"the season of {role}", 1, seasons)
         for role in ("recruitment", "growth", "mature male biomass", "numbers output")
     ]
@@ -119,7 +132,7 @@ def read_dimensions(tokens: Tokens) -> Dimensions:
             tokens.unsupported("seasons with exploitation rates (kind 2)", "Use kind 0 or 1")
     return Dimensions(
         first,
-        last,
+        last - peeled,
         ("male", "female") if sexes == 2 else ("male",),
         ("mature", "immature") if stages == 2 else ("both",),
         ("new", "old") if shells == 2 else ("both",),
@@ -127,8 +140,12 @@ def read_dimensions(tokens: Tokens) -> Dimensions:
         last_class,
         names,
         tuple(kind != 0 for kind in kinds),
-        shares,
-        *roles,
+        shares[: len(shares) - peeled],
+        recruitment,
+        growth,
+        mmb,
+        output,
+        peeled,
     )
 
 

@@ -13,6 +13,7 @@ from instar._gmacs.reading.folder import Run, find_run
 from instar._gmacs.reading.layouts import FileLayout
 from instar._gmacs.reading.parameters import Parameter
 from instar._gmacs.reading.projection import Projection, read_projection
+from instar._gmacs.reading.retrospective import peel, retrospective_warning, unpeeled
 from instar._gmacs.reading.tokens import Tokens, read_words
 
 
@@ -35,7 +36,7 @@ def read_gmacs(folder: Path) -> GmacsFiles:
     Raises InputError if they are malformed, or use an option that instar does not support.
     """
     run, warnings = find_run(folder)
-    model, ctl = read_in_its_layout(read_words(run.data_file), read_words(run.control_file), run.last_phase)
+    model, ctl = read_in_its_layout(run)
     check(model, ctl)
     if refusals := ctl.dat.tokens.refusals + ctl.refusals:
         raise InputError(*dict.fromkeys(refusals))
@@ -43,8 +44,10 @@ def read_gmacs(folder: Path) -> GmacsFiles:
     projection = None
     if run.projection_file:
         prj = Tokens(read_words(run.projection_file))
-        projection = read_projection(prj, ctl.dims, model.fleets)
+        projection = peel(read_projection(prj, unpeeled(ctl.dims), model.fleets), ctl.dims)
         warnings += prj.warnings
+    if ctl.dims.peeled:
+        warnings.insert(0, retrospective_warning(run, ctl.dims))
     return GmacsFiles(
         **vars(model),
         run=run,

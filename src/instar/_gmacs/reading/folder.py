@@ -27,6 +27,7 @@ class Run:
     pin_file: Path | None = None
     stock_name: str | None = None
     last_phase: int | None = None
+    retrospective_years: int = 0
 
     @property
     def input_files(self) -> list[Path]:
@@ -129,10 +130,9 @@ def _read_options(
 ) -> Run:
     """Read what follows the names of the files, in one of the layouts of gmacs.dat."""
     stock_name, last_phase, pin = None, None, None
-    if any(as_number(tokens.peek(ahead)) is None for ahead in range(3)):  # the 2023 layout has no labels
-        tokens.word("the weight unit")  # both labels are often wrong
-        tokens.word("the unit of numbers")
-        stock_name = tokens.word("the stock's name")
+    # The labels: none in 2023, then a weight unit and the stock's name, and later a unit of numbers between them.
+    for _ in range(max((ahead + 1 for ahead in range(3) if as_number(tokens.peek(ahead)) is None), default=0)):
+        stock_name = tokens.word("a unit or the stock's name")  # the units are often wrong
     if tokens.integer("the jitter flag", 0, 9):
         tokens.warn("GMACS would jitter the starting values, and instar does not", "Use `instar jitter` on the run")
     if jitter_has_pin_flag:
@@ -140,15 +140,14 @@ def _read_options(
     tokens.number("the jitter sd", 0)
     for _ in range(5):
         tokens.flag("a flag for variance output")  # only chooses what GMACS prints
-    if tokens.integer("the number of retrospective years", 0, 500):
-        tokens.unsupported("retrospective years in gmacs.dat", "Set them to 0 and use `instar retro` on the run")
+    peeled = tokens.integer("the number of retrospective years", 0, 500)
     if has_run_controls:
         last_phase = read_stopping_rules(tokens)
         if tokens.flag("the flag for starting from gmacs.pin"):
             pin = next(iter(_named(files, "gmacs.pin")), None)
         tokens.skip("the verbosity")
     tokens.close()
-    return replace(named, pin_file=pin, stock_name=stock_name, last_phase=last_phase)
+    return replace(named, pin_file=pin, stock_name=stock_name, last_phase=last_phase, retrospective_years=peeled)
 
 
 def read_stopping_rules(tokens: Tokens) -> int:

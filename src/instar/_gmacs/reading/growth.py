@@ -157,7 +157,7 @@ def _given_by_block(ctl: Control, what: str, by_sex: list[_Options]) -> dict[int
     tables = {}
     for x, options in enumerate(by_sex):
         if options.form == GIVEN:
-            blocks = [next((s for s in options.spans if s.covers(year)), None) for year in ctl.dims.years_and_next]
+            blocks = [next((s for s in options.spans if s.covers(year)), None) for year in ctl.dims.written_years]
             order = list(dict.fromkeys(blocks))
             if what == "growth" and len(order) > 1:
                 cause = "GMACS 2.20.32 aborts on blocks of given growth matrices, so this result is not GMACS's"
@@ -207,7 +207,7 @@ def read_growth(ctl: Control, females_share_growth: bool) -> tuple[Growth, ...]:
 def _changes(ctl: Control, what: str) -> list[list[int]]:
     """Read, by sex, the first year of each period after the first."""
     dims = ctl.dims
-    most = len(dims.years_and_next)
+    most = len(dims.written_years)
     counts = [ctl.integer(f"the number of {sex} {what} periods", 1, most) for sex in dims.sexes]
     return [ctl.ascending_years(f"a year in which {what} changes", n - 1, dims.first_year + 1) for n in counts]
 

@@ -181,7 +181,7 @@ class Control(Tokens):
             for _ in range(size):
                 first = read_year(self, dims, "the first year of a block")
                 last = dims.last_year if self.takes(0) else read_year(self, dims, "the last year of a block")
-                if last < first:
+                if last + dims.peeled * (last == dims.last_year) < first:  # peeling may leave a block empty
                     raise self.unexpected("the last year of a block", f"{first} or later")
                 self.block_groups[-1].append(Years(first, last))
 

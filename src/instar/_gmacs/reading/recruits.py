@@ -67,7 +67,10 @@ def read_deviations(ctl: Control) -> Deviations:
     is_zero = as_number(ctl.peek()) == 0
     low, high = (0, 0) if is_zero else (dims.first_year, dims.last_year)
     first = ctl.integer("the first year of recruitment deviations", low, high) or dims.first_year
-    last = ctl.integer("the last year of recruitment deviations", first, dims.last_year)
+    last = ctl.integer("the last year of recruitment deviations", first + dims.peeled, dims.written_years[-2])
+    last -= dims.peeled
+    if ctl.takes(2):
+        raise ctl.stop("a terminal molt whose chance depends on the size before it (flag 2)", "Use flag 1")
     is_terminal = ctl.flag("the terminal-molt flag")
     if is_terminal and not dims.has_stages:
         raise ctl.error("a terminal molt needs two maturity stages", "Set the flag to 0")

@@ -254,7 +254,7 @@ def _by_fleet(ctl: Control, options: _Options, stated: list[Curve | None]) -> li
                 raise ctl.error(f"instar does not support {option}", "Give the curve to the earlier fleet", kind.line)
             curves[fleet] += (_mirrored(curves[-kind.code - 1][sex], kind, sex),)
         elif kind.form == PRESPECIFIED:
-            shape = (len(dims.years_and_next), dims.classes)
+            shape = (len(dims.written_years), dims.classes)
             given = ctl.array(f"the table of {kind.what}, with a row for each year and the next", shape)
             curves[fleet] += (Curve(kind.form, given=tuple(map(tuple, given.tolist()))),)
         else:
@@ -272,7 +272,7 @@ def _mirrored(copied: Curve, kind: _Type, sex: int) -> Curve:
 def read_selectivity_2023(ctl: Control) -> Selectivity:
     """Read the selectivity section of the layouts before 2.20, in which each row carries its years."""
     names = ctl.dims.fleet_names
-    most = len(ctl.dims.years_and_next)
+    most = len(ctl.dims.written_years)
     capture_periods = [ctl.integer(f"the number of capture periods of {name}", 1, most) for name in names]
     capture = _options(ctl, "capture")
     nested_in = _nesting(ctl)
@@ -361,10 +361,10 @@ def _period(
         parameter = ctl.row(key, _STYLE)
         if options.types[sex][fleet].form in _FLAT:
             parameter = ctl.fix(parameter)
-        first = ctl.integer(f"the first year of {key}", dims.first_year, dims.last_year + 1)
+        first = ctl.integer(f"the first year of {key}", dims.first_year, dims.written_years[-1])
         last = ctl.integer(f"the last year of {key}", first, dims.last_year + YEAR_MARGIN)
         # GMACS cuts a period that ends after T + 1 back to T.
-        spans.append(Years(first, max(first, dims.last_year) if last > dims.last_year + 1 else last))
+        spans.append(Years(first, max(first, dims.written_years[-2]) if last > dims.written_years[-1] else last))
         if spans[-1] != spans[0]:
             ctl.warn(f"the years of {key} are not used", "Give it the years of its curve's first row")
         ctl.no_link(key)

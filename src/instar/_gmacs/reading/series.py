@@ -24,6 +24,7 @@ class CatchSeries:
     rows: tuple[CatchRow, ...]
     emphasis: float
     outside_rows: tuple[CatchRow, ...]  # not in the model's years: each adds only ln(2π)/2 + ln(sd)
+    split_from: int | None = None  # in a translation: the series, from 0, of which this is a further piece
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class IndexSeries:
     extra_cv: Parameter | None  # None is switched off
     weight: float  # lambda, which divides ln(1 + cv²)
     emphasis: float
+    split_from: int | None = None  # as for a catch
 
 
 @dataclass(frozen=True)

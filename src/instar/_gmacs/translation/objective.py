@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from instar._gmacs.reading.series import CatchSeries, IndexSeries
 from instar._gmacs.translation.growth_data import increment_constant
 from instar._gmacs.translation.placement import Options, Placement, normal_term
 from instar._stock.observations import log_sd_of
@@ -34,16 +35,23 @@ def _offsets(placement: Placement) -> dict[str, float]:
     return offsets
 
 
+def _number(series: CatchSeries | IndexSeries, position: int) -> int:
+    """The number that GMACS gives a series, or the one that it was split from."""
+    return 1 + (position if series.split_from is None else series.split_from)
+
+
 def _components(placement: Placement, offsets: dict[str, float]) -> dict[str, list[str]]:
     """GMACS's components, each with the patterns of its native terms. A term goes to the first that matches it."""
-    names, terms, components = placement.names, placement.terms, {}
-    for number, name in enumerate(names.catches, start=1):
-        idle = f"unfitted_rows_{number}"
-        components[f"catch_{number}"] = [name] * bool(name) + [idle] * bool(offsets[idle])
-    components |= {f"index_{number}": [name] * bool(name) for number, name in enumerate(names.indices, start=1)}
-    for series, name in zip(placement.files.compositions, names.compositions, strict=True):
-        components[f"size_{series.number}"] = [name] * bool(name)
-    return components | {
+    files, names, terms = placement.files, placement.names, placement.terms
+    components = defaultdict[str, list[str]](list)
+    for position, (catch, name) in enumerate(zip(files.catches, names.catches, strict=True)):
+        idle = f"unfitted_rows_{position + 1}"
+        components[f"catch_{_number(catch, position)}"] += [name] * bool(name) + [idle] * bool(offsets[idle])
+    for position, (index, name) in enumerate(zip(files.indices, names.indices, strict=True)):
+        components[f"index_{_number(index, position)}"] += [name] * bool(name)
+    for series, name in zip(files.compositions, names.compositions, strict=True):
+        components[f"size_{series.number}"] += [name] * bool(name)
+    return dict(components) | {
         "recruitment": ["process_recruit_dev"],
         "sex_ratio": ["prior_recruit_male_logit"],
         "growth": ["increments"],

@@ -1,7 +1,6 @@
 """Refuses what GMACS's files can say and a native stock cannot."""
 
 from collections.abc import Sequence
-from operator import attrgetter
 from pathlib import Path
 
 from instar._errors import InputError, refuse
@@ -18,22 +17,19 @@ def unsupported(file: Path, line: int | None, option: str, fix: str) -> InputErr
 def check_series(files: GmacsFiles) -> None:
     """Refuse the first data series that the native tables cannot hold."""
     for catch in files.catches:
-        _check_one_fleet(files.run.data_file, "catch", catch.rows)
         _check_fates(files, catch.rows)
     for index in files.indices:
-        _check_one_fleet(files.run.data_file, "index", index.rows)
         _check_fates(files, index.rows)
     for composition in (composition for composition in files.compositions if composition.rows):
-        _check_one_fleet(files.run.data_file, "composition", composition.rows)
+        _check_one_fleet(files.run.data_file, composition.rows)
         for part in composition.parts:
             _check_part(files.run.data_file, part, composition.parts[0])
             _check_fates(files, part.rows)
 
 
-def _check_one_fleet(file: Path, kind: str, rows: Sequence[Observation]) -> None:
+def _check_one_fleet(file: Path, rows: Sequence[Observation]) -> None:
     if other := next((row for row in rows if row.fleet != rows[0].fleet), None):
-        option = f"one {kind} series that holds several fleets"
-        raise unsupported(file, other.line, option, "Give each fleet a series of its own")
+        raise unsupported(file, other.line, "splicing the compositions of different fleets", "Keep them apart")
 
 
 def _check_fates(files: GmacsFiles, rows: Sequence[Observation]) -> None:
@@ -50,8 +46,5 @@ def _check_fates(files: GmacsFiles, rows: Sequence[Observation]) -> None:
 
 
 def _check_part(file: Path, part: CompositionPart, first: CompositionPart) -> None:
-    kind = attrgetter("sex", "fate", "shell", "maturity")
-    if odd := next((row for row in part.rows if kind(row) != kind(part.rows[0])), None):
-        raise unsupported(file, odd.line, "a series that changes its sex, type, shell or maturity", "Keep them apart")
     if part.catch_like != first.catch_like:
         raise unsupported(file, part.rows[0].line, "splicing catch-like and survey-like series", "Keep them apart")

@@ -29,6 +29,7 @@ from instar._gmacs.translation.names import Names, native_names
 from instar._gmacs.translation.objective import objective_settings
 from instar._gmacs.translation.placement import Options, Placement, StoredAs, converted
 from instar._gmacs.translation.refusals import check_series
+from instar._gmacs.translation.splitting import split_series
 from instar._gmacs.translation.tables import native_tables
 from instar._stock.checked import checked_layout, checked_settings
 from instar._stock.inputs import SETTINGS_FILE, Inputs, inputs_from_text
@@ -71,7 +72,7 @@ class Translation:
 
 def translate(folder: Path) -> Translation:
     """Read the GMACS input files in `folder`, and make the native stock that has the same objective."""
-    files = read_gmacs(folder)
+    files = split_series(read_gmacs(folder))
     check_series(files)
     indices.check_indices(files)
     names = native_names(files)
