@@ -92,6 +92,9 @@ def test_a_later_version_is_told_the_known_ones_and_no_value_is_called_wrong(tmp
         ("effort extrapolation", "effort method", {"effort method": 1}),
         ("male maturity data", "maturity data", {"maturity data": "1 2 2003 45"}),
         ("not scaled by sample size", "kinds", {("kinds", -1): -2}),
+        ("likelihood 7", "likelihoods", {("likelihoods", 0): 7}),
+        ("size before it", "terminal molt", {"terminal molt": 2}),
+        ("kind 3", "season kinds", {("season kinds", 0): 3}),
     ],
 )
 def test_what_the_newest_versions_added_is_refused_by_name(tmp_path, words, line, edit):

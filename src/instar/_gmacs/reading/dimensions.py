@@ -127,9 +127,11 @@ def read_dimensions(tokens: Tokens, peeled: int) -> Dimensions:
     names = _fleet_names(tokens, fleets)
     kinds = []
     for _ in range(seasons):
-        kinds.append(tokens.integer("the kind of a season, 1 if continuous and 0 if instantaneous", 0, 2))
+        kinds.append(tokens.integer("the kind of a season, 1 if continuous and 0 if instantaneous", 0, 3))
         if kinds[-1] == 2:
             tokens.unsupported("seasons with exploitation rates (kind 2)", "Use kind 0 or 1")
+        if kinds[-1] == 3:
+            tokens.unsupported("seasons whose rates are averaged as TCSAM02 does (kind 3)", "Use kind 1")
     return Dimensions(
         first,
         last - peeled,

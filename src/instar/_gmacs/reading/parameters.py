@@ -14,7 +14,7 @@ from instar._gmacs.reading.tokens import LARGEST, Tokens, Words
 
 Prior = Literal["none", "uniform", "normal", "lognormal", "beta", "gamma"]
 
-_PRIORS: dict[int, Prior] = {0: "uniform", 1: "normal", 2: "lognormal", 3: "beta", 4: "gamma"}
+_PRIORS: dict[int, Prior] = {-1: "none", 0: "uniform", 1: "normal", 2: "lognormal", 3: "beta", 4: "gamma"}
 
 
 @dataclass(frozen=True)

@@ -139,6 +139,14 @@ def _splices(ctl: Control, numbers: list[int]) -> dict[int, list[int]]:
     return dict(runs)
 
 
+def _likelihood(ctl: Control, what: str) -> Likelihood:
+    if ctl.takes(7):
+        fix = "Use likelihood 1, which GMACS says differs from it only by a constant"
+        ctl.unsupported("the multinomial of TCSAM02 (likelihood 7)", fix)
+        return IGNORED
+    return ctl.code(what, LIKELIHOODS)
+
+
 def _kind(ctl: Control, what: str) -> int:
     for kind in (1, 2):
         if ctl.takes(-kind):
@@ -166,7 +174,7 @@ def read_compositions(ctl: Control, indices: Sequence[IndexSeries]) -> tuple[Com
         lines[what] = ctl.line
         return values
 
-    likelihoods = row("likelihood", lambda what: ctl.code(what, LIKELIHOODS))
+    likelihoods = row("likelihood", lambda what: _likelihood(ctl, what))
     compressed = row("tail compression", lambda what: ctl.number(what, 0, 1))
     has_eight_rows = ctl.layout.eight_composition_rows
     # The third row is the threshold of tail compression in the later 2.20 layouts, and the multiplier before 2.20.

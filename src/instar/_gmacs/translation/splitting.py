@@ -44,7 +44,8 @@ def _observed(row: Observation) -> Hashable:
 
 
 def _split_totals(series: Sequence[Totals]) -> tuple[Totals, ...]:
-    firsts, others = [], []
+    firsts: list[Totals] = []
+    others: list[Totals] = []
     for position, whole in enumerate(series):
         pieces = _pieces([row.fleet for row in whole.rows], [_observed(row) for row in whole.rows])
         first, *rest = (replace(whole, rows=tuple(whole.rows[i] for i in piece)) for piece in pieces)
