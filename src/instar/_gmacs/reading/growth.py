@@ -87,7 +87,9 @@ class _Options(NamedTuple):
 
 def _growth_type(ctl: Control) -> _Options:
     """Read the form of growth and that of the increment, and in the 2.20 layouts the block group."""
-    code, line = ctl.integer("the growth type", 1, 8), ctl.line
+    code, line = ctl.integer("the growth type", 1, 12), ctl.line
+    if code not in GROWTH:
+        raise ctl.stop(f"the growth of TCSAM02 (growth type {code})", "Use growth type 3 or 4")
     form = GROWTH[code]
     needs_increment = form != GIVEN and not form.parameters
     what = "the increment type, 1 for linear, 2 or 3 for by class and 4 or 5 for a power law"

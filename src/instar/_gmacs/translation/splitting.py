@@ -44,14 +44,13 @@ def _observed(row: Observation) -> Hashable:
 
 
 def _split_totals(series: Sequence[Totals]) -> tuple[Totals, ...]:
-    firsts: list[Totals] = []
-    others: list[Totals] = []
+    split = list(series)
     for position, whole in enumerate(series):
         pieces = _pieces([row.fleet for row in whole.rows], [_observed(row) for row in whole.rows])
-        first, *rest = (replace(whole, rows=tuple(whole.rows[i] for i in piece)) for piece in pieces)
-        firsts.append(first)
-        others += [replace(piece, split_from=position) for piece in rest]
-    return (*firsts, *others)
+        first, *rest = (tuple(whole.rows[i] for i in piece) for piece in pieces)
+        split[position] = replace(whole, rows=first)
+        split += [replace(whole, rows=rows, split_from=position) for rows in rest]  # type: ignore[arg-type]
+    return tuple(split)
 
 
 def _split_composition(whole: Composition) -> list[Composition]:
