@@ -29,6 +29,8 @@ SECTIONS = {
     "[compositions]": schema.CompositionSettings,
     "[tags]": schema.TagSettings,
     "Each entry of [series]": schema.SeriesSettings,
+    "[effects.NAME]": schema.EffectSettings,
+    "Each of an effect's covariates": schema.EffectCovariate,
     "Each entry of [parameters]": schema.ParameterSettings,
     "A prior, step_prior or sum_prior": schema.Prior,
     "[objective]": schema.ObjectiveSettings,

@@ -193,7 +193,7 @@ def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
     name, p = adult_log_m(state.layout), state.inputs.parameters
     if all(p.elements[part.positions[0]].year is None for part in p.chain(name)):
         return ops.exp(state.values.base(name))
-    return _Means(state, settings)(ops.exp(state.values.level(name)), "natural_mortality")
+    return _Means(state, settings)(ops.mean_over_sizes(ops.exp(state.values.level(name))), "natural_mortality")
 
 
 def basis(state: State, settings: AdviceSettings) -> Basis:

@@ -27,8 +27,8 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
     """The peel's estimates as values of the stock that is a year longer.
 
     Where the peel's data saw nothing, recruitment and its sex ratio are at the mean of the years that they saw, any
-    other yearly deviation is 0, and F or a block continues the one before it. What has nothing before it, such as a new
-    fishery, keeps the start that `longer` gives it, which may be NaN.
+    other yearly deviation is 0, an effect changes nothing, and F, a knot or a block continues the one before it. What
+    has nothing before it, such as a new fishery, keeps the start that `longer` gives it, which may be NaN.
     """
     parameters, short = longer.parameters, peeled.inputs
     names = {name: in_peel for in_peel, name in names_in(longer.layout, short.layout, short.data).items()}
@@ -56,6 +56,8 @@ def _carried_forward(peeled: Estimate, longer: Inputs) -> _Carried:
                 values[new] = seen.mean()
             elif parameter.declaration.deviates_from:
                 values[new] = 0.0
+            elif parameter.declaration.effect not in (None, "knots"):
+                values[new] = np.nan_to_num(parameter.declaration.defaults.start, nan=values[new])
             elif first := int(np.argmax(periods == j)):
                 values[new] = values[parameters.source[index[rows, periods[first - 1]]]]
     return _Carried(values[parameters.source], new_f)

@@ -139,8 +139,10 @@ def log_residual(state: State, series: Totals, log_value: Array) -> Array:
 
 def log_sd(state: State, series: Totals, variance: Array) -> Array:
     """The log-scale standard deviation of each row, with any extra CV."""
-    extra = extra_cv_name(series.name)
-    return ops.sqrt(variance + ops.log(1 + state.values.by_year(extra) ** 2) if extra in state.values else variance)
+    if (extra := extra_cv_name(series.name)) not in state.values:
+        return ops.sqrt(variance)
+    extra_cv = state.values.by_year(extra, series.rows.year.to_numpy() - state.layout.years[0])
+    return ops.sqrt(variance + ops.log(1 + extra_cv**2))
 
 
 def sample_size_factor(state: State, series: Composition) -> Array:
@@ -197,8 +199,17 @@ def _processes(state: State) -> Iterator[Term]:
             years, mean = np.array([p.elements[j].year for j in positions]), -share * sd**2 / (2 * (1 - correlation**2))
             yield f"process_{name}", autoregression(x - mean, years, sd, correlation)
         else:
-            error = x - correlation * ops.vstack(0 * _ONE, x)[:-1, :] + share * sd**2 / 2
+            error = x - correlation * _year_before(state, parameter, x) + share * sd**2 / 2
             yield f"process_{name}", normal(error, sd, log_sd=constants or values.varies(log_sd), log_2pi=constants)
+
+
+def _year_before(state: State, deviations: Parameter, x: Array) -> Array:
+    """What carries over into each of the penalized deviations `x`, (year, 1): the one before, and 0 into the first."""
+    before, of = ops.vstack(0 * _ONE, x)[:-1, :], deviations.declaration.deviates_from
+    if of != "log_recruits" or state.layout.settings.recruitment.autocorrelation_of == "deviations":
+        return before
+    mean = ops.spread(state.values.expected(of), 1, len(state.layout.years))[:, : x.shape[0]]
+    return before - ops.vstack(0 * _ONE, differences(mean))
 
 
 def _sex_balance(state: State) -> Iterator[Term]:
@@ -252,12 +263,19 @@ def _priors(state: State) -> Iterator[Term]:
             total = on_scale(ops.total(state.values[name]), settings.sum_prior)
             yield f"prior_{name}_sum", _density(state, total, settings.sum_prior)
         if settings.step_prior and length > 1:
-            steps = differences(on_scale(state.values[name], settings.step_prior))
+            steps = differences(on_scale(_to_smooth(state, parameter), settings.step_prior))
             yield f"prior_{name}_step", _density(state, steps, settings.step_prior)
         if settings.smoothing and length > 2:
-            yield f"smooth_{name}", settings.smoothing * differences(state.values[name], 2) ** 2
+            yield f"smooth_{name}", settings.smoothing * differences(_to_smooth(state, parameter), 2) ** 2
         if settings.shrinkage:
             yield f"prior_{name}_shrinkage", settings.shrinkage * state.values[name] ** 2
+
+
+def _to_smooth(state: State, parameter: Parameter) -> Array:
+    """A parameter's elements, (size, period); or if it is by size and has effects, each of its distinct curves."""
+    if not parameter.effects or parameter.declaration.sizes is None:
+        return state.values[parameter.name]
+    return state.values.by_stretch([parameter.name], state.values.stretches([parameter.name]))[0]
 
 
 def _density(state: State, x: Array, prior: Prior, lower: Array = None, upper: Array = None) -> Array:

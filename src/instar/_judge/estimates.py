@@ -39,7 +39,10 @@ def natural_mortality(results: Results) -> Iterator[Concern]:
     layout, parameters = estimate.inputs.layout, estimate.inputs.parameters
     by_group = {layout.mortality_group(group): m for group, m in estimate.state.rates.m.items()}
     for group, m in by_group.items():
-        name, yearly = layout.name("log_m", sex=group.sex, stage=group.stage), np.broadcast_to(m[0], layout.years.shape)
+        name, yearly = (
+            layout.name("log_m", sex=group.sex, stage=group.stage),
+            np.broadcast_to(m.mean(axis=0), layout.years.shape),
+        )
         crab = f"{group.stage} {group.sex}s".removeprefix("all ")
         sources = parameters.source[parameters.by_name[name].positions]
         free = [j for j in sources.tolist() if not parameters.fixed[j]]

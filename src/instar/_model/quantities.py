@@ -114,7 +114,7 @@ def _during_year(state: State) -> Iterator[Quantity]:
     for sex, biology in rates.biology.items():
         yield Quantity(layout.name("recruits", sex=sex), numbers, biology.recruits)
     for (sex, stage), m in {layout.mortality_group(group): m for group, m in rates.m.items()}.items():
-        yield Quantity(layout.name("m", sex=sex, stage=stage), "per year", m)
+        yield Quantity(layout.name("m", sex=sex, stage=stage), "per year", ops.mean_over_sizes(m))
     for fleet, fishery in rates.fisheries.items():
         for sex in layout.calendar.sexes:
             f = ops.add_up([by_sex[sex] for by_sex in fishery.f.values()])
@@ -156,7 +156,7 @@ def curve_of_year(state: State, fleet: str, role: str, sex: str) -> np.ndarray:
 
 
 def size_curves(state: State) -> Iterator[SizeCurve]:
-    """Selectivity (with q, for a survey), retention, and an estimated chance of molting."""
+    """Selectivity (with q, for a survey), retention, an estimated chance of molting, and an M that differs by size."""
     layout = state.layout
     for sex in layout.calendar.sexes:
         for fleet, fishery in state.rates.fisheries.items():
@@ -170,6 +170,11 @@ def size_curves(state: State) -> Iterator[SizeCurve]:
         if curve := molt_curve(layout, sex):
             probability = state.rates.biology[sex].molt_probability
             yield SizeCurve("molt", "", sex, probability, _stretch_of_year(state, curve.names))
+        for group in dict.fromkeys(map(layout.mortality_group, layout.groups(sex))):
+            m = next(m for other, m in state.rates.m.items() if layout.mortality_group(other) == group)
+            if m.shape[0] > 1:
+                of_year = _stretch_of_year(state, [layout.name("log_m", sex=sex, stage=group.stage)])
+                yield SizeCurve(f"m_{group.stage}".removesuffix("_all"), "", sex, m, of_year)
 
 
 def survey_selectivity(state: State, fleet: str, sex: str) -> Array:

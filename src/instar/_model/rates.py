@@ -74,7 +74,7 @@ class RateBuilder:
         return ops.vstack(x, np.zeros((missing, x.shape[1]))) if missing else x
 
     def _natural_mortality(self, group: Group) -> Array:
-        """M per year, (1, year). `Year` turns it into survival."""
+        """M per year, (1, year), or (size, year) if it has an effect by size. `Year` turns it into survival."""
         return ops.exp(self.values.by_year(self.layout.name("log_m", sex=group.sex, stage=group.stage)))
 
     def _at_size(self, curve: ChosenForm) -> Array:

@@ -1,6 +1,6 @@
 """Parameter values by name, in each year or fishing event. `_stock/time_variation.py` gives the order of effects."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from instar._population import ops
 from instar._population.ops import Array
 from instar._stock.parameters import Parameter, Parameters
-from instar._stock.time_variation import Event, deviated
+from instar._stock.time_variation import SCALES, Effect, Event, affected, deviated
 
 _EVERY_YEAR = slice(None)
 
@@ -57,8 +57,9 @@ class Values:
         return bool(self._varies[self.parameters.by_name[name].positions].any())
 
     def least(self, name: str) -> float:
-        """The smallest value that a parameter can take in any year."""
+        """The smallest value that a parameter can take in any year, if its effects leave a tenth of its level."""
         parameter, level = self.parameters.by_name[name], self._least_level(name)
+        level -= 0.9 * abs(level) * bool(parameter.effects)
         if parameter.deviations is None:
             return level
         return float(deviated(level, self._least_level(parameter.deviations), parameter.declaration.defaults))
@@ -73,33 +74,63 @@ class Values:
             return float(least[target])
         return float(least[p.by_name[target].positions].min()) + self._least_level(p.by_name[target].relative_to)
 
-    def _related(self, name: str, elements_of: Callable[[Parameter], Array]) -> Array:
-        """Some elements of a parameter, plus the like of the parameter or element that it is relative to."""
-        parameter = self.parameters.by_name[name]
-        elements, target = elements_of(parameter), parameter.relative_to
+    def _level(self, parameter: Parameter, elements: Array, level_of: Callable[[str], Array]) -> Array:
+        """Some `elements` of a parameter, plus the `level_of` the parameter, or the element, that it is relative to."""
+        target = parameter.relative_to
         if isinstance(target, str):
-            return ops.plus(elements, self._related(target, elements_of))
+            return ops.plus(elements, level_of(target))
         return elements if target is None else elements + self.at(np.array([[target]]))
 
+    def _columns(self, years: np.ndarray | slice) -> np.ndarray | slice:
+        """The columns of the model years that a caller's `years` stand for."""
+        return years
+
+    def _in_years(self, parameter: Parameter, years: np.ndarray | slice) -> Array:
+        """The elements of a parameter that hold in some years, (size, year), or (size, 1) if it has one period."""
+        assert parameter.period_of_year is not None
+        return ops.take(self[parameter.name], parameter.period_of_year[years])
+
+    def _with_effects(self, x: Array, effects: Iterable[Effect], years: np.ndarray | slice) -> Array:
+        """`x`, (size, year), after some effects in turn."""
+
+        def in_years(by_year: np.ndarray) -> np.ndarray:
+            return by_year if by_year.shape[1] == 1 else by_year[:, self._columns(years)]
+
+        for effect in effects:
+            for design, acts in effect.layers:
+                if effect.follows:
+                    to = SCALES[effect.on].to
+                    u = ops.plus(to(self.by_year(effect.follows, years)), -to(self.level(effect.follows, years)))
+                else:
+                    positions = [self.parameters.by_name[name].positions for name in effect.coefficients]
+                    u = ops.over_sizes(self.at(np.concatenate(positions)[:, None]) * in_years(design))
+                x = affected(x, u, in_years(acts), effect)
+        return x
+
     def level(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
-        """A parameter without its deviations, (size, year), or (size, 1) if it is constant. years: their columns."""
+        """A parameter with its blocks and size breaks alone, (size, year), or (size, 1) if it is constant.
 
-        def in_years(parameter: Parameter) -> Array:
-            assert parameter.period_of_year is not None
-            return ops.take(self[parameter.name], parameter.period_of_year[years])
-
-        return self._related(name, in_years)
+        years: their columns.
+        """
+        parameter = self.parameters.by_name[name]
+        level = self._level(parameter, self._in_years(parameter, years), lambda target: self.level(target, years))
+        return self._with_effects(level, (effect for effect in parameter.effects if effect.is_of_level), years)
 
     def base(self, name: str) -> Array:
-        """A parameter's level in its first period, which is its level outside any blocks, (1, 1)."""
-        return self._related(name, lambda parameter: self[parameter.name][:1, :1])
+        """A parameter's level outside any blocks, and under any size breaks, (1, 1)."""
+        return self._level(self.parameters.by_name[name], self[name][:1, :1], self.base)
+
+    def expected(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
+        """A parameter with its effects and without its deviations, (size, year), or (size, 1) if it is constant."""
+        effects = (effect for effect in self.parameters.by_name[name].effects if not effect.is_of_level)
+        return self._with_effects(self.level(name, years), effects, years)
 
     def by_year(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
-        """A parameter with its deviations, (size, year), or (size, 1) if it is constant. years: their columns."""
-        parameter, level = self.parameters.by_name[name], self.level(name, years)
+        """A parameter as it acts, (size, year), or (size, 1) if it is constant. years: their columns."""
+        parameter, expected = self.parameters.by_name[name], self.expected(name, years)
         if parameter.deviations is None:
-            return level
-        return deviated(level, self.level(parameter.deviations, years), parameter.declaration.defaults)
+            return expected
+        return deviated(expected, self.level(parameter.deviations, years), parameter.declaration.defaults)
 
     def by_event(self, name: str, events: Sequence[Event], first_year: int) -> Array:
         """A parameter with its deviations in a fleet's events, (1, event), or (1, 1) if it is constant.
@@ -118,11 +149,19 @@ class Values:
         deviations = level_of(self.parameters.by_name[parameter.deviations])
         return deviated(level_of(parameter), deviations, parameter.declaration.defaults)
 
+    def _marks(self, name: str) -> Iterator[np.ndarray]:
+        """Rows, each (year,), of which some differ between any two years in which a parameter can."""
+        parameter = self.parameters.by_name[name]
+        yield from (part.period_of_year for part in self.parameters.chain(name) if part.period_of_year is not None)
+        for other in filter(None, [parameter.deviations, *(effect.follows for effect in parameter.effects)]):
+            yield from self._marks(other)
+        for layer in (layer for effect in parameter.effects for layer in effect.layers):
+            yield from (row for by_year in layer for row in by_year if len(row) > 1)
+
     def stretches(self, names: Sequence[str]) -> Stretches:
         """The stretches of years over which all of one or more parameters are constant."""
-        effects = [*names, *(self.parameters.by_name[name].deviations for name in names)]
-        periods = np.array([part.period_of_year for name in effects if name for part in self.parameters.chain(name)])
-        _, first_years, of_year = np.unique(periods, axis=1, return_index=True, return_inverse=True)
+        marks = np.array([row for name in names for row in self._marks(name)])
+        _, first_years, of_year = np.unique(marks, axis=1, return_index=True, return_inverse=True)
         return Stretches(first_years, of_year.ravel())
 
     def by_stretch(self, names: Sequence[str], stretches: Stretches) -> list[Array]:
@@ -152,14 +191,12 @@ class DrawnValues(Values):
         """The elements at the positions in the one column of `index`, (element, draw)."""
         return self._draws[index.squeeze(axis=1)]
 
-    def level(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
-        """A parameter without its deviations, (size, draw)."""
+    def _columns(self, years: np.ndarray | slice) -> np.ndarray:
+        return np.array([self._year])
 
-        def in_year(parameter: Parameter) -> Array:
-            assert parameter.period_of_year is not None
-            return self.at(parameter.index[:, parameter.period_of_year[[self._year]]])
-
-        return self._related(name, in_year)
+    def _in_years(self, parameter: Parameter, years: np.ndarray | slice) -> Array:
+        assert parameter.period_of_year is not None
+        return self.at(parameter.index[:, parameter.period_of_year[[self._year]]])
 
     def apply(self, function: Callable[..., Array], names: Sequence[str]) -> Array:
         """`function` of the named parameters, (rows, draw), or (rows, 1) if there are none."""

@@ -39,6 +39,11 @@ def over_sizes(x: Array) -> Array:
     return ca.sum1(x) if is_traced(x) else x.sum(axis=0, keepdims=True)
 
 
+def mean_over_sizes(x: Array) -> Array:
+    """The plain mean of each column: (rows, n) to (1, n)."""
+    return x if x.shape[0] == 1 else over_sizes(x) / x.shape[0]
+
+
 def total(x: Array) -> Array:
     """The sum of everything, as (1, 1)."""
     return ca.sum1(ca.vec(x)) if is_traced(x) else np.sum(x).reshape(1, 1)

@@ -10,6 +10,7 @@ from instar._estimation.results import Results
 from instar._projection.links import Link
 from instar._stock.climate.inputs import Climate
 from instar._stock.declarations import LOG_NUMBERS
+from instar._stock.settings import Settings
 from instar._wording import number, percent, span
 
 _MUCH_PRIOR = 0.25  # a link is then too flat by a quarter
@@ -85,6 +86,15 @@ def link_notes(links: Sequence[Link], climate: Climate, covariates: Iterable[str
     named = {name for courses in climate.settings.projection.futures.values() for name in courses}
     if unused := sorted(named.difference(covariates)):
         yield f"No projected link uses {listing(unused)}, whose futures therefore change nothing."
+
+
+def not_carried_on(settings: Settings) -> Iterator[str]:
+    """A note on the fit's effects of covariates, which know nothing of the futures."""
+    if names := [name for name, effect in settings.effects.items() if effect.covariates]:
+        yield (
+            f"No future acts through the fit's [effects] of covariates ({listing(names)}). They are in the past rates, "
+            "from which the projection takes its own."
+        )
 
 
 def not_drawn(results: Results) -> Iterator[str]:

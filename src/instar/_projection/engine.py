@@ -94,9 +94,12 @@ class Scenario:
         return _Processes({name: linked.get(name, x) for name, x in m.items()}, recruits, molts)
 
     def _year(self, processes: _Processes) -> AverageYear:
-        """The average year with this year's M, recruitment and terminal molt."""
+        """The average year with this year's M, recruitment and terminal molt. M keeps its mean pattern over sizes."""
         average = self.start.basis.year
-        m = {group: processes.m[m_name(self.start.layout, group)] for group in average.rates.m}
+        m = {
+            group: processes.m[m_name(self.start.layout, group)] * (usual / ops.mean_over_sizes(usual))
+            for group, usual in average.rates.m.items()
+        }
         biology = {
             sex: replace(mean, recruits=processes.recruits[sex], terminal_molt=processes.terminal_molt[sex])
             for sex, mean in average.rates.biology.items()

@@ -8,6 +8,7 @@ import pandas as pd
 from instar._estimation.fit import Estimate
 from instar._estimation.prior_share import PriorShares
 from instar._model.state import State
+from instar._population import ops
 from instar._population.ops import Array
 from instar._population.rates import Biology, Group
 from instar._stock.declarations import RECRUITS
@@ -22,8 +23,11 @@ def m_name(layout: Layout, group: Group) -> str:
 
 
 def yearly_rates(state: State) -> dict[str, Array]:
-    """Each M, and the recruits of both sexes together, by the name of the process. Each is (1, year) or (1, 1)."""
-    rates = {m_name(state.layout, group): m for group, m in state.rates.m.items()}
+    """Each M, and the recruits of both sexes together, by the name of the process. Each is (1, year) or (1, 1).
+
+    An M that differs by size is given as its mean over the size bins.
+    """
+    rates = {m_name(state.layout, group): ops.mean_over_sizes(m) for group, m in state.rates.m.items()}
     return rates | {"recruits": state.rates.recruits}
 
 

@@ -169,7 +169,7 @@ def project(results: Results, climate: Climate, seed: int, shared: Links | None 
         *fishing.warnings,
         *cautions.about_ranges(tables["scenarios"], tables["outside"]),
     ]
-    notes = [*climate.notes, *fishing.notes]
+    notes = [*climate.notes, *fishing.notes, *cautions.not_carried_on(results.estimate.inputs.settings)]
     notes += cautions.link_notes(links, climate, _first_years(predictors.values(), first))
     if shared.unseen_years:
         notes.append(

@@ -21,6 +21,7 @@ _CONDITIONS = {
     "retention_maximum": 'retention = { form = "logistic", maximum = true }, or another form, under its fishery',
     r"(m_dev|f_dev|female_f_dev)\w*_(log_sd|rho)$": 'random = "independent" or "ar1" on those deviations',
     r"recruit_dev_(log_sd|rho)$": "deviations = true and deviation_penalty = true under [recruitment]",
+    "effect_": "an effect of that name under [effects]",
     "m_dev": "deviations = true under [natural_mortality]",
     "recruit_dev": "deviations = true under [recruitment]",
     "f_dev": "f_deviations = true under its fishery",

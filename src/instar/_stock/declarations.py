@@ -15,7 +15,7 @@ from instar._population.forms.terminal_molt import TERMINAL_MOLTS
 from instar._stock.fleet_curves import acting_curve, curve_form, stated_curve
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations, Totals
-from instar._stock.time_variation import Event, process_defaults
+from instar._stock.time_variation import Event, Periods, process_defaults
 
 #: The parameters whose sum is the log of a year's recruits.
 RECRUITS = ("log_recruits", "recruit_dev")
@@ -35,6 +35,8 @@ class Declaration:
     events: a fleet's fishing events, if it has a value for each in place of years.
     deviates_from: the parameter whose deviations it holds.
     bias_correction: for deviations with a process, the share of -sd^2 / 2 in their mean: of the first, and of the rest.
+    can_vary_by_size: it has one value for all sizes, but an effect may make it differ among them.
+    effect: for the coefficients of an effect, its kind. periods: theirs, if they are dated.
     """
 
     name: str
@@ -45,6 +47,9 @@ class Declaration:
     events: Sequence[Event] | None = None
     deviates_from: str | None = None
     bias_correction: tuple[float, float] = (0.0, 0.0)
+    can_vary_by_size: bool = False
+    effect: str | None = None
+    periods: Periods | None = None
 
 
 def deviations(name: str, of: str, defaults: Defaults, **timing: Any) -> Declaration:
@@ -185,7 +190,9 @@ def _mortality(layout: Layout) -> Iterator[Declaration]:
     groups = dict.fromkeys(layout.mortality_group(group) for group in layout.calendar.groups)
     names = [[layout.name(stem, sex=sex, stage=stage) for stem in ("log_m", "m_dev")] for sex, stage in groups]
     for log_m, _ in names:
-        yield Declaration(log_m, Defaults(math.log(0.25), -5, 3, step=0.3), years=layout.years[:-1])
+        yield Declaration(
+            log_m, Defaults(math.log(0.25), -5, 3, step=0.3), years=layout.years[:-1], can_vary_by_size=True
+        )
     for log_m, m_dev in names if layout.settings.natural_mortality.deviations else ():
         yield deviations(m_dev, log_m, Defaults(0, -4, 4, step=0.5), years=layout.years)
 
@@ -240,7 +247,7 @@ def _observing(layout: Layout, data: Observations) -> Iterator[Declaration]:
         if options.own_q or series.fleet in layout.settings.fisheries:
             yield Declaration(q_name(layout, series), positive(FROM_DATA, 1e-15, 1e6), years=layout.years)
         if options.extra_cv:
-            yield Declaration(extra_cv_name(series.name), positive(0.1, 1e-5, 10, can_flatten=True))
+            yield Declaration(extra_cv_name(series.name), positive(0.1, 1e-5, 10, can_flatten=True), years=layout.years)
     for composition in data.compositions:
         options = layout.settings.series_options(composition.name)
         if options.has_sample_size_factor:

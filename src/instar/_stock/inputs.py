@@ -14,7 +14,7 @@ import pandas as pd
 from instar._errors import refuse
 from instar._formats.hashes import file_hash, text_hashes
 from instar._formats.table import Table
-from instar._stock.declarations import declare
+from instar._stock.effects.designs import declare_with_effects, lay_out_effects
 from instar._stock.given_rates import GivenRates, given_rates
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations
@@ -144,7 +144,9 @@ def _one_pass(
         check_series_options(layout, observed, source)
     elif any(name not in tables or tables[name].rows.empty for name in needed.keys() & {"indices", "catch"}):
         faults.raise_any()  # without these series, the names of their parameters would seem wrong too
-    parameters = make_parameters(layout, declare(layout, observed), source, check_elements=tables_are_sound)
+    declarations = declare_with_effects(layout, observed)
+    effects = lay_out_effects(layout, declarations, tables, source)
+    parameters = make_parameters(layout, declarations, effects, source, check_elements=tables_are_sound)
     faults.raise_any()
 
     notes = [*source.notes(raw), *(note for table in tables.values() for note in table.notes), *files.notes]

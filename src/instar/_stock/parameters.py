@@ -14,7 +14,7 @@ from instar._stock.declarations import Declaration
 from instar._stock.layout import Layout
 from instar._stock.settings import ParameterSettings, Prior, Settings
 from instar._stock.source import Source
-from instar._stock.time_variation import Event, Periods, block_periods, event_periods, one_period, process_names
+from instar._stock.time_variation import Effect, Event, Periods, block_periods, event_periods, one_period, process_names
 
 WHOLE_PARAMETER_ONLY = ("blocks", "random", "relative_to", "step_prior", "smoothing", "shrinkage", "sum", "sum_prior")
 
@@ -47,7 +47,7 @@ class Parameter:
 
     period_of_year: for each model year, its period. For a parameter of fishing events it is None, and
     the periods are the events. relative_to: the parameter, or the element's position, that it adds to.
-    deviations: the name of the parameter that holds its deviations.
+    deviations: the name of the parameter that holds its deviations. effects: in the order in which they act.
     """
 
     declaration: Declaration
@@ -56,6 +56,7 @@ class Parameter:
     settings: ParameterSettings
     relative_to: str | int | None = None
     deviations: str | None = None
+    effects: Sequence[Effect] = ()
 
     @property
     def name(self) -> str:
@@ -120,9 +121,14 @@ class Parameters:
 
 
 def make_parameters(
-    layout: Layout, declarations: Sequence[Declaration], source: Source, *, check_elements: bool
+    layout: Layout,
+    declarations: Sequence[Declaration],
+    effects: Mapping[str, Sequence[Effect]],
+    source: Source,
+    *,
+    check_elements: bool,
 ) -> Parameters:
-    """Apply [parameters] to the declarations. Faults go to `source`.
+    """Apply [parameters] to the declarations, and give each parameter its `effects`. Faults go to `source`.
 
     Without `check_elements` only names are checked, since faulty tables leave the elements in doubt.
     """
@@ -134,6 +140,8 @@ def make_parameters(
                 ("parameters", key), f"the stock has no parameter {name!r}", unknown_parameter_fix(name, names)
             )
     parameters = lay_out(layout, declarations, source)
+    for name, of_parameter in effects.items():
+        parameters.by_name[name].effects = of_parameter
     if not check_elements:
         return parameters
     builder = _Builder(parameters, source)
@@ -169,6 +177,8 @@ def _periods(layout: Layout, declaration: Declaration, settings: ParameterSettin
     keys, constant = ("parameters", name, "blocks"), one_period(len(layout.years))
     if blocks is not None and years is None:
         source.fault(keys, f"{name} cannot have blocks", "Remove them")
+    if declaration.periods is not None:
+        return declaration.periods
     if declaration.events is not None:
         return event_periods(declaration.events)
     if years is None or (blocks is None and not declaration.yearly) or blocks == []:
@@ -314,6 +324,9 @@ class _Builder:
         if others is None:
             return
         offset, other = p.by_name[name], p.by_name.get(target.replace(" ", ""))
+        if offset.declaration.effect or (other and other.declaration.effect):
+            self.fault(name, f"{name} cannot be relative to {target}", "Tie an effect's coefficients, with tied_to")
+            return
         if offset.period_of_year is None or (other and (other.period_of_year is None or len(other.index) > 1)):
             self.fault(name, f"{name} cannot be relative to {target}", "Relate it to a single element")
             return
@@ -349,6 +362,9 @@ class _Builder:
         parameter, *targets = chain = self.parameters.chain(name)
         if chain[-1].relative_to == name:
             self.fault(name, f"{name} is relative to itself", "Break the circle of relative_to")
+        elif not parameter.declaration.can_vary_by_size and any(e.is_of_level for t in targets for e in t.effects):
+            cause = f"{name} cannot differ by size, but is relative to {parameter.relative_to}, which does"
+            self.fault(name, cause, "Relate it to a single element")
         elif parameter.declaration.years is None and any(target.index.shape[1] > 1 for target in targets):
             cause = f"{name} cannot vary in time, but is relative to {parameter.relative_to}, which does"
             self.fault(name, cause, "Relate it to a single element")

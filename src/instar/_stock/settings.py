@@ -145,6 +145,11 @@ class Recruitment(Section):
     bias_correction: Share = key("Share h of the correction: recruit_dev has the mean -h sd^2 / 2", 1.0)
     first_bias_correction: Share | None = key("That share in the first year, if it differs", None)
     deviation_penalty: bool = key("Whether recruit_dev has its normal penalty", True)
+    autocorrelation_of: Literal["deviations", "recruits"] = key(
+        "What carries over from the year before, by recruit_dev_rho: its deviation, or its log recruits less this "
+        "year's mean, as in GMACS. They differ only where the mean changes",
+        "deviations",
+    )
     sex_balance: NotNegative = key("Weight on ln^2(all female recruits / all male recruits)", 0.0)
 
 
@@ -320,6 +325,47 @@ class ParameterSettings(Section):
     sum_prior: Prior | None = key("Prior on the sum of its elements", None)
 
 
+class EffectCovariate(Section):
+    """One covariate of an effect."""
+
+    name: Name = key("Its name in environment.csv")
+    degree: Annotated[int, Field(ge=1, le=9)] = key("Each power of it up to this has a coefficient", 1)
+    lag: Annotated[int, Field(ge=0, le=100)] = key("A year takes the value of this many years before", 0)
+    standardize: YearPair | None = key("First take away its mean, and divide by its sd, over these years", None)
+
+
+class EffectSettings(Section):
+    """A change u in a parameter, of one kind. Its coefficients are the parameters whose names begin effect_NAME."""
+
+    parameter: str = key("The parameter that it changes")
+    covariates: Annotated[list[EffectCovariate], Field(min_length=1)] | None = key(
+        "u is the sum of each coefficient times its covariate", None
+    )
+    blocks: Annotated[list[YearPair], Field(min_length=1)] | None = key(
+        "u has a coefficient in each of these [first, last] years. Blocks that overlap act in turn", None
+    )
+    deviations: Literal["independent", "walk"] | None = key(
+        "u has a coefficient in each year, or is their running sum. Give them a prior", None
+    )
+    knots: Annotated[list[int], Field(min_length=2)] | None = key(
+        "u is a cubic spline through a coefficient in each of these years, and level at the first and last", None
+    )
+    size_breaks: Annotated[list[Positive], Field(min_length=1)] | None = key(
+        "u has a coefficient from each of these sizes up, and they act in turn", None
+    )
+    follows: str | None = key("u is all that the effects and deviations of this other parameter add to it", None)
+    years: Annotated[list[YearPair], Field(min_length=1)] | None = key(
+        "It acts only in these [first, last] years. A walk starts anew in each. Default: all", None
+    )
+    sizes: Pair | None = key("It acts only from the first of these midpoints to the second. Default: all", None)
+    how: Literal["add", "multiply", "multiply by exp", "replace"] = key("What u does to the parameter", "add")
+    on: Literal["value", "log", "exp", "complement"] | None = key(
+        "It acts on the value, its logarithm, its exponential, or 1 less it. Default: the logarithm of a positive "
+        "quantity, and otherwise the value",
+        None,
+    )
+
+
 class ObjectiveSettings(Section):
     """How the objective is reported. Nothing here changes an estimate, but see advice.female_f."""
 
@@ -399,6 +445,7 @@ class Settings(Section):
     compositions: CompositionSettings = Field(default_factory=CompositionSettings)
     tags: TagSettings = Field(default_factory=TagSettings)
     series: dict[str, SeriesSettings] = {}
+    effects: dict[Name, EffectSettings] = {}
     parameters: dict[str, ParameterSettings] = {}
     objective: ObjectiveSettings = Field(default_factory=ObjectiveSettings)
     advice: AdviceSettings = Field(default_factory=AdviceSettings)

@@ -10,6 +10,8 @@ import pandas as pd
 
 from instar._errors import Faults, listing, refuse
 from instar._stock.declarations import declare
+from instar._stock.effects.designs import declare_with_effects
+from instar._stock.effects.extent import coefficient_names, within
 from instar._stock.fleet_curves import stated_curves
 from instar._stock.inputs import SETTINGS_FILE, Inputs, inputs_in_memory
 from instar._stock.layout import Layout
@@ -17,7 +19,7 @@ from instar._stock.observations import Observations
 from instar._stock.parameters import WHOLE_PARAMETER_ONLY, Element, Parameters, lay_out
 from instar._stock.rows import seasons_of
 from instar._stock.series.reading import read_observations
-from instar._stock.settings import ParameterSettings, Settings
+from instar._stock.settings import EffectSettings, ParameterSettings, Settings
 from instar._stock.settings_checks import year_windows
 from instar._stock.source import Source
 from instar._stock.tables import SERIES_TABLES
@@ -84,7 +86,8 @@ def names_in(longer: Layout, shorter: Layout, observed: Observations) -> dict[st
         names[short.name] = long.name
         if short.deviates_from:
             names.update(zip(process_names(short.name), process_names(long.name), strict=True))
-    return names
+    effects = shorter.settings.effects.items()
+    return names | {coefficient: coefficient for entry in effects for coefficient in coefficient_names(*entry)}
 
 
 def counterparts(new: Parameters, old: Parameters, names: Mapping[str, str]) -> np.ndarray:
@@ -191,7 +194,7 @@ def _parameter_settings(inputs: Inputs, shorter: Layout, observed: Observations,
     old, names = inputs.parameters, names_in(inputs.layout, shorter, observed)
     given = {name: inputs.settings.parameters.get(former, ParameterSettings()) for name, former in names.items()}
     whole = {name: given[name].model_dump(include={*WHOLE_PARAMETER_ONLY}, exclude_unset=True) for name in given}
-    declarations = declare(_with_parameters(shorter, whole), observed)
+    declarations = declare_with_effects(_with_parameters(shorter, whole), observed)
     whole = {declared.name: whole[declared.name] for declared in declarations}
     for declared in declarations:
         if isinstance(blocks := whole[declared.name].get("blocks"), list) and declared.years is not None:
@@ -218,11 +221,27 @@ def _check_shared_curves(peel: Layout, file: str) -> None:
             raise refuse(file, None, f"{name} {how} {other}, which a peel lacks", "Use fewer peels")
 
 
+def _effects(longer: Layout, shorter: Layout, observed: Observations) -> dict[str, EffectSettings]:
+    """The effects that a peel keeps, with its own names for their parameters, and without their later years."""
+    names, effects = names_in(longer, shorter, observed), {}
+    kept = {names[declared.name]: declared for declared in declare(_with_parameters(shorter, {}), observed)}
+    for name, effect in longer.settings.effects.items():
+        if (target := kept.get(effect.parameter)) is None or target.years is None:
+            continue
+        if effect.follows and effect.follows not in kept:
+            cause = f"the effect {name} follows {effect.follows}, which a peel lacks"
+            raise refuse(SETTINGS_FILE, None, cause, "Use fewer peels")
+        if earlier := within(effect, int(target.years[-1])):
+            renamed = {"parameter": target.name} | ({"follows": kept[effect.follows].name} if effect.follows else {})
+            effects[name] = earlier.model_copy(update=renamed)
+    return effects
+
+
 def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     """The stock without its last `peel` years, starting from `values`, one for each of its elements.
 
-    A value of NaN leaves the start to the data. Blocks and fisheries that start later are dropped, and terminal pins
-    and averaging years move with the end.
+    A value of NaN leaves the start to the data. Blocks, effects and fisheries that start later are dropped, and
+    terminal pins and averaging years move with the end.
     """
     first, last = int(inputs.layout.years[0]), inputs.layout.last_year - peel
     raw, frames, faults = inputs.settings.model_dump(exclude_unset=True), _tables(inputs, last), Faults()
@@ -240,6 +259,10 @@ def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     raw["series"] = {name: options for name, options in raw.get("series", {}).items() if name in observed.by_name}
     for key, window in year_windows(settings.advice).items():
         raw["advice"][key] = moved_window(window, first, last + peel - 1, peel)
+    if raw.get("effects"):
+        effects = _effects(inputs.layout, shorter, observed)
+        shorter = replace(shorter, settings=settings.model_copy(update={"effects": effects}))
+        raw["effects"] = {name: effect.model_dump(exclude_unset=True) for name, effect in effects.items()}
     raw["parameters"] = _parameter_settings(inputs, shorter, observed, values)
     # Messages give the lines and rows that the peel's files would have.
     source = Source(str(Path(f"the peel to {last}", SETTINGS_FILE)), settings_text(Settings.model_validate(raw)))

@@ -52,6 +52,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
         "weight": {**_RATE_KEYS, "maturity": replace(_MATURITY, optional=True), "size": _SIZE}
         | {"kg": replace(_AMOUNT, optional=True), "weight": replace(_AMOUNT, optional=True)}
         | {"exponent": Column("number", positive=True, most=10).extra},
+        "environment": {"year": _YEAR, "covariate": Column("label"), "value": Column("number")},
         "season_shares": {"year": _YEAR, "season": _SEASON, "share": _SHARE},
         "survey_selectivity": {"fleet": Column("label", optional=True), "sex": _RATE_KEYS["sex"], "size": _SIZE}
         | {"mean": _AMOUNT, "sd": _POSITIVE},
@@ -73,6 +74,7 @@ READ_WHEN = {
     "growth": 'growth.model is "table"',
     "molt": 'growth.molt_probability is "table"',
     "terminal_molt": 'the stock has a mature stage, and growth.terminal_molt is "table"',
+    "environment": "an effect has covariates",
     "season_shares": "no season has a natural_mortality",
     "survey_selectivity": "a survey has selectivity_prior = true",
     "fleet_curves": 'the selectivity or retention of a fleet is "table"',
@@ -90,6 +92,7 @@ def required(layout: Layout) -> dict[str, str]:
         "growth": any(forms.model == "table" for forms in growth),
         "molt": any(forms.molt_probability == "table" for forms in growth),
         "terminal_molt": "mature" in layout.calendar.stages and any(forms.terminal_molt == "table" for forms in growth),
+        "environment": any(effect.covariates for effect in settings.effects.values()),
         "season_shares": layout.m_shares is None,
         "survey_selectivity": any(survey.selectivity_prior for survey in settings.surveys.values()),
         "fleet_curves": any(curve.is_table for _, curve in stated_curves(layout)),

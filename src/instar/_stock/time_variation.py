@@ -3,15 +3,16 @@
 A parameter's value in a year, or in one of a fleet's fishing events, is built in this order:
 
 1. Its element for the period. Blocks, single years or events cut time into periods.
-2. Plus the level of the parameter that it is `relative_to`. That sum is its *level*.
-3. Its deviations, which are another parameter: added, or for a positive quantity multiplied as their exponential.
+2. Plus the level of the parameter that it is `relative_to`, and then any effects by size breaks. That is its *level*.
+3. Its other [effects], in the order of the settings: covariates, blocks, walks, splines, or another's changes.
+4. Its deviations, which are another parameter: added, or for a positive quantity multiplied as their exponential.
    They are free, have a prior, or follow a process: independent or AR(1), penalized or random effects.
 
-This module lays the periods out. `Values` works the value out, for every parameter alike, and the objective has the
-processes. A further effect, such as a link to a covariate, is a further step in `Values`.
+This module lays the periods out, and says how an effect acts. `Values` works the value out, for every parameter alike,
+and the objective has the processes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -77,6 +78,61 @@ def block_periods(blocks: Sequence[Block], years: np.ndarray, year_count: int) -
 def deviated(level: Array, deviation: Array, defaults: Defaults) -> Array:
     """A parameter's level with its deviation. One that is searched as its logarithm deviates on that scale."""
     return ops.times(level, ops.exp(deviation)) if defaults.on_log_scale else ops.plus(level, deviation)
+
+
+class Scale(NamedTuple):
+    """A scale on which an effect acts, as the functions to it and back."""
+
+    to: Callable[[Array], Array]
+    back: Callable[[Array], Array]
+
+
+SCALES = {
+    "value": Scale(lambda x: x, lambda x: x),
+    "log": Scale(ops.log, ops.exp),
+    "exp": Scale(ops.exp, ops.log),
+    "complement": Scale(lambda x: 1 - x, lambda x: 1 - x),
+}
+
+
+class Layer(NamedTuple):
+    """One step of an effect. An axis of length 1 stands for all.
+
+    design: each coefficient's factor in the effect's size u, (coefficient, year). acts: 1 where it does, (size, year).
+    """
+
+    design: np.ndarray
+    acts: np.ndarray
+
+
+class Effect(NamedTuple):
+    """An effect, laid out. coefficients: the names of their parameters. how, on: as in the settings.
+
+    follows: the parameter whose departure from its level is u. is_of_level: it is part of the parameter's level.
+    """
+
+    coefficients: list[str]
+    layers: list[Layer]
+    how: str
+    on: str
+    follows: str | None
+    is_of_level: bool
+
+
+def neutral(how: str) -> float:
+    """The size at which an effect that adds or multiplies changes nothing."""
+    return float(how == "multiply")
+
+
+def affected(x: Array, u: Array, acts: np.ndarray, effect: Effect) -> Array:
+    """A parameter `x` after an effect of size `u`, where `acts` is 1. Each is (size or 1, year or 1)."""
+    u = ops.plus(ops.times(u, acts), neutral(effect.how) * (1 - acts))
+    if (effect.how, effect.on) == ("add", "log"):
+        return ops.times(x, ops.exp(u))
+    scale = SCALES[effect.on]
+    if effect.how in ("add", "replace"):
+        return scale.back(ops.plus(ops.times(scale.to(x), 1 - acts) if effect.how == "replace" else scale.to(x), u))
+    return scale.back(ops.times(scale.to(x), u if effect.how == "multiply" else ops.exp(u)))
 
 
 def process_names(name: str) -> tuple[str, str]:

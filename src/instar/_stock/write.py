@@ -107,7 +107,7 @@ def _section(section: BaseModel, path: tuple[str, ...], *, explain: bool = True)
         here = (*path, key)
         if isinstance(value, BaseModel):
             yield from _table(value, here, explain=explain)
-        elif key in ("fisheries", "surveys", "covariates", "processes"):
+        elif key in ("fisheries", "surveys", "effects", "covariates", "processes"):
             for j, (name, entry) in enumerate(value.items()):
                 yield from _table(entry, (*here, name), explain=j == 0)
         elif value:

@@ -167,6 +167,7 @@ class Draft:
     def is_plain(self, name):
         """Whether the settings say nothing of a parameter or its elements, and link no other to it."""
         links = [x.get("tied_to") or x.get("relative_to") or "" for x in self.section("parameters").values()]
+        links += [effect["parameter"] for effect in self.settings.get("effects", {}).values()]
         return all(key.split("[")[0] != name for key in [*self.section("parameters"), *links])
 
     def set_options(self, key, **options):

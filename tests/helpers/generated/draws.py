@@ -11,6 +11,7 @@ from itertools import accumulate, product
 
 from helpers.generated import further_growth
 from helpers.generated.draft import Draft, Element
+from helpers.generated.effects import draw_effects
 
 DEFAULT_SEEDS, SLOW_SEEDS = range(12), range(12, 324)
 STEPS = []
@@ -646,6 +647,11 @@ def blocks(stock, dice):
             stock.values[Element(name, year)] = base + change * dice.uniform(-1, 1) * (j > 0)
         stock.set_options(name, blocks=form)
         stock.weak[name] = stock.weak.get(name) or change
+
+
+@step
+def effects(stock, dice):
+    draw_effects(stock, dice)
 
 
 def _prior_with_mode(dice, name, mode, sd):

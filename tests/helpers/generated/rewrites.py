@@ -293,6 +293,11 @@ def all_years_shifted(stock, dice):
     for section in (stock.settings["population"], stock.section("advice"), *stock.section("parameters").values()):
         section |= {key: moved(x) for key, x in section.items() if key.endswith("years") or key == "blocks"}
         section |= {key: labels.get(x, x) for key, x in section.items() if key in ("tied_to", "relative_to")}
+    for effect in stock.settings.get("effects", {}).values():
+        for section in (effect, *effect.get("covariates", ())):
+            section |= {
+                key: moved(section[key]) for key in section.keys() & {"years", "blocks", "knots", "standardize"}
+            }
     for row in _rows(stock, list(stock.tables)):
         row |= {"year": row["year"] + shift} if "year" in row else {}
 

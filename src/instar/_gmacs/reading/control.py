@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from instar._gmacs.reading import recruits, series
 from instar._gmacs.reading.at_size import AtSize, read_at_size
+from instar._gmacs.reading.environment import read_treatments
 from instar._gmacs.reading.fitted_growth import read_fitted_growth
 from instar._gmacs.reading.fleets import Fleet, read_fleets
 from instar._gmacs.reading.folder import read_stopping_rules
@@ -16,6 +17,7 @@ from instar._gmacs.reading.mortality import Mortality, read_changes_2023, read_m
 from instar._gmacs.reading.parameters import Control, Parameter, Style
 from instar._gmacs.reading.penalties import Penalties, read_penalties
 from instar._gmacs.reading.selectivity import read_selectivity, read_selectivity_2023
+from instar._gmacs.reading.variation import Variation, check_walks, read_leading_changes, read_variation
 
 _LEADING_2023 = Style("leading", phase_first=True, uniform_over="p1 to p2")
 
@@ -41,24 +43,29 @@ class Model:
 def read_control(ctl: Control) -> Model:
     """Read a .ctl file of the 2.20 layouts."""
     ctl.read_block_groups()
-    if ctl.layout.treatments and ctl.integer("the number of environmental treatments", 0, 99):
-        raise ctl.stop("environmental treatments", "Set their number to 0 and remove their rows")
+    ctl.treatments = read_treatments(ctl, ctl.dat.environment) if ctl.layout.treatments else []
     deviations = recruits.read_deviations(ctl)
     first_year = recruits.read_first_year(ctl)
     cells = len(recruits.initial_keys(ctl.dims))
     reference = ctl.integer("the reference size class", *((1, cells) if first_year == "scaled" else (-999, 999)))
     recruits.read_spawning_options(ctl)
     recruits.read_equilibrium_options(ctl)
-    ctl.integer("the phase of random walks", -9999, 1000)  # idle, as they are refused
+    ctl.walk_phase = ctl.phase("the random walks", quietly=True)
     bias_correction = recruits.read_bias_correction(ctl)
     has_tanner_sizes = ctl.layout.recruit_size_flag and ctl.flag("the option for the sizes of recruits")
     females_share_growth = ctl.layout.shared_growth_flag and ctl.flag("the flag that gives females the growth of males")
-    leading, initial = recruits.read_leading(ctl, lambda key: _leading_row(ctl, key), first_year, reference)
+    rows = _LeadingRows(ctl)
+    leading, initial = recruits.read_leading(ctl, rows.read, first_year, reference)
+    leading["log_mean"] = read_leading_changes(ctl, rows.variations, leading["log_mean"].key)
+    if first_year == "unfished equilibrium" and leading["log_mean"].varies:
+        option = "changes in ln R-bar beside an unfished start, in which ln R0 takes its place"
+        ctl.unsupported(option, "Remove them", leading["log_mean"].line)
     at_size, recruit_classes = read_at_size(ctl), recruits.read_recruit_classes(ctl)
     functional_maturity = ctl.flag("the functional-maturity flag")
     growth, mortality = read_growth(ctl, females_share_growth), read_mortality(ctl)
     curves, indices = read_selectivity(ctl), series.read_indices(ctl)
     fleets = read_fleets(ctl, curves)
+    check_walks(ctl)
     return Model(
         recruits.Recruitment(leading, deviations, recruit_classes, bias_correction, has_tanner_sizes),
         initial,
@@ -75,13 +82,18 @@ def read_control(ctl: Control) -> Model:
     )
 
 
-def _leading_row(ctl: Control, key: str) -> Parameter:
-    if not ctl.layout.wide_leading_rows:
-        return ctl.row(key, Style("leading", phase_first=True))
-    parameter, spans = ctl.wide_row(key, Style("leading"))
-    if spans:
-        raise ctl.stop(f"blocks on a leading parameter, here {key}", "Set its block group to 0")
-    return parameter
+class _LeadingRows:
+    """Reads the rows of the leading parameters, and keeps their options for change over time."""
+
+    def __init__(self, ctl: Control) -> None:
+        self._ctl, self.variations = ctl, list[Variation]()
+
+    def read(self, key: str) -> Parameter:
+        is_wide = self._ctl.layout.wide_leading_rows
+        parameter = self._ctl.row(key, Style("leading", phase_first=not is_wide))
+        if is_wide:
+            self.variations.append(read_variation(self._ctl, key, "leading"))
+        return parameter
 
 
 def read_control_2023(ctl: Control) -> Model:

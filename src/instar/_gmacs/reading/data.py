@@ -5,6 +5,7 @@ from typing import Literal
 
 from instar._gmacs.reading import word_headers
 from instar._gmacs.reading.dimensions import Dimensions, Maturity, Sex, Shell, read_dimensions, read_year
+from instar._gmacs.reading.environment import EnvironmentalSeries, read_environment
 from instar._gmacs.reading.growth_data import GrowthData, read_growth_data
 from instar._gmacs.reading.layouts import FileLayout
 from instar._gmacs.reading.tokens import Tokens
@@ -87,6 +88,7 @@ class DataFile:
     indices: list[list[IndexRow]]
     compositions: list[list[CompositionRow]]
     growth: GrowthData
+    environment: list[EnvironmentalSeries]
 
 
 def read_data(tokens: Tokens, layout: FileLayout, peeled: int) -> DataFile:
@@ -102,9 +104,9 @@ def read_data(tokens: Tokens, layout: FileLayout, peeled: int) -> DataFile:
     growth = read_growth_data(tokens, dims)
     if layout.maturity_data_flag and tokens.flag("the flag for male maturity data"):
         raise tokens.stop("male maturity data", "Remove them, and set their flag to 0")
-    _pass_environment(tokens, layout)
+    environment = read_environment(tokens, layout.environment_flag)
     tokens.close()
-    return DataFile(tokens, dims, catches, indices, compositions, growth)
+    return DataFile(tokens, dims, catches, indices, compositions, growth, environment)
 
 
 def _has_word_headers(tokens: Tokens, layout: FileLayout, section: str) -> bool:
@@ -208,17 +210,3 @@ def _composition(tokens: Tokens, dims: Dimensions, width: int) -> CompositionRow
     )
 
 
-def _pass_environment(tokens: Tokens, layout: FileLayout) -> None:
-    """Environmental series act only through links, and those are refused in the .ctl."""
-    named = layout.environment_flag and tokens.flag("the layout flag of the environmental data")
-    rows = 0
-    for _ in range(tokens.count("environmental series", each=5)):
-        tokens.skip("the number of an environmental series", int(named))
-        first = tokens.integer("the first year of an environmental series", 1, 4000)
-        rows += tokens.integer("the last year of an environmental series", first, 4000) - first + 1
-        if named:
-            tokens.word("the name of an environmental series")
-    for _ in range(rows):
-        tokens.skip("the environmental data", 3)
-        if named:
-            tokens.word("the name of an environmental series")

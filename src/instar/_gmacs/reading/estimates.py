@@ -69,7 +69,7 @@ def _expected_sizes(files: GmacsFiles, *, has_placeholders: bool) -> dict[str, i
     for name, rates in _fishing_rates(files).items():
         sizes[name] = sum(max(len(rate.times), has_placeholders) for rate in rates)
     sizes |= {name: len(files.recruitment.deviations.keys(name)) for name in _YEARLY}
-    sizes |= dict.fromkeys(_PLACEHOLDERS, 1) | {"rec_ini": files.dimensions.classes}
+    sizes |= {name: sizes.get(name, 1) for name in _PLACEHOLDERS} | {"rec_ini": files.dimensions.classes}
     if files.layout.is_2_20:
         order = """leading growth mortality selectivity log_fbar log_fdev log_foff log_fdov rec_dev_est
             logit_rec_prop_est multiplier q extra_cv par_devs"""
@@ -97,7 +97,9 @@ def _sections(path: Path, stored: Stored, files: GmacsFiles) -> dict[str, list[V
         return {name: list(islice(stream, size)) for name, size in sizes.items()}
     for name in sizes | dict.fromkeys(sections):
         section, size = sections.get(name, []), sizes.get(name, 0)
-        is_optional = name in _PLACEHOLDERS or (name == "immature_offset" and stored.is_report)
+        is_optional = (name in _PLACEHOLDERS and name not in files.stored_order) or (
+            name == "immature_offset" and stored.is_report
+        )
         if len(section) != size and (section or not is_optional):
             cause = f"the file holds {len(section)} values for {name!r}, but the input files call for {size}"
             raise _mismatch(path, section[0].line if section else None, cause)

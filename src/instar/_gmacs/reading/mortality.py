@@ -6,17 +6,34 @@ from typing import NamedTuple
 
 from instar._gmacs.reading.dimensions import Maturity, Sex, Years, group_name
 from instar._gmacs.reading.parameters import Block, Control, Parameter, Style, block_key, position
+from instar._gmacs.reading.variation import Variation, check_links, read_changes, read_variation
 
 _OFFSET = Style("immature_offset", phase_first=True, odd_priors=("beta",))
+_STYLE = Style("mortality")
+
+
+class SizeBreak(NamedTuple):
+    """From the class `first`, counted from 0, M is `parameter`, or in a relative group is multiplied by its exp."""
+
+    first: int
+    parameter: Parameter
+
+
+class Knot(NamedTuple):
+    """A year of a spline, and the logarithm of the factor on M in it."""
+
+    year: int
+    parameter: Parameter
 
 
 @dataclass(frozen=True)
 class Mortality:
-    """M of one sex and maturity stage, per year. Its blocks are those of `parameter`.
+    """M of one sex and maturity stage, per year. Its blocks, link and walk are those of `parameter`.
 
     The base M is `parameter`, or the base M of group `relative_to` × exp(`parameter`), or without
-    a parameter that base M itself. Another group's blocks are not inherited, unless `follows` names
-    it: then M / base M is in every year that of the group followed. Both point to earlier groups.
+    a parameter that base M itself. It includes the size breaks. Another group's changes over time are
+    inherited only if `follows` names it: then M / base M is in every year that of the group followed. Both point to
+    earlier groups.
     """
 
     sex: Sex
@@ -24,16 +41,18 @@ class Mortality:
     parameter: Parameter | None
     relative_to: int | None
     follows: int | None = None
+    size_breaks: tuple[SizeBreak, ...] = ()
+    spline: tuple[Knot, ...] = ()
 
 
 class _Options(NamedTuple):
     """One group's row of options in the 2.20 layouts. Other groups are given by their position."""
 
-    key: str
     relative_to: int | None
+    knots: int
+    size_breaks: int
     mirror: int | None
-    spans: list[Years]
-    blocks_are_relative: bool
+    variation: Variation
     follows: int | None
 
 
@@ -51,38 +70,57 @@ class Changes(NamedTuple):
 def _options(ctl: Control, key: str, earlier: int) -> _Options:
     """Read the options of a group that has `earlier` groups before it."""
     relative_to = ctl.integer(f"the earlier group to which {key} is relative", 0, earlier)
-    if ctl.flag(f"the type of {key}"):
-        raise ctl.stop("natural mortality as a spline with knots", "Use type 0, with blocks")
-    ctl.integer(f"the number of knots of {key}", 0, 999)  # idle without a spline
-    _no_size_breaks(ctl, f"of {key}")
+    is_spline = ctl.flag(f"the type of {key}")
+    knots = ctl.integer(f"the number of knots of {key}", 2 * is_spline, 999) * is_spline
+    size_breaks = ctl.integer(f"the number of size breaks of {key}", 0, ctl.dims.classes)
     mirror = ctl.integer(f"the earlier group that {key} mirrors", 0, earlier)
-    spans = ctl.block_group(key)
-    relative = ctl.flag(f"the block function of {key}")
-    ctl.no_links_or_walks(key)
+    variation = read_variation(ctl, key, _STYLE.section)
     follows = ctl.integer(f"the earlier group whose pattern over time {key} copies", 0, earlier)
-    if follows and spans and not mirror:
-        raise ctl.error(f"{key} has blocks and also copies another group", "Set one of them to 0")
-    return _Options(key, position(relative_to), position(mirror), spans, relative, position(follows))
+    if follows and not mirror and (variation.varies or knots):
+        raise ctl.error(f"{key} changes over time and also copies another group", "Set one of them to 0")
+    if mirror and (variation.walk or size_breaks):
+        raise ctl.stop(f"a walk or size breaks on {key}, which mirrors another group", "Set them to 0")
+    return _Options(position(relative_to), knots, size_breaks, position(mirror), variation, position(follows))
 
 
-def _no_size_breaks(ctl: Control, where: str) -> None:
-    if ctl.integer(f"the number of size breaks {where}", 0, ctl.dims.classes):
-        raise ctl.stop("natural mortality by size", "Remove the size breaks")
+def _first_classes(ctl: Control, options: _Options) -> list[int]:
+    """Read the classes at which a group's M changes, and return them counted from 0."""
+    classes = [0]
+    for _ in range(options.size_breaks):
+        classes.append(ctl.integer(f"a size break of {options.variation.key}", classes[-1] + 1, ctl.dims.classes))
+    return [number - 1 for number in classes[1:]]
 
 
-def _group(ctl: Control, sex: Sex, maturity: Maturity, options: _Options) -> Mortality:
+def _spline(ctl: Control, key: str, count: int) -> tuple[Knot, ...]:
+    """Read a row for the year of each knot, and then one for the value at each."""
+    rows = [ctl.row(f"{key}.knot_{number + 1}", _STYLE) for number in range(count)]
+    ctl.idle.update(row.key for row in rows)
+    for earlier, row in zip([None, *rows], rows, strict=False):
+        if row.initial % 1 or (earlier and row.initial <= earlier.initial):
+            raise ctl.error(f"a knot of {key} is at {row.initial:g}", "Give whole years in rising order", row.line)
+    return tuple(Knot(int(row.initial), ctl.row(f"{key}.at_{row.initial:g}", _STYLE)) for row in rows)
+
+
+def _group(ctl: Control, sex: Sex, maturity: Maturity, options: _Options, first_classes: list[int]) -> Mortality:
     """Read the parameter rows that a group's options call for."""
     if options.mirror is not None:
         return Mortality(sex, maturity, None, options.mirror, options.mirror)
-    parameter = ctl.row_and_blocks(options.key, options.spans, Style("mortality"), relative=options.blocks_are_relative)
-    return Mortality(sex, maturity, parameter, options.relative_to, options.follows)
+    key = options.variation.key
+    base = ctl.row(key, _STYLE)
+    size_breaks = tuple(SizeBreak(first, ctl.row(f"{key}.from_class_{first + 1}", _STYLE)) for first in first_classes)
+    spline = _spline(ctl, key, options.knots)
+    parameter = read_changes(ctl, base, options.variation, _STYLE)
+    return Mortality(sex, maturity, parameter, options.relative_to, options.follows, size_breaks, spline)
 
 
 def read_mortality(ctl: Control) -> tuple[Mortality, ...]:
     """Read each group's M in the 2.20 layouts."""
     groups = enumerate(product(ctl.dims.sexes, ctl.dims.maturities))
     by_group = {group: _options(ctl, f"mortality.{group_name(*group)}", earlier) for earlier, group in groups}
-    return tuple(_group(ctl, *group, options) for group, options in by_group.items())
+    breaks = {group: _first_classes(ctl, options) for group, options in by_group.items()}
+    mortality = tuple(_group(ctl, *group, options, breaks[group]) for group, options in by_group.items())
+    check_links(ctl, [group.parameter for group in mortality if group.parameter])
+    return mortality
 
 
 def read_changes_2023(ctl: Control) -> Changes:
@@ -97,7 +135,8 @@ def read_changes_2023(ctl: Control) -> Changes:
     sd = ctl.positive(what) if kind else ctl.number(what)
     counts = [ctl.count(f"years in which {sex} natural mortality changes") for sex in dims.sexes]
     nodes = [ctl.ascending_years("a year in which M changes", count, dims.first_year) for count in counts]
-    _no_size_breaks(ctl, "in natural mortality")
+    if ctl.integer("the number of size breaks in natural mortality", 0, dims.classes):
+        raise ctl.stop("natural mortality by size in the layouts before 2.20", "Use a 2.20 layout")
     has_rows = ctl.flag("the flag for rows of changes in natural mortality")
     blocks = {}
     for sex, years in zip(dims.sexes, nodes, strict=True):

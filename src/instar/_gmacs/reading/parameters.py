@@ -9,9 +9,12 @@ from typing import Literal
 
 from instar._gmacs.reading.data import DataFile
 from instar._gmacs.reading.dimensions import YEAR_MARGIN, Years, read_year
+from instar._gmacs.reading.environment import Term
 from instar._gmacs.reading.layouts import FileLayout
 from instar._gmacs.reading.tokens import LARGEST, Tokens, Words
+from instar._population.special import HALF_LOG_2PI
 
+How = Literal["add", "multiply", "multiply by exp"]
 Prior = Literal["none", "uniform", "normal", "lognormal", "beta", "gamma"]
 
 _PRIORS: dict[int, Prior] = {-1: "none", 0: "uniform", 1: "normal", 2: "lognormal", 3: "beta", 4: "gamma"}
@@ -19,14 +22,36 @@ _PRIORS: dict[int, Prior] = {-1: "none", 0: "uniform", 1: "normal", 2: "lognorma
 
 @dataclass(frozen=True)
 class Block:
-    """Years in which a parameter is replaced by `parameter`, or if `relative` is multiplied by exp(`parameter`).
+    """Years in which a parameter is replaced by `parameter`, or if `relative` has its stored form multiplied.
 
-    The blocks of one parameter do not overlap. They may reach beyond the model's years.
+    The factor is exp(`parameter`), or if that is `on_log_scale`, its value.
+    Blocks may reach beyond the model's years. Only relative ones overlap, and then they act in turn.
     """
 
     years: Years
     parameter: "Parameter"
     relative: bool
+
+
+@dataclass(frozen=True)
+class Link:
+    """An environmental link. In `spans`, the stored form of a parameter changes by the sum of a treatment's terms."""
+
+    how: How
+    terms: tuple[Term, ...]
+    coefficients: tuple["Parameter", ...]  # by term, then power
+    spans: tuple[Years, ...]
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Yearly deviations of the stored form of a parameter in `spans`, or if `is_running` their sum within each span."""
+
+    how: How
+    is_running: bool
+    deviations: tuple["Parameter", ...]  # by span, then year
+    spans: tuple[Years, ...]
+    sd: float  # of their penalty
 
 
 @dataclass(frozen=True)
@@ -50,10 +75,17 @@ class Parameter:
     on_log_scale: bool = False  # GMACS estimates and stores its logarithm
     prior_constant: float = 0.0  # what a uniform prior adds to the objective; 0 if fixed or not uniform
     blocks: tuple[Block, ...] = ()
+    link: Link | None = None
+    walk: Walk | None = None
 
     @property
     def estimated(self) -> bool:
         return self.phase > 0
+
+    @property
+    def varies(self) -> bool:
+        """Whether it has blocks, a link or a walk."""
+        return bool(self.blocks or self.link or self.walk)
 
     @property
     def has_prior(self) -> bool:
@@ -81,6 +113,7 @@ class Style:
     on_log_scale: bool = False
     uniform_over: Literal["bounds", "log bounds", "p1 to p2"] = "bounds"
     odd_priors: tuple[Prior, ...] = ()  # those that GMACS does not apply as Parameter describes
+    prior_at_zero: bool = False  # GMACS evaluates the prior at 0 and not at the value, which makes it a constant
 
 
 class Control(Tokens):
@@ -93,16 +126,19 @@ class Control(Tokens):
         super().__init__(file)
         self.layout, self.dat, self.dims, self.last_phase = layout, dat, dat.dimensions, last_phase
         self.block_groups: list[list[Years]] = []
+        self.treatments: list[tuple[Term, ...]] = []
+        self.walk_phase = -1
         self.parameters: dict[str, Parameter] = {}
         self.stored_order: dict[str, list[str]] = defaultdict(list)
         self.idle: set[str] = set()
 
-    def phase(self, what: str) -> int:
-        """Read a phase. One that is past the run's last phase is negated, and so never reached."""
+    def phase(self, what: str, *, quietly: bool = False) -> int:
+        """Read a phase. One that is past the run's last phase is negated, with a warning unless `quietly`."""
         phase = self.integer(f"the phase of {what}", -9999, 1000)
         if self.last_phase is not None and phase > max(self.last_phase, 0):
             cause = f"{what} stays fixed, as its phase {phase} is after the last phase, {self.last_phase}"
-            self.warn(cause, "Raise the last phase if it should be estimated")
+            if not quietly:
+                self.warn(cause, "Raise the last phase if it should be estimated")
             return -phase
         return phase
 
@@ -131,8 +167,19 @@ class Control(Tokens):
             self._check_estimable(parameter, style)
             if parameter.prior == "uniform":
                 parameter = replace(parameter, prior_constant=self._uniform_constant(parameter, style))
+            elif style.prior_at_zero:
+                parameter = self._without_prior(parameter)
         self.stored_order[style.section].append(parameter.key)
         return self._keep(parameter)
+
+    def _without_prior(self, parameter: Parameter) -> Parameter:
+        """The parameter with the constant that its prior amounts to at 0, in place of that prior."""
+        cause = f"the {parameter.prior} prior of {parameter.key} has no effect in GMACS, and so has none here"
+        self.warn(cause, "For one that acts, import the stock and give it under [parameters]", parameter.line)
+        is_normal = parameter.prior == "normal"
+        return replace(
+            parameter, prior="none", prior_constant=normal_term(parameter.p1, parameter.p2) if is_normal else 0
+        )
 
     def fix(self, parameter: Parameter) -> Parameter:
         """Hold a parameter at its start whatever its phase, as GMACS does with some that have no use."""
@@ -185,64 +232,34 @@ class Control(Tokens):
                     raise self.unexpected("the last year of a block", f"{first} or later")
                 self.block_groups[-1].append(Years(first, last))
 
-    def block_group(self, what: str) -> list[Years]:
+    def block_group(self, what: str, *, may_overlap: bool = False) -> list[Years]:
         """Read the number of a block group and return its blocks."""
         number = self.integer(f"the block group of {what}", 0, len(self.block_groups))
         spans = self.block_groups[number - 1] if number else []
-        if overlap(spans):
-            raise self.stop(f"overlapping blocks, as in group {number}", "Give each year to one block")
+        if overlap(spans) and not may_overlap:
+            raise self.stop(f"overlapping blocks for {what}, as in group {number}", "Give each year to one block")
         return spans
 
     def no_link(self, what: str) -> None:
         """Read the code of an environmental link, which must be 0."""
         if self.integer(f"the environmental link of {what}", 0, 9):
-            raise self.stop(f"an environmental link, here on {what}", "Set it to 0 and remove its row")
-
-    def no_links_or_walks(self, what: str) -> None:
-        """Read the five values that end a row of options for change over time."""
-        self.no_link(what)
-        self.integer(f"the environmental variable of {what}", 0, 999)  # idle without a link
-        if self.integer(f"the random-walk code of {what}", 0, 99):
-            self.unsupported(f"a random walk, here on {what}", "Set it to 0, or use blocks")
-        self.integer(f"the random-walk block group of {what}", 0, 999)  # idle without a walk
-        self.number(f"the random-walk sd of {what}")
-
-    def wide_row(self, key: str, style: Style) -> tuple[Parameter, list[Years]]:
-        """Read a row of 14 values. Returns the parameter and the years of its blocks."""
-        parameter = self.row(key, style)
-        spans = self.block_group(key)
-        self.flag(f"the block function of {key}")  # GMACS goes by the blocks' own relative flags
-        self.no_links_or_walks(key)
-        return parameter, spans
+            raise self.stop(f"an environmental link in this layout, here on {what}", "Use that of 2.20.32 or later")
 
     def parameter_set(self, keys: Sequence[str], style: Style) -> tuple[Parameter, ...]:
-        """Read the wide rows of one curve, then a row of 8 values for each of their blocks."""
-        bases = [self.wide_row(key, style) for key in keys]
-        return tuple(
-            self.with_blocks(base, [self._flagged_block(base.key, span, spans, style) for span in spans])
-            for base, spans in bases
-        )
+        """Read the wide rows of one curve of growth, molting or selectivity, and then those of its blocks and links."""
+        from instar._gmacs.reading.variation import read_set  # it builds on this module
 
-    def _flagged_block(self, key: str, span: Years, spans: list[Years], style: Style) -> Block:
-        block = self.block(key, span, style, relative=False)
-        if not self.flag(f"the relative flag of {block.parameter.key}"):
-            return block
-        # GMACS raises a selectivity parameter to a power, and takes the first year's value as the base.
-        if style.on_log_scale or any(years.covers(self.dims.first_year) for years in spans):
-            self.unsupported(f"a relative block on {key}", "Give the block's own value, with flag 0")
-        return replace(block, relative=True)
+        return read_set(self, keys, style)
 
-    def block(self, key: str, span: Years, style: Style, *, relative: bool) -> Block:
-        """Read the row of seven values of one block of the parameter `key`."""
-        return Block(span, self.row(block_key(key, span.first), style), relative)
+    def with_blocks(
+        self, base: Parameter, blocks: Sequence[Block], link: Link | None = None, walk: Walk | None = None
+    ) -> Parameter:
+        return self._keep(replace(base, blocks=tuple(blocks), link=link, walk=walk))
 
-    def row_and_blocks(self, key: str, spans: list[Years], style: Style, *, relative: bool = False) -> Parameter:
-        """Read a row of seven values, and after it one for each of its blocks."""
-        base = self.row(key, style)
-        return self.with_blocks(base, [self.block(key, span, style, relative=relative) for span in spans])
 
-    def with_blocks(self, base: Parameter, blocks: Sequence[Block]) -> Parameter:
-        return self._keep(replace(base, blocks=tuple(blocks)))
+def normal_term(error: float, sd: float) -> float:
+    """The negative log density of a normal distribution."""
+    return HALF_LOG_2PI + math.log(sd) + 0.5 * (error / sd) ** 2
 
 
 def block_key(key: str, first_year: int) -> str:

@@ -27,6 +27,7 @@ class Penalties:
         float  # no. 9 × the times it is counted, on Δ ln of each free curve or spline in each of its periods
     )
     initial_numbers_smoothing: float  # no. 10, on Δ of the log numbers within each group
+    walks: float  # no. 13, normal about 0 on the deviations of each walk
 
 
 def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations, m_sd: float = 1.0) -> Penalties:
@@ -37,7 +38,7 @@ def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations
     for number in range(1, 14):
         weights[number], lines[number] = ctl.number(f"the weight of penalty {number}", 0), ctl.line
     ctl.close()
-    # Penalties 4, 5 and 13 are 0 unless an option that is refused is switched on.
+    # Penalties 4 and 5 are 0 unless an option that is refused is switched on.
     if weights[2]:
         _check_mean_f(ctl, fleets, lines[2])
     if weights[9] and not ctl.layout.is_2_20:
@@ -57,6 +58,7 @@ def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations
         maturation_smoothing=weights[8],
         selectivity_smoothing=weights[9] * (1 if ctl.layout.is_2_20 else len(ctl.dims.sexes)),
         initial_numbers_smoothing=weights[10],
+        walks=weights[13],
     )
 
 

@@ -7,9 +7,9 @@ from itertools import groupby
 from typing import NamedTuple, TypeVar
 
 from instar._gmacs.reading.data import CatchRow, CompositionRow, IndexRow
-from instar._gmacs.reading.dimensions import Years
 from instar._gmacs.reading.forms import IGNORED, LIKELIHOODS, Likelihood
 from instar._gmacs.reading.parameters import Control, Parameter, Prior, Style
+from instar._gmacs.reading.variation import Variation, check_links, read_changes, read_variation
 
 T = TypeVar("T")
 
@@ -71,9 +71,8 @@ class Composition:
 class _Options(NamedTuple):
     """A row of options for a catchability or an extra CV. mirror: the earlier index that it shares, from 1, or 0."""
 
-    key: str
     mirror: int
-    spans: list[Years]
+    variation: Variation
 
 
 def _index_weights(ctl: Control, number: int) -> tuple[float, float]:
@@ -86,18 +85,22 @@ def _index_weights(ctl: Control, number: int) -> tuple[float, float]:
 def _options(ctl: Control, name: str, number: int) -> _Options:
     key = f"{name}.index_{number}"
     mirror = ctl.integer(f"the earlier index that {key} mirrors", 0, number - 1)
-    spans = ctl.block_group(key)
-    if spans and not mirror and name != "q":
-        ctl.unsupported("blocks on the extra CV", "Split the index into two series")
-    ctl.no_links_or_walks(key)
-    return _Options(key, mirror, spans)
+    variation = read_variation(ctl, key, name, has_function=False)
+    if variation.link and name != "q":
+        raise ctl.stop("an environmental link on the extra CV", "Use blocks, or [effects] in an imported stock")
+    if variation.walk and mirror:
+        ctl.unsupported(f"a walk on {key}, which mirrors another", "Set it to 0")
+    return _Options(mirror, variation)
 
 
 def _parameters(ctl: Control, by_index: list[_Options], style: Style) -> list[Parameter]:
     """Read the parameter of each index that does not mirror another."""
     parameters: list[Parameter] = []
-    for key, mirror, spans in by_index:
-        parameters.append(parameters[mirror - 1] if mirror else ctl.row_and_blocks(key, spans, style))
+    for mirror, options in by_index:
+        parameters.append(
+            parameters[mirror - 1] if mirror else read_changes(ctl, ctl.row(options.key, style), options, style)
+        )
+    check_links(ctl, parameters)
     return parameters
 
 
@@ -109,7 +112,9 @@ def read_indices(ctl: Control) -> tuple[IndexSeries, ...]:
         weights.append(_index_weights(ctl, number))
         q_options.append(_options(ctl, "q", number))
     qs = _parameters(ctl, q_options, Style("q"))
-    cvs = _parameters(ctl, [_options(ctl, "extra_cv", number) for number in numbers], _EXTRA_CV)
+    cvs = _parameters(
+        ctl, [_options(ctl, "extra_cv", number) for number in numbers], replace(_EXTRA_CV, prior_at_zero=True)
+    )
     return tuple(IndexSeries(tuple(rows), qs[i], cvs[i], *weights[i]) for i, rows in enumerate(ctl.dat.indices))
 
 

@@ -113,6 +113,7 @@ def _read_report(path: Path, lines: list[str], start: int) -> Stored:
         else:
             name, time = words[1].lower(), _TIME.search(words[-1])
             section = next((key for key, starts in _PREFIXES.items() if name.startswith(starts)), "growth")
+            section = "par_devs" if "_dev_for_year_" in label else section
             value = Value(estimate, number, time=(int(time[1]), int(time[2])) if time else None)
         stored.sections.setdefault(section, []).append(value)
     table = next((i + 1 for i, line in enumerate(lines) if line.strip() == "M"), len(lines))

@@ -1,37 +1,44 @@
 """The native settings and parameters of natural mortality, M.
 
-Blocks that replace M become blocks of log_m. Blocks that multiply it become blocks of m_dev.
+Where M has only blocks, those that replace it become blocks of log_m, and those that multiply it blocks of m_dev. Any
+other M is a constant log_m with [effects].
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.mortality import Mortality
-from instar._gmacs.reading.parameters import Block
+from instar._gmacs.reading.parameters import Block, overlap
+from instar._gmacs.translation.effects import Target, add_effect, place_blocks, place_changes
 from instar._gmacs.translation.names import native_group
 from instar._gmacs.translation.placement import Options, Placement
+from instar._stock.parameters import Element
 
 
 def mortality_settings(files: GmacsFiles) -> Options:
-    return {"deviations": any(_blocks(group, relative=True) for group in files.mortality)}
+    groups = files.mortality
+    return {"deviations": not _needs_effects(groups) and any(_blocks(group, relative=True) for group in groups)}
 
 
 def place_mortality(placement: Placement) -> None:
-    """Add each group's log M, and then its deviations."""
+    """Add each group's log M, and then its deviations or its effects."""
     groups = placement.files.mortality
+    has_effects = _needs_effects(groups)
     for group in groups:
         name, parameter = _name(placement, "log_m", group), group.parameter
+        if parameter:
+            blocks = () if has_effects else tuple(_blocks(group, relative=False))
+            parameter = replace(parameter, blocks=blocks, link=None, walk=None)
         if group.relative_to is None:
             assert parameter is not None
-            if group.follows is not None and _blocks(groups[group.follows], relative=False):
-                raise placement.refuse(parameter, "copying blocks of absolute M to a group with an M of its own")
             placement.place(name, [parameter], "log", years=placement.dims.years)
-        elif _blocks(group, relative=False):
-            raise placement.refuse(parameter, "blocks of absolute M in a group whose M is relative to another")
         else:
-            placement.place(
-                name, [parameter or 0.0], relative_to=_added_to(placement, group, groups[group.relative_to])
-            )
+            target = groups[group.relative_to]
+            added_to = _name(placement, "log_m", target) if has_effects else _added_to(placement, group, target)
+            placement.place(name, [parameter or 0.0], relative_to=added_to)
+        if has_effects:
+            _place_effects(placement, group)
     for group in groups if placement.layout.settings.natural_mortality.deviations else ():
         _place_deviations(placement, group)
 
@@ -45,19 +52,55 @@ def _blocks(group: Mortality, *, relative: bool) -> list[Block]:
 
 
 def _pattern(groups: Sequence[Mortality], group: Mortality) -> Mortality:
-    """The group whose blocks act on `group`."""
+    """The group whose changes over time act on `group`."""
     return group if group.follows is None else _pattern(groups, groups[group.follows])
+
+
+def _needs_effects(groups: Sequence[Mortality]) -> bool:
+    """Whether any group's M is more than the blocks of log_m and of m_dev can say."""
+
+    def needs(group: Mortality) -> bool:
+        parameter, pattern = group.parameter, _pattern(groups, group)
+        if group.size_breaks or group.spline or (parameter and (parameter.link or parameter.walk)):
+            return True
+        if overlap([block.years for block in _blocks(group, relative=True)]):
+            return True
+        if group.relative_to is None:
+            return pattern is not group and bool(_blocks(pattern, relative=False))
+        target = groups[group.relative_to]
+        if pattern is _pattern(groups, target):
+            return False
+        inherits_blocks = target.follows is not None and _blocks(_pattern(groups, target), relative=False)
+        return bool(_blocks(pattern, relative=False) or inherits_blocks)
+
+    return any(map(needs, groups))
 
 
 def _added_to(placement: Placement, group: Mortality, target: Mortality) -> str:
     """What a group's log M is added to: that of `target` with its blocks, if it follows them, or else its base."""
     followed, pattern = (_pattern(placement.files.mortality, source) for source in (group, target))
     name = _name(placement, "log_m", target)
-    if followed is pattern or not (_blocks(followed, relative=False) or _blocks(pattern, relative=False)):
-        return name
-    if target is not pattern or _blocks(followed, relative=False):
-        raise placement.refuse(group.parameter, "M that is relative to one group and copies absolute blocks of another")
-    return f"{name}[base]"
+    return name if followed is pattern or not _blocks(pattern, relative=False) else f"{name}[base]"
+
+
+def _place_effects(placement: Placement, group: Mortality) -> None:
+    """Add a group's size breaks, spline, blocks, link and walk, in that order; or the changes that it copies."""
+    groups, edges = placement.files.mortality, placement.dims.edges.tolist()
+    on_m = Target(_name(placement, "log_m", group), placement.dims.years, "exp")
+    on_log_m = on_m._replace(on="value")
+    if group.size_breaks:
+        sizes, is_absolute = [edges[first] or edges[1] / 2 for first, _ in group.size_breaks], group.relative_to is None
+        (name,) = add_effect(placement, on_log_m, "sizes", "replace" if is_absolute else "add", size_breaks=sizes)
+        rows = {Element(name, size=size): row for size, (_, row) in zip(sizes, group.size_breaks, strict=True)}
+        placement.place_elements(rows, "log" if is_absolute else "same")
+    if group.spline:
+        (name,) = add_effect(placement, on_log_m, "spline", "add", knots=[knot.year for knot in group.spline])
+        placement.place_elements({Element(name, year): row for year, row in group.spline})
+    if group.parameter:
+        place_blocks(placement, on_log_m, _blocks(group, relative=False), "replace", "log")
+        place_changes(placement, on_m, group.parameter)
+    if group.follows is not None:
+        add_effect(placement, on_log_m, "pattern", "add", follows=_name(placement, "log_m", _pattern(groups, group)))
 
 
 def _place_deviations(placement: Placement, group: Mortality) -> None:

@@ -8,10 +8,12 @@ from typing import Any, Literal, NamedTuple
 
 from instar._errors import InputError
 from instar._gmacs.reading import GmacsFiles
+from instar._gmacs.reading.dimensions import Years
 from instar._gmacs.reading.parameters import Parameter
+from instar._gmacs.reading.parameters import normal_term as normal_term
+from instar._gmacs.translation.effects import Target, place_changes
 from instar._gmacs.translation.names import Names
 from instar._gmacs.translation.refusals import unsupported
-from instar._population.special import HALF_LOG_2PI
 from instar._stock.layout import Layout
 from instar._stock.parameters import Element
 
@@ -37,9 +39,11 @@ def converted(value: float, scale: Scale) -> float:
     return 1 - value if scale == "one minus" else value
 
 
-def normal_term(error: float, sd: float) -> float:
-    """The negative log density of a normal distribution."""
-    return HALF_LOG_2PI + math.log(sd) + 0.5 * (error / sd) ** 2
+def _effect_scale(parameter: Parameter, scale: Scale) -> str | None:
+    """The native scale on which a change acts as it does on the form that GMACS stores, if there is one."""
+    if parameter.on_log_scale:
+        return {"same": "log", "log": "value"}.get(scale)
+    return {"same": "value", "log": "exp", "one minus": "complement"}.get(scale)
 
 
 def smoothing(weight: float, **options: str) -> Options:
@@ -59,11 +63,14 @@ class Placement:
     label_of: by GMACS's key, the label of the first element that stands for a parameter.
     offsets: by term of the objective, constants that GMACS counts and the native terms do not.
     terms: by GMACS's component, native terms that it reports there and not among the priors.
+    effects: the stock's [effects]. environment: by name, the value of each covariate in each year that they need.
     """
 
     def __init__(self, files: GmacsFiles, names: Names, layout: Layout) -> None:
         self.files, self.dims, self.names, self.layout = files, files.dimensions, names, layout
         self.settings: dict[str, Options] = {}
+        self.effects: dict[str, Options] = {}
+        self.environment: dict[str, dict[int, float]] = defaultdict(dict)
         self.stored: dict[str, StoredAs] = {}
         self.label_of: dict[str, str] = {}
         self.offsets: dict[str, float] = defaultdict(float)
@@ -86,7 +93,7 @@ class Placement:
         prior: Options | None = None,
         **whole: Any,
     ) -> int:
-        """Add the native parameter `name` with its blocks, and return how many periods it has.
+        """Add the native parameter `name` with all its changes over time, and return how many periods it has.
 
         slots: its value outside any blocks; if `by_size`, one for each size from the first.
         years: those in which it acts. In each, a slot gives way to its block, or to that year's entry of `overrides`.
@@ -111,7 +118,18 @@ class Placement:
                 label = Element(name, period.year, None, size, period.is_base).label
                 elements[label] = self._options(label, slot, scale, prior)
         self._add(name, elements, whole)
-        return len(periods)
+        for j, slot in enumerate(slots):
+            if isinstance(slot, Parameter) and years:
+                place_changes(self, Target(name, years, _effect_scale(slot, scale), j if by_size else None), slot)
+        relative = {b.years for s in slots if isinstance(s, Parameter) for b in s.blocks if b.relative}
+        return len(periods) + len(relative - {Years(span[0], span[-1]) for _, span in blocks})
+
+    def place_elements(
+        self, slots: Mapping[Element, Parameter], scale: Scale = "same", prior: Options | None = None
+    ) -> None:
+        """Add a native parameter from a GMACS parameter for each of its elements. prior: one in place of their own."""
+        elements = {element.label: self._options(element.label, slot, scale, prior) for element, slot in slots.items()}
+        self._add(next(iter(slots)).name, elements, {})
 
     def place_deviations(self, name: str, keys: Mapping[Element, str | None], options: Options, **whole: Any) -> None:
         """Add the native parameter `name`, whose elements have no rows in the .ctl and share their `options`.

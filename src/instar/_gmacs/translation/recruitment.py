@@ -1,8 +1,11 @@
 """The native settings and parameters of recruitment."""
 
 import math
+from dataclasses import replace
 
 from instar._gmacs.reading import GmacsFiles
+from instar._gmacs.reading.parameters import Parameter
+from instar._gmacs.translation.effects import Target, place_blocks
 from instar._gmacs.translation.placement import Options, Placement, estimated, normal_term, smoothing
 from instar._stock.parameters import Element
 
@@ -18,6 +21,8 @@ def recruitment_settings(files: GmacsFiles) -> Options:
     if bias_correction is None:
         return settings | {"deviation_penalty": False}
     first, later = bias_correction
+    if files.recruitment.leading["log_mean"].varies:
+        settings["autocorrelation_of"] = "recruits"
     return settings | {"bias_correction": later} | ({"first_bias_correction": first} if first != later else {})
 
 
@@ -28,7 +33,7 @@ def place_recruitment(placement: Placement) -> None:
     if placement.files.initial_numbers.first_year == "unfished equilibrium":
         placement.place("log_recruits", [leading["log_unfished"]])
     else:
-        placement.place("log_recruits", [leading["log_mean"]])
+        _place_mean(placement, leading["log_mean"])
     options = estimated(phase, start=0.0) if phase > 0 else {"fixed": 0.0}
     _place_yearly(
         placement, "recruit_dev", "rec_dev_est", options, smoothing(placement.files.penalties.recruitment_smoothing)
@@ -51,6 +56,13 @@ def place_recruitment(placement: Placement) -> None:
             placement.place(male, [leading[name]], "log")
         if placement.dims.has_females and layout.recruit_bins("female") > 1:
             placement.place(female, [leading[f"female_{name}_offset"]], relative_to=male)
+
+
+def _place_mean(placement: Placement, log_mean: Parameter) -> None:
+    """Add log mean recruitment. A block that replaces it has its row in numbers, and so becomes an effect."""
+    years, replacing = placement.dims.years, [block for block in log_mean.blocks if not block.relative]
+    place_blocks(placement, Target("log_recruits", years, "value"), replacing, "replace", "log")
+    placement.place("log_recruits", [replace(log_mean, blocks=()) if replacing else log_mean], years=years)
 
 
 def _place_male_share(placement: Placement) -> None:

@@ -25,6 +25,7 @@ from instar._gmacs.translation import (
     recruitment,
     series,
 )
+from instar._gmacs.translation.effects import environment_table, notes_on_environment
 from instar._gmacs.translation.names import Names, native_names
 from instar._gmacs.translation.objective import objective_settings
 from instar._gmacs.translation.placement import Options, Placement, StoredAs, converted
@@ -87,6 +88,9 @@ def translate(folder: Path) -> Translation:
     fleets.place_fleets(placement)
     series.place_series(placement)
     notes = [*map(str, files.warnings), *indices.index_notes(files), *for_advice.notes, *_left_out(placement)]
+    notes += notes_on_environment(placement)
+    settings |= {"effects": placement.effects} if placement.effects else {}
+    tables |= environment_table(placement)
     settings |= {"parameters": placement.settings, "objective": objective_settings(placement)}
     with _blaming_the_source(files, tables):
         native = inputs_from_text(stock_files(checked_settings(settings, SETTINGS_FILE), tables))

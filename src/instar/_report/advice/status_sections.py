@@ -42,7 +42,7 @@ def _status(advice: Advice, taken: pd.DataFrame, unit: str, factor: float) -> Gr
 
 def _ofl_basis(inputs: Inputs, tiers: Sequence[Advice], year: AverageYear, unit: str, factor: float) -> Grid:
     """What the OFL rests on. tiers: the main advice, and then its fallbacks. factor: converts amounts to `unit`."""
-    mean_m = year.rates.m[histories.adult_males(inputs.layout)].item()
+    mean_m = year.rates.m[histories.adult_males(inputs.layout)].mean()
     rows = []
     for j, advice in enumerate(tiers):
         first, last = advice.years[{3: "recruitment", 4: "biomass", 5: "catch"}[advice.tier]]

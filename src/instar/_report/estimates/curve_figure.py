@@ -14,6 +14,7 @@ from instar._report.estimates.curve_priors import FROM_PARAMETERS, FROM_TABLE
 from instar._report.style import INK, line_look, marked_look, series_color
 
 _TITLES = {"capture": "Selectivity", "retention": "Retention", "survey": "Selectivity", "molt": "Chance of molting"}
+_TITLES |= {"m": "M per year", "m_immature": "M per year: immature", "m_mature": "M per year: mature"}
 _UNMARKED_LINES = 4  # after which the dashes repeat
 _MOST_NAMED = 6  # lines in a legend
 _PRIOR_MARKERS = {FROM_TABLE: "o", FROM_PARAMETERS: "s"}
@@ -72,6 +73,8 @@ def _draw(axes: Axes, panel: _Panel) -> None:
     rows, priors = panel.curves, panel.priors
     lines = list(rows.groupby(["sex", "from_year"], sort=False))
     top = drawing.ceiling([1, *rows.estimate, *priors.center], priors.upper.astype(float))
+    if rows.curve.iloc[0].split("_")[0] == "m":
+        top = drawing.ceiling(rows.estimate, rows.upper)
     for j, ((sex, year), line) in enumerate(lines):
         words = [sex] * (rows.sex.nunique() > 1) + [f"from {year}"] * (rows.from_year.nunique() > 1)
         upper = line.upper.clip(upper=max(1, *line.estimate, *priors.upper))

@@ -72,7 +72,9 @@ def _curve_at(inputs: Inputs, values: DrawnValues, year: int, curve: str, fleet:
 
 def _priors(estimate: Estimate, curves: pd.DataFrame) -> Iterator[pd.DataFrame]:
     inputs, layout, draws = estimate.inputs, estimate.inputs.layout, _prior_draws(estimate)
-    for line in curves[curves.curve != "molt"][CURVE].drop_duplicates().to_dict("records"):
+    for line in (
+        curves[curves.curve.isin(["capture", "retention", "survey"])][CURVE].drop_duplicates().to_dict("records")
+    ):
         if (table := inputs.given.selectivity_priors.get((line["fleet"], line["sex"]))) is not None:
             mean, reach = table["mean"].to_numpy(), Z95 * table.sd.to_numpy()
             at_size = {"size": layout.sizes[table["bin"]], "center": mean, "lower": mean - reach, "upper": mean + reach}

@@ -7,7 +7,9 @@ import numpy as np
 from instar._report.blocks import Block, Grid, Notes, Text, section
 from instar._report.content import Content
 from instar._report.wording import free_parameters
+from instar._stock.effects.extent import coefficient_names
 from instar._stock.inputs import Inputs
+from instar._stock.write import inline
 from instar._wording import formatted, number, span
 
 _FEW_ELEMENTS = 4  # a parameter with more goes in the folded table
@@ -23,6 +25,16 @@ def _seasons(inputs: Inputs) -> Grid:
         events += ["molt"] * season.molt + ["recruitment"] * season.recruitment
         rows.append((j + 1, span(inputs.given.m_shares[j], "{:.3g}".format), "; ".join(events)))
     return Grid("seasons", "The model's year.", ("Season", "Share of natural mortality", "Events, in order"), rows, "<")
+
+
+def _effects(inputs: Inputs) -> Grid:
+    rows = []
+    for name, effect in inputs.settings.effects.items():
+        given = effect.model_dump(exclude_unset=True, exclude={"parameter"})
+        settings = ", ".join(f"{key} = {inline(value)}" for key, value in given.items())
+        rows.append((name, effect.parameter, settings, ", ".join(coefficient_names(name, effect))))
+    caption = "The effects on parameters, in the order in which they act. Their coefficients are among the parameters."
+    return Grid("effects", caption, ("Effect", "On", "Settings", "Coefficients"), rows, "<")
 
 
 def _parameters(content: Content) -> Iterator[Block]:
@@ -53,6 +65,7 @@ def model(content: Content) -> Iterator[Block]:
     )
     yield Notes(results.notes)
     yield _seasons(content.inputs)
+    yield _effects(content.inputs)
     components = [*results.components.items(), ("Total", results.objective)]
     rows = [(name, formatted(value, ",.3f")) for name, value in components]
     yield Grid("likelihoods", "The objective by component.", ("Component", "Value"), rows)
