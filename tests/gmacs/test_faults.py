@@ -24,26 +24,12 @@ UNSUPPORTED_IN_ALL = [
     ("effort for both sexes", {("catch 11", 3): 0}, {"effort": True}),
 ]
 UNSUPPORTED_IN_2_20 = [
-    ("environmental treatments", {"treatments": 1}),
-    ("blocks on a leading", {("log mean", 7): 1}),
     ("estimated by class", {("molt types 1", 0): 3}),
     ("other than from a table", {("maturation types 1", 0): 2}),
-    ("spline", {("male mature M options", 1): 1}),
-    ("by size", {("male mature M options", 3): 2}),
-    ("environmental link", {("male mature M options", 7): 1}),
-    ("environmental link", {("trawl 1", 9): 1}),
-    ("random walk", {("male a", 11): 1}),
-    ("random walk", {("q options 1", 7): 1}),
     ("maximum retention with type", {("maximum retention 1", 1): 1}),
-    ("relative block", {("later retention 1", 7): 1}),
     ("beta prior", {("trawl 1", 3): 3}),
     ("normal prior", {"multiplier 1": "1 0.1 10 1 1 2 3"}),
     ("analytic", {("q options 1", 0): 1}),
-    ("blocks on the extra CV", {("extra cv options 2", 1): 1, ("extra cv 2", 6): "-1 0.1 0.01 1 0 0 0 -1"}),
-    (
-        "overlapping",
-        {("male mature M options", 5): 1, "block counts": "2 1", "m years": "2003 2005 2005 2006"},
-    ),
 ]
 UNSUPPORTED_IN_2023 = [
     ("two maturity stages without a terminal molt", {"terminal molt": 0}),

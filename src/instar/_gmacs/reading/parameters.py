@@ -251,6 +251,10 @@ class Control(Tokens):
 
         return read_set(self, keys, style)
 
+    def block(self, key: str, span: Years, style: Style, *, relative: bool) -> Block:
+        """Read the row of seven values of one block of the parameter `key`."""
+        return Block(span, self.row(block_key(key, span.first), style), relative)
+
     def with_blocks(
         self, base: Parameter, blocks: Sequence[Block], link: Link | None = None, walk: Walk | None = None
     ) -> Parameter:

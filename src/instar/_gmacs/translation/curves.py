@@ -100,7 +100,7 @@ def _step_weight(files: GmacsFiles, curve: Curve) -> float:
 
 def _is_plainly_free(curve: Curve) -> bool:
     """Whether the curve is its parameter in every class and year, so that a prior on the steps of that smooths it."""
-    return curve.form == FREE and not any(parameter.blocks for parameter in curve.parameters)
+    return curve.form == FREE and not any(parameter.varies for parameter in curve.parameters)
 
 
 def _users(files: GmacsFiles, k: int, role: str) -> list[int]:

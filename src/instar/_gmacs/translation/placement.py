@@ -8,7 +8,6 @@ from typing import Any, Literal, NamedTuple
 
 from instar._errors import InputError
 from instar._gmacs.reading import GmacsFiles
-from instar._gmacs.reading.dimensions import Years
 from instar._gmacs.reading.parameters import Parameter
 from instar._gmacs.reading.parameters import normal_term as normal_term
 from instar._gmacs.translation.effects import Target, place_changes
@@ -121,8 +120,7 @@ class Placement:
         for j, slot in enumerate(slots):
             if isinstance(slot, Parameter) and years:
                 place_changes(self, Target(name, years, _effect_scale(slot, scale), j if by_size else None), slot)
-        relative = {b.years for s in slots if isinstance(s, Parameter) for b in s.blocks if b.relative}
-        return len(periods) + len(relative - {Years(span[0], span[-1]) for _, span in blocks})
+        return len(periods)
 
     def place_elements(
         self, slots: Mapping[Element, Parameter], scale: Scale = "same", prior: Options | None = None

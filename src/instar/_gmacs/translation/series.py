@@ -65,9 +65,6 @@ def _place_extra_cv(placement: Placement, name: str, index: IndexSeries) -> None
             option = "an index with two extra CVs in one year"
             raise unsupported(files.run.data_file, row.line, option, "Give these rows series of their own")
     first = by_year[min(by_year)]
-    if all(named is first for named in by_year.values()):
-        placement.place(extra_cv_name(name), [first])
-        return
     # A year without a row continues the one before it, which keeps the blocks few.
     years, others, named = placement.dims.years_and_next, {}, first
     for year in years:

@@ -24,7 +24,7 @@ def coefficient_names(name: str, effect: EffectSettings) -> list[str]:
 
 def spans_of(effect: EffectSettings, years: np.ndarray) -> list[np.ndarray]:
     """The years of each block or span of an effect, among the `years` in which its parameter acts."""
-    spans = effect.blocks or effect.years or [years[[0, -1]]]
+    spans = effect.blocks or effect.years or [years[[0, -1]].tolist()]
     return [years[(years >= first) & (years <= last)] for first, last in spans]
 
 
