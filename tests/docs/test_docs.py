@@ -108,7 +108,7 @@ def test_the_tutorial_gives_what_it_shows(tutorial, tmp_path, monkeypatch):
 
 def test_the_contributors_curve_is_all_that_the_source_has_of_it():
     entry = blocks("docs/contributing.md", "python")[0]
-    sources = [path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py")]
+    sources = [path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py") if "_gmacs" not in path.parts]
     (source,) = [text for text in sources if re.search("double.normal|rise_sd", text)]
     assert entry in source
 

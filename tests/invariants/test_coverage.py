@@ -5,17 +5,22 @@ from types import UnionType
 from typing import Annotated, Literal, Union, get_args, get_origin
 
 import pytest
+from helpers.generated.curves import FORMS
 from helpers.generated.draws import DEFAULT_SEEDS, SLOW_SEEDS, draw
 from helpers.generated.rewrites import REWRITES, rewritten
 
-from instar._stock.settings import Section, Settings
+from instar._stock.settings import CurveSettings, Section, Settings
 
 #: A key, or one of its choices, that no generated stock has; and why.
 NOT_DRAWN = {
+    "CurveSettings.same_as_sex = female": "it picks a curve as the choice of males does, which is drawn",
     "Fishery.capture = none": "advice needs a fleet's catch of males",
     "Survey.selectivity = none": "a survey that sees no males has no data to generate",
     "Survey.female_selectivity = none": "its rows are those of a survey that reports males alone, which is drawn",
 }
+
+
+_SEXES = ("", "female_")
 
 
 def _kinds(annotation) -> Iterator:
@@ -37,6 +42,8 @@ def _offered(section) -> Iterator[str]:
         for kind in _kinds(field.annotation):
             if isinstance(kind, type):
                 yield from _offered(kind)
+            elif section is CurveSettings and key == "form":
+                continue  # these are the choices of the fleet's own key
             elif kind not in (field.default if isinstance(field.default, list) else [field.default]):
                 yield f"{section.__name__}.{key} = {kind}"
 
@@ -47,6 +54,8 @@ def _given(section) -> Iterator[str]:
         value = getattr(section, key)
         for part in value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]:
             yield from _given(part) if isinstance(part, Section) else [f"{name} = {part}"]
+        if (form := value.form if isinstance(value, CurveSettings) else value) in FORMS:  # drawn alike for each sex
+            yield from (f"{type(section).__name__}.{sex}{key.removeprefix('female_')} = {form}" for sex in _SEXES)
 
 
 @pytest.fixture(scope="module")

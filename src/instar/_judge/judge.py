@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 from instar._advice.advice import Advice
 from instar._estimation.results import Results
-from instar._judge import analyses, estimates, limits, misfit, priors, roles, settings, tables
+from instar._judge import analyses, curves, estimates, limits, misfit, priors, roles, settings, tables
 from instar._judge.analyses import Findings
 from instar._judge.concern import Concern, told, worst_first
 from instar._judge.determination import Determination
@@ -36,6 +36,7 @@ _OF_THE_INPUTS = (
 _OF_THE_FIT = (
     estimates.catches_off_scale,
     estimates.natural_mortality,
+    curves.retention_over_one,
     estimates.convergence,
     index_conflicts,
     fixed_mortality,

@@ -274,10 +274,6 @@ def _fleet_curves(layout: Layout, table: Rows) -> dict[tuple[str, str, str], np.
             if table.whole:
                 table.fault(None, f"there are no rows{_whose(layout, sex)} for {what}", "Add them, or give it a form")
             continue
-        if rows.rows.year.notna().any():
-            rows.reject(
-                rows.rows.year.isna(), f"the year is empty, though {what} is by year", "Add it", once_per=["sex"]
-            )
         by_year = _by_size(layout, rows, "value", sex, need_last=True, of=f" for {what}")
         curves[fleet, role, sex] = by_year if np.ptp(by_year, axis=1).any() else by_year[:, :1]
     return curves

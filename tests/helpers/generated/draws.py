@@ -10,6 +10,7 @@ import random
 from itertools import accumulate, product
 
 from helpers.generated import further_growth
+from helpers.generated.curves import redraw_curves
 from helpers.generated.draft import Draft, Element
 from helpers.generated.effects import draw_effects
 
@@ -621,6 +622,12 @@ def timing_tails_and_penalties(stock, dice):
 @step
 def tags(stock, dice):
     further_growth.draw_tags(stock, dice)
+
+
+@step
+def curve_options(stock, dice):
+    if dice.chance(0.2):
+        redraw_curves(stock, dice)
 
 
 @step

@@ -34,10 +34,11 @@ def one_year_on(stock, directed_f):
     stock.settings["population"]["years"][1] += 1
     _repeat_fishing(stock, directed_f, like, new)
     for name, rows in stock.tables.items():
-        if name in ("growth", "molt", "terminal_molt", "weight", "season_shares"):
+        if name in ("growth", "molt", "terminal_molt", "weight", "season_shares", "fleet_curves"):
             repeated = [row for row in rows if row.get("year") == like]
             rows[:] = [row for row in rows if row.get("year") != new]
-            rows += [row | {"year": year} for year in (new, new + 1)[: 1 + (name == "weight")] for row in repeated]
+            years = (new, new + 1) if name in ("weight", "fleet_curves") else (new,)
+            rows += [row | {"year": year} for year in years for row in repeated]
     for element, value in list(stock.values.items()):
         if element.year == like and not element.name.startswith(("log_f", "f_dev", "female_f_dev")):
             has_last_year = element._replace(year=new) in stock.values
