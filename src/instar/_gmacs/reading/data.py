@@ -208,5 +208,3 @@ def _composition(tokens: Tokens, dims: Dimensions, width: int) -> CompositionRow
     return CompositionRow(
         **vars(start), fate=fate, shell=shell, maturity=maturity, sample_size=sample_size, values=values
     )
-
-
