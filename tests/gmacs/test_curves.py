@@ -130,3 +130,18 @@ def test_snow_crab_model_23_2_with_its_mirrors_and_mixed_series_has_the_stated_o
     run = instar.fit(folder, parameters=folder / "gmacs.par", estimate=False)
     assert run.objective == pytest.approx(-25638.679231, abs=1e-5)
     assert [f"index_{j}" for j in range(1, 7)] == [name for name in run.components if name.startswith("index")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "knots"), [(1, []), (12, [80, 130])])
+def test_penalty_9_counts_each_year_of_a_walk_as_a_period(shared, tmp_path, kind, knots):
+    """The deviations start at 0, so every period has the same level curve, and adds only its constants."""
+    rows = [108, 8, *knots, "0.5 0.1 1 0 0 1 2 0 0 0 0 2 1 0.3", 0.5, *[78, 9] * 2, 116, 3]
+    options = {"types": f"2 {kind} 2 2", "extra": "0 2 0 0"}
+    folders = [_king(shared, tmp_path / str(weight), rows, weight, **options) for weight in (1, 0)]
+    with_it, without = (instar.fit(folder, estimate=False) for folder in folders)
+    trawl = with_it.curves.query("fleet == 'trawl' and curve == 'capture'")
+    walked = trawl.from_year[trawl.from_year >= 2009].nunique()
+    assert walked > 2
+    periods = (with_it.objective - without.objective) / (7 * np.log(2 * np.pi) / 2)
+    assert periods == pytest.approx(1 + walked, abs=1e-9)

@@ -230,7 +230,7 @@ def _curve(ctl: Control, options: _Options, place: int) -> Curve | None:
 
 def _knots(ctl: Control, rows: tuple[Parameter, ...]) -> tuple[float, ...]:
     for row in rows:
-        if row.estimated or row.blocks:
+        if row.estimated or row.varies:
             fix = "Give it a negative phase, and no change over time"
             ctl.unsupported(f"a knot that is estimated or changes, as {row.key} does", fix, row.line)
     for earlier, later in pairwise(rows):
