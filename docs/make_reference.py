@@ -113,6 +113,12 @@ FORMS = {
         "",
         SizeGrid(GRID.edges[:4]),
     ),
+    "Stock-recruit curves": (
+        recruitment.STOCK_RECRUIT,
+        "The choices of `recruitment.curve`. Each gives recruits over their unfished level.",
+        "",
+        GRID,
+    ),
 }
 
 

@@ -1,7 +1,7 @@
 """Numbers as text for readers, in messages, tables and reports."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 ABSENT = "–"
@@ -58,3 +58,14 @@ def span(values: Any, form: Callable[[float], str] = number) -> str:
     """The least and the greatest of an array or series, or one figure if they read alike."""
     least, most = values.min(), values.max()
     return shown(" to ".join(dict.fromkeys((form(least), form(most)))), least, to=most)
+
+
+def spawners(shares: Mapping[str, float]) -> str:
+    """The crab that biomass counts, from each sex's share: "males", or "70% of males and 30% of females"."""
+    return " and ".join(f"{sex}s" if x == 1 else f"{exact_percent(x)} of {sex}s" for sex, x in shares.items())
+
+
+def spawning_biomass(shares: Mapping[str, float], kind: str = "mature") -> str:
+    """Such as "mature male biomass", or "mature biomass (70% of males and 30% of females)"."""
+    is_one_sex = list(shares.values()) == [1]
+    return f"{kind} {next(iter(shares))} biomass" if is_one_sex else f"{kind} biomass ({spawners(shares)})"

@@ -52,7 +52,8 @@ def _given(section) -> Iterator[str]:
     for key in section.model_fields_set:
         yield (name := f"{type(section).__name__}.{key}")
         value = getattr(section, key)
-        for part in value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]:
+        parts = [*value, *value.values()] if isinstance(value, dict) else value if isinstance(value, list) else [value]
+        for part in parts:
             yield from _given(part) if isinstance(part, Section) else [f"{name} = {part}"]
         if (form := value.form if isinstance(value, CurveSettings) else value) in FORMS:  # drawn alike for each sex
             yield from (f"{type(section).__name__}.{sex}{key.removeprefix('female_')} = {form}" for sex in _SEXES)

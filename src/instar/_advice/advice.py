@@ -31,6 +31,7 @@ class Advice:
         model, which is more where discards survive a continuous fishery.
     projected_mmb, projected_status: in `year`, under fishing at F_OFL.
     mmb_timing: whether biomass is taken "before", "during" or "after" the directed fishery.
+    spawning_shares: the sexes that biomass counts, each with the share of it that does.
     closed: no directed fishing. overfished: mmb is at or under the MSST.
     lowest_share: Tier 3, the share of unfished biomass left at the highest F.
     large_males_removed: the share of males from `large_size` up that directed fishing at F_OFL kills.
@@ -47,6 +48,7 @@ class Advice:
     buffer: float
     mmb_season: int
     mmb_timing: str = "after"
+    spawning_shares: Mapping[str, float] = field(default_factory=lambda: {"male": 1.0})
     mmb: float | None = None
     b0: float | None = None
     b_ref: float | None = None
@@ -112,6 +114,7 @@ def advise(estimate: Estimate, settings: AdviceSettings, *, errors: bool = True)
         "buffer": settings.buffer,
         "mmb_season": year.mmb_season + 1,
         "mmb_timing": year.mmb_timing,
+        "spawning_shares": year.spawning_shares,
         "years": _years_used(inputs, settings),
     }
     if settings.tier != 5 or settings.currency != "morphometric":

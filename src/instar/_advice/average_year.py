@@ -1,7 +1,7 @@
 """The average year on which reference points rest, and the currencies in which biomass is counted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -33,8 +33,9 @@ class AverageYear:
     projected_f: each fleet's F by season in the year of the OFL, in which fleets may fish in other seasons.
     fitted_f: each fleet's F with each season's own mean, as the fit had it, whatever seasons the settings name.
         The directed fleets' F of males sums to 1 over fleets and seasons.
-    weight: biomass per unit of numbers. mature: the share of each male group that counts as mature,
-        or None if that is not known. mmb_season: from 0. ogive: the stock's table of maturity at size.
+    weight: biomass per unit of numbers. mature: the share of each group of spawners that is mature,
+        or None if that is not known. mmb_season: from 0. ogive: the stock's table of maturity at size, for each sex
+        of spawners. spawning_shares: those sexes, each with the share of it that every currency counts.
     recapture_in_pulse: the OFL's equation lets a pulse catch released crab again.
     """
 
@@ -47,7 +48,8 @@ class AverageYear:
     weight: Mapping[Group, Array]
     mature: Mapping[Group, Array] | None
     mmb_season: int
-    ogive: np.ndarray | None = None
+    ogive: Mapping[str, np.ndarray] | None = None
+    spawning_shares: Mapping[str, float] = field(default_factory=lambda: {"male": 1.0})
     recapture_in_pulse: bool = False
 
     @property
@@ -83,20 +85,26 @@ class AverageYear:
         """Equilibrium numbers at the start of each season, with no fishing at all, not even bycatch."""
         return self.settled(Year(self.calendar, replace(self.rates, fisheries={})))
 
-    def landed_share(self) -> Array:
-        """Capture times retention of males by the directed fleets together, (size, n)."""
-        gears = ((self.rates.fisheries[name].gear["male"], share) for name, share in self.directed.items())
+    def landed_share(self, sex: str = "male") -> Array:
+        """Capture times retention of a sex by the directed fleets together, (size, n)."""
+        gears = ((self.rates.fisheries[name].gear[sex], share) for name, share in self.directed.items())
         return ops.add_up([gear.capture * gear.retention * share for gear, share in gears])
 
     def counted(self, currency: Currency) -> dict[Group, Array]:
         """The share of each group that a currency counts, (size, n)."""
+        return {group: self.spawning_shares[group.sex] * x for group, x in self._in_currency(currency).items()}
+
+    def _in_currency(self, currency: Currency) -> Mapping[Group, Array]:
+        """The share of each group of spawners that meets a currency's test of maturity or size, (size, n)."""
+        spawners = [group for group in self.calendar.groups if group.sex in self.spawning_shares]
         if currency == "vulnerable":
-            return dict.fromkeys(self.males, self.landed_share())
-        mature = self.mature or dict.fromkeys(self.males, np.ones((1, 1)))
+            return {group: self.landed_share(group.sex) for group in spawners}
+        mature = self.mature or dict.fromkeys(spawners, np.ones((1, 1)))
         if currency == "ogive":
-            return dict.fromkeys(mature, self.ogive)
+            assert self.ogive is not None
+            return {group: self.ogive[group.sex] for group in mature}
         if isinstance(currency, str):
-            return dict(mature)
+            return mature
         return {group: share * from_size(self.edges, currency) for group, share in mature.items()}
 
     def biomass(self, path: list[Numbers], counted: Mapping[Group, Array]) -> np.ndarray:
@@ -133,7 +141,7 @@ class Basis:
     """All that a catch limit needs.
 
     next_numbers: at the start of the year of the OFL, which is the model's last.
-    last_biomass, mean_biomass: of males at size when biomass is taken, in the last year with a fishery
+    last_biomass, mean_biomass: of spawners at size when biomass is taken, in the last year with a fishery
         and as a mean over the years of Tier 4. m: base natural mortality of mature males, (1, n).
     """
 

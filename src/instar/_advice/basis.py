@@ -8,7 +8,7 @@ import numpy as np
 from instar._advice.average_year import AverageYear, Basis, Currency, Schedule, in_currency
 from instar._errors import refuse
 from instar._estimation.tape import Compiled, Recording
-from instar._model.quantities import directed_fleets, mature_shares, mmb_season
+from instar._model.quantities import directed_fleets, mature_shares, maturity_ogives, mmb_season
 from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
@@ -167,23 +167,25 @@ def average_year(state: State, settings: AdviceSettings) -> AverageYear:
         projected_f={name: schedule(name, fleet.projection_seasons) for name, fleet in fleets.items()},
         fitted_f={name: schedule(name, None, whole_year) for name in fleets},
         weight={group: mean(weight, "growth") for group, weight in inputs.given.weight.items()},
-        mature=mature_shares(inputs),
+        mature=mature_shares(inputs, layout.spawning_shares),
         mmb_season=mmb_season(inputs, settings),
-        ogive=inputs.given.maturity,
+        ogive=maturity_ogives(inputs, layout.spawning_shares),
+        spawning_shares=layout.spawning_shares,
         recapture_in_pulse=settings.pulse_ofl == "with recapture",
     )
 
 
-def male_biomass(state: State, season: int) -> dict[Group, Array]:
-    """Biomass of males at size at the start of a season, (size, year), up to the last year with a fishery."""
+def _spawner_biomass(state: State, season: int) -> dict[Group, Array]:
+    """Biomass at size of the sexes that count, at a season's start, (size, year), up to the last year of fishing."""
     assert state.inputs.given.weight is not None
     weight = state.inputs.given.weight
-    return {group: (state.numbers[season][group] * weight[group])[:, :-1] for group in state.layout.groups("male")}
+    groups = [group for sex in state.layout.spawning_shares for group in state.layout.groups(sex)]
+    return {group: (state.numbers[season][group] * weight[group])[:, :-1] for group in groups}
 
 
 def past_biomass(state: State, year: AverageYear, currency: Currency) -> np.ndarray:
     """Biomass in a currency, (year,), up to the last year with a fishery."""
-    return in_currency(male_biomass(state, year.mmb_season), year.counted(currency))[0]
+    return in_currency(_spawner_biomass(state, year.mmb_season), year.counted(currency))[0]
 
 
 def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
@@ -199,7 +201,7 @@ def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
 def basis(state: State, settings: AdviceSettings) -> Basis:
     """All that the OFL needs of a fit: its average year, and the stock as it ends."""
     year = average_year(state, settings)
-    biomass, weights = male_biomass(state, year.mmb_season), _Means(state, settings).weights("biomass")[:-1]
+    biomass, weights = _spawner_biomass(state, year.mmb_season), _Means(state, settings).weights("biomass")[:-1]
     return Basis(
         year,
         next_numbers=state.last_numbers,

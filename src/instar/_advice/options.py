@@ -64,7 +64,12 @@ def check_currency(file: str, year: AverageYear, currency: Currency) -> None:
         fix = "Set population.mature_size or add maturity.csv and fit again, or give a size as the currency"
         raise refuse(file, None, cause, fix)
     if currency == "ogive" and year.ogive is None:
-        raise refuse(file, None, 'the currency "ogive" needs maturity.csv', "Add it and fit again, or choose another")
+        cause = 'the currency "ogive" needs maturity.csv' + ", with rows of females" * (
+            "female" in year.spawning_shares
+        )
+        raise refuse(file, None, cause, "Add it and fit again, or choose another")
     if not np.all(year.biomass(year.unfished(), year.counted(currency)) > 0):
         cause = f"the currency {currency_name(currency)} counts no crab"
+        if "male" not in year.spawning_shares:
+            raise refuse(file, None, f"{cause}, as spawning_shares counts only females", "Choose another currency")
         raise refuse(file, None, cause, f"Give a size in mm of at most {year.edges[-2]:g}")

@@ -92,7 +92,7 @@ def finding(analysis: "Analysis") -> str:
 
 def maximin_lines(yields: "Maximin", source: Path) -> list[str]:
     """The maximin target of each group of hypotheses, those that bind the joint one, and any advice at that target."""
-    from instar._advice.maximin.result import varied_axes
+    from instar._advice.maximin.result import varied_axes, what_counts
 
     varied, by_share = varied_axes(yields), yields.criterion == "biomass"
     binding = [
@@ -105,7 +105,7 @@ def maximin_lines(yields: "Maximin", source: Path) -> list[str]:
     lines = [
         f"Maximin over {len(yields.hypotheses)} hypotheses, with "
         + ("the share of unfished biomass to keep, and the F that each needs for it." if by_share else f"{shares}."),
-        f"Functional males are mature and at least {yields.functional_size:g} mm.",
+        what_counts(yields),
         *table(*maximin_table(yields)),
         *binding,
     ]

@@ -12,7 +12,7 @@ from instar._errors import listing
 from instar._estimation.fit import Estimate
 from instar._model.quantities import main_quantities
 from instar._refits.batch import Workers
-from instar._wording import counted
+from instar._wording import counted, spawning_biomass
 
 _RHO_LIMIT = 0.2
 
@@ -72,7 +72,8 @@ def retrospective(estimate: Estimate, timeseries: pd.DataFrame, count: int, work
         {"peel": peel, "last_year": last_year - peel, "converged": peel in advice_of, **advice_of.get(peel, {})}
         for peel in range(count + 1)
     )
-    quantity, words = ("mmb", "mature male biomass") if "mmb" in names else ("numbers", "total numbers")
+    biomass = spawning_biomass(estimate.inputs.layout.spawning_shares)
+    quantity, words = ("mmb", biomass) if "mmb" in names else ("numbers", "total numbers")
     advised = "the OFL is" if Headline(estimate).is_ofl else "the latest numbers are"
     main_terms = terms[terms.quantity == quantity][["peel", "year", "difference"]]
     said = joined(_on_rho(main_terms, words, advised), peels.sentences)

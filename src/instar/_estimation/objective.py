@@ -10,6 +10,7 @@ from instar._estimation.densities import autoregression, differences, normal, on
 from instar._estimation.sampling import Sampling
 from instar._model.quantities import curve_of_year, survey_selectivity
 from instar._model.state import State
+from instar._model.stock_recruit import off_curve
 from instar._population import ops
 from instar._population.ops import Array
 from instar._population.special import TINY
@@ -195,11 +196,16 @@ def _processes(state: State) -> Iterator[Term]:
         first_share, later_share = parameter.declaration.bias_correction
         share = np.where(np.arange(len(positions)) == 0, first_share, later_share)[:, None]
         x, constants = values.at(positions[:, None]), _constants(state)
+        recruitment = state.layout.settings.recruitment
+        if has_curve := name == "recruit_dev" and recruitment.curve != "none":
+            x = off_curve(state, [p.elements[j].year for j in positions])
         if random:  # lognormal deviations then have a mean of 1 at full correction
             years, mean = np.array([p.elements[j].year for j in positions]), -share * sd**2 / (2 * (1 - correlation**2))
             yield f"process_{name}", autoregression(x - mean, years, sd, correlation)
         else:
             error = x - correlation * _year_before(state, parameter, x) + share * sd**2 / 2
+            if has_curve and recruitment.curve_convention == "gmacs":
+                error = ops.vstack(0 * _ONE, error[1:, :])
             yield f"process_{name}", normal(error, sd, log_sd=constants or values.varies(log_sd), log_2pi=constants)
 
 
@@ -208,7 +214,7 @@ def _year_before(state: State, deviations: Parameter, x: Array) -> Array:
     before, of = ops.vstack(0 * _ONE, x)[:-1, :], deviations.declaration.deviates_from
     if of != "log_recruits" or state.layout.settings.recruitment.autocorrelation_of == "deviations":
         return before
-    mean = ops.spread(state.values.expected(of), 1, len(state.layout.years))[:, : x.shape[0]]
+    mean = state.values.by_year(of)[:, : x.shape[0]] - x.T
     return before - ops.vstack(0 * _ONE, differences(mean))
 
 

@@ -143,7 +143,8 @@ class _Starts:
             state = state_at(self.inputs, self.values)
             # The catch sets the scale only once; after that it sets F.
             shift = mean_residual(state, scaling) if absolute or number == 0 else 0.0
-            self.set("log_recruits", shift, add=True)
+            for name in ("log_recruits", "log_recruits_unfished"):
+                self.set(name, shift, add=True)
             for series in data.indices if number > 0 else ():
                 q = self.parameters.by_name[q_name(layout, series)]
                 self.set(q.name, self._values[q.index] * math.exp(mean_residual(state, [series])))

@@ -15,7 +15,7 @@ from instar._judge.evidence import HIGHEST_F, is_not_in_mm, is_plausible_m
 from instar._model.quantities import mature_shares
 from instar._stock.declarations import adult_log_m
 from instar._stock.settings import AdviceSettings
-from instar._wording import exact_percent, number, percent
+from instar._wording import exact_percent, number, percent, spawning_biomass
 
 _HIGHEST_SHARE_OF_STOCK = 0.7
 _TIMES_THE_LARGEST_CATCH = 30.0
@@ -59,7 +59,8 @@ def beside_the_stock(results: Results, settings: AdviceSettings, advice: Advice)
         finding = f"{limit} exceeds the biomass of mature males at the start of {advice.year}"
         yield serious(f"{finding}, which is {_amount(mature, advice)}. Check {check}.")
     elif advice.mmb and settings.currency == "morphometric" and advice.ofl > 2 * advice.mmb:
-        finding = f"{limit} is {number(advice.ofl / advice.mmb, 2)} times the mature male biomass of {advice.year - 1}"
+        biomass_name = spawning_biomass(advice.spawning_shares)
+        finding = f"{limit} is {number(advice.ofl / advice.mmb, 2)} times the {biomass_name} of {advice.year - 1}"
         yield serious(f"{finding}, which was {_amount(advice.mmb, advice)}. Check {check}.")
     if advice.ofl > _TIMES_THE_LARGEST_CATCH * largest_catch:
         yield serious(

@@ -9,7 +9,7 @@ from instar._model.state import State
 from instar._model.values import Values
 from instar._population import ops
 from instar._population.ops import Array
-from instar._population.rates import Group
+from instar._population.rates import Group, Numbers
 from instar._stock.declarations import fleet_curve, molt_curve
 from instar._stock.fleet_curves import acting_curve, multiplied_fleets
 from instar._stock.inputs import Inputs
@@ -66,12 +66,29 @@ def mmb_season(inputs: Inputs, advice: AdviceSettings) -> int:
     return max((season + 1 for year, season in events if year in recent), default=0)
 
 
-def mature_shares(inputs: Inputs) -> dict[Group, np.ndarray] | None:
-    """The share of each male group that is mature, (size, 1); None if the stock does not say."""
-    layout, ogive = inputs.layout, inputs.given.maturity
+def mature_shares(inputs: Inputs, sexes: Iterable[str] = ("male",)) -> dict[Group, np.ndarray] | None:
+    """The share of each group of `sexes` that is mature, (size, 1); None if the stock does not say."""
+    layout = inputs.layout
     if "mature" in layout.calendar.stages:
-        return dict.fromkeys(layout.groups("male", "mature"), np.ones((len(layout.sizes), 1)))
-    return None if ogive is None else dict.fromkeys(layout.groups("male"), ogive)
+        return {group: np.ones((len(layout.sizes), 1)) for sex in sexes for group in layout.groups(sex, "mature")}
+    ogives = maturity_ogives(inputs, sexes)
+    return {group: ogives[sex] for sex in ogives for group in layout.groups(sex)} if ogives else None
+
+
+def maturity_ogives(inputs: Inputs, sexes: Iterable[str]) -> dict[str, np.ndarray] | None:
+    """The given maturity at size of each of `sexes`, (size, 1); None if the stock lacks that of any."""
+    given = {"male": inputs.given.maturity, "female": inputs.given.female_maturity}
+    return None if any(given[sex] is None for sex in sexes) else {sex: inputs.given.maturity_of(sex) for sex in sexes}
+
+
+def mature_biomass(inputs: Inputs, numbers: Numbers) -> Array:
+    """The biomass that `mmb` counts among `numbers`, (1, year). The stock must have its weights and maturity."""
+    of_sex, weight = inputs.layout.spawning_shares, inputs.given.weight
+    shares = mature_shares(inputs, of_sex)
+    assert shares
+    assert weight
+    parts = [numbers[group] * (of_sex[group.sex] * share * weight[group]) for group, share in shares.items()]
+    return ops.over_sizes(ops.add_up(parts))
 
 
 def main_quantities(names: Iterable[str]) -> list[str]:
@@ -106,11 +123,10 @@ def _at_survey(state: State) -> Iterator[Quantity]:
 def _during_year(state: State) -> Iterator[Quantity]:
     inputs, layout, rates = state.inputs, state.layout, state.rates
     numbers, biomass = unit_label(layout, "numbers"), unit_label(layout, "biomass")
-    shares, weight = mature_shares(inputs), inputs.given.weight
+    shares, weight = mature_shares(inputs, layout.spawning_shares), inputs.given.weight
     if shares and weight:
         crab = state.numbers[mmb_season(inputs, inputs.settings.advice)]
-        mature = ops.add_up([crab[group] * (share * weight[group]) for group, share in shares.items()])
-        yield Quantity("mmb", biomass, ops.over_sizes(mature))
+        yield Quantity("mmb", biomass, mature_biomass(inputs, crab))
     for sex, biology in rates.biology.items():
         yield Quantity(layout.name("recruits", sex=sex), numbers, biology.recruits)
     for (sex, stage), m in {layout.mortality_group(group): m for group, m in rates.m.items()}.items():

@@ -11,6 +11,6 @@ from instar._population.year import Year
 def unfished_year(year: Year, values: Values) -> Year:
     """The first column of `year`, without fishing and without the deviation of its recruits."""
     first = in_column(replace(year.rates, fisheries={}), 0)
-    to_mean = ops.exp(values.level("log_recruits")[:, :1] - values.by_year("log_recruits")[:, :1])
+    to_mean = ops.exp(values.expected("log_recruits")[:, :1] - values.by_year("log_recruits")[:, :1])
     biology = {sex: replace(of_sex, recruits=of_sex.recruits * to_mean) for sex, of_sex in first.biology.items()}
     return Year(year.calendar, replace(first, biology=biology))

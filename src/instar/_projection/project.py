@@ -176,6 +176,8 @@ def project(results: Results, climate: Climate, seed: int, shared: Links | None 
             f"The data have not yet seen the recruits of {listing(shared.unseen_years)}: a weak and a strong cohort "
             "fit them about equally well. The projection takes them from the other recent years instead."
         )
+    if start.layout.settings.recruitment.curve != "none":
+        notes.append("The projection does not use the fit's stock-recruit curve. Only a link ties recruits to density.")
     if "fit" in settings.uncertainty:
         notes += cautions.not_drawn(results)
     if tables["scenarios"].tmax_generation.notna().any() and not settings.recruit_age:

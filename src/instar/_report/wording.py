@@ -1,10 +1,10 @@
 """A fit and its advice in words, for the terminal and the report alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from instar._report.main_tables import WordedTable
-from instar._wording import exact_percent, number, percent
+from instar._wording import exact_percent, number, percent, spawning_biomass
 
 if TYPE_CHECKING:
     from instar._advice.advice import Advice
@@ -22,7 +22,6 @@ MEANINGS = {
     "F and M": "How fast crab die from fishing, and from natural causes.",
 }
 _STEMS = {
-    "mmb": "Mature male biomass",
     "numbers": "Numbers",
     "recruits": "Recruits",
     "m": "Natural mortality",
@@ -30,8 +29,10 @@ _STEMS = {
 }
 
 
-def quantity_heading(quantity: str) -> str:
-    """A yearly quantity's name in words."""
+def quantity_heading(quantity: str, spawning_shares: Mapping[str, float] | None = None) -> str:
+    """A yearly quantity's name in words. That of mmb names the sexes that it counts, if their shares are given."""
+    if quantity == "mmb":
+        return (spawning_biomass(spawning_shares) if spawning_shares else "mature biomass").capitalize()
     stem, _, detail = quantity.partition("_")
     return _STEMS[stem] + (f": {detail.replace('_', ' ')}" if detail else "")
 
@@ -43,12 +44,12 @@ def group_name(sex: str, stage: str) -> str:
 
 def biomass_name(advice: "Advice") -> str:
     """What the biomass is called in the advice's currency."""
-    names = {
-        "morphometric": "mature male biomass",
-        "vulnerable": "vulnerable male biomass",
-        "ogive": "functionally mature male biomass",
-    }
-    return names.get(advice.currency, f"biomass of mature males from {advice.currency}")
+    kinds = {"morphometric": "mature", "vulnerable": "vulnerable", "ogive": "functionally mature"}
+    if advice.currency in kinds:
+        return spawning_biomass(advice.spawning_shares, kinds[advice.currency])
+    if advice.spawning_shares == {"male": 1}:
+        return f"biomass of mature males from {advice.currency}"
+    return f"{spawning_biomass(advice.spawning_shares)} from {advice.currency}"
 
 
 def overfished_or_not(advice: "Advice") -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from instar._population.forms.curves import CURVES
 from instar._population.forms.entry import FROM_DATA, Defaults, Form, SizeGrid, positive
 from instar._population.forms.growth import GROWTH, INCREMENTS, OWN_MEAN, with_log_spread
-from instar._population.forms.recruitment import RECRUIT_SIZES
+from instar._population.forms.recruitment import RECRUIT_SIZES, STOCK_RECRUIT
 from instar._population.forms.terminal_molt import TERMINAL_MOLTS
 from instar._stock.fleet_curves import acting_curve, curve_form, stated_curve
 from instar._stock.layout import Layout
@@ -179,6 +179,10 @@ def _recruitment(layout: Layout) -> Iterator[Declaration]:
         yield deviations("recruit_dev", "log_recruits", Defaults(0, -12, 12), years=years, bias_correction=shares)
         if settings.deviation_penalty:
             yield from _process("recruit_dev", None)
+    if curve := STOCK_RECRUIT.get(settings.curve):
+        yield from (Declaration(*entry) for entry in curve.defaults(SizeGrid(layout.edges)).items())
+        if settings.curve_convention == "gmacs":
+            yield Declaration("log_recruits_unfished", _LOG_NUMBER)
     if "female" in layout.calendar.sexes:
         yield Declaration("recruit_male_logit", _EVEN_SEXES, years=years)
     for sex in layout.calendar.sexes:

@@ -25,6 +25,7 @@ from instar._stock.series.reading import check_series_options, check_some_index,
 from instar._stock.settings import Settings
 from instar._stock.settings_checks import check_discard_mortality, usable_layout
 from instar._stock.source import Source, parse_toml, read_source, validate
+from instar._stock.spawners import check_spawners
 from instar._stock.table_files import Needed, TableFiles, find_tables, tables_in_memory
 from instar._stock.tables import required
 
@@ -140,6 +141,7 @@ def _one_pass(
     if not stored:
         check_fixed_values(settings, source)
     check_discard_mortality(settings, source)
+    check_spawners(layout, given if tables_are_sound else None, source)
     if tables_are_sound:
         check_series_options(layout, observed, source)
     elif any(name not in tables or tables[name].rows.empty for name in needed.keys() & {"indices", "catch"}):

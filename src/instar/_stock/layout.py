@@ -49,6 +49,12 @@ class Layout:
         """The midpoints of the size bins, in mm."""
         return SizeGrid(self.edges).midpoints[:, 0]
 
+    @property
+    def spawning_shares(self) -> dict[str, float]:
+        """For each sex that counts in mature biomass, males first, the share of it that does."""
+        given = self.settings.population.spawning_shares
+        return {"male": 1.0} if given is None else {s: x for s, x in sorted(given.items(), reverse=True) if x}
+
     def bin_of(self, sizes: np.ndarray | float) -> np.ndarray:
         """The bin that has each size as its midpoint, or -1."""
         nearest = np.clip(np.searchsorted(self.edges, sizes) - 1, 0, len(self.sizes) - 1)

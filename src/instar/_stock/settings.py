@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from instar._population.forms.curves import CURVES, MOLT, RETENTION, SELECTIVITY
 from instar._population.forms.growth import GROWTH, INCREMENTS
 from instar._population.forms.likelihoods import LIKELIHOODS, Likelihood
-from instar._population.forms.recruitment import RECRUIT_SIZES
+from instar._population.forms.recruitment import RECRUIT_SIZES, STOCK_RECRUIT
 from instar._population.forms.terminal_molt import TERMINAL_MOLTS
 
 FORMAT_VERSION = 1
@@ -31,6 +31,7 @@ GrowthForm: Any = Literal["table", *GROWTH]
 IncrementForm: Any = Literal[*INCREMENTS]
 TerminalMoltForm: Any = Literal["table", *TERMINAL_MOLTS]
 RecruitSizesForm: Any = Literal[*RECRUIT_SIZES]
+StockRecruitForm: Any = Literal["none", *STOCK_RECRUIT]
 LikelihoodForm: Any = Literal[*LIKELIHOODS]
 
 
@@ -59,6 +60,11 @@ class Population(Section):
     largest_female_size: Positive | None = key("Midpoint of the last bin that females reach", None)
     mature_size: Positive | None = key(
         "Without a mature stage: males are mature in bins that start at this size or more; or give maturity.csv", None
+    )
+    spawning_shares: dict[Literal["male", "female"], Share] | None = key(
+        "Share of each sex that counts in mmb, in every currency of advice and in a stock-recruit curve, such as "
+        "{ male = 0.7, female = 0.3 }. Default: males alone",
+        None,
     )
     first_year: Literal["free", "scaled", "unfished equilibrium", "empty"] = key(
         "First-year numbers are exp(log_n0); shares of exp(log_n0_total) in that proportion; the equilibrium of mean "
@@ -149,6 +155,15 @@ class Recruitment(Section):
         "What carries over from the year before, by recruit_dev_rho: its deviation, or its log recruits less this "
         "year's mean, as in GMACS. They differ only where the mean changes",
         "deviations",
+    )
+    curve: StockRecruitForm = key(
+        "A stock-recruit curve, on which the penalty of recruit_dev is centered. log_recruits is then the unfished "
+        "level. Advice and projections do not use it",
+        "none",
+    )
+    curve_lag: Count | None = key("Years from mature biomass to the recruits that it gives. A curve needs it", None)
+    curve_convention: Literal["standard", "gmacs"] = key(
+        "GMACS's curve has its own unfished level and biomass per recruit, and no first residual", "standard"
     )
     sex_balance: NotNegative = key("Weight on ln^2(all female recruits / all male recruits)", 0.0)
 

@@ -127,6 +127,8 @@ def _switched_off(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
     if not (recruitment.deviations and recruitment.deviation_penalty):
         for key in ("bias_correction", "first_bias_correction"):
             yield ("recruitment", key), "recruitment has no penalized deviations"
+    for key in ("curve_lag", "curve_convention") if recruitment.curve == "none" else ():
+        yield ("recruitment", key), "there is no stock-recruit curve"
     if recruitment.can_mature and "mature" not in settings.population.stages:
         yield ("recruitment", "can_mature"), "there is no mature stage"
 

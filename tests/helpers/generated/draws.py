@@ -160,6 +160,20 @@ def maturity(stock, dice):
         stock.section("population")["mature_size"] = round(stock.size_at(dice.uniform(0.3, 0.6)))
 
 
+@step
+def spawning_shares(stock, dice):
+    if len(stock.sexes) == 1 or not dice.chance(0.3):
+        return
+    population = stock.settings["population"]
+    population["spawning_shares"] = dice.pick({"male": 0.7, "female": 0.3}, {"male": 1, "female": 1})
+    if population.pop("mature_size", None) or "maturity" in stock.tables:
+        stock.tables["maturity"] = [
+            {"sex": sex, "size": z, "proportion": _rising(z, stock.size_at(0.5, sex), stock.span / 10)}
+            for sex in stock.sexes
+            for z in stock.sizes(sex)
+        ]
+
+
 def _growth_forms(stock, dice):
     even = "sizes" in stock.settings["population"]
     forms = {"model": dice.pick("table", "table", "gamma size", "gamma increment", "normal" if even else "table")}
@@ -317,6 +331,18 @@ def other_first_years(stock, dice):
     stock.values = {element: x for element, x in stock.values.items() if not element.name.startswith("log_n0")}
     unfished = {"first_year": "unfished equilibrium"} | dice.maybe(0.4, equilibrium_factor=0.5)
     stock.settings["population"] |= unfished if choice <= 0.3 else {"first_year": "empty"}
+
+
+@step
+def stock_recruit_curve(stock, dice):
+    recruitment, is_empty = stock.section("recruitment"), stock.settings["population"].get("first_year") == "empty"
+    if not (stock.penalized and recruitment.get("deviations")) or is_empty or not dice.chance(0.4):
+        return
+    recruitment |= {"curve": "beverton-holt", "curve_lag": dice.randint(1, 4)}
+    stock.add("steepness", dice.uniform(0.6, 0.85), weak=0.05)
+    if "mature" not in stock.stages and not stock.options("recruit_dev") and dice.chance(0.5):
+        recruitment |= {"curve_convention": "gmacs", "autocorrelation_of": "recruits"}
+        stock.add("log_recruits_unfished", stock.values[Element("log_recruits")], tied_to="log_recruits")
 
 
 @step

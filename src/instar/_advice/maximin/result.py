@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from instar._advice.maximin.axes import AXES
+from instar._wording import spawners
 
 if TYPE_CHECKING:
     from instar._advice.advice import Advice
@@ -27,6 +28,7 @@ class Maximin:
     life_history: the rates of males by size as given, and their unfished biomass per recruit in each currency.
     unit, per_recruit_unit: of biomass and yield. With a life-history table, unfished recruitment is 1.
     advice: for one share and a run, the Tier 3 advice that has the joint share as its target.
+    spawning_shares: the sexes that every biomass counts, each with the share of it that does.
     concerns: what stands against the fit behind it, or against that advice, worst first.
     """
 
@@ -42,6 +44,7 @@ class Maximin:
     criterion: str = "f"
     life_history: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     advice: "Advice | None" = field(default=None, repr=False)
+    spawning_shares: dict[str, float] = field(default_factory=lambda: {"male": 1.0})
 
     @property
     def joint(self) -> dict[str, Any]:
@@ -64,6 +67,14 @@ class Maximin:
             "messages": list(self.messages),
             "concerns": list(self.concerns),
         }
+
+
+def what_counts(maximin: Maximin) -> str:
+    """A sentence on which crab are functional, and on the sexes that biomass counts if not males alone."""
+    functional = f"are mature and at least {maximin.functional_size:g} mm."
+    if maximin.spawning_shares == {"male": 1}:
+        return f"Functional males {functional}"
+    return f"Every biomass counts {spawners(maximin.spawning_shares)}. Functional crab {functional}"
 
 
 def varied_axes(maximin: Maximin) -> list[str]:

@@ -134,5 +134,6 @@ def solve_maximin(year: AverageYear, question: Question, functional_size: float,
         units.per_recruit,
         (*messages, *solved.messages),
         criterion=question.criterion,
+        spawning_shares=dict(year.spawning_shares),
         life_history=_life_history_table(hypotheses, units),
     )

@@ -48,14 +48,14 @@ def read_control(ctl: Control) -> Model:
     first_year = recruits.read_first_year(ctl)
     cells = len(recruits.initial_keys(ctl.dims))
     reference = ctl.integer("the reference size class", *((1, cells) if first_year == "scaled" else (-999, 999)))
-    recruits.read_spawning_options(ctl)
+    spawning = recruits.read_spawning_options(ctl, first_year)
     recruits.read_equilibrium_options(ctl)
     ctl.walk_phase = ctl.phase("the random walks", quietly=True)
     bias_correction = recruits.read_bias_correction(ctl)
     has_tanner_sizes = ctl.layout.recruit_size_flag and ctl.flag("the option for the sizes of recruits")
     females_share_growth = ctl.layout.shared_growth_flag and ctl.flag("the flag that gives females the growth of males")
     rows = _LeadingRows(ctl)
-    leading, initial = recruits.read_leading(ctl, rows.read, first_year, reference)
+    leading, initial = recruits.read_leading(ctl, rows.read, first_year, reference, has_curve=spawning.has_curve)
     leading["log_mean"] = read_leading_changes(ctl, rows.variations, leading["log_mean"].key)
     if first_year == "unfished equilibrium" and leading["log_mean"].varies:
         option = "changes in ln R-bar beside an unfished start, in which ln R0 takes its place"
@@ -67,7 +67,7 @@ def read_control(ctl: Control) -> Model:
     fleets = read_fleets(ctl, curves)
     check_walks(ctl)
     return Model(
-        recruits.Recruitment(leading, deviations, recruit_classes, bias_correction, has_tanner_sizes),
+        recruits.Recruitment(leading, deviations, recruit_classes, bias_correction, spawning, has_tanner_sizes),
         initial,
         at_size,
         functional_maturity,
@@ -129,12 +129,12 @@ def read_control_2023(ctl: Control) -> Model:
     ctl.skip("the verbosity", int(layout.run_controls_in_ctl))
     if recruits.read_first_year(ctl) != first_year:
         raise ctl.error(f"this option does not go with {count} leading parameters", "Correct one of them")
-    recruits.read_spawning_options(ctl)
+    spawning = recruits.read_spawning_options(ctl, first_year)
     if layout.run_controls_in_ctl:
         ctl.last_phase = read_stopping_rules(ctl)
     recruits.read_equilibrium_options(ctl)
     return Model(
-        recruits.Recruitment(leading, deviations, recruit_classes, None),
+        recruits.Recruitment(leading, deviations, recruit_classes, None, spawning),
         initial,
         at_size,
         functional_maturity,

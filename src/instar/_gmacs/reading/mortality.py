@@ -76,6 +76,9 @@ def _options(ctl: Control, key: str, earlier: int) -> _Options:
     mirror = ctl.integer(f"the earlier group that {key} mirrors", 0, earlier)
     variation = read_variation(ctl, key, _STYLE.section)
     follows = ctl.integer(f"the earlier group whose pattern over time {key} copies", 0, earlier)
+    if ctl.dims.has_stages and len(ctl.dims.shells) > 1 and max(relative_to, mirror, follows) > 1:
+        option = f"{key} pointing to a group other than 1 with two shells and two stages, where GMACS miscounts them"
+        ctl.unsupported(option, "Point to group 1, or give it an M of its own")
     if follows and not mirror and (variation.varies or knots):
         raise ctl.error(f"{key} changes over time and also copies another group", "Set one of them to 0")
     if mirror and (variation.walk or size_breaks):

@@ -33,6 +33,17 @@ class Deviations:
 
 
 @dataclass(frozen=True)
+class Spawning:
+    """MMB is male_weight × the mature biomass of males + (1 - male_weight) × that of females.
+
+    has_curve: recruitment residuals are taken from a Beverton-Holt curve of the MMB of the year before.
+    """
+
+    male_weight: float
+    has_curve: bool
+
+
+@dataclass(frozen=True)
 class Recruitment:
     """Recruits of each sex average exp(log_mean + deviation).
 
@@ -45,6 +56,7 @@ class Recruitment:
     last_class: tuple[int, ...]  # by sex: the last class that gets recruits
     # In the first year, and in every later year. None if the likelihood is evaluated with every residual at 0.
     bias_correction: tuple[float, float] | None
+    spawning: Spawning
     has_tanner_sizes: bool = False  # recruit sizes follow a gamma density, of which size_mean is in fact the variance
 
 
@@ -95,10 +107,22 @@ def read_first_year(ctl: Control) -> FirstYear:
     return ctl.code("the option for the first year", _FIRST_YEARS)
 
 
-def read_spawning_options(ctl: Control) -> None:
-    if ctl.number("the weight of males in mature biomass", 0, 1) != 1:
-        ctl.unsupported("female weight in mature male biomass", "Set the weight of males to 1")
-    ctl.switched_off("a stock-recruit curve")
+def read_spawning_options(ctl: Control, first_year: FirstYear) -> Spawning:
+    """Read the weight of males in mature biomass, and the flag of the stock-recruit curve."""
+    dims, male_weight = ctl.dims, ctl.number("the weight of males in mature biomass", -1, 1)
+    if male_weight < 0:
+        option = "a negative weight of males in mature biomass, for which GMACS has no meaningful reference points"
+        ctl.unsupported(
+            option, "Use 0.5, which counts half of each sex and gives the same F and status as both in full"
+        )
+    elif male_weight == 0 and not dims.has_females:
+        ctl.reject("mature biomass counts no males, and the model has no females", "Give males the weight 1")
+    has_curve = ctl.flag("the flag for a stock-recruit curve")
+    if has_curve and dims.has_stages:
+        ctl.unsupported("a stock-recruit curve with two maturity stages, which GMACS never sets up", "Set it to 0")
+    elif has_curve and first_year == "empty":
+        ctl.unsupported("a stock-recruit curve after a first year without crab", "Set it to 0, or use another start")
+    return Spawning(male_weight, has_curve)
 
 
 def read_equilibrium_options(ctl: Control) -> None:
@@ -138,7 +162,7 @@ def initial_keys(dims: Dimensions) -> list[str]:
 
 
 def read_leading(
-    ctl: Control, row: Callable[[str], Parameter], first_year: FirstYear, reference: int
+    ctl: Control, row: Callable[[str], Parameter], first_year: FirstYear, reference: int, *, has_curve: bool = False
 ) -> tuple[dict[str, Parameter], InitialNumbers]:
     """Read the parameters of recruitment and the numbers in the first year, each by `row` from its key.
 
@@ -149,8 +173,9 @@ def read_leading(
     is_scaled, keys = first_year == "scaled", initial_keys(dims) if first_year in ("free", "scaled") else []
     cells = tuple(None if is_scaled and number == reference else row(key) for number, key in enumerate(keys, 1))
     by_group = tuple(cells[start : start + dims.classes] for start in range(0, len(cells), dims.classes))
-    unused_mean = "log_mean" if first_year == "unfished equilibrium" else "log_unfished"
-    ctl.idle |= {leading[name].key for name in [unused_mean, "steepness", *([] if is_scaled else ["log_initial"])]}
+    is_unfished = first_year == "unfished equilibrium"
+    acts = {"log_unfished": is_unfished or has_curve, "log_initial": is_scaled, "log_mean": not is_unfished}
+    ctl.idle |= {leading[name].key for name, is_used in (acts | {"steepness": has_curve}).items() if not is_used}
     return leading, InitialNumbers(first_year, by_group, leading["log_initial"] if is_scaled else None)
 
 

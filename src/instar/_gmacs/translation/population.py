@@ -35,6 +35,8 @@ def population_settings(files: GmacsFiles) -> Options:
     first_year = files.initial_numbers.first_year
     if first_year == "unfished equilibrium" and dims.has_females:
         settings["equilibrium_factor"] = 0.5  # GMACS's equilibrium has R0 recruits in all, and its years R0 of each sex
+    if (male_weight := files.recruitment.spawning.male_weight) != 1:
+        settings["spawning_shares"] = dict(zip(dims.sexes, (male_weight, round(1 - male_weight, 15)), strict=False))
     if files.recruitment.deviations.molts_when_mature:
         settings["molts_when_mature"] = True
     stages: list[str] = [stage for stage in (*MATURITIES, *SHELLS) if stage in (*dims.maturities, *dims.shells)]

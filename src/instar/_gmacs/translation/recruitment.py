@@ -16,12 +16,14 @@ def recruitment_settings(files: GmacsFiles) -> Options:
     settings: Options = {"bins": last_class[0], "sizes": sizes, "deviations": True}
     if last_class[-1] != last_class[0]:
         settings["female_bins"] = last_class[-1]
+    if files.recruitment.spawning.has_curve:
+        settings |= {"curve": "beverton-holt", "curve_lag": 1, "curve_convention": "gmacs"}
     if files.penalties.sex_ratio:
         settings["sex_balance"] = files.penalties.sex_ratio
     if bias_correction is None:
         return settings | {"deviation_penalty": False}
     first, later = bias_correction
-    if files.recruitment.leading["log_mean"].varies:
+    if files.recruitment.leading["log_mean"].varies or files.recruitment.spawning.has_curve:
         settings["autocorrelation_of"] = "recruits"
     return settings | {"bias_correction": later} | ({"first_bias_correction": first} if first != later else {})
 
@@ -47,6 +49,9 @@ def place_recruitment(placement: Placement) -> None:
         placement.offsets["process_recruit_dev"] += len(placement.dims.years) * normal_term(
             0, math.exp(log_sigma.start)
         )
+    if recruitment.spawning.has_curve:
+        placement.place("steepness", [leading["steepness"]])
+        placement.place("log_recruits_unfished", [leading["log_unfished"]])
     if placement.dims.has_females:
         _place_male_share(placement)
     first_stem = "log_recruit_variance" if recruitment.has_tanner_sizes else "log_recruit_size"

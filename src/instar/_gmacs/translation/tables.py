@@ -50,7 +50,8 @@ def _maturity(files: GmacsFiles) -> pd.DataFrame:
     dims = files.dimensions
     by_sex = [pd.DataFrame({"size": dims.sizes, "proportion": share}) for share in files.at_size.proportion_mature]
     indexed = any(row.maturity != "both" and row.sex != "male" for index in files.indices for row in index.rows)
-    if dims.has_stages or not indexed:
+    spawn = dims.has_females and files.recruitment.spawning.male_weight != 1
+    if not spawn and (dims.has_stages or not indexed):
         return by_sex[0]
     return pd.concat([rows.assign(sex=sex) for sex, rows in zip(dims.sexes, by_sex, strict=True)], ignore_index=True)
 

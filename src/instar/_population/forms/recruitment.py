@@ -2,6 +2,8 @@
 
 A form of sizes takes the `edges` of the two or more bins that recruits enter, its parameters, each (1, 1), and `least`,
 the smallest value that the last of them can take. It returns each bin's share, (bin, 1).
+A stock-recruit curve takes mature biomass over its unfished level, (1, n), and its parameters. It returns recruits over
+their unfished level.
 """
 
 import math
@@ -14,7 +16,7 @@ from instar._population.forms.growth import rescaled
 from instar._population.ops import Array
 from instar._population.special import gamma_between
 
-RECRUIT_SIZES = Forms()
+RECRUIT_SIZES, STOCK_RECRUIT = Forms(), Forms()
 #: The trait of a form that is given the edges of all bins. The recruits' last bin takes its shares of the larger ones.
 KEEPS_TAIL = "keeps tail"
 
@@ -71,6 +73,14 @@ def gamma_density_sizes(edges: np.ndarray, log_variance: Array, log_scale: Array
     distance = sizes - sizes[0] + (sizes[1] - sizes[0]) / 2
     log_density = np.log(distance) * (ops.exp(log_variance - 2 * log_scale) - 1) - distance * ops.exp(-log_scale)
     return ops.proportions(ops.exp(log_density - ops.largest(log_density)))
+
+
+@STOCK_RECRUIT.add("beverton-holt", steepness=FormParameter(lambda _: Defaults(0.75, 0.2, 1, step=0.1)))
+def beverton_holt_curve(depletion: Array, steepness: Array) -> Array:
+    """4 h d / (1 − h + (5 h − 1) d), where d is mature biomass over its unfished level. The steepness h is the share of
+    unfished recruitment that is left at d = 0.2.
+    """
+    return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
 
 
 def beverton_holt(share: np.ndarray, steepness: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from instar._report.blocks import Block, Grid, Notes, Picture, Text, section
 from instar._report.content import AdviceContent
 from instar._report.wording import advice_rows
 from instar._stock.settings import AdviceSettings
-from instar._wording import exact_percent, number, percent, shown, span
+from instar._wording import exact_percent, number, percent, shown, span, spawners
 
 _AVERAGES = {
     "recruitment": "recruitment",
@@ -74,6 +74,8 @@ def _currencies(currencies: Sequence[Advice], large_size: float | None) -> Itera
         "can land. If many mature males are too small to be landed, the first can stay near its target while the "
         "large males are nearly all caught."
     )
+    if (shares := currencies[0].spawning_shares) != {"male": 1}:
+        yield Text(f"For this stock every currency counts {spawners(shares)} in that way, in place of males alone.")
     yield _advice_by("currency", "Advice in each currency.", currencies)
     caption = "Biomass against its reference levels in each currency."
     yield Picture("biomass-by-currency", caption, figures.status_by_currency, currencies)

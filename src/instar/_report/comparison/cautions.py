@@ -6,7 +6,7 @@ from instar._errors import listing
 from instar._report import histories
 from instar._report.comparison.content import Compared, Runs
 from instar._stock.inputs import Inputs
-from instar._wording import span
+from instar._wording import span, spawners
 
 #: By its caution, each property that changes the meaning of a run's figures. It is None where it does not apply.
 _BASES: dict[str, Callable[[Compared], object]] = {
@@ -19,6 +19,9 @@ _BASES: dict[str, Callable[[Compared], object]] = {
     ),
     "The advice counts different males, so biomass and status differ in meaning": lambda run: (
         run.advice and run.advice.currency
+    ),
+    "Biomass counts different sexes, so it and status differ in meaning": lambda run: spawners(
+        run.inputs.layout.spawning_shares
     ),
     "The targets differ, so the reference levels differ in meaning": lambda run: run.advice and run.advice.target,
     "The overfished thresholds are different shares of B_ref": lambda run: run.inputs.settings.advice.msst_share,

@@ -13,7 +13,14 @@ from instar._report.comparison.cautions import cautions
 from instar._report.comparison.content import Compared, Runs, common_unit
 from instar._report.comparison.differences import changed_tables, differing_settings, why_not_comparable
 from instar._report.units import converted
-from instar._report.wording import MEANINGS, fit_state, free_parameters, overfished_or_not, projected_timing
+from instar._report.wording import (
+    MEANINGS,
+    fit_state,
+    free_parameters,
+    overfished_or_not,
+    projected_timing,
+    quantity_heading,
+)
 from instar._stock.write import inline
 from instar._wording import counted, exact_percent, formatted, number, percent, shown, span
 
@@ -82,7 +89,7 @@ def _histories(runs: Runs, run: Compared) -> Iterator[pd.DataFrame]:
     in_biomass, in_numbers = common_unit(runs, run, "biomass"), common_unit(runs, run, "numbers")
     status = run.advice.history.set_index("year").status.dropna() if run.advice else pd.Series(dtype=float)
     series = {
-        "Mature male biomass": (histories.yearly(results, "mmb"), in_biomass),
+        quantity_heading("mmb", run.inputs.layout.spawning_shares): (histories.yearly(results, "mmb"), in_biomass),
         "Status": (status, (1.0, "biomass / B_ref")),
         "Number of males": (numbers[numbers.sex == "male"].groupby("year").estimate.sum(), in_numbers),
         "Male recruits": (histories.yearly(results, run.inputs.layout.name("recruits", sex="male")), in_numbers),

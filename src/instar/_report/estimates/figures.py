@@ -1,6 +1,6 @@
 """Figures of what the model estimates. Their tables are the fit's `timeseries` and `numbers`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,17 @@ from matplotlib.ticker import MaxNLocator
 
 from instar._report import drawing
 from instar._report.style import BLUE
-from instar._report.wording import group_name, quantity_heading
+from instar._report.wording import group_name
 
 
-def timeseries(table: pd.DataFrame, quantities: Sequence[str], years: np.ndarray) -> Figure:
-    """A panel for each of the yearly `quantities`, with its 95% interval."""
-    figure, panels = drawing.facets((quantity, table[table.quantity == quantity]) for quantity in quantities)
+def timeseries(table: pd.DataFrame, headings: Mapping[str, str], years: np.ndarray) -> Figure:
+    """A panel for each yearly quantity in `headings`, with its 95% interval."""
+    figure, panels = drawing.facets((quantity, table[table.quantity == quantity]) for quantity in headings)
     for axes, quantity, rows in panels:
         scale = drawing.amount_axis(axes, rows.estimate, rows.upper, rows.unit.iloc[0])
         drawing.yearly_band(axes, rows, scale)
         axes.plot(rows.year, rows.estimate / scale, color=BLUE)
-        axes.set_title(quantity_heading(quantity))
+        axes.set_title(headings[quantity])
         drawing.year_axis(axes, years)
     return figure
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from instar._advice.maximin.result import Maximin, currencies_of, varied_axes
+from instar._advice.maximin.result import Maximin, currencies_of, varied_axes, what_counts
 from instar._report.blocks import Block, Concerns, Grid, Notes, Page, Picture, Text, section
 from instar._report.wording import advice_rows, maximin_table
 from instar._report.yields import figures
@@ -88,6 +88,7 @@ def _life_history(maximin: Maximin) -> Iterator[Block]:
     table, unit = maximin.life_history, maximin.per_recruit_unit
     rows = [(f"{size:g}", *map(number, rates)) for size, *rates in table.to_numpy()]
     caption = f"The life history of males, with sizes in mm and unfished biomass per recruit in {unit}."
+    caption += f" {what_counts(maximin)}" * (maximin.spawning_shares != {"male": 1})
     yield Grid("life-history", caption, list(map(_heading, table)), rows, ">", folded=True, unit=unit)
 
 
@@ -96,7 +97,7 @@ def _introduction(maximin: Maximin, varied: Sequence[str]) -> str:
         f"Long-run yield depends on things that the data cannot settle. Each of these {len(maximin.hypotheses)} "
         f"hypotheses differs in {' or '.join(varied).replace('_', ' ')}. The driver is the biomass on which "
         "recruitment depends, and steepness, h, is the share of recruitment left when that biomass is at a fifth of "
-        f"its unfished level. Functional males are mature and at least {maximin.functional_size:g} mm."
+        f"its unfished level. {what_counts(maximin)}"
     )
 
 
