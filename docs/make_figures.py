@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from PIL import Image
+from PIL import Image, ImageOps
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = sorted((ROOT / "docs" / "examples").glob("*.md"))
@@ -69,6 +69,8 @@ def photograph(source: Path, png: Path) -> None:
         subprocess.run([browser, *_HEADLESS.split(), *as_root, window, *files], check=True, capture_output=True)
         with Image.open(folder / "shot.png") as shot:
             shown = shot.convert("RGB").crop((0, 0, WIDTH, height))
+    if source.suffix == ".html":  # or its text would pass for that of the page around it
+        shown = ImageOps.expand(shown, 2, "#999999")
     shown.quantize(COLORS, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(png, optimize=True)
 
 
@@ -77,9 +79,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for arguments in dict.fromkeys(line for page in EXAMPLES for line in commands(worked_part(page))):
             print("instar", *arguments, flush=True)
-            subprocess.run(
-                [sys.executable, "-m", "instar", *arguments], cwd=folder, check=True, stdout=subprocess.DEVNULL
-            )
+            command = [sys.executable, "-m", "instar", *arguments]
+            done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace")
+            if done.returncode:
+                raise SystemExit(f"{done.stdout}{done.stderr}That command failed, so no picture was changed.")
         for png, source in (picture for page in ILLUSTRATED for picture in pictures(page)):
             photograph(Path(folder) / source, png)
             print(f"{png.relative_to(ROOT)}: {png.stat().st_size / 1000:.0f} kB", flush=True)
