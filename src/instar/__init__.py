@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from instar._api.assess import Assessment, assess
     from instar._api.climate import compare_stocks, drivers, gam, project
     from instar._api.diagnostics import hindcast, jitter, profile, residuals, retrospective, reweight, sample, selftest
+    from instar._api.gmacs_export import GmacsExport, export_gmacs
     from instar._api.maximin import maximin
     from instar._api.prepare import prepare_growth, prepare_maturity, prepare_selectivity, prepare_survey
     from instar._api.report import write_report
@@ -34,6 +35,7 @@ __all__ = [
     "Assessment",
     "Fault",
     "Gam",
+    "GmacsExport",
     "InputError",
     "Maximin",
     "Run",
@@ -47,6 +49,7 @@ __all__ = [
     "compare_stocks",
     "drivers",
     "example_stock",
+    "export_gmacs",
     "fit",
     "fit_spatial",
     "gam",
@@ -83,6 +86,7 @@ _HOMES = (
     "_api.climate",
     "_api.report",
     "_api.assess",
+    "_api.gmacs_export",
     "_gam",
     "_api.prepare",
     "_api.spatial_run",

@@ -66,12 +66,12 @@ def test_an_import_reads_the_parameter_files_of_its_gmacs_run(tmp_path):
     assert instar.fit(tmp_path / "native", parameters=par, estimate=False).objective == pytest.approx(stored, abs=1e-9)
 
 
-def test_the_pin_file_is_the_start_only_if_gmacs_dat_asks(tmp_path):
+def test_the_pin_file_is_the_start_whatever_the_flag_in_gmacs_dat(tmp_path):
     for flag in (0, 1):
         folder = write_stock(tmp_path / str(flag), edits={"pin flag": flag})
         (folder / "gmacs.par").rename(folder / "gmacs.pin")
         starts = instar.read_stock(folder).parameters.query("name == 'recruit_dev'").start
-        np.testing.assert_allclose(starts, flag * Simulation(Stock()).recruit_deviations, atol=1e-10)
+        np.testing.assert_allclose(starts, Simulation(Stock()).recruit_deviations, atol=1e-10)
 
 
 def test_functional_maturity_is_the_currency_but_leaves_the_others_as_they_are(tmp_path):

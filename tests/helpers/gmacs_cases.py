@@ -1,6 +1,7 @@
 """The small GMACS runs of ../shared/gmacs/options, and their comparison with what GMACS computed for each."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -55,6 +56,13 @@ def check_reference_points(run, expected):
         assert ours == pytest.approx({name: theirs[name] for name in _ADVICE}, rel=1e-4), (ours, theirs)
 
 
+def check_export(run, folder):
+    """The pin that is exported from a run gives its objective, when it is read as GMACS does: without headings."""
+    pin = instar.export_gmacs(run, folder).pin
+    pin.write_text(re.sub("#.*", "", pin.read_text(encoding="utf-8")), encoding="utf-8")
+    assert instar.fit(folder, estimate=False).objective == pytest.approx(run.objective, abs=1e-6)
+
+
 def check_case(shared, name, tmp_path):
     """A case gives GMACS's results at its pin, and so does the native stock that is imported from it."""
     expected = copy_case(shared, name, folder := tmp_path / "gmacs")
@@ -65,4 +73,5 @@ def check_case(shared, name, tmp_path):
     instar.import_gmacs(folder, tmp_path / "native")
     imported = instar.fit(tmp_path / "native", parameters=folder / "gmacs.pin", estimate=False)
     assert imported.objective == pytest.approx(run.objective, abs=1e-7)
+    check_export(imported, tmp_path / "export")
     return run, expected

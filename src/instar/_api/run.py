@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.read_only import ReadOnly
 from instar._api.run_state import RunState
 from instar._api.stock import Stock, StockState, stock_state
-from instar._api.stored_fit import fit_summary, read_fit
+from instar._api.stored_fit import fit_summary, read_fit, read_gmacs_copy
 from instar._diagnostics.not_applicable import not_applicable
 from instar._errors import refuse
 from instar._estimation.fit import prepare
@@ -26,6 +27,9 @@ from instar._formats.table import read_contents
 from instar._formats.text import Text
 from instar._stock.climate.inputs import Climate
 from instar._stock.parameter_table import merge_starts, parameter_values
+
+if TYPE_CHECKING:
+    from instar._gmacs.translation.translate import Translation
 
 _TO_CHANGE_ANALYSES = "An analysis is kept with a run by running it, and removed by deleting its folder"
 
@@ -54,6 +58,11 @@ class Run:
     def components(self) -> dict[str, float]:
         """The parts of the objective, by name."""
         return self._results.components
+
+    @property
+    def stated_objectives(self) -> list[dict[str, Any]]:
+        """For each gmacs.par or Gmacsall.out of its GMACS files: the objective that it states, and instar's there."""
+        return [objective.to_dict() for objective in self._results.stated]
 
     @property
     def converged(self) -> bool:
@@ -154,8 +163,16 @@ def at_optimum(run: Run | StrPath) -> RunState:
     return state
 
 
-def _read_values(stock: StockState, path: Path) -> tuple[np.ndarray, list[str]]:
-    """The values in a parameter table or in one of GMACS's files, and notes on them."""
+class _Given(NamedTuple):
+    """The values in a file of parameters, and notes on them. translation: by which it was read, if it is GMACS's."""
+
+    values: np.ndarray
+    notes: list[str]
+    translation: "Translation | None" = None
+
+
+def _read_values(stock: StockState, path: Path) -> _Given:
+    """The values in a parameter table or in one of GMACS's files."""
     contents = read_contents(path)
     head = contents.text[:2000].lower() if isinstance(contents, Text) else None
     if (
@@ -163,7 +180,7 @@ def _read_values(stock: StockState, path: Path) -> tuple[np.ndarray, list[str]]:
         or path.suffix.lower() in (".csv", ".tsv")
         or re.search(r"\bname\b.*\bestimate\b|\bestimate\b.*[,;\t].*\bname\b", head)
     ):
-        return parameter_values(str(path), contents, stock.inputs.parameters)
+        return _Given(*parameter_values(str(path), contents, stock.inputs.parameters))
     from instar._gmacs.reading import is_gmacs_folder
     from instar._gmacs.translation.translate import translate
 
@@ -171,7 +188,8 @@ def _read_values(stock: StockState, path: Path) -> tuple[np.ndarray, list[str]]:
     if not is_gmacs_folder(folder):
         cause = "this is no table with the columns name and estimate, and no GMACS input files are beside it"
         raise refuse(path, None, cause, "Give a run's parameters.csv, or keep a GMACS file with its inputs")
-    return translate(folder).read_values(path, stock.inputs.parameters)
+    translation = stock.translation or translate(folder)
+    return _Given(*translation.read_values(path, stock.inputs.parameters), translation)
 
 
 def fit(stock: Stock | StrPath, *, parameters: StrPath | None = None, estimate: bool = True) -> Run:
@@ -192,13 +210,17 @@ def fit_for(folder: Path, stock: StockState, parameters: Path | None, estimate: 
 
 def _fit(stock: StockState, parameters: Path | None, estimate: bool) -> Run:
     inputs, start, notes, complete = stock.inputs, None, list[str](), False
+    by_gmacs = None
     if parameters is not None:
-        values, on_reading = _read_values(stock, parameters)
+        values, on_reading, by_gmacs = _read_values(stock, parameters)
         start, on_merging = merge_starts(inputs.parameters, values, str(parameters), complete=not estimate)
         notes, complete = on_reading + on_merging, not np.isnan(values[inputs.parameters.free]).any()
     problem = prepare(inputs, start, from_estimates=complete)
-    fitted = results(problem, estimated=estimate, notes=[*notes, *stock.climate_notes])
+    proofs = stock._replace(translation=by_gmacs).proofs(parameters) if by_gmacs else stock.proofs()
+    fitted = results(problem, estimated=estimate, notes=[*notes, *proofs.notes, *stock.climate_notes])
+    fitted = replace(fitted, stated=proofs.objectives)
     run = Run(fitted, run_folder.provenance(stock.seed, stock.input_hashes(parameters)), stock.climate)
+    run_state(run).gmacs_files = stock.gmacs_files()
     run_state(run).sources = (*stock.sources, *([parameters.resolve()] if parameters else []))
     return run
 
@@ -207,5 +229,5 @@ def read_run(folder: StrPath) -> Run:
     """Open a run folder. It needs nothing outside itself."""
     path = as_path(folder, "folder", "the path of a run folder")
     run = Run(*read_fit(path))
-    run_state(run).folder = path.resolve()
+    run_state(run).folder, run_state(run).gmacs_files = path.resolve(), read_gmacs_copy(path)
     return run

@@ -21,7 +21,8 @@ class RunState:
 
     origin: the provenance of the fit. climate: the stock's climate settings, if any. folder: where the run was last
     saved or read. sources: the files that it was fitted from, which saving it must not replace. kept: the analyses
-    that were run through this object, by shelf and name. The folder may hold more.
+    that were run through this object, by shelf and name. The folder may hold more. gmacs_files: the texts of
+    the GMACS input files that its stock came from, by name.
     """
 
     def __init__(self, results: Results, origin: Mapping[str, Any], climate: Climate | None) -> None:
@@ -29,6 +30,7 @@ class RunState:
         self.inputs = results.estimate.inputs
         self.folder: Path | None = None
         self.sources: tuple[Path, ...] = ()
+        self.gmacs_files: Mapping[str, str] = {}
         self.kept: dict[str, dict[str, Analysis]] = {shelf: {} for shelf in run_folder.SHELVES}
 
     @property
@@ -83,7 +85,7 @@ class RunState:
         for shelf in self.kept:
             for name, analysis in self.analyses(shelf).items():
                 parts |= under(f"{shelf}/{name}", with_record(ANALYSIS, self._files_of(analysis)))
-        files = fit_files(self.results, self.origin, self.climate)
+        files = fit_files(self.results, self.origin, self.climate, self.gmacs_files)
         out = OutFolder(folder, RUN, overwrite, self.sources)
         out.write(files, parts, keep=run_folder.REPLICATES if is_same_fit else None)
         self.folder = folder.resolve()

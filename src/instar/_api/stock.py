@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,23 @@ from instar._api.checks import check_seed
 from instar._api.out_folder import OutFolder
 from instar._api.paths import StrPath, as_path, optional_path
 from instar._api.read_only import ReadOnly
-from instar._errors import Faults, refuse
+from instar._errors import Faults, InputError, refuse
 from instar._estimation.fit import Problem, prepare
 from instar._estimation.results import element_table
+from instar._estimation.stated import Proofs
 from instar._formats.hashes import file_hash, text_hash
 from instar._gmacs import COPY_FOLDER, ENDINGS
 from instar._judge.concern import Concern
 from instar._judge.judge import check_inputs, stock_concerns
+from instar._judge.stated import objective_gaps
 from instar._model.quantities import unit_label
 from instar._stock.climate.inputs import CLIMATE_FILE, Climate, climate_files, read_climate
 from instar._stock.inputs import SETTINGS_FILE, Inputs, read_inputs
 from instar._stock.misnamed import check_name, near_misses, unread_climate, unread_twins
 from instar._stock.write import files_of
+
+if TYPE_CHECKING:
+    from instar._gmacs.translation.translate import Translation
 
 
 class StockState(NamedTuple):
@@ -33,6 +38,7 @@ class StockState(NamedTuple):
 
     heading: the comment that opens its stock.toml when it is saved. seed: that of a simulated stock.
     gmacs: a folder with the GMACS files that it came from. sources: the files that it was read from.
+    translation: of those GMACS files, if it was read from them and not imported.
     """
 
     inputs: Inputs
@@ -41,6 +47,7 @@ class StockState(NamedTuple):
     seed: int | None = None
     gmacs: Path | None = None
     sources: tuple[Path, ...] = ()
+    translation: "Translation | None" = None
 
     @property
     def climate_texts(self) -> dict[str, str]:
@@ -50,6 +57,28 @@ class StockState(NamedTuple):
     @property
     def climate_notes(self) -> tuple[str, ...]:
         return tuple(self.climate.notes) if self.climate else ()
+
+    def gmacs_files(self) -> dict[str, str]:
+        """The texts of the GMACS input files that it came from, by name. Empty if there are none that can be read."""
+        if self.gmacs is None:
+            return {}
+        from instar._gmacs.reading.folder import input_texts
+
+        try:
+            return input_texts(self.gmacs)
+        except InputError:
+            return {}
+
+    def proofs(self, named: Path | None = None) -> Proofs:
+        """The comparisons with what GMACS stated, in a file that was `named` and in those beside its input files."""
+        if self.translation is None:
+            return Proofs()
+        from instar._api.gmacs_proof import prove
+        from instar._gmacs.reading.folder import result_files
+
+        beside = result_files(self.gmacs) if self.gmacs else []
+        paths = {path.resolve(): path for path in filter(None, (named, *beside))}
+        return prove(self.translation, list(paths.values()))
 
     def input_hashes(self, parameters: Path | None) -> dict[str, str]:
         """A hash of each file that a fit from `parameters` is made from, by name. The climate's files count as one."""
@@ -72,8 +101,12 @@ class Stock:
         return prepare(self._inputs)
 
     @cached_property
+    def _proofs(self) -> Proofs:
+        return self._state.proofs()
+
+    @cached_property
     def _input_concerns(self) -> list[Concern]:
-        return check_inputs(self._inputs)
+        return [*objective_gaps(self._proofs.objectives), *check_inputs(self._inputs)]
 
     @property
     def name(self) -> str:
@@ -91,7 +124,7 @@ class Stock:
     @property
     def _remarks(self) -> list[str]:
         """The notes from reading the stock and finding its starts, without those of the judge."""
-        return [*self._inputs.notes, *self._state.climate_notes, *self._problem.notes]
+        return [*self._inputs.notes, *self._state.climate_notes, *self._problem.notes, *self._proofs.notes]
 
     @property
     def concerns(self) -> tuple[str, ...]:
@@ -102,6 +135,11 @@ class Stock:
     def notes(self) -> list[str]:
         """What is legal, but should be known. Each of the concerns is among these, or comes from one."""
         return [*self._remarks, *stock_concerns(self._input_concerns, ())]
+
+    @property
+    def stated_objectives(self) -> list[dict[str, Any]]:
+        """For a gmacs.par or Gmacsall.out beside its GMACS files: the objective that it states, and instar's there."""
+        return [objective.to_dict() for objective in self._proofs.objectives]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -162,7 +200,7 @@ def _read_gmacs(place: Path, folder: Path) -> Stock:
     misnamed = near_misses(folder / SETTINGS_FILE)
     unread = [f"{file} is not read. The stock is that of the GMACS files." for file in misnamed]
     notes = (*translation.inputs.notes, *unread, *unread_climate(folder / CLIMATE_FILE))
-    return Stock(replace(translation.inputs, notes=notes), heading=HEADING, gmacs=folder)
+    return Stock(replace(translation.inputs, notes=notes), heading=HEADING, gmacs=folder, translation=translation)
 
 
 def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:

@@ -11,7 +11,7 @@ from instar._cli.advice_commands import advice, maximin
 from instar._cli.climate_commands import drivers, gam, project
 from instar._cli.diagnostic_commands import hindcast, jitter, profile, residuals, retro, reweight, sample, selftest
 from instar._cli.report_command import report
-from instar._cli.stock_commands import assess, check, demo, fit, gmacs, new
+from instar._cli.stock_commands import assess, check, demo, export_gmacs, fit, gmacs, new
 from instar._cli.usage import Commands
 
 app = typer.Typer(
@@ -46,5 +46,8 @@ for command in _COMMANDS:
 importers = typer.Typer(help="Rewrite another program's input files as a native stock.", no_args_is_help=True)
 importers.command()(gmacs)
 app.add_typer(importers, name="import")
+exporters = typer.Typer(help="Write a run's estimates for another program.", no_args_is_help=True)
+exporters.command("gmacs")(export_gmacs)
+app.add_typer(exporters, name="export")
 app.add_typer(prepare_commands.app, name="prepare")
 app.add_typer(spatial_commands.app, name="spatial")

@@ -14,6 +14,7 @@ from instar._cli.options import (
     Out,
     Overwrite,
     Processes,
+    RunPath,
     Scheduler,
     Seed,
     argument,
@@ -70,6 +71,7 @@ def check(stock: StockPath, data: Data = None, as_json: Json = False) -> None:
         parameters, notes, concerns = checked.parameters, checked.notes, checked.concerns
     result = {"stock": checked.name, "years": [checked.years[0], checked.years[-1]], "sizes": checked.sizes}
     counts = {"series": checked.series.to_dict("records"), "estimated_parameters": int((parameters.note == "").sum())}
+    result |= {"stated_objectives": checked.stated_objectives} if checked.stated_objectives else {}
     lines = summaries.stock_lines(checked, parameters, concerns)
     finish(as_json, {**result, **counts, "notes": notes, "concerns": list(concerns)}, lines, notes)
 
@@ -135,3 +137,16 @@ def gmacs(
     with working("Translating", as_json):
         notes = instar.import_gmacs(folder, out).notes
     finish(as_json, {"stock": str(out), "notes": notes}, [f"Wrote the stock to {out}."], notes)
+
+
+def export_gmacs(
+    run: RunPath, out: Annotated[Path, option("DIR", "A new or empty folder.")], as_json: Json = False
+) -> None:
+    """Write the estimates as a gmacs.pin, beside the run's GMACS input files."""
+    with working("Exporting", as_json):
+        export = instar.export_gmacs(run, out)
+    lines = [
+        f"Wrote {export.pin}, and the input files beside it.",
+        f"Run GMACS in that folder. At the pin its objective should be {export.objective:.4f}.",
+    ]
+    finish(as_json, export.to_dict(), lines, export.notes)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[str]) -> list[str]:
     """What a stock holds: its years, sizes, data series and parameters."""
     from instar._api.stock import stock_state
+    from instar._estimation.stated import StatedObjective
 
     calendar = stock_state(stock).inputs.layout.calendar
     rows = []
@@ -34,6 +35,7 @@ def stock_lines(stock: "Stock", parameters: "pd.DataFrame", concerns: Sequence[s
         f"{stock.sizes[-1]:g} mm; sexes: {', '.join(calendar.sexes)}; stages: {', '.join(calendar.stages)}; "
         f"{len(calendar.seasons)} seasons.",
         f"Tables: {', '.join(stock.tables)}.",
+        *(StatedObjective.from_dict(entries).in_words for entries in stock.stated_objectives),
         "",
         *table(("Series", "Span", "Years", "Unit"), series_rows, "<<><"),
         "",
@@ -48,7 +50,8 @@ def fit_lines(run: "Run") -> list[str]:
 
     results = run_state(run).results
     simulated = " (simulated data)" if results.estimate.inputs.settings.simulated else ""
-    return [f"{run.stock.name}{simulated}: objective {run.objective:.4f}", verdict_line(results)]
+    stated = [objective.in_words for objective in results.stated]
+    return [f"{run.stock.name}{simulated}: objective {run.objective:.4f}", verdict_line(results), *stated]
 
 
 def advice_lines(advice: "Advice") -> list[str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from instar._estimation import objective
 from instar._estimation.fit import Estimate, Problem, solve
 from instar._estimation.optimizer import Point
+from instar._estimation.stated import StatedObjective
 from instar._estimation.uncertainty import interval
 from instar._estimation.verdict import NEAR_OPTIMUM, Verdict, check_convergence
 from instar._model.quantities import size_curves, unit_label, yearly
@@ -23,13 +24,17 @@ from instar._stock.parameters import Parameters
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A fit with its verdict. tables: by the stem of their file's name. estimated: false if the values were given."""
+    """A fit with its verdict. tables: by the stem of their file's name. estimated: false if the values were given.
+
+    stated: the objectives that GMACS stated for the files from which the stock was read.
+    """
 
     estimate: Estimate
     verdict: Verdict
     tables: Mapping[str, pd.DataFrame]
     notes: tuple[str, ...]
     estimated: bool
+    stated: tuple[StatedObjective, ...] = ()
 
     @property
     def components(self) -> dict[str, float]:

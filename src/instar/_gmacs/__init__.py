@@ -4,3 +4,7 @@
 ENDINGS = (".dat", ".ctl", ".prj")
 #: The folder in which an imported stock keeps a copy of the input files.
 COPY_FOLDER = "gmacs"
+INDEX_FILE = "gmacs.dat"
+PIN_FILE = "gmacs.pin"
+#: The files in which GMACS states its objective.
+RESULT_FILES = ("gmacs.par", "Gmacsall.out")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from instar._judge.concern import Concern, doubtful, serious
-from instar._phrases import EMPTY_SPLICE, MISNAMED_TABLE, NO_PERIOD, NOT_FITTED, OFF_SCALE, TRANSPOSED
+from instar._phrases import EMPTY_SPLICE, MISNAMED_TABLE, NO_PERIOD, NOT_FITTED, OFF_SCALE, PIN_NOT_USED, TRANSPOSED
 from instar._stock.table_files import unused_note
 from instar._stock.tables import READ_WHEN
 
@@ -12,12 +12,14 @@ _SERIOUS = (TRANSPOSED, NO_PERIOD.format(curve="selectivity"), MISNAMED_TABLE, E
 
 
 def grave_notes(notes: Sequence[str]) -> Iterator[Concern]:
-    """A transposed or misnamed table, a year without selectivity, a spliced part without weight, an unfitted table."""
+    """A transposed, misnamed or unfitted table, a year without selectivity, a weightless splice part, a stray pin."""
     for note in notes:
         if any(phrase in note for phrase in _SERIOUS):
             yield serious(note)
         if NOT_FITTED in note:
             yield doubtful(f"{note} If it should count, set use to true in its rows.")
+        if PIN_NOT_USED in note:
+            yield doubtful(f"{note} Replace it, or move it out of the folder.")
 
 
 def off_scale_at_start(notes: Sequence[str]) -> Iterator[Concern]:

@@ -1,7 +1,7 @@
 """Matches the values that a GMACS run stored with the parameters of its input files."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from instar._gmacs.reading.fleets import FishingRate
 from instar._gmacs.reading.parameters import Parameter
 from instar._gmacs.reading.stored import Stored, Value, read_stored
 
-_YEARLY = ("rec_dev_est", "logit_rec_prop_est")
+YEARLY = ("rec_dev_est", "logit_rec_prop_est")
 _PLACEHOLDERS = ("par_devs", "slx_env_pars", "sel_devs", "rec_ini")
 # Gmacsall.out has eight decimals, and the other files more.
 _ROUNDING = 1e-8
@@ -46,29 +46,45 @@ def read_gmacs_parameters(path: Path, files: GmacsFiles) -> GmacsEstimates:
     if "immature_offset" in files.stored_order and "immature_offset" not in sections:
         readings |= _offsets_from_mortality(path, stored, files, values)
         values |= {key: reading.value for key, reading in readings.items()}
-    for section, rates in _fishing_rates(files).items():
+    for section, rates in fishing_rates(files).items():
         values |= _f_deviations(path, sections.get(section, []), rates)
-    for section in _YEARLY:
+    for section in YEARLY:
         yearly = files.recruitment.deviations.keys(section).values()
         values |= {key: value.number for key, value in zip(yearly, sections[section], strict=True)}
     return GmacsEstimates(values, stored.objective, tuple(r.warning for r in readings.values() if r.warning))
 
 
-def _fishing_rates(files: GmacsFiles) -> dict[str, list[FishingRate]]:
+def fishing_rates(files: GmacsFiles) -> dict[str, list[FishingRate]]:
     """By the section that stores their deviations, the F of each fleet."""
     return {"log_fdev": [fleet.f for fleet in files.fleets], "log_fdov": [fleet.female_f for fleet in files.fleets]}
+
+
+def deviations(files: GmacsFiles) -> dict[str, Parameter]:
+    """By key, the deviations of F and of recruitment, which have no rows in the .ctl, each as a parameter."""
+    yearly, share = files.recruitment.deviations, files.recruitment.deviations.initial_male_share
+    found = {}
+
+    def add(keys: Iterable[str], start: float, bounds: tuple[float, float], phase: int) -> None:
+        for key in keys:
+            found[key] = Parameter(key, files.pinned.get(key, start), *bounds, "none", 0, 0, phase, 0, is_pinned=True)
+
+    for rate in (rate for rates in fishing_rates(files).values() for rate in rates):
+        add(rate.deviation_keys, sum(rate.deviation_bounds) / 2, rate.deviation_bounds, rate.log_mean.phase)
+    add(yearly.keys("rec_dev_est").values(), 0.0, (-12, 12), yearly.phase)
+    add(yearly.keys("logit_rec_prop_est").values(), math.log(share / (1 - share)), (-100, 100), yearly.sex_ratio_phase)
+    return found
 
 
 def _mismatch(path: Path, line: int | None, cause: str) -> InputError:
     return refuse(path, line, cause, "Give the parameter file that GMACS wrote for these input files")
 
 
-def _expected_sizes(files: GmacsFiles, *, has_placeholders: bool) -> dict[str, int]:
+def expected_sizes(files: GmacsFiles, *, has_placeholders: bool) -> dict[str, int]:
     """The length of each section, in the order of a parameter file."""
     sizes = {name: len(keys) for name, keys in files.stored_order.items()}
-    for name, rates in _fishing_rates(files).items():
+    for name, rates in fishing_rates(files).items():
         sizes[name] = sum(max(len(rate.times), has_placeholders) for rate in rates)
-    sizes |= {name: len(files.recruitment.deviations.keys(name)) for name in _YEARLY}
+    sizes |= {name: len(files.recruitment.deviations.keys(name)) for name in YEARLY}
     sizes |= {name: sizes.get(name, 1) for name in _PLACEHOLDERS} | {"rec_ini": files.dimensions.classes}
     if files.layout.is_2_20:
         order = """leading growth mortality selectivity log_fbar log_fdev log_foff log_fdov rec_dev_est
@@ -87,7 +103,7 @@ def _sections(path: Path, stored: Stored, files: GmacsFiles) -> dict[str, list[V
         raise _mismatch(path, None, "the file holds no parameter values")
     # Only the 2.20 Gmacsall.out leaves out the placeholder of a fleet without deviations.
     is_labeled = any(value.time for value in sections.get("log_fdev", []))
-    sizes = _expected_sizes(files, has_placeholders=not is_labeled)
+    sizes = expected_sizes(files, has_placeholders=not is_labeled)
     if not any(name in sizes for name in sections):  # a pin file needs no headings
         values = sorted((value for section in sections.values() for value in section), key=lambda v: v.line)
         if len(values) != sum(sizes.values()):

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from instar._errors import Fault, InputError
 from instar._gmacs.reading.checks import check
-from instar._gmacs.reading.control import Model
+from instar._gmacs.reading.control import Model, read_control, read_control_2023
 from instar._gmacs.reading.detection import read_in_its_layout
 from instar._gmacs.reading.dimensions import Dimensions
 from instar._gmacs.reading.folder import Run, find_run
 from instar._gmacs.reading.layouts import FileLayout
-from instar._gmacs.reading.parameters import Parameter
+from instar._gmacs.reading.parameters import Control, Parameter
 from instar._gmacs.reading.projection import Projection, read_projection
 from instar._gmacs.reading.retrospective import peel, retrospective_warning, unpeeled
 from instar._gmacs.reading.tokens import Tokens, read_words
@@ -28,15 +28,27 @@ class GmacsFiles(Model):
     stored_order: Mapping[str, Sequence[str]]  # the keys in each section of a parameter file
     projection: Projection | None
     warnings: tuple[Fault, ...]
+    pinned: Mapping[str, float]  # by key, the values of parameters and deviations that were taken from gmacs.pin
 
 
-def read_gmacs(folder: Path) -> GmacsFiles:
-    """Read the GMACS input files in `folder`.
+def _read_again(first: Control, pinned: Mapping[str, float]) -> tuple[Model, Control]:
+    """Read the .ctl in the layout of a `first` reading, with the values of a pin in place of its own."""
+    ctl = Control(read_words(first.path), first.layout, first.dat, first.last_phase)
+    ctl.pinned = pinned
+    model = (read_control if ctl.layout.is_2_20 else read_control_2023)(ctl)
+    ctl.warnings = first.warnings
+    return model, ctl
+
+
+def read_gmacs(folder: Path, pinned: Mapping[str, float] | None = None) -> GmacsFiles:
+    """Read the GMACS input files in `folder`. pinned: by key, values that replace those of the .ctl.
 
     Raises InputError if they are malformed, or use an option that instar does not support.
     """
     run, warnings = find_run(folder)
     model, ctl = read_in_its_layout(run)
+    if pinned:
+        model, ctl = _read_again(ctl, pinned)
     check(model, ctl)
     if refusals := ctl.dat.tokens.refusals + ctl.refusals:
         raise InputError(*dict.fromkeys(refusals))
@@ -57,4 +69,5 @@ def read_gmacs(folder: Path) -> GmacsFiles:
         stored_order=dict(ctl.stored_order),
         projection=projection,
         warnings=tuple(dict.fromkeys(warnings)),
+        pinned=pinned or {},
     )

@@ -1,14 +1,16 @@
 """Finds the files of a GMACS run, and reads gmacs.dat."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
 from instar._errors import Fault, InputError, listing, refuse
+from instar._formats.text import read_text
+from instar._gmacs import INDEX_FILE, PIN_FILE, RESULT_FILES
 from instar._gmacs.reading.misfit import Misfit, no_layout_fits
 from instar._gmacs.reading.tokens import Tokens, as_number, quoted, read_words
 
-_INDEX = "gmacs.dat"
 # GMACS writes these copies of its input beside the originals.
 _ECHOES = ("gmacs_in", "gmacs_files_in")
 
@@ -17,7 +19,7 @@ _ECHOES = ("gmacs_in", "gmacs_files_in")
 class Run:
     """The files of a run, and what gmacs.dat says of it.
 
-    index_file: gmacs.dat. pin_file: gmacs.pin, if it is there and gmacs.dat asks to start from it.
+    index_file: gmacs.dat. pin_file: gmacs.pin, if it is there. asks_for_pin: the flag for it, which GMACS ignores.
     """
 
     data_file: Path
@@ -28,6 +30,7 @@ class Run:
     stock_name: str | None = None
     last_phase: int | None = None
     retrospective_years: int = 0
+    asks_for_pin: bool = False
 
     @property
     def input_files(self) -> list[Path]:
@@ -40,20 +43,39 @@ def is_gmacs_folder(folder: Path) -> bool:
         files = _files(folder)
     except InputError:
         return False
-    return {".dat", ".ctl"} <= {file.suffix.lower() for file in files} or bool(_named(files, _INDEX))
+    return {".dat", ".ctl"} <= {file.suffix.lower() for file in files} or bool(_named(files, INDEX_FILE))
 
 
 def find_run(folder: Path) -> tuple[Run, list[Fault]]:
     """The run in `folder`, and the warnings about it."""
     files = _files(folder)
-    index = _only(folder, _named(files, _INDEX), _INDEX, "Keep one of them")
+    index = _only(folder, _named(files, INDEX_FILE), INDEX_FILE, "Keep one of them")
     if index:
         return _read_index(Tokens(read_words(index)), files)
     data, control, projection = (_by_extension(folder, files, end) for end in (".dat", ".ctl", ".prj"))
     if data is None or control is None:
         cause = f"the folder has no gmacs.dat and no {'.ctl' if data else '.dat'} file"
         raise refuse(folder, None, cause, "Give the folder that holds the GMACS input files")
-    return Run(data, control, projection), []
+    return Run(data, control, projection, pin_file=_pin(files)), []
+
+
+def result_files(folder: Path) -> list[Path]:
+    """Those files in `folder` in which GMACS states its objective."""
+    files = _files(folder)
+    return [file for name in RESULT_FILES for file in _named(files, name)]
+
+
+def input_texts(folder: Path) -> dict[str, str]:
+    """The text of each input file of the run in `folder`, and of its pin, by name."""
+    run, _ = find_run(folder)
+    texts = {path.name: read_text(path, only_ascii_matters=True) for path in run.input_files}
+    with suppress(InputError):  # a pin that cannot be read is not used either
+        texts |= {run.pin_file.name: read_text(run.pin_file, only_ascii_matters=True)} if run.pin_file else {}
+    return texts
+
+
+def _pin(files: list[Path]) -> Path | None:
+    return next(iter(_named(files, PIN_FILE)), None)
 
 
 def _files(folder: Path) -> list[Path]:
@@ -111,11 +133,11 @@ def _read_index(tokens: Tokens, files: list[Path]) -> tuple[Run, list[Fault]]:
     projection, missing = _listed(tokens, files, "projection")
     if projection is None:
         tokens.warn(missing, "Add it to get the run's settings for reference points")
-    named, misfits = Run(data, control, projection, tokens.path), []
+    named, misfits = Run(data, control, projection, tokens.path, _pin(files)), []
     for jitter_has_pin_flag, has_run_controls in product((False, True), (True, False)):
         rest = tokens.copy()
         try:
-            run = _read_options(rest, named, files, jitter_has_pin_flag, has_run_controls)
+            run = _read_options(rest, named, jitter_has_pin_flag, has_run_controls)
         except InputError as error:
             misfits.append(Misfit.of(None, error, rest))
             continue
@@ -125,11 +147,9 @@ def _read_index(tokens: Tokens, files: list[Path]) -> tuple[Run, list[Fault]]:
     raise no_layout_fits(misfits)
 
 
-def _read_options(
-    tokens: Tokens, named: Run, files: list[Path], jitter_has_pin_flag: bool, has_run_controls: bool
-) -> Run:
+def _read_options(tokens: Tokens, named: Run, jitter_has_pin_flag: bool, has_run_controls: bool) -> Run:
     """Read what follows the names of the files, in one of the layouts of gmacs.dat."""
-    stock_name, last_phase, pin = None, None, None
+    stock_name, last_phase = None, None
     # The labels: none in 2023, then a weight unit and the stock's name, and later a unit of numbers between them.
     for _ in range(max((ahead + 1 for ahead in range(3) if as_number(tokens.peek(ahead)) is None), default=0)):
         stock_name = tokens.word("a unit or the stock's name")  # the units are often wrong
@@ -143,11 +163,10 @@ def _read_options(
     peeled = tokens.integer("the number of retrospective years", 0, 500)
     if has_run_controls:
         last_phase = read_stopping_rules(tokens)
-        if tokens.flag("the flag for starting from gmacs.pin"):
-            pin = next(iter(_named(files, "gmacs.pin")), None)
+        named = replace(named, asks_for_pin=tokens.flag("the flag for starting from gmacs.pin"))
         tokens.skip("the verbosity")
     tokens.close()
-    return replace(named, pin_file=pin, stock_name=stock_name, last_phase=last_phase, retrospective_years=peeled)
+    return replace(named, stock_name=stock_name, last_phase=last_phase, retrospective_years=peeled)
 
 
 def read_stopping_rules(tokens: Tokens) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
@@ -77,6 +77,7 @@ class Parameter:
     blocks: tuple[Block, ...] = ()
     link: Link | None = None
     walk: Walk | None = None
+    is_pinned: bool = False  # `initial` is from gmacs.pin, and holds wherever it lies
 
     @property
     def estimated(self) -> bool:
@@ -95,9 +96,13 @@ class Parameter:
     @property
     def start(self) -> float:
         """Where GMACS starts it, or fixes it: midway between the bounds unless strictly inside them."""
-        if self.lower < self.initial < self.upper:
+        if self.is_pinned or self.lower < self.initial < self.upper:
             return self.initial
         return math.sqrt(self.lower * self.upper) if self.on_log_scale else (self.lower + self.upper) / 2
+
+    def stored(self, value: float) -> float:
+        """A value of the .ctl, on the scale of a parameter file."""
+        return math.log(value) if self.on_log_scale else value
 
     def in_year(self, year: int) -> "Parameter":
         """This parameter, or the one that replaces it in `year`."""
@@ -131,6 +136,7 @@ class Control(Tokens):
         self.parameters: dict[str, Parameter] = {}
         self.stored_order: dict[str, list[str]] = defaultdict(list)
         self.idle: set[str] = set()
+        self.pinned: Mapping[str, float] = {}  # by key, the values of gmacs.pin
 
     def phase(self, what: str, *, quietly: bool = False) -> int:
         """Read a phase. One that is past the run's last phase is negated, with a warning unless `quietly`."""
@@ -160,6 +166,8 @@ class Control(Tokens):
     def add(self, parameter: Parameter, style: Style) -> Parameter:
         """Check a parameter and give it the next place in its section of the parameter file."""
         parameter = replace(parameter, on_log_scale=style.on_log_scale)
+        if parameter.key in self.pinned:
+            parameter = replace(parameter, initial=self.pinned[parameter.key], is_pinned=True)
         if style.on_log_scale and parameter.start <= 0:
             cause = f"{parameter.key} is kept as a logarithm but would start at 0"
             raise self.error(cause, "Put the initial value between positive bounds", parameter.line)

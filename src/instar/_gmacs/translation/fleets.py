@@ -18,7 +18,8 @@ def fleet_settings(files: GmacsFiles, names: Names, fleet: Fleet) -> Options:
     settings = curve_settings(files, names, next(k for k, other in enumerate(files.fleets) if other is fleet))
     if not fleet.fishes:
         return settings
-    if fleet.female_f.times and fleet.female_f.log_mean.estimated:
+    is_pinned = any(files.pinned.get(key) for key in fleet.female_f.deviation_keys)
+    if fleet.female_f.times and (fleet.female_f.log_mean.estimated or is_pinned):
         settings["female_f_deviations"] = True
     for key, rate, _ in zip(_MEAN_F_PENALTIES, (fleet.f, fleet.female_f), files.dimensions.sexes, strict=False):
         if files.penalties.mean_f and rate.penalty_f:

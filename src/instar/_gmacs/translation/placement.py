@@ -38,6 +38,13 @@ def converted(value: float, scale: Scale) -> float:
     return 1 - value if scale == "one minus" else value
 
 
+def unconverted(value: float, scale: Scale) -> float:
+    """A native value on the scale of the .ctl."""
+    if scale == "log":
+        return math.exp(value)
+    return 1 - value if scale == "one minus" else value
+
+
 def _effect_scale(parameter: Parameter, scale: Scale) -> str | None:
     """The native scale on which a change acts as it does on the form that GMACS stores, if there is one."""
     if parameter.on_log_scale:
@@ -134,7 +141,13 @@ class Placement:
 
         keys: each element with the key of its stored value, or with None if it is fixed at 0.
         """
-        self._add(name, {element.label: options if key else {"fixed": 0.0} for element, key in keys.items()}, whole)
+
+        def options_of(key: str | None) -> Options:
+            if key and key in self.files.pinned:
+                return options | {"fixed" if "fixed" in options else "start": self.files.pinned[key]}
+            return options if key else {"fixed": 0.0}
+
+        self._add(name, {element.label: options_of(key) for element, key in keys.items()}, whole)
         self.stored |= {element.label: StoredAs(key) for element, key in keys.items() if key}
 
     def _options(self, label: str, slot: Slot, scale: Scale, penalty: Options | None) -> Options:

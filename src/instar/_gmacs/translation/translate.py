@@ -1,7 +1,7 @@
 """A GMACS folder as a checked native stock, and its stored estimates as native values."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,9 +11,10 @@ import pandas as pd
 
 from instar._errors import Fault, Faults, InputError, listing, refuse
 from instar._formats.hashes import file_hash
-from instar._formats.text import read_text
 from instar._gmacs import COPY_FOLDER
 from instar._gmacs.reading import GmacsFiles, read_gmacs, read_gmacs_parameters
+from instar._gmacs.reading.folder import input_texts
+from instar._gmacs.reading.pins import with_pin
 from instar._gmacs.translation import (
     advice,
     fleets,
@@ -32,9 +33,10 @@ from instar._gmacs.translation.placement import Options, Placement, StoredAs, co
 from instar._gmacs.translation.refusals import check_series
 from instar._gmacs.translation.splitting import split_series
 from instar._gmacs.translation.tables import native_tables
+from instar._phrases import PIN_NOT_USED
 from instar._stock.checked import checked_layout, checked_settings
 from instar._stock.inputs import SETTINGS_FILE, Inputs, inputs_from_text
-from instar._stock.parameter_table import merge_starts, outside_bounds
+from instar._stock.parameter_table import outside_bounds
 from instar._stock.parameters import Parameters
 from instar._stock.write import files_of, stock_files
 
@@ -63,7 +65,7 @@ class Translation:
         run = self.files.run
         folder = f"{run.data_file.parent}{os.sep}"
         heading = " ".join([HEADING, *(f"Note: {note.removeprefix(folder)}" for note in self.inputs.notes)])
-        copies = {f"{COPY_FOLDER}/{path.name}": read_text(path, only_ascii_matters=True) for path in run.input_files}
+        copies = {f"{COPY_FOLDER}/{name}": text for name, text in input_texts(run.data_file.parent).items()}
         return files_of(self.inputs, heading) | copies
 
     def read_values(self, path: Path, parameters: Parameters) -> tuple[np.ndarray, list[str]]:
@@ -71,9 +73,26 @@ class Translation:
         return _read_values(self.files, self.stored, path, parameters)
 
 
-def translate(folder: Path) -> Translation:
-    """Read the GMACS input files in `folder`, and make the native stock that has the same objective."""
-    files = split_series(read_gmacs(folder))
+def translate(folder: Path, *, needs_pin: bool = False) -> Translation:
+    """Read the GMACS input files in `folder` with any pin, and make the native stock that has the same objective.
+
+    A pin that does not suit them is refused if gmacs.dat asks for it or with `needs_pin`, and otherwise left out.
+    """
+    files = read_gmacs(folder)
+    if not (pin := files.run.pin_file):
+        return translate_files(files)
+    try:
+        return translate_files(*with_pin(files))
+    except InputError as error:
+        if needs_pin or files.run.asks_for_pin:
+            raise
+        note = f"{pin} {PIN_NOT_USED} {error.faults[0].cause}. GMACS reads it whenever it is in the folder."
+        return translate_files(files, [note])
+
+
+def translate_files(files: GmacsFiles, on_pin: Sequence[str] = ()) -> Translation:
+    """The native stock of a run that has been read. on_pin: notes on its pin."""
+    files = split_series(files)
     check_series(files)
     indices.check_indices(files)
     names = native_names(files)
@@ -95,15 +114,10 @@ def translate(folder: Path) -> Translation:
     with _blaming_the_source(files, tables):
         native = inputs_from_text(stock_files(checked_settings(settings, SETTINGS_FILE), tables))
 
-    run, parameters = files.run, native.parameters
+    run, notes = files.run, [*notes, *on_pin]
     notes += [f"{run.control_file}: {d.cause}. Give each size before the molt a column." for d in native.given.doubts]
-    if run.pin_file:
-        values, on_file = _read_values(files, placement.stored, run.pin_file, parameters)
-        start, on_starts = merge_starts(parameters, values, str(run.pin_file), complete=False)
-        parameters = replace(parameters, start=start)
-        notes += [f"The fit starts from {run.pin_file}, as gmacs.dat asks.", *on_file, *on_starts]
-    hashes = {path.name: file_hash(path) for path in (*run.input_files, run.pin_file) if path}
-    inputs = replace(native, file=str(run.control_file), parameters=parameters, hashes=hashes, notes=tuple(notes))
+    hashes = {path.name: file_hash(path) for path in (*run.input_files, run.pin_file if files.pinned else None) if path}
+    inputs = replace(native, file=str(run.control_file), hashes=hashes, notes=tuple(notes))
     return Translation(inputs, files, placement.stored)
 
 

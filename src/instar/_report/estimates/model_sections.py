@@ -50,6 +50,21 @@ def _parameters(content: Content) -> Iterator[Block]:
     yield Grid("other-parameters", "All other parameters.", header, many, "<>>><", folded=True)
 
 
+def _stated_objectives(content: Content) -> Iterator[Block]:
+    """The objectives that GMACS stated beside instar's, with the components that differ."""
+    rows = []
+    for objective in content.results.stated:
+        total = {"stated": objective.stated, "computed": objective.computed}
+        for name, pair in {"Total": total, **objective.components}.items():
+            values = (pair["stated"], pair["computed"], pair["computed"] - pair["stated"])
+            agrees = "yes" if objective.agrees else "no"
+            rows.append((objective.source, name, *(formatted(value, ",.4f") for value in values), agrees))
+    if rows:
+        caption = "The objective that GMACS stated, and instar's from the same input files at the same parameters."
+        header = ("File", "Component", "GMACS", "instar", "Difference", "Agrees")
+        yield Grid("stated-objectives", caption, header, rows, "<<>")
+
+
 @section("The model")
 def model(content: Content) -> Iterator[Block]:
     results, origin, layout = content.results, content.origin, content.inputs.layout
@@ -69,6 +84,7 @@ def model(content: Content) -> Iterator[Block]:
     components = [*results.components.items(), ("Total", results.objective)]
     rows = [(name, formatted(value, ",.3f")) for name, value in components]
     yield Grid("likelihoods", "The objective by component.", ("Component", "Value"), rows)
+    yield from _stated_objectives(content)
     yield from _parameters(content)
     hashes = list(origin["input_hashes"].items())
     yield Grid("input-files", "The input files.", ("File", "SHA-256"), hashes, "<", folded=True)

@@ -117,6 +117,7 @@ def summary(content: Content) -> Iterator[Block]:
         yield Terms(wording.MEANINGS)
     if verdict.converged:
         yield Text(wording.verdict_line(results))
+    yield from (Text(objective.in_words) for objective in results.stated if objective.agrees)
     yield Notes(verdict.messages, warning=not verdict.converged)
     projection = content.climate.get("projection")
     if projection and (len(projection.tables["outside"]) or not harvests):
