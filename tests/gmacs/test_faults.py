@@ -21,7 +21,6 @@ UNSUPPORTED_IN_ALL = [
     ("selectivity type 7", {("capture types 1", 1): 7}),
     ("selectivity type 15", {("capture types 1", 1): 15}),
     ("nested in itself", {"nested": "0 3 2"}),
-    ("effort for both sexes", {("catch 11", 3): 0}, {"effort": True}),
 ]
 UNSUPPORTED_IN_2_20 = [
     ("estimated by class", {("molt types 1", 0): 3}),

@@ -151,9 +151,22 @@ class State:
         )
 
     def fishing_mortality(self, series: Totals) -> Array:
-        """The F behind each row of a catch, (1, row): that of males, unless the row is of females."""
+        """The F behind each row of a catch, (1, row). For a row of both sexes, `effort_follows` says which."""
         f = self.rates.fisheries[series.fleet].f
-        return self._for_rows(series, lambda s, season, _: f[season]["female" if s.sex == "female" else "male"])
+
+        def of_sex(sample: Sample, sex: str) -> Sample:
+            return sample._replace(sex=sex) if sample.sex == "all" else sample
+
+        def f_of(sex: str) -> Array:
+            return self._for_rows(series, lambda sample, season, _: f[season][of_sex(sample, sex).sex])
+
+        def catch_of(sex: str) -> Array:
+            return self._for_rows(series, lambda sample, *rest: self.by_year(of_sex(sample, sex), *rest, series))
+
+        if self.layout.settings.fisheries[series.fleet].effort_follows == "male f":
+            return f_of("male")
+        catches = {sex: catch_of(sex) for sex in self.layout.calendar.sexes}
+        return ops.add_up(list(catches.values())) / ops.add_up([catch / f_of(sex) for sex, catch in catches.items()])
 
     def composition(self, series: Composition) -> Array:
         """Predicted proportions, (cell, year), before any tail compression."""

@@ -579,6 +579,8 @@ def fisheries(stock, dice):
             for fate in _fates(dice, settings.get(f"{sex}_retention", settings.get("retention")))
         ]
         from_effort = dice.sample(list(events), 1) if len(events) > 3 and dice.chance(0.2) else []
+        if from_effort and stock.penalized and samples[0]["sex"] == "all":
+            settings["effort_follows"] = "mean f"
         observed, female_events = [event for event in events if event not in from_effort], set()
         for sample in samples:
             columns = {"fleet": name, "value": 1.0} | sample | _series(stock, "catch", _weighting(dice))

@@ -40,23 +40,16 @@ def _check_catches(model: Model, dims: Dimensions, dat: Tokens) -> None:
             if not row.value and not row.effort:
                 cause = "with neither catch nor effort the row is not fitted, but the fleet still fishes"
                 dat.warn(cause, "Remove the row if the fleet did not fish", row.line)
-        _check_effort(model, series, dat)
+        _check_effort(series, dat)
 
 
-def _check_effort(model: Model, series: CatchSeries, dat: Tokens) -> None:
+def _check_effort(series: CatchSeries, dat: Tokens) -> None:
     effort_only = next((row for row in series.rows if row.effort and not row.value), None)
     if effort_only is None:
         return
-    paired = [row for row in series.rows if row.effort and row.value]
-    if not paired:
+    if not any(row.effort and row.value for row in series.rows):
         cause = "no row of this series has both catch and effort, so F is fitted to the effort itself"
         dat.warn(cause, "Give the effort of years with a known catch", effort_only.line)
-    for row in paired:
-        offset = model.fleets[row.fleet].female_f.log_mean
-        if row.sex == "both" and (offset.estimated or abs(offset.start) > 1e-9):
-            # GMACS then compares effort with a mean of the two Fs, weighted by catch.
-            option = "effort for both sexes together in a fleet whose female F differs from the male"
-            dat.unsupported(option, "Give the catches by sex", row.line)
 
 
 def _check_composition(composition: Composition, ctl: Control, dat: Tokens) -> None:

@@ -5,6 +5,7 @@ from functools import partial
 
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.fleets import FishingRate, Fleet
+from instar._gmacs.reading.series import CatchSeries
 from instar._gmacs.translation.curves import curve_settings, place_curves
 from instar._gmacs.translation.names import Names
 from instar._gmacs.translation.placement import Options, Placement, estimated
@@ -21,6 +22,8 @@ def fleet_settings(files: GmacsFiles, names: Names, fleet: Fleet) -> Options:
     is_pinned = any(files.pinned.get(key) for key in fleet.female_f.deviation_keys)
     if fleet.female_f.times and (fleet.female_f.log_mean.estimated or is_pinned):
         settings["female_f_deviations"] = True
+    if any(_has_pooled_effort(series) and files.fleets[series.rows[0].fleet] is fleet for series in files.catches):
+        settings["effort_follows"] = "mean f"
     for key, rate, _ in zip(_MEAN_F_PENALTIES, (fleet.f, fleet.female_f), files.dimensions.sexes, strict=False):
         if files.penalties.mean_f and rate.penalty_f:
             settings[key] = {"f": rate.penalty_f, "log_sd": rate.penalty_sd, "weight": files.penalties.mean_f}
@@ -29,6 +32,12 @@ def fleet_settings(files: GmacsFiles, names: Names, fleet: Fleet) -> Options:
         "closed_discard_mortality": 0.0,
         "f_deviations": True,
     }
+
+
+def _has_pooled_effort(series: CatchSeries) -> bool:
+    """Whether effort stands in for a catch of the series, and is given for both sexes together."""
+    with_effort = [row for row in series.rows if row.effort]
+    return not all(row.value for row in with_effort) and any(row.sex == "both" for row in with_effort)
 
 
 def place_fleets(placement: Placement) -> None:
