@@ -32,22 +32,26 @@ UNSUPPORTED_IN_2_20 = [
 ]
 UNSUPPORTED_IN_2023 = [
     ("two maturity stages without a terminal molt", {"terminal molt": 0}),
-    ("without a terminal molt in the", {"leading count": 24}, {"stages": 1}),
-    ("equilibrium start", {"leading count": 12}),
+    ("fished equilibrium", {"leading count": 15}),
+    (
+        "more than two periods",
+        {"maturation changes": "2003 2005", "maturation periods": 3},
+        {"sexes": 1, "stages": 1, "molt": "logistic"},
+    ),
     (
         "periods of linear growth",
         {"growth periods": "1 2 2005", ("female scale", 6): "5" + " 1 0 2 -1 0 0 0" * 3},
     ),
     ("other than from a table", {"maturation type": 2}),
     ("yearly weights", {"weight form": 3, "weights 1": "1 " * 126}),
-    ("maximum retention", {"asymptotes": 1}),
+    ("maximum retention", {"asymptotes": "1 1 1 2003 0.04 0 1 -3"}),
     ("environmental link", {("trawl 1", 13): 1}),
     ("random walk", {("trawl 1", 15): 1}),
     ("overlapping", {("later retention 2", 11): 2006, ("later retention 1", 11): 2006}),
     ("analytic", {("q 1", 7): 1}),
     ("of type 1", {("M type", 0): 1}),
     ("by size", {"size breaks": 1}),
-    ("mirrored change", {("male immature M change 1", 4): -1}),
+    ("mirror of a change", {("male immature M change 1", 4): -2}),
     ("initial recruitment deviations", {("initial deviation phase", 0): 2}),
     ("penalty 9", {"penalty 9": 1, "nested": "0 0 2"}, {"free_survey": True}),
 ]

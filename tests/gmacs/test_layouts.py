@@ -94,6 +94,8 @@ def test_a_later_version_is_told_the_known_ones_and_no_value_is_called_wrong(tmp
         ("not scaled by sample size", "kinds", {("kinds", -1): -2}),
         ("likelihood 7", "likelihoods", {("likelihoods", 0): 7}),
         ("size before it", "terminal molt", {"terminal molt": 2}),
+        ("negative weight", "male weight", {"male weight": -1}),
+        ("growth type 9", "growth types 1", {("growth types 1", 0): 9}),
         ("kind 3", "season kinds", {("season kinds", 0): 3}),
     ],
 )

@@ -32,15 +32,16 @@ ONE_STAGE = [
 
 @pytest.mark.parametrize(
     ("layout", "options"),
-    [(layout, options) for layout in LAYOUTS for options in TWO_STAGES + ONE_STAGE * layout.startswith("2.20")],
+    [(layout, options) for layout in LAYOUTS for options in TWO_STAGES + ONE_STAGE],
 )
 def test_every_layout_gives_the_same_records(tmp_path, layout, options):
     files = read_gmacs(write_stock(tmp_path / "a", layout, **options))
     newest = read_gmacs(write_stock(tmp_path / "b", **options))
     assert files.layout.name == layout
-    assert ["given molt probability" in warning.cause for warning in files.warnings] == [True] * (
-        options.get("molt") == "given"
-    )
+    doubt = "given molt probability" * (options.get("molt") == "given")
+    if not layout.startswith("2.20"):
+        doubt = "recruitment residuals" * ("stages" in options)
+    assert [doubt in warning.cause for warning in files.warnings] == [True] * bool(doubt)
     without = {"line", "layout", "run", "warnings"}
     if not layout.startswith("2.20"):
         without |= {"parameters", "stored_order", "multiplier", "bias_correction", "one_in_class"}

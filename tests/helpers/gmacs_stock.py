@@ -27,7 +27,7 @@ MEAN_F, FEMALE_RATIO, Q = (0.4, 0.02), 0.05, 0.8
 
 @dataclass(frozen=True)
 class Stock:
-    """The options of the invented stock. The layouts before 2.20 need two stages."""
+    """The options of the invented stock."""
 
     sexes: int = 2
     stages: int = 2

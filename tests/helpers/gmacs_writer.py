@@ -352,9 +352,11 @@ class _Writer:
         self.leading()
         if self.layout != "2023":
             self.each(functional_maturity=0)
-        self.each(growth_types=self.growth_types(), maturation_type=0, recruit_classes=[2] * sexes)
-        self.each(growth_periods=[1] * sexes, maturation_periods=[1 + stock.blocks] * sexes)
-        self.each(maturation_changes=[true.LATER_YEARS[0]] * sexes * stock.blocks, relative_scale=0)
+        molt_type = ["given", "always", "logistic"].index(stock.molt) if stock.stages == 1 else 0
+        self.each(growth_types=self.growth_types(), maturation_type=molt_type, recruit_classes=[2] * sexes)
+        later = stock.blocks and stock.stages == 2
+        self.each(growth_periods=[1] * sexes, maturation_periods=[1 + later] * sexes)
+        self.each(maturation_changes=[true.LATER_YEARS[0]] * sexes * later, relative_scale=0)
         self.growth()
         self.each(capture_periods=[1] * 3)
         self.capture_options()
@@ -382,7 +384,10 @@ class _Writer:
             self.stored["m_dev_est"] += [true.M_EFFECT, 0]
         self.each(tagging_emphasis=1, immature_flag=1)
         for sex in self.sexes:
-            self.mortality("m_mat_mult", f"{sex} immature")
+            if stock.stages == 2:
+                self.mortality("m_mat_mult", f"{sex} immature")
+            else:
+                self.parameter("m_mat_mult", f"{sex} idle offset", 0, (-1, 1), -1)
         self.deviations()
         self.line("initial deviation phase", -1, *[0] * (self.layout == "2023"))
         self.each(start=2 + stock.scaled, male_weight=1, stock_recruit=0)

@@ -161,7 +161,7 @@ class State:
             return self._for_rows(series, lambda sample, season, _: f[season][of_sex(sample, sex).sex])
 
         def catch_of(sex: str) -> Array:
-            return self._for_rows(series, lambda sample, *rest: self.by_year(of_sex(sample, sex), *rest, series))
+            return self._for_rows(series, lambda s, season, unit: self.by_year(of_sex(s, sex), season, unit, series))
 
         if self.layout.settings.fisheries[series.fleet].effort_follows == "male f":
             return f_of("male")

@@ -240,7 +240,8 @@ class Fishery(Fleet):
     )
     discards_observed: Literal["all", "dead"] = key("What the rows of discards count", "all")
     effort_follows: Literal["male f", "mean f"] = key(
-        "The F that effort stands for in a catch of both sexes. Their mean is weighted by the crab open to each", "male f"
+        "The F that effort stands for in a catch of both sexes. Their mean is weighted by the crab open to each",
+        "male f",
     )
     f_deviations: bool = key("One log_f with an f_dev each year, in place of a free log_f each year", False)
     female_f_deviations: bool = key("A female_f_dev for each year that has a catch of females", False)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from instar._gmacs.reading import recruits, series
 from instar._gmacs.reading.at_size import AtSize, read_at_size
+from instar._gmacs.reading.dimensions import group_name
 from instar._gmacs.reading.environment import read_treatments
 from instar._gmacs.reading.fitted_growth import read_fitted_growth
 from instar._gmacs.reading.fleets import Fleet, read_fleets
@@ -96,24 +97,29 @@ class _LeadingRows:
         return parameter
 
 
+def _read_leading_count(ctl: Control) -> tuple[int, recruits.FirstYear]:
+    """Read the number of leading parameters. Returns it, and the option for the first year that it stands for."""
+    dims = ctl.dims
+    fewest, cells = len(dims.sexes) + len(recruits.leading_names(dims)), len(recruits.initial_keys(dims))
+    starts: dict[int, recruits.FirstYear] = {
+        fewest + cells: "free",
+        fewest + cells - 1: "scaled",
+        fewest: "unfished equilibrium",
+    }
+    count = ctl.count("leading parameters", each=7)
+    if count not in starts and count == fewest + len(dims.fleet_names):
+        raise ctl.stop("a start from a fished equilibrium", "Use option 0, or 2 or 3 with a row for each size class")
+    if count not in starts:
+        expected = ", ".join(f"{number} if the first year is {start}" for number, start in starts.items())
+        raise ctl.unexpected("the number of leading parameters", expected)
+    return count, starts[count]
+
+
 def read_control_2023(ctl: Control) -> Model:
     """Read a .ctl file of the layouts before 2.20. If it states a last phase, that becomes `ctl.last_phase`."""
     dims, layout = ctl.dims, ctl.layout
-    if not dims.has_stages:
-        # These versions then measure recruitment residuals on males alone, and the first from R0.
-        ctl.word("the number of leading parameters")
-        option = f"a model without a terminal molt in the {layout.name} layout"
-        raise ctl.stop(option, "Convert the files to a 2.20 layout")
-    cells = len(recruits.initial_keys(dims))
-    free = len(dims.sexes) + len(recruits.leading_names(dims)) + cells
-    count = ctl.count("leading parameters", each=7)
-    if count == free - cells or count == free - cells + len(dims.fleet_names) < free - 1:
-        option = f"an equilibrium start in the {layout.name} layout"
-        raise ctl.stop(option, "Convert the files to a 2.20 layout, or use option 2 or 3 with a row for each class")
-    if count not in (free, free - 1):
-        raise ctl.unexpected("the number of leading parameters", f"{free}, or {free - 1} if scaled")
-    mature_m = [ctl.row(f"mortality.{sex}.mature", _LEADING_2023) for sex in dims.sexes]
-    first_year: recruits.FirstYear = "free" if count == free else "scaled"
+    count, first_year = _read_leading_count(ctl)
+    mature_m = [ctl.row(f"mortality.{group_name(sex, dims.maturities[0])}", _LEADING_2023) for sex in dims.sexes]
     leading, initial = recruits.read_leading(ctl, lambda key: ctl.row(key, _LEADING_2023), first_year, 1)
     at_size = read_at_size(ctl)
     functional_maturity = layout.functional_maturity_flag and ctl.flag("the functional-maturity flag")
@@ -133,8 +139,15 @@ def read_control_2023(ctl: Control) -> Model:
     if layout.run_controls_in_ctl:
         ctl.last_phase = read_stopping_rules(ctl)
     recruits.read_equilibrium_options(ctl)
+    if not dims.has_stages and (dims.has_females or first_year != "unfished equilibrium"):
+        cause = (
+            f"GMACS in the {layout.name} layout measures recruitment residuals on males alone, and the first from"
+            " ln R0. Here they are those of the 2.20 versions, so the objective and the fit are not GMACS's"
+        )
+        ctl.warn(cause, "To compare the two, convert the files to a 2.20 layout", leading["log_unfished"].line)
     return Model(
-        recruits.Recruitment(leading, deviations, recruit_classes, None, spawning),
+        # With a terminal molt these versions have no residuals.
+        recruits.Recruitment(leading, deviations, recruit_classes, None if dims.has_stages else (1.0, 1.0), spawning),
         initial,
         at_size,
         functional_maturity,

@@ -90,7 +90,7 @@ def expected_sizes(files: GmacsFiles, *, has_placeholders: bool) -> dict[str, in
         order = """leading growth mortality selectivity log_fbar log_fdev log_foff log_fdov rec_dev_est
             logit_rec_prop_est multiplier q extra_cv par_devs"""
     else:
-        order = """leading growth selectivity slx_env_pars sel_devs log_fbar log_fdev log_foff log_fdov
+        order = """leading growth selectivity asymret slx_env_pars sel_devs log_fbar log_fdev log_foff log_fdov
             rec_ini rec_dev_est logit_rec_prop_est mortality_deviation immature_offset multiplier q
             extra_cv"""
     return {name: sizes.get(name, 0) for name in order.split()}

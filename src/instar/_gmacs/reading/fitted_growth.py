@@ -48,9 +48,11 @@ def _are_fitted(ctl: Control, growth: Sequence[Growth], observed: GrowthData) ->
 
 def _check_tags(ctl: Control, growth: Sequence[Growth], rows: Sequence[TagRow]) -> None:
     dat, dims = ctl.dat.tokens, ctl.dims
-    if not ctl.layout.is_2_20:
+    if dims.has_stages and not ctl.layout.is_2_20:
         # These versions would take the chance of the terminal molt for that of molting.
-        dat.unsupported(f"tagging data in the {ctl.layout.name} layout", "Give them emphasis 0", rows[0].line)
+        dat.unsupported(
+            f"tagging data with two stages in the {ctl.layout.name} layout", "Give them emphasis 0", rows[0].line
+        )
         return
     periods = [max(of_sex.period_of_year(dims.years)) + 1 for of_sex in growth]
     for row in rows:
@@ -64,5 +66,6 @@ def _check_tags(ctl: Control, growth: Sequence[Growth], rows: Sequence[TagRow]) 
             cause = f"the growth period of this tagged crab is {row.period + 1}, and {row.sex}s have {periods[x]}"
             dat.reject(cause, "Count the periods from 1, in the order of their first years", row.line)
         if row.year not in dims.years_and_next:
-            cause = f"the recapture year {row.year} is outside the model, which has no selectivity for it"
+            peeled = " as the retrospective years leave it" * dims.is_peeled(row.year)
+            cause = f"the recapture year {row.year} is outside the model{peeled}, which has no selectivity for it"
             dat.reject(cause, "Give a year of the model, or remove the row", row.line)

@@ -222,41 +222,60 @@ def _given_by_period(ctl: Control, what: str, changes: list[list[int]]) -> dict[
     }
 
 
+def _rows_by_period(
+    ctl: Control, keys: Sequence[str], changes: list[int], relative_key: str = ""
+) -> tuple[Parameter, ...]:
+    """Read a row for each key, and again for the period from each year of `changes`. Those become its blocks."""
+    bases = [ctl.row(key, _STYLE_2023) for key in keys]
+    ends = [year - 1 for year in changes[1:]] + [max([ctl.dims.last_year, *changes])]
+    periods = [
+        [ctl.block(key, span, _STYLE_2023, relative=key == relative_key) for key in keys]
+        for span in map(Years, changes, ends)
+    ]
+    return tuple(ctl.with_blocks(base, blocks) for base, *blocks in zip(bases, *periods, strict=True))
+
+
+def _molt_form_2023(ctl: Control) -> Form:
+    """Read the type of the "molt" probability, which with two stages is that of maturing."""
+    if ctl.dims.has_stages:
+        return _maturation_type(ctl).form
+    code = ctl.integer("the molt type, 0 for given, 1 for always and 2 for logistic", 0, 3)
+    if code not in MOLTS:
+        raise ctl.stop("a molt probability estimated by class (type 3)", f"Use molt type {choices(MOLTS)}")
+    return MOLTS[code]
+
+
 def read_growth_2023(ctl: Control) -> tuple[tuple[Growth, ...], tuple[int, ...]]:
     """Read each sex's growth in the layouts before 2.20, and its last class of recruits, which stands within it."""
-    dims = ctl.dims
-    options = _growth_type(ctl)
-    form, increment = options.form, options.increment
-    maturation = _maturation_type(ctl)  # with a terminal molt, the "molt" table holds maturation
-    recruit_classes = read_recruit_classes(ctl)
-    changes = _changes(ctl, "growth")
-    if increment == LINEAR and any(changes):
-        # These versions compute linear increments for one period only.
-        ctl.unsupported(f"periods of linear growth in the {ctl.layout.name} layout", "Use a 2.20 layout")
-    maturation_changes = _changes(ctl, "maturation")
-    scale_is_relative = ctl.flag("the flag for relative growth scales")
-    rows = []
-    for sex, years in zip(dims.sexes, changes, strict=True):
-        keys = _growth_keys(ctl, sex, options)
-        bases = [ctl.row(key, _STYLE_2023) for key in keys]
-        ends = [year - 1 for year in years[1:]] + [max([dims.last_year, *years])]
-        periods = [
-            [ctl.block(key, span, _STYLE_2023, relative=scale_is_relative and key == keys[-1]) for key in keys]
-            for span in map(Years, years, ends)
-        ]
-        rows.append(tuple(ctl.with_blocks(base, blocks) for base, *blocks in zip(bases, *periods, strict=True)))
-    is_given = maturation.form == GIVEN
-    if not is_given and (any(maturation_changes) or min(dims.last_class) < dims.classes):
+    dims, layout = ctl.dims, ctl.layout
+    options, molt_form, recruit_classes = _growth_type(ctl), _molt_form_2023(ctl), read_recruit_classes(ctl)
+    form, increment, changes = options.form, options.increment, _changes(ctl, "growth")
+    if increment == LINEAR and any(changes) and not layout.section_flags:
+        option = f"periods of linear growth in the {layout.name} layout, in which GMACS computes only the first"
+        ctl.unsupported(option, "Use a later layout")
+    stem, what = ("maturation", "maturation") if dims.has_stages else ("molt", "molt probability")
+    molt_changes = _changes(ctl, what)
+    if molt_form == FREE_MATURATION and (any(molt_changes) or min(dims.last_class) < dims.classes):
         option = "an estimated terminal molt that has periods, or females that stop short of the last class"
         raise ctl.stop(option, "Give a table, as type 0")
-    maturing = [
-        tuple(ctl.row(key, _STYLE_2023) for key in maturation.form.keys(f"maturation.{sex}", dims.classes))
-        for sex in dims.sexes
+    if molt_form.parameters and max(map(len, molt_changes)) > 1:
+        option = "more than two periods of logistic molting, of which GMACS uses the first and the last"
+        ctl.unsupported(f"{option} in the {layout.name} layout", "Use a 2.20 layout")
+    scale_is_relative = ctl.flag("the flag for relative growth scales") and increment != LINEAR
+    rows = [
+        _rows_by_period(ctl, _growth_keys(ctl, sex, options), years, f"growth.{sex}.scale" * scale_is_relative)
+        for sex, years in zip(dims.sexes, changes, strict=True)
+    ]
+    molt_rows = [
+        _rows_by_period(ctl, molt_form.keys(f"{stem}.{sex}", dims.classes), years)
+        for sex, years in zip(dims.sexes, molt_changes, strict=True)
     ]
     matrices = _given_by_period(ctl, "growth", changes) if form == GIVEN else {}
-    terminal = _given_by_period(ctl, "maturation", maturation_changes) if is_given else {}
+    tables = _given_by_period(ctl, what, molt_changes) if molt_form == GIVEN else {}
     by_sex = tuple(
-        Growth(form, increment, rows[x], matrices.get(x), terminal.get(x), maturation_parameters=maturing[x])
+        Growth(form, increment, rows[x], matrices.get(x), tables.get(x), maturation_parameters=molt_rows[x])
+        if dims.has_stages
+        else Growth(form, increment, rows[x], matrices.get(x), None, molt_form, molt_rows[x], tables.get(x))
         for x in range(len(dims.sexes))
     )
     return by_sex, recruit_classes

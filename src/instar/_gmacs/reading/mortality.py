@@ -1,6 +1,6 @@
 """The section of the .ctl file on natural mortality, M."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from instar._gmacs.reading.parameters import Block, Control, Parameter, Style, b
 from instar._gmacs.reading.variation import Variation, check_links, read_changes, read_variation
 
 _OFFSET = Style("immature_offset", phase_first=True, odd_priors=("beta",))
-_STYLE = Style("mortality")
+_STYLE, _DEVIATION = Style("mortality"), Style("mortality_deviation")
 
 
 class SizeBreak(NamedTuple):
@@ -140,11 +140,11 @@ def read_changes_2023(ctl: Control) -> Changes:
     nodes = [ctl.ascending_years("a year in which M changes", count, dims.first_year) for count in counts]
     if ctl.integer("the number of size breaks in natural mortality", 0, dims.classes):
         raise ctl.stop("natural mortality by size in the layouts before 2.20", "Use a 2.20 layout")
-    has_rows = ctl.flag("the flag for rows of changes in natural mortality")
+    has_rows = ctl.integer("the flag for rows of changes in natural mortality", 0, 99) == 1
     blocks = {}
     for sex, years in zip(dims.sexes, nodes, strict=True):
         for maturity in dims.maturities:
-            keys = [block_key(f"mortality.{sex}.{maturity}", year) for year in years if kind]
+            keys = [block_key(f"mortality.{group_name(sex, maturity)}", year) for year in years if kind]
             rows = [_deviation(ctl, key, None if has_rows else default_phase) for key in keys]
             # The last year only ends the block before it.
             ctl.idle.update(keys[-1:])
@@ -158,11 +158,17 @@ def _deviation(ctl: Control, key: str, default_phase: int | None) -> Parameter:
     if default_phase is None:
         initial, line = ctl.number(f"the initial value of {key}"), ctl.line
         parameter = Parameter(key, initial, *ctl.bounds(key), "uniform", 0, 0, ctl.phase(key), line)
-        if ctl.integer(f"the mirror of {key}", -9999, 9999) < 0:
-            ctl.unsupported("a mirrored change in natural mortality", "Set the row's last value to 0")
+        earlier = ctl.stored_order["mortality_deviation"]
+        mirror = ctl.integer(f"the earlier change that {key} mirrors, as a negative number", -len(earlier), 9999)
+        if mirror < 0 and (mirrored := earlier[-mirror - 1]) not in ctl.idle:
+            ctl.add(replace(parameter, phase=-1), _DEVIATION)  # still stored, and in penalty 3
+            ctl.idle.add(key)
+            return ctl.parameters[mirrored]
+        if mirror < 0:
+            ctl.unsupported("a mirror of a change in M that itself has no effect", "Set the row's last value to 0")
     else:
         parameter = Parameter(key, 0, -3, 3, "uniform", 0, 0, default_phase, ctl.line)
-    return ctl.add(parameter, Style("mortality_deviation"))
+    return ctl.add(parameter, _DEVIATION)
 
 
 def read_mortality_2023(ctl: Control, mature_m: list[Parameter], changes: Changes) -> tuple[Mortality, ...]:
@@ -172,10 +178,17 @@ def read_mortality_2023(ctl: Control, mature_m: list[Parameter], changes: Change
     groups = []
     for x, sex in enumerate(ctl.dims.sexes):
         offset = ctl.row(f"mortality.{sex}.immature", _OFFSET)
+        relative_to = 0 if x and changes.female_is_relative else None
+        if not ctl.dims.has_stages:
+            ctl.idle.add(offset.key)
+            groups.append(
+                Mortality(sex, "both", ctl.with_blocks(mature_m[x], changes.blocks[sex, "both"]), relative_to)
+            )
+            continue
         if not has_offsets:
             ctl.idle.add(offset.key)
             offset = Parameter(f"{offset.key}.no_offset", 0, -1, 1, "none", 0, 0, -1, line)
         mature = ctl.with_blocks(mature_m[x], changes.blocks[sex, "mature"])
-        groups.append(Mortality(sex, "mature", mature, 0 if x and changes.female_is_relative else None))
+        groups.append(Mortality(sex, "mature", mature, relative_to))
         groups.append(Mortality(sex, "immature", ctl.with_blocks(offset, changes.blocks[sex, "immature"]), 2 * x))
     return tuple(groups)

@@ -63,9 +63,15 @@ def read_penalties(ctl: Control, fleets: Sequence[Fleet], deviations: Deviations
 
 
 def _check_mean_f(ctl: Control, fleets: Sequence[Fleet], line: int) -> None:
-    """Penalty 2 needs an sd, and for females the ratio that the versions before 2.20 leave unused."""
-    if ctl.dims.has_females and not ctl.layout.is_2_20:
-        option = f"penalty 2, on mean F, with two sexes in the {ctl.layout.name} layout"
+    """Penalty 2 needs an sd, and for females the ratio that the versions before 2.20 leave unused.
+
+    Those versions also look at season 2 alone.
+    """
+    seasons = {season for fleet in fleets for _, season in fleet.f.times}
+    if not ctl.layout.is_2_20 and (ctl.dims.has_females or seasons != {2}):
+        option = (
+            f"penalty 2, on mean F, with two sexes or with catches outside season 2 in the {ctl.layout.name} layout"
+        )
         ctl.unsupported(option, "Set its weight to 0, or use a 2.20 layout", line)
     for fleet in fleets:
         if fleet.fishes and (fleet.f.penalty_f or ctl.dims.has_females) and fleet.f.penalty_sd <= 0:

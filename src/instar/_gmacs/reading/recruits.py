@@ -87,9 +87,9 @@ def read_deviations(ctl: Control) -> Deviations:
     if is_terminal and not dims.has_stages:
         raise ctl.error("a terminal molt needs two maturity stages", "Set the flag to 0")
     molts_when_mature = dims.has_stages and not is_terminal
-    if molts_when_mature and not ctl.layout.is_2_20:
-        option = f"two maturity stages without a terminal molt in the {ctl.layout.name} layout"
-        ctl.unsupported(option, "Convert the files to a 2.20 layout")
+    if dims.has_stages and not ctl.layout.is_2_20 and (molts_when_mature or len(dims.shells) > 1):
+        option = "two maturity stages without a terminal molt, or with two shell conditions,"
+        ctl.unsupported(f"{option} in the {ctl.layout.name} layout", "Convert the files to a 2.20 layout")
     elif molts_when_mature and len(dims.shells) > 1:
         option = "two shell conditions and two stages without a terminal molt, where GMACS adds each recruit twice"
         ctl.unsupported(option, "Use one shell condition, or a terminal molt")

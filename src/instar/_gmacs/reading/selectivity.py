@@ -286,11 +286,26 @@ def read_selectivity_2023(ctl: Control) -> Selectivity:
     captures = [_fleet_curves(ctl, capture, k, capture_periods[k], divided[k]) for k in range(len(names))]
     # Logistic retention is always divided by its last class in these versions.
     retentions = [_fleet_curves(ctl, retention, k, periods[k], True) for k in range(len(names))]
-    if ctl.integer("the number of asymptotic retention parameters", 0, 9999):
-        raise ctl.stop("an estimated maximum retention", "Set the number to 0 and remove its rows")
+    for number in range(1, ctl.count("asymptotic retention parameters", each=7) + 1):
+        _pass_asymptote(ctl, f"retention.asymptote_{number}")
     ctl.integer("the phase of selectivity deviations", -9999, 1000)  # idle without random walks
     captures, retentions = _with_mirrors(ctl, capture, captures), _with_mirrors(ctl, retention, retentions)
     return Selectivity(captures, retentions, retains, nested_in)
+
+
+def _pass_asymptote(ctl: Control, key: str) -> None:
+    """Read the share by which retention falls short in one year. Files need one such row, and fill it with 1e-6."""
+    ctl.skip(f"the fleet, sex and year of {key}", 3)
+    initial, line = ctl.number(f"the initial value of {key}"), ctl.line
+    row = ctl.add(Parameter(key, initial, *ctl.bounds(key), "none", 0, 0, ctl.phase(key), line), Style("asymret"))
+    ctl.idle.add(key)
+    if row.estimated or abs(row.start) > 1e-6:
+        option = f"a maximum retention by year in the {ctl.layout.name} layout"
+        ctl.unsupported(option, "Fix it at 0.000001, or use a 2.20 layout", line)
+    else:
+        ctl.warn(
+            f"{key} lowers retention by {row.start:g} in one year, which is left out", "Nothing need be done", line
+        )
 
 
 def _with_mirrors(ctl: Control, options: _Options, stated: list[tuple[Curve, ...]]) -> list[tuple[Curve, ...]]:

@@ -78,7 +78,7 @@ def _walk(ctl: Control, key: str, section: str, code: int, spans: tuple[Years, .
     how = _HOW[code % 10]
     if section == "selectivity":
         how = _SELECTIVITY_WALKS.get(code, how)
-        if code not in _SELECTIVITY_WALKS or (code == 2 and not ctl.layout.treatments):
+        if code not in _SELECTIVITY_WALKS or (code == 2 and not ctl.layout.recruit_size_flag):  # both came in 2.20.29
             ctl.unsupported(f"a walk of code {code} on selectivity, here {key}", "Use code 1")
     elif section in ("growth", "extra_cv"):
         ctl.unsupported(
