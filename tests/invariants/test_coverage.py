@@ -17,6 +17,12 @@ NOT_DRAWN = {
     "Fishery.capture = none": "advice needs a fleet's catch of males",
     "Survey.selectivity = none": "a survey that sees no males has no data to generate",
     "Survey.female_selectivity = none": "its rows are those of a survey that reports males alone, which is drawn",
+    **{
+        f"Survey.{key} = {form}": "it is the code of a fishery's retention, whose forms are drawn"
+        for key, drawn in (("retention", ("all", "logistic width")), ("female_retention", ("none",)))
+        for form in get_args(RetentionForm)
+        if form not in drawn
+    },
 }
 
 

@@ -163,7 +163,9 @@ def curve_of_year(state: State, fleet: str, role: str, sex: str) -> np.ndarray:
     layout, fleets = state.layout, multiplied_fleets(state.layout, fleet, role)
     names = [name for factor in fleets for name in fleet_curve(layout, factor, role, sex).names]
     q = layout.name("survey_q", fleet=fleet)
-    of_year = _stretch_of_year(state, [*names, q] if fleet in layout.settings.surveys and q in state.values else names)
+    of_year = _stretch_of_year(
+        state, [*names, q] if role == "capture" and fleet in layout.surveys and q in state.values else names
+    )
     for set_for, curve in (acting_curve(layout, factor, role, sex) for factor in fleets):
         if curve.is_table and (table := state.inputs.given.curves[curve.fleet, role, set_for]).shape[1] > 1:
             marks = np.vstack([np.broadcast_to(of_year, table.shape[1]), table])
@@ -180,9 +182,12 @@ def size_curves(state: State) -> Iterator[SizeCurve]:
                 yield SizeCurve(
                     role, fleet, sex, getattr(fishery.gear[sex], role), curve_of_year(state, fleet, role, sex)
                 )
-        for fleet in layout.settings.surveys:
+        for fleet, survey in layout.settings.surveys.items():
             of_year = curve_of_year(state, fleet, "capture", sex)
             yield SizeCurve("survey", fleet, sex, survey_selectivity(state, fleet, sex), of_year)
+            if survey.has_retention:
+                of_year = curve_of_year(state, fleet, "retention", sex)
+                yield SizeCurve("retention", fleet, sex, state.gear(fleet, sex).retention, of_year)
         if curve := molt_curve(layout, sex):
             probability = state.rates.biology[sex].molt_probability
             yield SizeCurve("molt", "", sex, probability, _stretch_of_year(state, curve.names))

@@ -62,6 +62,7 @@ _CONDITIONS = {
 _FLEET_CURVES = (
     ("capture", "capture", SELECTIVITY),
     ("retention", "retention", RETENTION),
+    ("survey_retention", "retention", RETENTION),
     ("survey", "selectivity", SELECTIVITY),
 )
 
@@ -71,7 +72,7 @@ def _condition(name: str) -> tuple[str, str] | None:
     for prefix, key, use in _FLEET_CURVES:
         for stem, forms in _forms_by_stem(CURVES.having(use)).items():
             if re.match(f"{prefix}_{stem}(_|$)", name):
-                female, fleet = "female_" * name.endswith("_female"), "survey" if prefix == "survey" else "fishery"
+                female, fleet = "female_" * name.endswith("_female"), "survey" if "survey" in prefix else "fishery"
                 return f"{prefix}_{stem}", f"{female}{key} = {forms} under its {fleet}"
     return next(((kind, setting) for kind, setting in _CONDITIONS.items() if re.match(kind, name)), None)
 

@@ -50,9 +50,7 @@ def _given(curve: FleetCurve, *others_than: str) -> list[str]:
 
 def _of_copy(layout: Layout, curve: FleetCurve, sex: str) -> _Faults:
     other, sex = curve.options.same_as or "", curve.options.same_as_sex or sex
-    fleets = [
-        name for name in (layout.fisheries if curve.role == "retention" else layout.fleets) if name != curve.fleet
-    ]
+    fleets = [name for name in layout.fleets if name != curve.fleet]
     if extra := _given(curve, "same_as", "same_as_sex"):
         yield f"has both same_as and {extra[0]}", f"Keep one, or set {extra[0]} for the curve of {other}"
     elif other not in fleets:

@@ -246,6 +246,7 @@ def _observing(layout: Layout, data: Observations) -> Iterator[Declaration]:
             q = layout.name("survey_q", fleet=fleet)
             yield Declaration(q, positive(1, 1e-4, 10, fixed=True), years=layout.years)
         yield from _fleet_curves(layout, fleet, "capture")
+        yield from _fleet_curves(layout, fleet, "retention")
     for series in data.indices:
         options = layout.settings.series_options(series.name)
         if options.own_q or series.fleet in layout.settings.fisheries:

@@ -29,7 +29,9 @@ class FleetCurve(NamedTuple):
     @property
     def prefix(self) -> str:
         """How the names of its parameters begin."""
-        return self.role if self.keys[0] == "fisheries" else "survey"
+        if self.keys[0] == "fisheries":
+            return self.role
+        return "survey" if self.role == "capture" else "survey_retention"
 
     @property
     def is_table(self) -> bool:
@@ -37,11 +39,10 @@ class FleetCurve(NamedTuple):
 
 
 def stated_curve(layout: Layout, fleet: str, role: str, sex: str) -> FleetCurve:
-    """A curve as it is set under `fleet`, which may be as the same as another's. A survey's retention is "all"."""
+    """A curve as it is set under `fleet`, which may be as the same as another's."""
     settings = layout.fleets[fleet]
-    section, key = ("fisheries", role) if isinstance(settings, Fishery) else ("surveys", "selectivity")
-    if role == "retention" and section == "surveys":
-        return FleetCurve(fleet, role, "", (section, fleet), CurveSettings(form="all"), None)
+    section = "fisheries" if isinstance(settings, Fishery) else "surveys"
+    key = "selectivity" if (section, role) == ("surveys", "capture") else role
     by_sex, one_at = getattr(settings, f"female_{key}") is not None, getattr(settings, f"{key}_one_at")
     key = f"female_{key}" if by_sex and sex == "female" else key
     stated = getattr(settings, key)
@@ -52,7 +53,7 @@ def stated_curve(layout: Layout, fleet: str, role: str, sex: str) -> FleetCurve:
 def stated_curves(layout: Layout) -> Iterator[tuple[str, FleetCurve]]:
     """Each sex with each curve that is set for it. One that the sexes share comes twice."""
     for fleet in layout.fleets:
-        for role in ("capture", "retention") if fleet in layout.settings.fisheries else ("capture",):
+        for role in ("capture", "retention"):
             yield from ((sex, stated_curve(layout, fleet, role, sex)) for sex in layout.calendar.sexes)
 
 

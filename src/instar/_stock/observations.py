@@ -12,7 +12,7 @@ from instar._stock.time_variation import Event
 
 
 class Sample(NamedTuple):
-    """The crab that a row is about. Sex and stage may be "all"; a survey's fate is "total"."""
+    """The crab that a row is about. Sex and stage may be "all". A fate that a survey leaves empty is "total"."""
 
     fleet: str
     sex: str
@@ -44,7 +44,7 @@ class Totals:
         """The timing of an index of one sample, (1, year), with its mean in years without a row; None if it is 0."""
         if not self.rows.timing.any():
             return None
-        rows = self.rows[(self.rows[SAMPLE] == sample).all(axis=1) & (self.rows.season == season)]
+        rows = self.rows[(self.rows[SAMPLE] == list(sample)).all(axis=1) & (self.rows.season == season)]
         return rows.set_index("year").timing.reindex(years, fill_value=rows.timing.mean()).to_numpy()[None, :]
 
 

@@ -261,7 +261,17 @@ class Survey(Fleet):
     selectivity: Selectivity = key("Form of selectivity", "logistic")
     female_selectivity: Selectivity | None = key("A curve of their own for females", None)
     selectivity_one_at: Positive | None = key("Divide selectivity by its value at this size", None)
+    retention: Retention = key(
+        "Form of the share of its crab that rows of retained crab count, as in a catch rate of legal males", "all"
+    )
+    female_retention: Retention | None = key("A curve of their own for females", None)
+    retention_one_at: Positive | None = key("Divide retention by its value at this size", None)
     selectivity_prior: bool = key("A normal prior on q times selectivity, from survey_selectivity.csv", False)
+
+    @property
+    def has_retention(self) -> bool:
+        """Whether it sorts its crab, so that its rows may be of retained or discarded ones."""
+        return self.retention != "all" or self.female_retention not in (None, "all")
 
 
 class CompositionSettings(Section):

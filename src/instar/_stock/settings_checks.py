@@ -42,6 +42,7 @@ def _check_sizes(layout: Layout, source: Source) -> None:
         given["fisheries", name, "retention_one_at"] = fishery.retention_one_at
     for name, survey in settings.surveys.items():
         given["surveys", name, "selectivity_one_at"] = survey.selectivity_one_at
+        given["surveys", name, "retention_one_at"] = survey.retention_one_at
     for keys, size in given.items():
         if size is not None and layout.bin_of(size) < 0:
             source.fault(keys, f"{keys[-1]} is {size:g}, which is not the midpoint of a bin", layout.grid_hint())

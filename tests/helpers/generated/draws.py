@@ -626,6 +626,19 @@ def _later_index(stock, dice):
     return "index_later"
 
 
+def _legal_index(stock, dice):
+    """An index and sizes of those males of the first survey that a retention of its own keeps."""
+    settings, l50, width = stock.surveys["summer"], stock.size_at(0.6), stock.span / 10
+    settings |= {"retention": "logistic width"} | dice.maybe(0.5, retention_one_at=stock.sizes()[-1])
+    settings |= dice.maybe(0.7 * (len(stock.sexes) > 1), female_retention="none")
+    for part, value in (("l50", l50), ("width", width)):
+        stock.add(stock.name(f"survey_retention_{part}", "summer", "male" * ("female_retention" in settings)), value)
+    for year in stock.years:
+        row = {"year": year, "fleet": "summer", "season": 1, "sex": "male", "maturity": "all", "fate": "retained"}
+        stock.rows("indices").append(row | {"value": 1.0, "cv": 0.1})
+        stock.rows("compositions").extend(row | {"size": z, "value": 1.0, "sample_size": 500} for z in stock.sizes())
+
+
 @step
 def timing_tails_and_penalties(stock, dice):
     index = _later_index(stock, dice) if dice.chance(0.2) else None
@@ -634,7 +647,7 @@ def timing_tails_and_penalties(stock, dice):
     samples = list(dict.fromkeys((row["sex"], stock.stage_of(row)) for row in first))
     options = stock.section("series", f"composition_{first[0]['series']}") if first else {}
     if len(samples) > 1:
-        part = "_".join(words[0] for words in zip(*samples, strict=True) if len(set(words)) > 1).replace(" ", "_")
+        part = "_".join(words[0] for words in zip(*samples, strict=True) if len(set(words)) > 1)
         options |= dice.maybe(0.2, tail_compression={part: 0.04}) | ({"q_of": {part: index}} if index else {})
     options |= dice.maybe(0.25, tail_compression=dice.between(0, 0.05))
     if stock.penalized and "likelihood" not in options and dice.chance(0.25):
@@ -645,6 +658,8 @@ def timing_tails_and_penalties(stock, dice):
         if fishery.get("f_deviations"):
             stock.set_options(stock.name("f_dev", name), shrinkage=0.2)
     stock.section("advice").update(dice.maybe(0.15 * any(stock.pulses), pulse_ofl="with recapture"))
+    if dice.chance(0.1):
+        _legal_index(stock, dice)
 
 
 @step

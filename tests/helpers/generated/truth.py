@@ -36,7 +36,9 @@ def simulate(seed, folder):
         row["value"] = shares[row["fleet"], row["year"], row["size"], *_crab(stock, row)]
     if stock.section("compositions").get("absent_sizes") == "zero":
         stock.tables["compositions"] = [row for row in stock.rows("compositions") if row["value"]]
-    curves = _by(truth.curves.rename(columns={"estimate": "predicted"}), "fleet", "sex", "size")
+    curves = _by(
+        truth.curves.query("curve == 'survey'").rename(columns={"estimate": "predicted"}), "fleet", "sex", "size"
+    )
     for row in stock.rows("survey_selectivity"):
         row["mean"] = curves[row["fleet"], row["sex"], row["size"]]
     fill_tags(stock, folder)

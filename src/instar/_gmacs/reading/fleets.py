@@ -58,8 +58,8 @@ def read_fleets(ctl: Control, curves: Selectivity) -> tuple[Fleet, ...]:
 def _fleet(ctl: Control, curves: Selectivity, k: int, name: str) -> Fleet:
     stem = f"fishing.fleet_{k + 1}"
     initial, line = ctl.number(f"the initial F of {name}", 0), ctl.line
-    ratio = ctl.number(f"the initial ratio of female to male F of {name}", 0) + 1e-14
-    mean, offset = math.log(initial + 1e-14), math.log(ratio)
+    ratio = ctl.number(f"the initial ratio of female to male F of {name}", 0)
+    mean, offset = math.log(initial + 1e-14), math.log(ratio + 1e-14)
     ctl.skip(f"the penalty sd of {name} before the last phase")
     sd = ctl.number(f"the penalty sd of {name} in the last phase")
     phase, female_phase = ctl.phase(f"the F of {name}"), ctl.phase(f"the female F of {name}")
@@ -73,7 +73,7 @@ def _fleet(ctl: Control, curves: Selectivity, k: int, name: str) -> Fleet:
     times = sorted({(row.year, row.season) for row in rows})
     female_times = sorted({(row.year, row.season) for row in rows if row.sex == "female"})
     f = FishingRate(ctl.add(log_mean, Style("log_fbar")), deviation_bounds, tuple(times), initial, sd)
-    female_f = FishingRate(ctl.add(log_offset, Style("log_foff")), (-10, 10), tuple(female_times), ratio, sd)
+    female_f = FishingRate(ctl.add(log_offset, Style("log_foff")), (-10, 10), tuple(female_times), ratio or 1e-14, sd)
     dying = max(rows, key=lambda row: row.year).handling_mortality if rows else 0.0
     return Fleet(
         name, curves.capture[k], curves.retention[k], curves.retains[k], curves.nested_in[k], f, female_f, dying

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from instar._gmacs.reading import GmacsFiles
+from instar._gmacs.reading.data import Observation
 from instar._gmacs.reading.forms import FREE, ONE, PRESPECIFIED, ZERO
 from instar._gmacs.reading.selectivity import Curve
 from instar._gmacs.translation.names import Names
@@ -18,10 +19,23 @@ from instar._stock.declarations import fleet_curve
 _LEAST = 1e-10  # GMACS keeps a given curve this far from 0 and 1
 
 
+def has_retention(files: GmacsFiles, k: int) -> bool:
+    """Whether the native fleet `k` has a retention: if it fishes, or has rows that count only some of what it sees."""
+    fleet, rows = files.fleets[k], list[Observation](row for index in files.indices for row in index.rows)
+    rows += [row for series in files.compositions for row in series.rows]
+    return fleet.fishes or any(
+        fleet.retention[x].form != (ZERO if row.fate == "discarded" else ONE)
+        for row in rows
+        if row.fleet == k and row.fate != "total"
+        for x in files.dimensions.sexes_in(row.sex)
+    )
+
+
 def _acting(files: GmacsFiles, k: int) -> dict[str, tuple[Curve, ...]]:
-    """By role and sex, the curves that the native fleet has. A survey has no retention."""
+    """By role and sex, the curves that the native fleet has."""
     fleet = files.fleets[k]
-    return {"capture": fleet.capture} | ({"retention": fleet.acting_retention} if fleet.fishes else {})
+    retention = fleet.acting_retention if fleet.fishes else fleet.retention
+    return {"capture": fleet.capture} | ({"retention": retention} if has_retention(files, k) else {})
 
 
 def _outer_fleets(files: GmacsFiles, k: int) -> list[int]:
@@ -37,7 +51,7 @@ def curve_settings(files: GmacsFiles, names: Names, k: int) -> Options:
         outer = [names.fleets[j] for j in _outer_fleets(files, k)]
         settings["within"] = outer[0] if files.fleets[fleet.nested_in].nested_in is None else outer
     for role, by_sex in _acting(files, k).items():
-        key = role if fleet.fishes else "selectivity"
+        key = role if fleet.fishes or role == "retention" else "selectivity"
         scaled = {curve.one_in_class for curve in by_sex if curve.parameters and not curve.mirrors}
         alike = scaled.pop() if len(scaled) == 1 else None
         entries = [_entry(files, names, k, role, sex, is_scaled=bool(alike)) for sex in range(len(by_sex))]

@@ -68,5 +68,5 @@ def _place_deviations(placement: Placement, name: str, rate: FishingRate, weight
     whole: Options = (
         {"sum_prior": {"mean": 0, "sd": len(elements) / math.sqrt(2 * weight), "constants": False}} if weight else {}
     )
-    whole |= {"shrinkage": shrinkage} if shrinkage else {}
+    whole |= {"shrinkage": float(f"{shrinkage:.14g}")} if shrinkage else {}
     placement.place_deviations(name, dict(zip(elements, rate.deviation_keys, strict=True)), options, **whole)

@@ -30,7 +30,7 @@ def index_rates(files: GmacsFiles, index: IndexSeries) -> Options:
 
 
 def check_indices(files: GmacsFiles) -> None:
-    """Refuse the first row of an index for which GMACS has no answer, or one that a stock cannot give."""
+    """Refuse the first row of an index for which GMACS has no answer."""
     dims, file = files.dimensions, files.run.data_file
     for row in (row for index in files.indices for row in index.rows):
         if row.maturity == "immature" and not dims.has_stages:
@@ -39,12 +39,6 @@ def check_indices(files: GmacsFiles) -> None:
         if row.timing and row.year > dims.last_year:
             cause = f"an index of {row.year} has a timing, and the model has no mortality after {dims.last_year}"
             raise refuse(file, row.line, cause, "Set its timing to 0")
-        fleet, is_shorter = files.fleets[row.fleet], dims.last_class[-1] < dims.classes
-        curves = [fleet.capture[-1], *([fleet.retention[-1]] if row.fate == "retained" else [])]
-        by_class = any(curve.form.by_class for curve in curves) and fleet.capture[0] != fleet.capture[-1]
-        if row.sex == "both" and is_shorter and by_class and not _is_unpredicted(files, row):
-            option = "an index of both sexes under a female curve by class, where females have fewer classes"
-            raise unsupported(file, row.line, option, "Give the index by sex")
 
 
 def index_notes(files: GmacsFiles) -> Iterator[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from instar._errors import InputError, refuse
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.data import Observation
-from instar._gmacs.reading.forms import ONE, ZERO
+from instar._gmacs.reading.forms import ZERO
 from instar._gmacs.reading.series import CompositionPart
 
 
@@ -33,13 +33,10 @@ def _check_one_fleet(file: Path, rows: Sequence[Observation]) -> None:
 
 
 def _check_fates(files: GmacsFiles, rows: Sequence[Observation]) -> None:
-    """A survey has no retention, so the fate of its rows must amount to all that it sees."""
+    """A fishery has one retention, so that of its predicted rows must be the one that acts on its mortality."""
     file = files.run.data_file
     for row in (row for row in rows if row.fate != "total"):
         fleet, sexes = files.fleets[row.fleet], files.dimensions.sexes_in(row.sex)
-        if not fleet.fishes and {fleet.retention[x].form for x in sexes} != {ZERO if row.fate == "discarded" else ONE}:
-            option = f"{row.fate} crab of a fleet that has a retention curve but no catch"
-            raise unsupported(file, row.line, option, "Give the rows the type 0, total")
         if fleet.fishes and any(not fleet.retains[x] and fleet.retention[x].form != ZERO for x in sexes):
             option = f"{row.fate} crab under a retention curve whose flag is off"
             raise unsupported(file, row.line, option, "Set the flag, or make the curve 0")

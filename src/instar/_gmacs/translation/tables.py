@@ -11,7 +11,7 @@ from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.data import CompositionRow, Observation
 from instar._gmacs.reading.growth import Given, Growth
 from instar._gmacs.reading.layouts import SpliceRule
-from instar._gmacs.translation.curves import given_curves
+from instar._gmacs.translation.curves import given_curves, has_retention
 from instar._gmacs.translation.growth_data import increment_rows, tag_rows
 from instar._gmacs.translation.names import Names, native_group
 
@@ -63,9 +63,10 @@ def _briefly(rates: pd.DataFrame) -> pd.DataFrame:
 
 
 def _cells(files: GmacsFiles, names: Names, series_name: str, row: Observation) -> dict[str, Any]:
-    """The cells that every observation has. A survey's have no fate."""
+    """The cells that every observation has. Those of a survey without a retention have no fate."""
+    is_sorted = files.fleets[row.fleet].fishes or (row.fate != "total" and has_retention(files, row.fleet))
     cells = {"line": row.line, "year": row.year, "season": row.season, "fleet": names.fleets[row.fleet]}
-    fate = row.fate if files.fleets[row.fleet].fishes else ""
+    fate = row.fate if is_sorted else ""
     return cells | {"sex": native_group(row.sex), "fate": fate, "series": series_name.partition("_")[2]}
 
 

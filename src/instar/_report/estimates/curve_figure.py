@@ -32,7 +32,8 @@ class _Panel(NamedTuple):
 def _panels(table: pd.DataFrame, priors: pd.DataFrame, with_q: Collection[str]) -> Iterator[tuple[str, _Panel]]:
     """Each panel with its heading. A curve that has a prior gets one for each sex that it catches."""
     for (curve, fleet), rows in table.groupby(["curve", "fleet"], sort=False):
-        heading = _TITLES[str(curve)] + " × q" * (fleet in with_q) + f": {drawing.title(str(fleet))}" * bool(fleet)
+        heading = _TITLES[str(curve)] + " × q" * (curve == "survey" and fleet in with_q)
+        heading += f": {drawing.title(str(fleet))}" * bool(fleet)
         of_curve = priors[(priors.curve == curve) & (priors.fleet == fleet)]
         if of_curve.empty or rows.sex.nunique() == 1:
             yield heading, _Panel(rows, of_curve)

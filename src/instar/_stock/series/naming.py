@@ -35,7 +35,8 @@ def _default_label(layout: Layout, kind: str, sample: Sample) -> str:
     fleet, sex, stage, fate = sample
     if fleet in layout.surveys:
         named = kind == "composition" or len(layout.surveys) > 1
-        return "_".join(part for part in (fleet if named else "", layout.name("", sex=sex), stage) if part)
+        words = (fleet if named else "", layout.name("", sex=sex), stage, "" if fate == "total" else fate)
+        return "_".join(part for part in words if part)
     if kind == "index":
         return f"{layout.name(fleet, sex=sex, stage=stage)}_{fate}"
     return f"{layout.name('', fleet=fleet, sex=sex, stage=stage)}_{fate}".lstrip("_")
@@ -58,9 +59,13 @@ def _check_samples(layout: Layout, table: Rows, kind: str) -> None:
             table.reject(~table.rows[column].isin(known), cause, fix, once_per=[column])
             narrowed = (table.rows.stage + "_" + table.rows[column]).str.removeprefix("all_")
             table.rows["stage"] = table.rows.stage.where(table.rows[column].isin(["", "all"]), narrowed)
-    has_fate = table.rows.fleet.isin(layout.surveys) & ~table.rows.fate.isin(["", "total"])
+    unsorted = [name for name, survey in layout.settings.surveys.items() if not survey.has_retention]
+    has_fate = table.rows.fleet.isin(unsorted) & ~table.rows.fate.isin(["", "total"])
     table.reject(
-        has_fate, "fate is {fate!r}, but {fleet!r} is a survey", "Leave fate empty", once_per=["fleet", "fate"]
+        has_fate,
+        "fate is {fate!r}, but {fleet!r} is a survey",
+        "Leave fate empty, or give the survey a retention",
+        once_per=["fleet", "fate"],
     )
     lacks_fate = table.rows.fleet.isin(layout.fisheries) & (table.rows.fate == "")
     cause = "fate is empty, but {fleet!r} is a fishery"

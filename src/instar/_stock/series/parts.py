@@ -1,6 +1,7 @@
 """Names the parts of a spliced size composition, and gives each the options that are set for it."""
 
 from collections.abc import Collection, Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from instar._errors import suggest
@@ -19,8 +20,7 @@ class OptionFault(NamedTuple):
 def part_names(samples: Sequence[Sequence[str]]) -> list[str]:
     """Each part's name: those of its sex, stage and fate in which the parts differ, as "female_mature"."""
     differs = [len(set(words)) > 1 for words in zip(*samples, strict=True)]
-    told_apart = ([word for word, tells in zip(sample, differs, strict=True) if tells] for sample in samples)
-    return ["_".join(words).replace(" ", "_") for words in told_apart]
+    return ["_".join(compress(sample, differs)) for sample in samples]
 
 
 def with_options(parts: Sequence[Part], options: SeriesSettings) -> list[Part]:
