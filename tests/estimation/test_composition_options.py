@@ -123,9 +123,23 @@ def test_a_part_is_multiplied_by_the_q_of_its_index_in_each_year():
     np.testing.assert_allclose(state.composition(state.inputs.data.compositions[0]), crab / crab.sum(axis=0))
 
 
+def test_a_floor_adds_to_the_share_that_is_released():
+    table = compositions(male=OBSERVED)["compositions"].assign(fleet="pot", fate="discarded")
+    state = bare_state(
+        {"compositions": table},
+        fisheries={"pot": {"capture": "all", "retention": "free", "discard_mortality": 0.2}},
+        series={NAME: {"discard_floor": 0.1}},
+        parameters={"retention_at_size": {"fixed": [0.1, 0.5, 0.9, 1.0]}},
+    )
+    released = shares(state) * [1.0, 0.6, 0.2, 0.1]
+    predicted = state.composition(state.inputs.data.compositions[0])
+    np.testing.assert_allclose(predicted, released.T / released.sum(axis=1))
+
+
 @pytest.mark.parametrize(
     ("sexes", "options", "words"),
     [
+        (["male"], {"discard_floor": 0.1}, "has no discards"),
         (["male"], {"q_of": {"male": "index_male_all"}}, "is not spliced"),
         (["male", "female"], {"tail_compression": {"females": 0.1}}, "the part 'females'"),
         (["male", "female"], {"q_of": {"male": "index_males"}}, "no such index"),

@@ -1,4 +1,4 @@
-"""The six official runs, through the whole model, against GMACS's own results."""
+"""The official runs, through the whole model, against GMACS's own results."""
 
 import json
 from itertools import takewhile
@@ -129,3 +129,20 @@ def test_standard_errors_are_those_of_gmacs(shared, stored_run):
 
 def test_a_fishery_closed_in_the_growth_year_still_gets_tier_3_advice(stored_run):
     assert 0.1 < instar.advise(stored_run("smbkc-2024"), tier=3).f_ref < 5
+
+
+#: The file of parameters, the objective, and B_ref, F_ref, F_OFL and the OFL, as GMACS stored them.
+KING_CRAB = {
+    "aigkc-eag-2025": ("Gmacsall.out", 3061.504914, (6904.1997, 0.547558, 0.547558, 2821.5167)),
+    "nsrkc-2025": ("gmacs.par", 4182.608506, (4296.7968, 0.18, 0.18, 576.6713)),
+}
+
+
+@pytest.mark.parametrize("name", runs(KING_CRAB, quick=[]))
+def test_golden_and_norton_sound_king_crab_give_their_stored_results(shared, tmp_path, name):
+    folder, (file, objective, limits) = shared / "gmacs" / name, KING_CRAB[name]
+    instar.import_gmacs(folder, tmp_path / "native")
+    run = instar.fit(tmp_path / "native", parameters=folder / file, estimate=False)
+    assert run.objective == pytest.approx(objective, abs=1e-5)
+    advice = instar.advise(run)
+    assert (advice.b_ref, advice.f_ref, advice.f_ofl, advice.ofl) == pytest.approx(limits, rel=1e-5)

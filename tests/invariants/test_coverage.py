@@ -9,7 +9,7 @@ from helpers.generated.curves import FORMS
 from helpers.generated.draws import DEFAULT_SEEDS, SLOW_SEEDS, draw
 from helpers.generated.rewrites import REWRITES, rewritten
 
-from instar._stock.settings import CurveSettings, Section, Settings
+from instar._stock.settings import CurveSettings, RetentionForm, Section, Settings
 
 #: A key, or one of its choices, that no generated stock has; and why.
 NOT_DRAWN = {

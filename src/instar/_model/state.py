@@ -171,11 +171,18 @@ class State:
     def composition(self, series: Composition) -> Array:
         """Predicted proportions, (cell, year), before any tail compression."""
         default = "catch" if series.fleet in self.rates.fisheries else "selected numbers"
-        how = self.layout.settings.series_options(series.name).predicted_from or default
-        blocks = []
+        options = self.layout.settings.series_options(series.name)
+        how, blocks = options.predicted_from or default, []
+
+        def seen(sample: Sample, season: int) -> Array:
+            crab = self.at_size(sample, season, how)
+            if options.discard_floor and sample.fate == "discarded":
+                return crab + options.discard_floor * self.at_size(sample._replace(fate="total"), season, how)
+            return crab
+
         for part in series.parts:
             seasons, which = np.unique(part.seasons, return_inverse=True)
-            crab = self._pick([self.at_size(part.sample, s, how) for s in seasons.tolist()], which, series.years)
+            crab = self._pick([seen(part.sample, s) for s in seasons.tolist()], which, series.years)
             if part.bins < crab.shape[0]:
                 crab = ops.vstack(crab[: part.bins - 1, :], ops.over_sizes(crab[part.bins - 1 :, :]))
             if part.q_of:

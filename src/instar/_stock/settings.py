@@ -304,6 +304,9 @@ class SeriesSettings(Section):
         "this. One value, or one for each spliced part, as { male = 0.05, female = 0.02 }",
         None,
     )
+    discard_floor: ShareUnderOne = key(
+        "Composition of discards: added to the share that is released at each size. GMACS adds 1e-8", 0.0
+    )
     q_of: dict[str, str] = key(
         'Spliced composition: the index whose catchability multiplies a part, as { female = "index_female" }', {}
     )

@@ -660,6 +660,9 @@ def timing_tails_and_penalties(stock, dice):
     stock.section("advice").update(dice.maybe(0.15 * any(stock.pulses), pulse_ofl="with recapture"))
     if dice.chance(0.1):
         _legal_index(stock, dice)
+    discards = (row["series"] for row in stock.rows("compositions") if row["fate"] == "discarded" and "series" in row)
+    for label in dict.fromkeys(discards):
+        stock.section("series", f"composition_{label}").update(dice.maybe(0.3, discard_floor=0.01))
 
 
 @step

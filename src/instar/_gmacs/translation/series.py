@@ -2,7 +2,7 @@
 
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.dimensions import Dimensions
-from instar._gmacs.reading.forms import IGNORED
+from instar._gmacs.reading.forms import IGNORED, ZERO
 from instar._gmacs.reading.parameters import Parameter
 from instar._gmacs.reading.series import Composition, IndexSeries
 from instar._gmacs.translation.indices import index_rates
@@ -21,7 +21,8 @@ def series_settings(files: GmacsFiles, names: Names) -> dict[str, Options]:
         settings[name] = _weights(index.emphasis, index.weight) | {"own_q": True} | extra_cv
         settings[name] |= index_rates(files, index)
     for name, series in zip(names.compositions, files.compositions, strict=True):
-        settings[name] = _composition(files.dimensions, series) | _by_part(names, series) if name else {}
+        if name:
+            settings[name] = _composition(files.dimensions, series) | _floor(files, series) | _by_part(names, series)
     return {name: options for name, options in settings.items() if name and options}
 
 
@@ -38,6 +39,13 @@ def _composition(dims: Dimensions, series: Composition) -> Options:
     if any(len(row.values) < (dims.last_class[-1] if row.sex == "female" else dims.classes) for row in series.rows):
         settings["plus_group"] = True
     return settings
+
+
+def _floor(files: GmacsFiles, series: Composition) -> Options:
+    """GMACS adds 1e-8 to the share released. That cancels in the proportions unless there is a retention curve."""
+    fleets = {row.fleet for row in series.rows if row.fate == "discarded"}
+    has_curve = any(curve.form != ZERO for k in fleets for curve in files.fleets[k].retention)
+    return {"discard_floor": 1e-8} if has_curve else {}
 
 
 def _by_part(names: Names, series: Composition) -> Options:

@@ -19,8 +19,8 @@ _BLANKS = {"unit": "numbers", "shell": "all"}
 #: By what they change, the settings that make an objective another function of the same predictions.
 _OF_THE_OBJECTIVE = {
     "years, sizes, sexes or units": r"units\.|population\.(years|sizes|bin_width|size_edges|sexes|largest_female_size)",
-    "weights or likelihoods": r"series\.(?!.*\.(own_q|predicted_from|curves_of|mortality_of|q_of(\.\w+)?)$)"
-    r"|.*\.min_proportion$",
+    "weights or likelihoods": r"series\.(?!.*\.(own_q|predicted_from|curves_of|mortality_of|discard_floor"
+    r"|q_of(\.\w+)?)$)|.*\.min_proportion$",
     "constants": r"objective\.(constants|offsets)",
     "priors or penalties": r"parameters\..*(prior\.\w+|\.smoothing|\.random)$|.*\.(selectivity_prior|step_weight)$"
     r"|.*mean_f_penalty|.*\.shrinkage$"

@@ -34,6 +34,8 @@ def with_options(parts: Sequence[Part], options: SeriesSettings) -> list[Part]:
 
 def part_faults(parts: Sequence[Part], options: SeriesSettings, indices: Collection[str]) -> Iterator[OptionFault]:
     """Options for parts that the series lacks, and the q of anything but one of the `indices`."""
+    if options.discard_floor and all(part.sample.fate != "discarded" for part in parts):
+        yield OptionFault("discard_floor", "discard_floor has no effect, since the series has no discards", "Remove it")
     names = part_names([part.sample for part in parts])
     for key, by_part in (("tail_compression", options.tail_compression), ("q_of", options.q_of)):
         if not isinstance(by_part, dict) or not by_part:

@@ -26,6 +26,7 @@ _COMPOSITION_OPTIONS = (
     "predicted_from",
     "plus_group",
     "tail_compression",
+    "discard_floor",
     "q_of",
 )
 
