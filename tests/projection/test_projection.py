@@ -56,6 +56,24 @@ def test_without_links_or_noise_a_projection_is_the_model_itself(stock):
     assert len(mmb) >= 10
     assert mmb.max() > 1.05 * mmb.min()
     assert mmb.to_numpy() == pytest.approx(table["mmb"][mmb.index].to_numpy(), rel=1e-9)
+    # The past runs into the projection with neither a gap nor a year twice.
+    past = projection.tables["past"].query("quantity == 'recruits'").set_index("year").estimate
+    recruits = whole.tables["timeseries"].query("quantity.str.startswith('recruits')").groupby("year").estimate.sum()
+    joined = pd.concat([past, path_of(projection, "recruits")])
+    assert joined.index.tolist() == inputs.layout.years[:14].tolist()
+    assert joined.to_numpy() == pytest.approx(recruits[joined.index].to_numpy(), rel=1e-9)
+
+
+def test_the_past_and_the_terminal_molt_are_saved(run):
+    projection = instar.project(run, last_year=2027, **PLAIN)
+    past = projection.tables["past"].pivot(index="year", columns="quantity", values="estimate")
+    assert past.m_mature.to_numpy() == pytest.approx(series(run, "m_mature").estimate[past.index].to_numpy())
+    inputs = run._results.estimate.inputs
+    given = np.broadcast_to(inputs.given.terminal_molt["male"], (len(inputs.layout.sizes), len(past) + 1))[:, :-1]
+    assert past.terminal_molt.to_numpy() == pytest.approx(given.mean(axis=0))
+    assert path_of(projection, "terminal_molt").to_numpy() == pytest.approx(given[:, -15:].mean())
+    units = [projection.tables[name].groupby("quantity").unit.first() for name in ("past", "trajectories")]
+    assert units[0].equals(units[1][units[0].index])
 
 
 def test_the_rules_first_year_is_the_advice(run):

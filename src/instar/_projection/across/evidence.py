@@ -16,7 +16,8 @@ from instar._projection.across.formula import Terms, formula_of, is_from_the_fit
 POOLED = "pooled"
 EFFECT = "effect"
 #: The most that p may be, for the terms from tables and for those from the fits. Each kind is tested as a whole.
-LEVEL, LEVEL_FROM_THE_FIT = 0.05, 0.01
+#: The test is approximate: at 0.05, over a tenth of verdicts on series with a heatwave and no effect claim one.
+LEVEL, LEVEL_FROM_THE_FIT = 0.03, 0.01
 LEAST_AIC_GAIN = 2.0
 SHUFFLES = 9999
 
@@ -42,7 +43,8 @@ class MortalityGams:
         """The GAM on all the terms, or on all but one."""
         formula = formula_of([term for term in self.terms if term != without], pooled=self.pooled)
         try:
-            return fit_model(self.rows, formula, family="beta", weights="weight")
+            rows = self.rows.astype({"group": "category"})  # a stock's name may look like a number
+            return fit_model(rows, formula, family="beta", weights="weight")
         except InputError as error:
             raise self._blamed(error) from None
 
