@@ -17,6 +17,7 @@ from instar._estimation.results import composition_fits
 from instar._estimation.sampling import Sampling
 from instar._model.state import state_at
 from instar._population.tails import find_tails, pooled
+from instar._stock.shorten import shortened
 
 NAME, SAMPLE_SIZE = "composition_sizes", 50
 TWO_SEXES = {"sexes": ["male", "female"]}
@@ -121,6 +122,14 @@ def test_a_part_is_multiplied_by_the_q_of_its_index_in_each_year():
     males, females = (numbers[:, 6:8] for numbers in state.numbers[0].values())
     crab = np.vstack([males, females * [0.5, 3.0]])
     np.testing.assert_allclose(state.composition(state.inputs.data.compositions[0]), crab / crab.sum(axis=0))
+
+
+def test_a_peel_that_lacks_the_index_of_a_part_is_refused():
+    index = {"year": [2005, 2010], "fleet": "survey", "sex": "male", "maturity": "all", "series": ["early", "late"]}
+    tables = compositions(male=OBSERVED, female=OBSERVED) | {"indices": pd.DataFrame(index | {"value": 1, "cv": 0.2})}
+    inputs = bare_inputs(tables, population=TWO_SEXES, series={NAME: {"q_of": {"female": "index_late"}}})
+    with pytest.raises(InputError, match="the q of index_late, which a peel lacks"):
+        shortened(inputs, inputs.parameters.start, 1)
 
 
 def test_a_floor_adds_to_the_share_that_is_released():

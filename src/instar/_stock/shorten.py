@@ -212,6 +212,13 @@ def _parameter_settings(inputs: Inputs, shorter: Layout, observed: Observations,
     return entries
 
 
+def _check_shared_q(peel: Observations, file: str) -> None:
+    """Refuse a peel that lacks an index whose catchability a composition has."""
+    for series in peel.compositions:
+        for index in (part.q_of for part in series.parts if part.q_of and part.q_of not in peel.by_name):
+            raise refuse(file, None, f"{series.name} has the q of {index}, which a peel lacks", "Use fewer peels")
+
+
 def _check_shared_curves(peel: Layout, file: str) -> None:
     """Refuse a peel that lacks a fishery whose curve another fleet uses."""
     uses = [(name, "is within", outer) for name, fleet in peel.fleets.items() for outer in fleet.outer_fleets]
@@ -255,6 +262,7 @@ def shortened(inputs: Inputs, values: np.ndarray, peel: int) -> Inputs:
     tables = {name: replace(inputs.tables[name], rows=rows) for name, rows in frames.items()}
     observed = read_observations(shorter, tables, faults)
     faults.raise_any()
+    _check_shared_q(observed, inputs.file)
     raw["population"]["years"] = [first, last]
     raw["series"] = {name: options for name, options in raw.get("series", {}).items() if name in observed.by_name}
     for key, window in year_windows(settings.advice).items():
