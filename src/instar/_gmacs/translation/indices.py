@@ -50,7 +50,7 @@ def index_notes(files: GmacsFiles) -> Iterator[str]:
             version = "" if files.layout.index_series_ids else " 2.20.22"
             cause = (
                 f"GMACS{version} predicts no crab for {which} of both sexes, so its objective is infinite. Here the "
-                "index has a prediction, and the result is not GMACS's"
+                f"index has a prediction, and the result {'is not' if files.layout.is_2_20 else 'may not be'} GMACS's"
             )
         elif rows and len(set(files.fleets[rows[0].fleet].capture)) > 1:
             row, cause = rows[0], "as in GMACS, this index of both sexes counts males by the selectivity of females"
