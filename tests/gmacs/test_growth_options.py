@@ -88,3 +88,9 @@ def test_an_estimated_terminal_molt_gives_the_stored_objective_of_snow_crab_mode
     folder = shared / "gmacs" / "wild" / "snow-2023-model-23.1"
     run = instar.fit(folder, parameters=folder / "gmacs.par", estimate=False)
     assert run.objective == pytest.approx(-23715.610611, abs=1e-4)
+
+
+def test_a_retrospective_run_that_ends_before_a_recapture_is_refused(shared, tmp_path):
+    folder = case(shared, tmp_path, "growth-normal-tags", [("gmacs.dat", "0  # retrospective", "6 #")])
+    with pytest.raises(instar.InputError, match="2011 is outside the model as the retrospective years leave it"):
+        read_gmacs(folder)

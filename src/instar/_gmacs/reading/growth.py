@@ -71,7 +71,9 @@ class Growth:
 
 
 def _acting_rows(parameter: Parameter, year: int) -> object:
-    """What tells a parameter's value in `year` from its other values: the last block that covers the year."""
+    """What tells a parameter's value in `year` from its others: the year if it is linked then, or else its block."""
+    if parameter.link and any(span.covers(year) for span in parameter.link.spans):
+        return year
     return next((block.parameter.key for block in reversed(parameter.blocks) if block.years.covers(year)), None)
 
 

@@ -73,8 +73,10 @@ def _idle_term(files: GmacsFiles, row: IncrementRow) -> float:
     """The term of a molt that is fitted to parameters which move no crab. They must be fixed."""
     growth = _growth_of(files, row)
     *of_mean, scale = (parameter.in_year(files.dimensions.first_year) for parameter in growth.parameters)
-    if any(parameter.estimated for parameter in (*of_mean, *[scale] * files.growth_data.are_gamma)):
-        option = f"increment data for {row.sex}s, whose estimated increments have no part in their growth matrix"
+    if any(parameter.estimated or parameter.link for parameter in (*of_mean, *[scale] * files.growth_data.are_gamma)):
+        option = (
+            f"increment data for {row.sex}s, whose estimated or linked increments have no part in their growth matrix"
+        )
         raise unsupported(files.run.data_file, row.line, option, "Remove those rows, or fix those parameters")
     assert growth.increment is not None
     values = [parameter.start for parameter in of_mean]
