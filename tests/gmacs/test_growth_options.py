@@ -51,13 +51,16 @@ def test_what_gmacs_cannot_run_is_said_not_to_be_its_result(shared, tmp_path, na
     assert rows == [line_of(folder / "model.ctl", line)]
 
 
-@pytest.mark.parametrize(("layout", "factor"), [("2.20.31", 1), ("2.20.22", 3), ("2023", 3)])
+@pytest.mark.parametrize(
+    ("layout", "factor"), [("2.20.31", 1), ("2.20.22", 3), pytest.param("2023", 3, marks=pytest.mark.slow)]
+)
 def test_only_older_versions_weight_increments_by_the_tagging_emphasis(tmp_path, layout, factor):
     folders = [write_stock(tmp_path / str(x), layout, edits={"tagging emphasis": x}) for x in (1, 3)]
     once, thrice = (instar.fit(folder, estimate=False).components["growth"] for folder in folders)
     assert thrice == pytest.approx(factor * once)
 
 
+@pytest.mark.slow
 def test_increments_of_females_that_grow_as_males_count_only_if_their_rows_are_fixed(tmp_path):
     fixed = {(f"female {name}", 6): -1 for name in "ab"}
     own, shared = (write_stock(tmp_path / str(x), "2.20.34", edits=fixed | {"shared growth": x}) for x in (0, 1))
@@ -84,6 +87,7 @@ def test_tags_take_the_growth_of_their_period_and_the_molting_of_the_first_year(
     assert (first.split(",")[-2:], second.split(",")[-2:]) == ([str(block.years.first), "2001"], ["2001", "2001"])
 
 
+@pytest.mark.slow
 def test_an_estimated_terminal_molt_gives_the_stored_objective_of_snow_crab_model_23_1(shared):
     folder = shared / "gmacs" / "wild" / "snow-2023-model-23.1"
     run = instar.fit(folder, parameters=folder / "gmacs.par", estimate=False)
