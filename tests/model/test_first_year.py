@@ -34,6 +34,15 @@ def test_an_empty_start_has_only_the_recruits_of_the_first_year_in_the_second():
     np.testing.assert_allclose(numbers[:, :2].T, [[0] * 4, [RECRUITS * math.exp(DEVIATIONS[0]), 0, 0, 0]], rtol=1e-12)
 
 
+def test_tier_4_after_an_empty_start_is_doubted_if_it_averages_the_years_of_filling():
+    run = instar.fit(instar.Stock(bare_inputs(population={"first_year": "empty"})), estimate=False)
+
+    def is_doubted(**options):
+        return any("still filling" in concern for concern in instar.advise(run, tier=4, **options).concerns)
+
+    assert (is_doubted(), is_doubted(biomass_years=(2004, 2009))) == (True, False)
+
+
 def test_recruit_sizes_by_density_put_the_tail_in_their_last_bin():
     parameters = {"log_recruit_variance": {"fixed": math.log(120)}, "log_recruit_scale": {"fixed": math.log(6)}}
     state = bare_state(recruitment={"bins": 3, "sizes": "gamma density"}, parameters=parameters)

@@ -54,6 +54,7 @@ _OF_THE_ADVICE = (
     limits.beside_the_stock,
     limits.reference_points,
     limits.tier_4_mortality,
+    limits.tier_4_years,
     limits.tier_4_selectivity,
     limits.female_ratio,
 )

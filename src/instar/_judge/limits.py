@@ -119,6 +119,20 @@ def tier_4_mortality(results: Results, settings: AdviceSettings, advice: Advice)
         )
 
 
+def tier_4_years(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
+    """A B_ref of Tier 4 that averages years in which a stock that starts empty had no data to give it a size."""
+    inputs = results.estimate.inputs
+    if advice.tier != 4 or inputs.settings.population.first_year != "empty":
+        return
+    first_data = min(int(series.rows.year.min()) for series in inputs.data.totals)
+    if (first := advice.years["biomass"][0]) < first_data:
+        yield serious(
+            f"B_ref averages biomass from {first}, but the model starts with no crab in {inputs.layout.years[0]} and "
+            f"has no catch or index before {first_data}. Years in which it is still filling lower B_ref, and so raise "
+            "the status. Set advice.biomass_years to later years."
+        )
+
+
 def tier_4_selectivity(results: Results, settings: AdviceSettings, advice: Advice) -> Iterator[Concern]:
     """A directed fleet's selectivity far over 1, as a dome is when it is scaled at a size on its falling side."""
     if advice.tier != 4:

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from instar._report import drawing
 from instar._report.style import BLUE
 from instar._report.wording import group_name
+from instar._wording import counted
 
 
 def timeseries(table: pd.DataFrame, headings: Mapping[str, str], years: np.ndarray) -> Figure:
@@ -33,7 +34,7 @@ def stock_and_recruits(biomass: pd.DataFrame, recruits: pd.DataFrame, lags: Sequ
     for axes, lag in zip(all_axes, lags, strict=True):
         pairs = biomass.assign(year=biomass.year + lag).merge(recruits, on="year")
         axes.plot(pairs.estimate_x / x_scale, pairs.estimate_y / y_scale, "o", color=BLUE, ms=3.5)
-        axes.set(title=f"Recruits {lag} years later", xlabel=f"biomass, {x_unit}", ylabel=y_unit)
+        axes.set(title=f"Recruits {counted(lag, 'year')} later", xlabel=f"biomass, {x_unit}", ylabel=y_unit)
         axes.set(xlim=(0, None), ylim=(0, None))
     return figure
 

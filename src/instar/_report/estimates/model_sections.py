@@ -9,8 +9,9 @@ from instar._report.content import Content
 from instar._report.wording import free_parameters
 from instar._stock.effects.extent import coefficient_names
 from instar._stock.inputs import Inputs
+from instar._stock.layout import Layout
 from instar._stock.write import inline
-from instar._wording import formatted, number, span
+from instar._wording import counted, formatted, number, span
 
 _FEW_ELEMENTS = 4  # a parameter with more goes in the folded table
 
@@ -65,6 +66,23 @@ def _stated_objectives(content: Content) -> Iterator[Block]:
         yield Grid("stated-objectives", caption, header, rows, "<<>")
 
 
+def _assumptions(layout: Layout) -> list[str]:
+    """A sentence on a first year that is not estimated, and one on any stock-recruit curve."""
+    population, recruitment, first = layout.settings.population, layout.settings.recruitment, layout.years[0]
+    level = "at" if population.equilibrium_factor == 1 else f"at {population.equilibrium_factor:g} times"
+    starts = {
+        "unfished equilibrium": f"The stock is taken to be {level} its unfished equilibrium in {first}.",
+        "empty": f"The model starts with no crab in {first}, so its early years understate the stock.",
+    }
+    sentences = [starts[population.first_year]] if population.first_year in starts else []
+    if recruitment.curve_lag:
+        sentences.append(
+            f"Recruits are drawn toward a {recruitment.curve.title()} curve of the biomass "
+            f"{counted(recruitment.curve_lag, 'year')} before. Reference points and projections do not use that curve."
+        )
+    return sentences
+
+
 @section("The model")
 def model(content: Content) -> Iterator[Block]:
     results, origin, layout = content.results, content.origin, content.inputs.layout
@@ -78,6 +96,8 @@ def model(content: Content) -> Iterator[Block]:
         "delta method. They take the model's structure and its fixed values as known, so the real uncertainty is "
         "larger."
     )
+    if assumptions := _assumptions(layout):
+        yield Text(" ".join(assumptions))
     yield Notes(results.notes)
     yield _seasons(content.inputs)
     yield _effects(content.inputs)
