@@ -140,7 +140,7 @@ def with_word_headers(folder, *, has_effort_column=False, extra_columns=()):
 @pytest.mark.parametrize("layout", ["2.20.37", "2.20.31", "2.20.14"])
 def test_word_headers_say_what_rows_of_numbers_do(tmp_path, newest, layout):
     files = read_gmacs(with_word_headers(write_stock(tmp_path, layout), has_effort_column=layout == "2.20.37"))
-    assert (files.layout.name, files.warnings) == (layout, ())
+    assert (files.layout.name, len(files.warnings)) == (layout, layout == "2.20.14")  # of its increments
     assert plain(files, PLACES) == newest
     row = files.catches[0].rows[3]
     assert (tmp_path / "crab.dat").read_text().splitlines()[row.line - 1].startswith(f"{row.year} {row.season} ")
@@ -215,3 +215,20 @@ def test_retrospective_years_move_the_end_of_the_model_back(tmp_path, layout):
 def test_too_many_retrospective_years_are_refused(tmp_path):
     (fault,) = refusal(write_stock(tmp_path, edits={"retrospective years": 9}))
     assert "leave under two years" in fault.cause
+
+
+def test_increments_in_the_layout_of_2_20_14_are_fitted_with_a_warning(tmp_path):
+    assert read_gmacs(write_stock(tmp_path, "2.20.14")).growth_data.increments
+    assert "leaves growth increments out of its objective" in causes(tmp_path)
+
+
+def test_blocks_on_mean_recruitment_are_refused_where_their_scale_has_changed(tmp_path):
+    edits = {("log mean", 7): 1, "weight form": "1000 10 10000 0 0 0 2 0 2"}
+    assert read_gmacs(write_stock(tmp_path / "then", "2.20.32", edits=edits)).recruitment.leading["log_mean"].blocks
+    (fault,) = refusal(write_stock(tmp_path / "later", "2.20.37", edits=edits))
+    assert "on another scale" in fault.cause
+
+
+def test_a_prior_of_code_minus_1_adds_nothing(tmp_path):
+    mean = read_gmacs(write_stock(tmp_path, "2.20.37", edits={("log mean", 3): -1})).recruitment.leading["log_mean"]
+    assert (mean.estimated, mean.has_prior, mean.prior_constant) == (True, False, 0)

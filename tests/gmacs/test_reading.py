@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -39,6 +40,9 @@ def test_every_layout_gives_the_same_records(tmp_path, layout, options):
     newest = read_gmacs(write_stock(tmp_path / "b", **options))
     assert files.layout.name == layout
     doubt = "given molt probability" * (options.get("molt") == "given")
+    if layout == "2.20.14" and options.get("growth") != "given":
+        assert "leaves growth increments out" in files.warnings[-1].cause
+        files = replace(files, warnings=files.warnings[:-1])
     if not layout.startswith("2.20"):
         doubt = "recruitment residuals" * ("stages" in options)
     assert [doubt in warning.cause for warning in files.warnings] == [True] * bool(doubt)

@@ -209,6 +209,7 @@ def fit_for(folder: Path, stock: StockState, parameters: Path | None, estimate: 
 
 
 def _fit(stock: StockState, parameters: Path | None, estimate: bool) -> Run:
+    stock = stock.as_read_by(parameters) if parameters else stock
     inputs, start, notes, complete = stock.inputs, None, list[str](), False
     by_gmacs = None
     if parameters is not None:

@@ -69,6 +69,19 @@ class StockState(NamedTuple):
         except InputError:
             return {}
 
+    def as_read_by(self, parameters: Path) -> "StockState":
+        """The stock of GMACS files as the run that wrote `parameters` had it. Any other stock is itself."""
+        if self.translation is None:
+            return self
+        from instar._api.gmacs_origin import as_its_run_read
+
+        translation = as_its_run_read(self.translation, parameters)
+        if translation is self.translation:
+            return self
+        of_the_folder = [note for note in self.inputs.notes if note not in self.translation.inputs.notes]
+        inputs = replace(translation.inputs, notes=(*translation.inputs.notes, *of_the_folder))
+        return self._replace(inputs=inputs, translation=translation)
+
     def proofs(self, named: Path | None = None) -> Proofs:
         """The comparisons with what GMACS stated, in a file that was `named` and in those beside its input files."""
         if self.translation is None:

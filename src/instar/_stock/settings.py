@@ -148,8 +148,8 @@ class Recruitment(Section):
         "One log_recruits with a penalized recruit_dev each year, in place of a free log_recruits each year",
         False,
     )
-    bias_correction: Share = key("Share h of the correction: recruit_dev has the mean -h sd^2 / 2", 1.0)
-    first_bias_correction: Share | None = key("That share in the first year, if it differs", None)
+    bias_correction: NotNegative = key("Share h of the correction: recruit_dev has the mean -h sd^2 / 2", 1.0)
+    first_bias_correction: NotNegative | None = key("That share in the first year, if it differs", None)
     deviation_penalty: bool = key("Whether recruit_dev has its normal penalty", True)
     autocorrelation_of: Literal["deviations", "recruits"] = key(
         "What carries over from the year before, by recruit_dev_rho: its deviation, or its log recruits less this "

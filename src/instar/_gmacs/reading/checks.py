@@ -9,6 +9,7 @@ from instar._gmacs.reading.parameters import Control
 from instar._gmacs.reading.selectivity import Curve
 from instar._gmacs.reading.series import CatchSeries, Composition
 from instar._gmacs.reading.tokens import Tokens
+from instar._gmacs.reading.versions import check_version
 from instar._phrases import EMPTY_SPLICE, NO_PERIOD
 
 
@@ -20,6 +21,7 @@ def check(model: Model, ctl: Control) -> None:
         _check_composition(composition, ctl, dat)
     _check_curves(model, dims, dat)
     _check_parameters(model, ctl)
+    check_version(model, ctl)
 
 
 def _check_catches(model: Model, dims: Dimensions, dat: Tokens) -> None:

@@ -111,6 +111,8 @@ def _sections(path: Path, stored: Stored, files: GmacsFiles) -> dict[str, list[V
             raise _mismatch(path, None, cause)
         stream = iter(values)
         return {name: list(islice(stream, size)) for name, size in sizes.items()}
+    if stored.is_report and files.layout.is_2_20:
+        sections = _by_position(sections, sizes)
     for name in sizes | dict.fromkeys(sections):
         section, size = sections.get(name, []), sizes.get(name, 0)
         is_optional = (name in _PLACEHOLDERS and name not in files.stored_order) or (
@@ -120,6 +122,16 @@ def _sections(path: Path, stored: Stored, files: GmacsFiles) -> dict[str, list[V
             cause = f"the file holds {len(section)} values for {name!r}, but the input files call for {size}"
             raise _mismatch(path, section[0].line if section else None, cause)
     return sections
+
+
+def _by_position(sections: dict[str, list[Value]], sizes: Mapping[str, int]) -> dict[str, list[Value]]:
+    """The sections of a Gmacsall.out, by count where a size break in M has shifted the labels after it."""
+    names = ("leading", "growth", "mortality", "selectivity", "multiplier")
+    values = sorted((value for name in names for value in sections.get(name, ())), key=lambda value: value.line)
+    if len(sections.get("mortality", ())) >= sizes["mortality"] or len(values) != sum(sizes[name] for name in names):
+        return sections
+    stream = iter(values)
+    return sections | {name: list(islice(stream, sizes[name])) for name in names}
 
 
 def _f_deviations(path: Path, section: list[Value], rates: list[FishingRate]) -> dict[str, float]:

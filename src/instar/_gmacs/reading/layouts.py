@@ -35,6 +35,12 @@ class FileLayout:
     # In what the values mean:
     zero_is_type_5: bool = True  # selectivity type 5 is 0 and type 6 is 1, and not the reverse
     splice_rule: SpliceRule = "multiplied by its sample size"
+    doubles_recruits: bool = False  # recruitment residuals compare the recruits of both sexes with the mean of one
+
+    @property
+    def may_double_recruits(self) -> bool:
+        """Whether the layout is that of 2.20.30 and 2.20.31, of which some builds do and some do not."""
+        return self.recruit_size_flag and not self.wide_leading_rows
 
     @property
     def emphasis_weighs_increments(self) -> bool:

@@ -7,6 +7,7 @@ from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.parameters import Parameter
 from instar._gmacs.translation.effects import Target, place_blocks
 from instar._gmacs.translation.placement import Options, Placement, estimated, normal_term, smoothing
+from instar._gmacs.translation.refusals import unsupported
 from instar._stock.parameters import Element
 
 
@@ -22,10 +23,20 @@ def recruitment_settings(files: GmacsFiles) -> Options:
         settings["sex_balance"] = files.penalties.sex_ratio
     if bias_correction is None:
         return settings | {"deviation_penalty": False}
-    first, later = bias_correction
+    first, later = _with_ln_2(files, *bias_correction) if files.layout.doubles_recruits else bias_correction
     if files.recruitment.leading["log_mean"].varies or files.recruitment.spawning.has_curve:
         settings["autocorrelation_of"] = "recruits"
     return settings | {"bias_correction": later} | ({"first_bias_correction": first} if first != later else {})
+
+
+def _with_ln_2(files: GmacsFiles, first: float, later: float) -> tuple[float, float]:
+    """The shares of the bias correction that add ln 2 to the first residual, and (1 − ρ) ln 2 to each later one."""
+    log_sigma, rho = (files.recruitment.leading[name] for name in ("log_sigma", "autocorrelation"))
+    if log_sigma.estimated or rho.estimated:
+        option = "the extra ln 2 of GMACS 2.20.30 and 2.20.31 with an estimated sigma R or autocorrelation"
+        raise unsupported(files.run.control_file, log_sigma.line, option, "Use a later version")
+    share = 2 * math.log(2) / math.exp(2 * log_sigma.start)
+    return first + share, later + (1 - rho.start) * share
 
 
 def place_recruitment(placement: Placement) -> None:
