@@ -232,3 +232,21 @@ def test_blocks_on_mean_recruitment_are_refused_where_their_scale_has_changed(tm
 def test_a_prior_of_code_minus_1_adds_nothing(tmp_path):
     mean = read_gmacs(write_stock(tmp_path, "2.20.37", edits={("log mean", 3): -1})).recruitment.leading["log_mean"]
     assert (mean.estimated, mean.has_prior, mean.prior_constant) == (True, False, 0)
+
+
+# From the yield-curve flag on: one level of F, the windows, recruits, a state rule of two values, and the economics.
+PROJECTED = "0.8 0 2020 1 1 0.18 1 2 -1" + " 0" * 13 + " 1 8 2001 2010 100 0.3 0.2 -999 1 0 2 0.1 0.2"
+ECONOMICS = " 1" * 6 + " 1 1 1 1000 1000 1000 3 10000 0"
+
+
+@pytest.mark.parametrize("edits", [{"msy flag": "0\n1"}, {"fixed fleets": "1 0 1 1", "abc": PROJECTED + ECONOMICS}])
+def test_the_prj_of_july_2026_gives_the_same_reference_points(tmp_path, newest, edits):
+    assert plain(read_gmacs(write_stock(tmp_path, edits=edits)).projection, ()) == newest["projection"] | {
+        "has_economics": True
+    }
+
+
+def test_a_repeated_line_of_the_prj_is_not_taken_for_that_layout(tmp_path):
+    windows = dict.fromkeys(["recruitment years", "fishing years", "selectivity years"], "0 0")
+    (fault,) = refusal(write_stock(tmp_path, edits=windows | {"growth year": "0\n0"}))
+    assert "where the target share" in fault.cause

@@ -41,8 +41,9 @@ def test_every_layout_gives_the_same_records(tmp_path, layout, options):
     assert files.layout.name == layout
     doubt = "given molt probability" * (options.get("molt") == "given")
     if layout == "2.20.14" and options.get("growth") != "given":
-        assert "leaves growth increments out" in files.warnings[-1].cause
-        files = replace(files, warnings=files.warnings[:-1])
+        others = tuple(warning for warning in files.warnings if "leaves growth increments out" not in warning.cause)
+        assert len(others) == len(files.warnings) - 1
+        files = replace(files, warnings=others)
     if not layout.startswith("2.20"):
         doubt = "recruitment residuals" * ("stages" in options)
     assert [doubt in warning.cause for warning in files.warnings] == [True] * bool(doubt)

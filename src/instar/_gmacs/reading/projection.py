@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from instar._errors import InputError
 from instar._gmacs.reading.dimensions import Dimensions, Years
 from instar._gmacs.reading.fleets import Fleet
-from instar._gmacs.reading.tokens import Tokens
+from instar._gmacs.reading.misfit import Misfit, no_layout_fits
+from instar._gmacs.reading.tokens import Tokens, as_number
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,45 @@ class Projection:
     beta: float
     gamma: float
     abc_multiplier: float
+    has_economics: bool = False  # the layout of July 2026: a flag after the MSY flag, and prices and costs at the end
 
 
 def read_projection(tokens: Tokens, dims: Dimensions, fleets: Sequence[Fleet]) -> Projection:
+    """Reads as far as the ABC multiplier, in the layout that fits.
+
+    One repeated line can fit that with economics, which is therefore taken only on a further sign of it.
+    """
+    misfits, is_in_line = [], _has_flags_in_line(tokens.copy(), len(fleets))
+    for has_economics in (False, True):
+        trial = tokens.copy()
+        try:
+            _read(trial, dims, fleets, has_economics)
+        except InputError as error:
+            misfits += [Misfit.of(None, error, trial)] * (is_in_line or not has_economics)
+            continue
+        if not has_economics or is_in_line or _ends_in_economics(trial, dims):
+            return _read(tokens, dims, fleets, has_economics)
+    raise no_layout_fits(misfits)
+
+
+def _ends_in_economics(tokens: Tokens, dims: Dimensions) -> bool:
+    """Whether as many values follow the ABC multiplier as the layout with economics calls for."""
+    levels = max(int(as_number(tokens.peek(3)) or 0), 0)
+    of_the_state_rule = max(int(as_number(tokens.peek(30 + levels)) or 0), 0)
+    economics = dims.classes + 2 * len(dims.fleet_names) + 1
+    return as_number(tokens.peek(33 + levels + of_the_state_rule + economics)) == 9999
+
+
+def _has_flags_in_line(tokens: Tokens, fleets: int) -> bool:
+    """Whether the values that follow the first two fill a line with a flag for each fleet."""
+    lines = []
+    for _ in range(min(fleets + 3, tokens.left)):
+        tokens.word("a flag")
+        lines.append(tokens.line)
+    return len(lines) == fleets + 3 and lines[1] < lines[2] == lines[-2] < lines[-1]
+
+
+def _read(tokens: Tokens, dims: Dimensions, fleets: Sequence[Fleet], has_economics: bool) -> Projection:
     """Reads as far as the ABC multiplier. The rest is for yield curves and long projections."""
     first_year, last_year = dims.first_year, dims.last_year
 
@@ -43,6 +81,8 @@ def read_projection(tokens: Tokens, dims: Dimensions, fleets: Sequence[Fleet]) -
         return Years(first, year(f"the last year for mean {what}", first, {0: last_year}))
 
     tokens.flag("the MSY flag")  # acts only on yield curves with a stock-recruit curve
+    if has_economics:
+        tokens.flag("the flag for economic yield")  # has no bearing on the OFL
     directed = tuple(not tokens.flag(f"the flag for a fixed F of {fleet.name}") for fleet in fleets)
     if not any(fleet.fishes for fleet, is_on in zip(fleets, directed, strict=True) if is_on):
         tokens.warn("no fleet that has catches is directed", "Give the directed fishery the flag 0")
@@ -68,4 +108,5 @@ def read_projection(tokens: Tokens, dims: Dimensions, fleets: Sequence[Fleet]) -
         beta=tokens.number("beta of the control rule", 0, 1),
         gamma=tokens.positive("gamma, the multiplier of M in Tier 4"),
         abc_multiplier=tokens.number("the ABC multiplier", 1e-6, 1),
+        has_economics=has_economics,
     )
