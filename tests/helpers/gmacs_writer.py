@@ -67,12 +67,16 @@ def mutate(text, random):
     # Lines are chosen first, so that short lines of options are hit as often as long ones of data.
     row, other = (random.choice([i for i, words in enumerate(lines) if words]) for _ in range(2))
     column, other_column = random.randrange(len(lines[row])), random.randrange(len(lines[other]))
-    kind = random.choice(["cut", "drop", "repeat", "swap", "drop line", "repeat line", *["corrupt"] * 6])
+    kind = random.choice(["cut", "drop", "repeat", "swap", "drop line", "repeat line", "swap lines", *["corrupt"] * 6])
     words = lines[row]
     if kind == "cut":
         lines[row:] = [words[:column]]
     elif kind == "swap":
         words[column], lines[other][other_column] = lines[other][other_column], words[column]
+    elif kind == "swap lines":
+        below = next((i for i in range(row + 1, len(lines)) if lines[i]), other)
+        other = random.choice([other, below])
+        lines[row], lines[other] = lines[other], words
     elif kind == "corrupt":
         words[column] = random.choice(_BAD_WORDS.split())
         kind = f"write {words[column]}"

@@ -135,7 +135,7 @@ def _check_parameters(model: Model, ctl: Control) -> None:
             idle.add(offset.key)
     for parameter in ctl.parameters.values():
         for block in parameter.blocks:
-            if block.years.last < dims.first_year or block.years.first > dims.last_year + 1:
+            if block.years.last < dims.first_year or block.years.first > dims.written_years[-1]:
                 idle.add(block.parameter.key)
     for key, parameter in ctl.parameters.items():
         if key in idle:

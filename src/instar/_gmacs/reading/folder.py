@@ -12,7 +12,7 @@ from instar._gmacs.reading.misfit import Misfit, no_layout_fits
 from instar._gmacs.reading.tokens import Tokens, as_number, quoted, read_words
 
 # GMACS writes these copies of its input beside the originals.
-_ECHOES = ("gmacs_in", "gmacs_files_in")
+_ECHOES = ("gmacs_in", "gmacs_files_in", "gmacs_out")
 
 
 @dataclass(frozen=True)
