@@ -10,7 +10,19 @@ from helpers.gmacs_writer import mutations
 import instar
 
 QUICK = ["word-headers", "gmacs-2.20.14"]
-SLOW = ["retrospective", "version-32b", "selectivity-sharing", "links-growth-selectivity", "m-spline", "growth-normal-tags", "shell-and-stages", "tail-compression", "walk-selectivity", "projection-abc", "gmacs-splice-gaps"]
+SLOW = [
+    "retrospective",
+    "version-32b",
+    "selectivity-sharing",
+    "links-growth-selectivity",
+    "m-spline",
+    "growth-normal-tags",
+    "shell-and-stages",
+    "tail-compression",
+    "walk-selectivity",
+    "projection-abc",
+    "gmacs-splice-gaps",
+]
 
 
 def spoil(folder, seed, count):

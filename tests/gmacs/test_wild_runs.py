@@ -89,3 +89,11 @@ def test_a_value_that_the_user_has_fixed_anew_is_not_undone_by_an_old_par_file(s
     run = stored(folder)
     assert abs(run.objective + 410.26684) > 1
     assert not said(run, "its run had a pin")
+
+
+@pytest.mark.slow
+def test_the_extra_ln_2_is_named_where_the_par_file_only_lies_beside_the_run(shared, tmp_path):
+    source = shared / "gmacs" / "wild" / "tanner-2025-v2.20.31"
+    folder = shutil.copytree(source, tmp_path / "run", copy_function=shutil.copyfile)
+    shutil.copyfile(folder / "gmacs.par", tmp_path / "run" / "gmacs.pin")
+    assert any("The cause is an extra ln 2" in concern for concern in instar.read_stock(folder).concerns)

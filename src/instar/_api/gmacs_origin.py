@@ -6,7 +6,6 @@ recruitment residuals. Either is taken only if it gives the objective that the f
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from instar._api.gmacs_proof import TOLERANCE, components_at
 from instar._errors import InputError
 from instar._gmacs.reading import GmacsFiles, read_gmacs, read_gmacs_parameters
 from instar._gmacs.reading.estimates import deviations
+from instar._gmacs.reading.files import with_doubled_recruits
 from instar._gmacs.reading.statement import read_statement
 from instar._gmacs.translation.translate import Translation, translate_files
 
@@ -43,8 +43,7 @@ def _other_readings(files: GmacsFiles, path: Path) -> Iterator[Translation]:
         files = read_gmacs(files.run.data_file.parent, read_gmacs_parameters(path, files).values)
         notes.append(_AS_A_PIN.format(path=path))
         yield translate_files(files, notes)
-    if files.layout.may_double_recruits and files.dimensions.has_females:
-        doubled = replace(files, layout=replace(files.layout, doubles_recruits=True))
+    if doubled := with_doubled_recruits(files):
         yield translate_files(doubled, [*notes, _WITH_LN_2.format(path=path)])
 
 

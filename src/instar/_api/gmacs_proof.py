@@ -16,6 +16,7 @@ from instar._estimation.objective import terms
 from instar._estimation.stated import Proofs, StatedObjective
 from instar._gmacs.reading import read_gmacs_parameters
 from instar._gmacs.reading.estimates import deviations
+from instar._gmacs.reading.files import with_doubled_recruits
 from instar._gmacs.reading.layouts import SpliceRule
 from instar._gmacs.reading.statement import REPORTED_UNDER, Statement, read_statement
 from instar._gmacs.translation.placement import converted
@@ -94,6 +95,18 @@ def _other_splice_rule(translation: Translation, values: np.ndarray, stated: flo
     return ""
 
 
+def _extra_ln_2(translation: Translation, values: np.ndarray, stated: float, tolerance: float) -> str:
+    """The cause of a gap, if the recruitment residuals of some builds of 2.20.30 and 2.20.31 close it."""
+    with suppress(InputError):
+        other = with_doubled_recruits(translation.files)
+        if other and abs(sum(components_at(translate_files(other).inputs, values).values()) - stated) <= tolerance:
+            return (
+                "The cause is an extra ln 2 in the recruitment residuals of two sexes, which some builds of GMACS "
+                "2.20.30 and 2.20.31 have and later ones lack. To fit with it, start from this file with --parameters."
+            )
+    return ""
+
+
 def _other_fixed_values(translation: Translation, path: Path) -> str:
     """A possible cause of a gap: the file holds other values for what the input files fix."""
     files = translation.files
@@ -126,7 +139,8 @@ def _compare(translation: Translation, path: Path, statement: Statement) -> Stat
         for name in sorted(gaps, key=lambda name: -gaps[name]):
             if gaps[name] > TOLERANCE + effects.get(name, 0.0):
                 differing[name] = {"stated": statement.components[name], "computed": computed.get(name, 0.0)}
-        cause = _other_splice_rule(translation, values, stated, tolerance) or _other_fixed_values(translation, path)
+        causes = (explain(translation, values, stated, tolerance) for explain in (_other_splice_rule, _extra_ln_2))
+        cause = next(filter(None, causes), "") or _other_fixed_values(translation, path)
     return StatedObjective(path.name, stated, total, tolerance, statement.version, differing, cause)
 
 

@@ -1,7 +1,7 @@
 """Reads the input files of a run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from instar._errors import Fault, InputError
@@ -29,6 +29,14 @@ class GmacsFiles(Model):
     projection: Projection | None
     warnings: tuple[Fault, ...]
     pinned: Mapping[str, float]  # by key, the values of parameters and deviations that were taken from gmacs.pin
+
+
+def with_doubled_recruits(files: GmacsFiles) -> GmacsFiles | None:
+    """The run as some builds of 2.20.30 and 2.20.31 compute it. None unless it has their layout, and two sexes."""
+    layout = files.layout
+    if layout.recruit_size_flag and not layout.wide_leading_rows and files.dimensions.has_females:
+        return replace(files, layout=replace(layout, doubles_recruits=True))
+    return None
 
 
 def _read_again(first: Control, pinned: Mapping[str, float]) -> tuple[Model, Control]:

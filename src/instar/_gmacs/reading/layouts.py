@@ -38,11 +38,6 @@ class FileLayout:
     doubles_recruits: bool = False  # recruitment residuals compare the recruits of both sexes with the mean of one
 
     @property
-    def may_double_recruits(self) -> bool:
-        """Whether the layout is that of 2.20.30 and 2.20.31, of which some builds do and some do not."""
-        return self.recruit_size_flag and not self.wide_leading_rows
-
-    @property
     def emphasis_weighs_increments(self) -> bool:
         """Whether the tagging emphasis also multiplies increment data, which it does in no version with series ids."""
         return not self.index_series_ids

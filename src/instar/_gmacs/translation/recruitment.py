@@ -30,7 +30,7 @@ def recruitment_settings(files: GmacsFiles) -> Options:
 
 
 def _with_ln_2(files: GmacsFiles, first: float, later: float) -> tuple[float, float]:
-    """The shares of the bias correction that add ln 2 to the first residual, and (1 − ρ) ln 2 to each later one."""
+    """The shares of the bias correction that add ln 2 to the first residual, and (1 - rho) ln 2 to later ones."""
     log_sigma, rho = (files.recruitment.leading[name] for name in ("log_sigma", "autocorrelation"))
     if log_sigma.estimated or rho.estimated:
         option = "the extra ln 2 of GMACS 2.20.30 and 2.20.31 with an estimated sigma R or autocorrelation"
