@@ -40,6 +40,7 @@ SECTIONS = {
     "climate.toml: [processes.NAME]": climate.Process,
     "climate.toml: [projection]": climate.Projection,
     "climate.toml: each covariate of a future": climate.Future,
+    "climate.toml: [harvest_levels]": climate.HarvestLevels,
     "spatial.toml: top level": spatial.SpatialSettings,
     "spatial.toml: [mesh]": spatial.MeshSettings,
     "spatial.toml: [population]": spatial.PopulationSettings,

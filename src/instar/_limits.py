@@ -16,3 +16,6 @@ MAX_SEASONS = 52
 MAX_KNOTS = 1000
 MAX_CLASSES = 30
 MAX_SPATIAL_BYTES = 20_000_000_000
+#: Of a projection: the years after its first, and its levels of F.
+MAX_YEARS_AHEAD = 300
+MAX_LEVELS = 100

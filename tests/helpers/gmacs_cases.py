@@ -56,6 +56,17 @@ def check_reference_points(run, expected):
         assert ours == pytest.approx({name: theirs[name] for name in _ADVICE}, rel=1e-4), (ours, theirs)
 
 
+def check_projection(run, expected):
+    if theirs := expected.get("projection"):
+        table = instar.project(run).tables["harvest_levels"]
+        levels = {f"level {level:g}": rows for level, rows in table.groupby("harvest_level")}
+        assert levels.keys() == theirs.keys() - {"years"}
+        for level, rows in levels.items():
+            assert [rows.year.min(), rows.year.max()] == theirs["years"]
+            for name, values in theirs[level].items():  # GMACS fishes at 1e-10 for 0
+                np.testing.assert_allclose(rows[name.lower()], values, rtol=1e-4, atol=1e-6, err_msg=f"{level} {name}")
+
+
 def check_export(run, folder):
     """The pin that is exported from a run gives its objective, when it is read as GMACS does: without headings."""
     pin = instar.export_gmacs(run, folder).pin
@@ -73,5 +84,7 @@ def check_case(shared, name, tmp_path):
     instar.import_gmacs(folder, tmp_path / "native")
     imported = instar.fit(tmp_path / "native", parameters=folder / "gmacs.pin", estimate=False)
     assert imported.objective == pytest.approx(run.objective, abs=1e-7)
+    check_projection(run, expected)
+    check_projection(imported, expected)
     check_export(imported, tmp_path / "export")
     return run, expected

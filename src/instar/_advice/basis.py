@@ -134,6 +134,14 @@ def _mean_f(state: State, fleet: str, settings: AdviceSettings) -> _MeanF:
     )
 
 
+def mean_directed_f(state: State, settings: AdviceSettings) -> float:
+    """The mean F of males over the years of mean F, summed over the directed fleets. It is 0 if all were closed."""
+    first, last = windows(state.inputs, settings)["f"]
+    if directed_years(state.inputs, settings) != list(range(first, last + 1)):
+        return 0.0
+    return sum(_mean_f(state, name, settings).level["male"].item() for name in directed_fleets(state.inputs))
+
+
 def average_year(state: State, settings: AdviceSettings) -> AverageYear:
     """The fit's own rates, each averaged over its years, with directed F scaled to one unit."""
     inputs, layout, rates, mean = state.inputs, state.layout, state.rates, _Means(state, settings)

@@ -76,8 +76,8 @@ def _project(run: Run, seed: int) -> list[str]:
 
     state = run_state(run)
     try:
-        if state.climate is None and "projection" not in run.climate:
-            project(run, seed=seed)
+        if (state.climate is None or state.climate.settings.has_only_levels) and "projection" not in run.climate:
+            project(run, harvest="constant", seed=seed)
         with one_thread():
             state.keep(run_folder.CLIMATE, harvests(at_optimum(run).results, state.climate or no_climate(), seed))
     except InputError as error:

@@ -12,11 +12,12 @@ from instar._api import run_folder
 from instar._api.advice import with_concerns
 from instar._api.checks import check_seed
 from instar._api.paths import StrPath, as_path, optional_path
-from instar._api.run import Run, at_optimum, run_state
+from instar._api.run import Run, at_optimum, read_run, run_state
 from instar._api.run_state import RunState
 from instar._errors import InputError, refuse
 from instar._estimation.fit import one_thread
 from instar._formats.table import read_any_table
+from instar._phrases import PRJ_REFUSED
 from instar._stock.climate.inputs import Climate, check_climate, no_climate, read_climate
 from instar._stock.climate.settings import ClimateSettings
 from instar._stock.misnamed import check_name
@@ -77,10 +78,43 @@ def _with_options(climate: Climate, options: Mapping[str, Any], first_year: int)
         if "last_year" in given and course.get("kind") == "trend":  # another horizon must not change the climate
             course.setdefault("end_year", climate.settings.projection.horizon(first_year))
     implied = {"harvest": "constant"} if "f" in given else {}
+    if raw.get("harvest_levels"):
+        raw["harvest_levels"] |= {key: given[key] for key in ("last_year", "replicates") if key in given}
     settings = validate(raw | {"projection": kept | implied | given}, source, ClimateSettings)
     check_climate(settings, source)
     source.faults.raise_any()
     return replace(climate, settings=settings)
+
+
+def _beside(levels: Analysis, projection: Analysis) -> Analysis:
+    """A projection by the settings [projection], together with the one at the levels of [harvest_levels]."""
+    notes = [*levels.summary["notes"], *projection.summary["notes"]]
+    summary = {**projection.summary, levels.name: levels.summary[levels.name], "notes": notes}
+    verdict = f"{levels.verdict} A second projection, by [projection], draws on the recent years. {projection.verdict}"
+    return replace(projection, verdict=verdict, summary=summary, tables={**projection.tables, **levels.tables})
+
+
+def _refused_prj(state: RunState) -> list[str]:
+    """The note, if the run has one, on why the projection of its .prj file is not followed."""
+    return [note for note in state.results.notes if PRJ_REFUSED in note]
+
+
+def _keep_levels(state: RunState, climate: Climate, seed: int) -> Analysis:
+    from instar._projection.levels import project_levels
+
+    with one_thread():
+        return state.keep(run_folder.CLIMATE, project_levels(state.results, climate, seed))
+
+
+def _keep_projection(run: Run, climate: Climate, seed: int, notes: Sequence[str]) -> Analysis:
+    """notes: to stand before the projection's own."""
+    from instar._projection.project import project
+
+    state = at_optimum(run)
+    with one_thread():
+        projection = project(state.results, climate, seed)
+    summary = {**projection.summary, "notes": [*notes, *projection.summary["notes"]]}
+    return state.keep(run_folder.CLIMATE, replace(projection, summary=summary))
 
 
 def project(
@@ -99,18 +133,32 @@ def project(
     """Project the stock under each future and set of links. Options replace those of [projection].
 
     settings: as for `drivers`. A run without any is projected with no links.
-    """
-    from instar._projection.project import project
 
+    If the settings have [harvest_levels], as a .prj file gives them, and no option but last_year, replicates or seed
+    is given, the result also has the table and the summary entry "harvest_levels". A run that is not at an optimum
+    gets those alone.
+    """
     seed = check_seed(seed)
-    state = at_optimum(run)
+    run = run if isinstance(run, Run) else read_run(as_path(run, "run", "a Run, or the path of its folder"))
+    state = run_state(run)
     options: dict[str, Any] = {"last_year": last_year, "replicates": replicates, "harvest": harvest, "f": f}
     options |= {"unlinked": unlinked, "links": links and list(map(list, links)), "uncertainty": uncertainty}
     options = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items()}
     first_year = int(state.inputs.layout.years[-1])
     climate = _with_options(_climate(state, settings, "projection"), options, first_year)
-    with one_thread():
-        return with_concerns(state, state.keep(run_folder.CLIMATE, project(state.results, climate, seed)))
+    is_plain = all(option is None for option in (harvest, f, links, uncertainty, unlinked))
+    if is_plain and climate.settings.harvest_levels:
+        state.check_room(run_folder.CLIMATE, "harvest_levels", optional_path(settings, "settings"))
+        levels = _keep_levels(state, climate, seed)
+        if not state.results.is_at_optimum:
+            return with_concerns(state, levels)
+        return with_concerns(state, _beside(levels, _keep_projection(run, climate, seed, ())))
+    refused = _refused_prj(state) if is_plain and settings is None else []
+    if refused and not state.results.is_at_optimum:
+        fix = "instar's own projection needs a run that is at an optimum"
+        raise refuse(state.folder or "run", None, refused[0].removesuffix("."), fix)
+    notes = [f"This is instar's own projection, and not GMACS's. {note}" for note in refused]
+    return with_concerns(state, _keep_projection(run, climate, seed, notes))
 
 
 def compare_stocks(
@@ -146,13 +194,20 @@ def compare_stocks(
 
 
 def run_climate(run: Run, seed: int) -> list[str]:
-    """Keep the drivers and projection of the stock's own climate settings. Returns why either could not be had."""
+    """Keep the drivers and projections of the stock's own climate settings. Returns why any could not be had."""
     from instar._projection.drivers import drivers
     from instar._projection.links import Links
     from instar._projection.project import project
 
     state = run_state(run)
     climate, left_out = state.climate or no_climate(), []
+    if climate.settings.harvest_levels:
+        try:
+            _keep_levels(state, climate, seed)
+        except InputError as error:
+            left_out.append(f"The harvest levels could not be had: {error.faults[0].cause}. {error.faults[0].fix}.")
+    if climate.settings.has_only_levels:
+        return left_out
     shared = Links(state.results, climate)
     steps = {"drivers": drivers, "projection": project} if climate.settings.processes else {"projection": project}
     for name, step in steps.items():

@@ -132,7 +132,7 @@ class Run:
 
     @property
     def climate(self) -> dict[str, Analysis]:
-        """The latest results of `drivers` and `project`, as "drivers" and "projection"."""
+        """The latest results of `drivers` and `project`, as "drivers", "projection" and "harvest_levels"."""
         return ReadOnly(self._state.analyses(run_folder.CLIMATE), _TO_CHANGE_ANALYSES)
 
     def to_dict(self) -> dict[str, Any]:

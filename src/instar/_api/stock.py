@@ -95,7 +95,7 @@ class StockState(NamedTuple):
 
     def input_hashes(self, parameters: Path | None) -> dict[str, str]:
         """A hash of each file that a fit from `parameters` is made from, by name. The climate's files count as one."""
-        climate = "".join(self.climate_texts.values())
+        climate = "" if self.translation else "".join(self.climate_texts.values())
         hashes = dict(self.inputs.hashes) | ({CLIMATE_FILE: text_hash(climate)} if climate else {})
         return hashes | ({parameters.name: file_hash(parameters)} if parameters and parameters.is_file() else {})
 
@@ -213,7 +213,13 @@ def _read_gmacs(place: Path, folder: Path) -> Stock:
     misnamed = near_misses(folder / SETTINGS_FILE)
     unread = [f"{file} is not read. The stock is that of the GMACS files." for file in misnamed]
     notes = (*translation.inputs.notes, *unread, *unread_climate(folder / CLIMATE_FILE))
-    return Stock(replace(translation.inputs, notes=notes), heading=HEADING, gmacs=folder, translation=translation)
+    return Stock(
+        replace(translation.inputs, notes=notes),
+        climate=translation.climate,
+        heading=HEADING,
+        gmacs=folder,
+        translation=translation,
+    )
 
 
 def read_stock(path: StrPath, *, data: StrPath | None = None) -> Stock:
@@ -258,7 +264,7 @@ def import_gmacs(folder: StrPath, out: StrPath) -> Stock:
     target.check()
     translation = translate(source)
     target.write(translation.imported_files())
-    return Stock(translation.inputs, heading=HEADING, gmacs=target.path / COPY_FOLDER)
+    return Stock(translation.inputs, climate=translation.climate, heading=HEADING, gmacs=target.path / COPY_FOLDER)
 
 
 def example_stock(*, seed: int = 1) -> Stock:

@@ -14,7 +14,9 @@ def finish_analysis(
 ) -> None:
     """Print an analysis's main table, its verdict, `last_lines` and `notes`. folder: where its files are."""
     main = main_table(analysis)
-    lines = [*(table(*main) if main else ()), "", finding(analysis), *last_lines]
+    levels = main_table(analysis, "harvest_levels") if analysis.kind == "projection" else None
+    lines = [*((*table(*levels), "") if levels else ()), *(table(*main) if main else ())]
+    lines += ["", finding(analysis), *last_lines]
     result = analysis.to_dict() | {"folder": folder and str(folder)}
     finish(as_json, result, lines, notes, converged=analysis.summary.get("converged", True))
 
@@ -22,4 +24,6 @@ def finish_analysis(
 def finish_kept(analysis: "instar.Analysis", run: Path, shelf: str, as_json: bool) -> None:
     """Print an analysis that is kept in the subfolder `shelf` of a run. The notes of a diagnostic are not shown."""
     folder, notes = run / shelf / analysis.name, analysis.summary["notes"] if shelf == "climate" else ()
-    finish_analysis(analysis, folder, [f"Tables: {folder}. `instar report {run}` adds the figures."], notes, as_json)
+    folders = [str(run / shelf / "harvest_levels")] * ("harvest_levels" in analysis.tables) + [str(folder)]
+    places = " and ".join(dict.fromkeys(folders))
+    finish_analysis(analysis, folder, [f"Tables: {places}. `instar report {run}` adds the figures."], notes, as_json)

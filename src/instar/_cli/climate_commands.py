@@ -93,7 +93,7 @@ def project(
     seed: Seed = 1,
     as_json: Json = False,
 ) -> None:
-    """Project the stock. Options replace the [projection] settings."""
+    """Project the stock, and at any levels of F in its .prj or settings. Options replace [projection]."""
     chosen, drawn = ([] if text == "none" else words(text) for text in (links, uncertainty))
     with working("Projecting", as_json):
         analysis = instar.project(

@@ -12,6 +12,7 @@ from instar._advice.cautions import HIGH_F
 from instar._analysis import Analysis
 from instar._errors import listing, refuse
 from instar._estimation.results import Results
+from instar._limits import MAX_YEARS_AHEAD
 from instar._model.quantities import unit_label
 from instar._projection import cautions
 from instar._projection.density import Density
@@ -34,8 +35,6 @@ from instar._projection.tables import (
 from instar._stock.climate.inputs import DENSITIES, Climate, split_lag
 from instar._wording import number, percent, span
 
-_FURTHEST = 300
-
 
 class _Fishing(NamedTuple):
     """The harvest of a projection, and what to say of it. f: the constant directed F, or None for the control rule."""
@@ -48,8 +47,8 @@ class _Fishing(NamedTuple):
 def _last_year(climate: Climate, first: int) -> int:
     """The last year to project, refused if it is before the `first` or too far after it."""
     last = climate.settings.projection.horizon(first)
-    if not first <= last <= first + _FURTHEST:
-        fix = f"Give a year from {first} to {first + _FURTHEST}"
+    if not first <= last <= first + MAX_YEARS_AHEAD:
+        fix = f"Give a year from {first} to {first + MAX_YEARS_AHEAD}"
         raise refuse(climate.file, None, f"the projection ends in {last}", fix)
     return last
 

@@ -45,6 +45,20 @@ _MAIN_TABLES: dict[str, tuple[str, _Columns]] = {
             "separated_by": ("Differs from the best most in", str),
         },
     ),
+    "harvest_levels": (
+        "harvest_levels",
+        {
+            "harvest_level": ("Level", "{:g}".format),
+            "year": ("Year", str),
+            "f": ("F", number),
+            "mmb": ("Biomass", number),
+            "status": ("Status", number),
+            "retained": ("Retained catch", number),
+            "dead": ("Dead catch", number),
+            "ofl": ("OFL", number),
+            "abc": ("ABC", number),
+        },
+    ),
     "retro": ("rho", {"quantity": ("Quantity", str), "rho": ("Mohn's rho", _fixed(3, "+"))}),
     "hindcast": (
         "mase",

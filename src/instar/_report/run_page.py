@@ -4,6 +4,7 @@ from instar._report.advice.sections import catch_advice
 from instar._report.advice.status_sections import status_and_limits
 from instar._report.blocks import Page
 from instar._report.climate import driver_sections, projection_sections
+from instar._report.climate.harvest_levels import harvest_levels
 from instar._report.content import Content
 from instar._report.diagnostics.sections import diagnostics
 from instar._report.estimates.model_sections import model
@@ -18,6 +19,7 @@ def run_page(content: Content) -> Page:
     """The report of a stock's run, with whatever advice, projections and diagnostics it has."""
     settings, advice = content.inputs.settings, content.advice
     drivers, projection, harvests = map(content.climate.get, ("drivers", "projection", "harvests"))
+    levels = content.climate.get("harvest_levels")
     sections = [
         summary(content),
         advice and status_and_limits(content, advice),
@@ -28,6 +30,7 @@ def run_page(content: Content) -> Page:
         advice and catch_advice(advice, settings.advice),
         yield_analysis(advice.yields) if advice and advice.yields else None,
         drivers and driver_sections.links(drivers, projection),
+        levels and harvest_levels(levels),
         projection and projection_sections.scenarios(projection, drivers),
         harvests and projection_sections.harvests(harvests),
         diagnostics(content) if content.diagnostics else None,

@@ -11,6 +11,7 @@ from instar._gmacs.reading.detection import read_in_its_layout
 from instar._gmacs.reading.dimensions import Dimensions
 from instar._gmacs.reading.folder import Run, find_run
 from instar._gmacs.reading.layouts import FileLayout
+from instar._gmacs.reading.levels import LevelsRead, read_levels
 from instar._gmacs.reading.parameters import Control, Parameter
 from instar._gmacs.reading.projection import Projection, read_projection
 from instar._gmacs.reading.retrospective import peel, retrospective_warning, unpeeled
@@ -27,6 +28,7 @@ class GmacsFiles(Model):
     parameters: Mapping[str, Parameter]  # all by key, with those of blocks and those in no prediction
     stored_order: Mapping[str, Sequence[str]]  # the keys in each section of a parameter file
     projection: Projection | None
+    levels: LevelsRead
     warnings: tuple[Fault, ...]
     pinned: Mapping[str, float]  # by key, the values of parameters and deviations that were taken from gmacs.pin
 
@@ -61,10 +63,11 @@ def read_gmacs(folder: Path, pinned: Mapping[str, float] | None = None) -> Gmacs
     if refusals := ctl.dat.tokens.refusals + ctl.refusals:
         raise InputError(*dict.fromkeys(refusals))
     warnings += ctl.dat.tokens.warnings + ctl.warnings
-    projection = None
+    projection, levels = None, LevelsRead()
     if run.projection_file:
         prj = Tokens(read_words(run.projection_file))
         projection = peel(read_projection(prj, unpeeled(ctl.dims), model.fleets), ctl.dims)
+        levels = read_levels(prj, ctl.dims, ctl.layout, has_economics=projection.has_economics)
         warnings += prj.warnings
     if ctl.dims.peeled:
         warnings.insert(0, retrospective_warning(run, ctl.dims))
@@ -76,6 +79,7 @@ def read_gmacs(folder: Path, pinned: Mapping[str, float] | None = None) -> Gmacs
         parameters=ctl.parameters,
         stored_order=dict(ctl.stored_order),
         projection=projection,
+        levels=levels,
         warnings=tuple(dict.fromkeys(warnings)),
         pinned=pinned or {},
     )

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from instar._errors import Faults, listing
+from instar._errors import Faults, listing, refuse
 from instar._gmacs.reading.estimates import deviations, read_gmacs_parameters
 from instar._gmacs.reading.files import GmacsFiles, read_gmacs
 
@@ -27,6 +27,9 @@ def with_pin(files: GmacsFiles) -> Pinned:
             cause = f"{key} is {values[key]:g}, outside its bounds of {parameter.lower:g} to {parameter.upper:g}"
             faults.add(str(pin), None, cause, "Check that the file belongs to these inputs, or widen the bounds")
     faults.raise_any()
+    pinned = read_gmacs(pin.parent, values)
+    if moved := [key for key in files.parameters if key not in pinned.parameters]:
+        raise refuse(pin, None, f"the pin moves the knots of {listing(moved)}", "Give it the knots of the .ctl")
     notes = [f"The fit starts from {pin}, which GMACS reads whenever it is in the folder."]
     if changed:
         notes.append(
@@ -34,4 +37,4 @@ def with_pin(files: GmacsFiles) -> Pinned:
             "fixed at the pin's values, as in GMACS, so results can differ from those of the .ctl alone. Move the "
             "pin out of the folder to use the values of the .ctl."
         )
-    return Pinned(read_gmacs(pin.parent, values), notes)
+    return Pinned(pinned, notes)

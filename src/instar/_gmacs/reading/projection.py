@@ -66,7 +66,7 @@ def _has_flags_in_line(tokens: Tokens, fleets: int) -> bool:
 
 
 def _read(tokens: Tokens, dims: Dimensions, fleets: Sequence[Fleet], has_economics: bool) -> Projection:
-    """Reads as far as the ABC multiplier. The rest is for yield curves and long projections."""
+    """Reads as far as the ABC multiplier. `read_levels` reads the rest."""
     first_year, last_year = dims.first_year, dims.last_year
 
     def year(what: str, earliest: int, shorthand: dict[int, int]) -> int:

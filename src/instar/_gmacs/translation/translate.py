@@ -27,6 +27,7 @@ from instar._gmacs.translation import (
     series,
 )
 from instar._gmacs.translation.effects import environment_table, notes_on_environment
+from instar._gmacs.translation.levels import projection_notes, projection_settings
 from instar._gmacs.translation.names import Names, native_names
 from instar._gmacs.translation.objective import objective_settings
 from instar._gmacs.translation.placement import Options, Placement, StoredAs, converted
@@ -35,6 +36,7 @@ from instar._gmacs.translation.splitting import split_series
 from instar._gmacs.translation.tables import native_tables
 from instar._phrases import PIN_NOT_USED
 from instar._stock.checked import checked_layout, checked_settings
+from instar._stock.climate.inputs import Climate, climate_files
 from instar._stock.inputs import SETTINGS_FILE, Inputs, inputs_from_text
 from instar._stock.parameter_table import outside_bounds
 from instar._stock.parameters import Parameters
@@ -55,6 +57,11 @@ class Translation:
     files: GmacsFiles
     stored: Mapping[str, StoredAs]
 
+    @property
+    def climate(self) -> Climate | None:
+        """The settings of the projection that the .prj file asks for, if any."""
+        return projection_settings(self.files)
+
     def check_reads(self, place: Path) -> None:
         """Refuse a file by which the user named the run, unless it is among those that were read."""
         if place.is_file() and not any(map(place.samefile, self.files.run.input_files)):
@@ -66,7 +73,7 @@ class Translation:
         folder = f"{run.data_file.parent}{os.sep}"
         heading = " ".join([HEADING, *(f"Note: {note.removeprefix(folder)}" for note in self.inputs.notes)])
         copies = {f"{COPY_FOLDER}/{name}": text for name, text in input_texts(run.data_file.parent).items()}
-        return files_of(self.inputs, heading) | copies
+        return files_of(self.inputs, heading) | (climate_files(self.climate) if self.climate else {}) | copies
 
     def read_values(self, path: Path, parameters: Parameters) -> tuple[np.ndarray, list[str]]:
         """The values of `parameters` in a par, pin or Gmacsall.out file, NaN where it has none; and notes."""
@@ -114,7 +121,7 @@ def translate_files(files: GmacsFiles, on_pin: Sequence[str] = ()) -> Translatio
     with _blaming_the_source(files, tables):
         native = inputs_from_text(stock_files(checked_settings(settings, SETTINGS_FILE), tables))
 
-    run, notes = files.run, [*notes, *on_pin]
+    run, notes = files.run, [*notes, *projection_notes(files), *on_pin]
     notes += [f"{run.control_file}: {d.cause}. Give each size before the molt a column." for d in native.given.doubts]
     hashes = {path.name: file_hash(path) for path in (*run.input_files, run.pin_file if files.pinned else None) if path}
     inputs = replace(native, file=str(run.control_file), hashes=hashes, notes=tuple(notes))

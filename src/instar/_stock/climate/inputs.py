@@ -12,7 +12,7 @@ from instar._errors import suggest
 from instar._formats.table import Contents, read_contents, table_text
 from instar._formats.text import Text
 from instar._stock.climate.covariate_tables import FAR_OUTSIDE, CovariateFiles
-from instar._stock.climate.settings import ClimateSettings
+from instar._stock.climate.settings import ClimateSettings, HarvestLevels
 from instar._stock.source import Source, parse_toml, read_source, validate
 from instar._stock.write import settings_text
 
@@ -58,6 +58,23 @@ def no_climate() -> Climate:
     return Climate(CLIMATE_FILE, ClimateSettings(), {}, {})
 
 
+def _check_levels(levels: HarvestLevels, source: Source) -> None:
+    def fault(key: str, cause: str, fix: str) -> None:
+        source.fault(("harvest_levels", key), cause, fix)
+
+    if (levels.f is None) == (levels.f_multiples is None):
+        fault("f", f"[harvest_levels] has {'both f and' if levels.f else 'neither f nor'} f_multiples", "Give one")
+    for key, given in (("f", levels.f), ("f_multiples", levels.f_multiples)):
+        if given and len(set(given)) < len(given):
+            fault(key, f"{key} has a level twice", "List each once")
+    if levels.f_of_each_fleet and levels.f_multiples:
+        fault("f_of_each_fleet", "f_of_each_fleet has no effect with f_multiples", "Remove it")
+    if levels.recruits is not None and levels.recruits_drawn_from:
+        fault("recruits", "[harvest_levels] has both recruits and recruits_drawn_from", "Keep one")
+    if levels.sex_ratio_years and levels.recruits is None:
+        fault("sex_ratio_years", "sex_ratio_years has no effect without recruits", "Remove it")
+
+
 def check_climate(settings: ClimateSettings, source: Source) -> None:
     """Check climate settings against one another. Faults go to `source`."""
     for name, covariate in settings.covariates.items():
@@ -75,6 +92,8 @@ def check_climate(settings: ClimateSettings, source: Source) -> None:
             source.fault(("processes", name, "family"), cause, "Use gamma or tweedie")
         if name == "terminal_molt" and process.scale != 1:
             source.fault(("processes", name, "scale"), "a probability cannot be scaled", "Remove scale")
+    if settings.harvest_levels:
+        _check_levels(settings.harvest_levels, source)
     projection = settings.projection
     for name in sorted({name for links in projection.links or () for name in links} - set(settings.processes)):
         source.fault(("projection", "links"), f"{name!r} is not among the processes", suggest(name, settings.processes))

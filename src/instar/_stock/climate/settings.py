@@ -4,10 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from instar._limits import MAX_LEVELS
 from instar._stock.settings import Count, Name, NotNegative, Positive, Section, YearPair, key
 
 _YEARS_AHEAD = 30
 
+Levels = Annotated[list[NotNegative], Field(min_length=1, max_length=MAX_LEVELS)]
 Month = Annotated[int, Field(ge=1, le=12)]
 
 
@@ -90,6 +92,38 @@ class Projection(Section):
         return self.unlinked or ("resample" if "residuals" in self.uncertainty else "mean")
 
 
+class HarvestLevels(Section):
+    """A projection of the estimates at each of some levels of F, with every year's OFL and ABC. It has no links."""
+
+    f: Levels | None = key("The levels, each a directed F", None)
+    f_multiples: Levels | None = key("In place of f: each a multiple of the mean directed F of the advice", None)
+    f_of_each_fleet: bool = key("Whether every directed fleet has that f, in place of its share of it", False)
+    last_year: int | None = key("Default: the tenth projected year", None)
+    cap_at_abc: bool = key("Whether directed F is lowered in a year whose dead catch would exceed the ABC", False)
+    bycatch: bool = key("Whether the other fleets go on at their mean F. The OFL counts them either way", True)
+    b_ref: Positive | None = key("Report status against this biomass. Default: the B_ref of the advice", None)
+    recruits_drawn_from: YearPair | None = key("Each year's recruits are those of one of these years, at random", None)
+    replicates: Annotated[int, Field(ge=1, le=100_000)] = key("For each level, if recruits are drawn", 1000)
+    recruits: NotNegative | None = key(
+        "In place of draws: this many each year, of both sexes together. Default: the mean of recruitment_years", None
+    )
+    sex_ratio_years: YearPair | None = key(
+        "Years of the mean share of males, by which that number is split. Default: recruitment_years", None
+    )
+    recruitment_years: YearPair | None = key(
+        "Years of the mean recruitment that each year's OFL expects. Default: as in [advice]", None
+    )
+    natural_mortality_years: YearPair | None = key("Years of mean M. Default: as in [advice]", None)
+    growth_years: YearPair | None = key("Years of mean growth, molting and weight. Default: as in [advice]", None)
+    season_years: YearPair | None = key("Years of the seasons' mean shares of M. Default: as in [advice]", None)
+    selectivity_years: YearPair | None = key("Years of mean selectivity. Default: as in [advice]", None)
+
+    @property
+    def windows(self) -> dict[str, list[int]]:
+        """Each span of past years that is given, by its key."""
+        return {name: years for name, years in self if years and name.endswith(("_years", "_drawn_from"))}
+
+
 class ClimateSettings(Section):
     """Links and projections of a stock."""
 
@@ -100,3 +134,9 @@ class ClimateSettings(Section):
     covariates: dict[Name, Covariate] = Field(default_factory=dict)
     processes: dict[Name, Process] = Field(default_factory=dict)
     projection: Projection = Projection.model_validate({})
+    harvest_levels: HarvestLevels | None = None
+
+    @property
+    def has_only_levels(self) -> bool:
+        """Whether [harvest_levels] is all that they ask for."""
+        return self.model_fields_set - {"format"} == {"harvest_levels"}
