@@ -68,7 +68,7 @@ def test_other_fixed_values_are_named_as_the_cause(smbkc):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("bbrkc-2024-v2.20.17", "scaled to sum to its sample size"), ("tanner-2025-v2.20.31", "adds ln 2")],
+    [("bbrkc-2024-v2.20.17", "scaled to sum to its sample size"), ("tanner-2025-v2.20.31", "an extra ln 2")],
 )
 def test_the_gap_of_a_version_that_computes_otherwise_is_explained(shared, name, cause):
     (gap,) = gaps(instar.read_stock(shared / "gmacs" / "wild" / name).concerns)

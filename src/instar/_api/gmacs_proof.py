@@ -14,7 +14,7 @@ from instar._errors import InputError, listing, refuse
 from instar._estimation.fit import one_thread, prepare
 from instar._estimation.objective import terms
 from instar._estimation.stated import Proofs, StatedObjective
-from instar._gmacs.reading import read_gmacs_parameters
+from instar._gmacs.reading import read_gmacs, read_gmacs_parameters
 from instar._gmacs.reading.estimates import deviations
 from instar._gmacs.reading.files import with_doubled_recruits
 from instar._gmacs.reading.layouts import SpliceRule
@@ -107,8 +107,14 @@ def _extra_ln_2(translation: Translation, values: np.ndarray, stated: float, tol
     return ""
 
 
-def _other_fixed_values(translation: Translation, path: Path) -> str:
-    """A possible cause of a gap: the file holds other values for what the input files fix."""
+def _known_cause(translation: Translation, values: np.ndarray, stated: float, tolerance: float) -> str:
+    """What some version of GMACS is known to compute otherwise, if that closes the gap."""
+    causes = (explain(translation, values, stated, tolerance) for explain in (_other_splice_rule, _extra_ln_2))
+    return next(filter(None, causes), "")
+
+
+def _other_fixed_values(translation: Translation, path: Path, stated: float, tolerance: float) -> str:
+    """What becomes of a gap if the file's values are also taken for what the input files fix, where they differ."""
     files = translation.files
     stored = read_gmacs_parameters(path, files).values
     held = {key: p for key, p in (dict(files.parameters) | deviations(files)).items() if not p.estimated}
@@ -116,10 +122,16 @@ def _other_fixed_values(translation: Translation, path: Path) -> str:
     differing = [key for key, p in held.items() if key in used and not np.isclose(stored[key], p.start, rtol=1e-5)]
     if not differing:
         return ""
-    return (
-        f"The file has other values for {listing(differing)}, which these inputs fix. If GMACS had them from a pin, "
-        "put this run's gmacs.par in the folder as gmacs.pin; if the inputs have changed since, the gap is expected."
-    )
+    found = [f"The file has other values for {listing(differing, 4)}, which these inputs fix."]
+    with suppress(InputError):
+        pinned = translate_files(read_gmacs(files.run.data_file.parent, stored))
+        values = pinned.inputs.parameters.start
+        gap = sum(components_at(pinned.inputs, values).values()) - stated
+        closes = abs(gap) <= tolerance
+        found.append(f"With those too, {'the objectives agree' if closes else f'the gap is {gap:+.4f}'}.")
+        found.append("" if closes else _known_cause(pinned, values, stated, tolerance))
+    advice = "If GMACS had them from a pin, copy its gmacs.par to gmacs.pin in the folder, and instar will use them."
+    return " ".join(filter(None, [*found, advice]))
 
 
 def _compare(translation: Translation, path: Path, statement: Statement) -> StatedObjective:
@@ -139,8 +151,8 @@ def _compare(translation: Translation, path: Path, statement: Statement) -> Stat
         for name in sorted(gaps, key=lambda name: -gaps[name]):
             if gaps[name] > TOLERANCE + effects.get(name, 0.0):
                 differing[name] = {"stated": statement.components[name], "computed": computed.get(name, 0.0)}
-        causes = (explain(translation, values, stated, tolerance) for explain in (_other_splice_rule, _extra_ln_2))
-        cause = next(filter(None, causes), "") or _other_fixed_values(translation, path)
+        cause = _known_cause(translation, values, stated, tolerance)
+        cause = cause or _other_fixed_values(translation, path, stated, tolerance)
     return StatedObjective(path.name, stated, total, tolerance, statement.version, differing, cause)
 
 
