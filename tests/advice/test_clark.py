@@ -103,6 +103,14 @@ def test_the_target_goes_into_the_advice_by_the_command_that_is_printed(example_
     assert f"would give about {lowest:.0%} of its highest yield" in printed
 
 
+def test_an_f_ref_beyond_the_grid_is_still_warned_of(example_run):
+    result = instar.maximin(example_run, criterion="biomass", currency="morphometric", f_max=0.5)
+    assert result.advice.f_ref > 0.5
+    lowest = result.curves[result.curves.f == 0.5].relative_yield.min()
+    note = next(message for message in result.messages if "above the highest F tried. Fished at F = 0.5 " in message)
+    assert f"would give about {lowest:.0%} of" in note
+
+
 def test_the_page_has_the_figures_of_either_criterion(life_history, tmp_path):
     for options, names in ((CLARK, ["clark", "maximin"]), ((), ["maximin-morphometric", "status-by-currency"])):
         command("maximin", life_history, *options, "--steepness", "0.5,0.9", "--out", tmp_path / "out", "--overwrite")

@@ -86,6 +86,8 @@ def test_a_surface_is_judged_and_drawn(folder, tmp_path):
         (("--formula", "temperature_lag45"), "a value of temperature_lag45"),
         (("--covariates", "ice.csv"), "the formula uses none of its columns"),
         (("--names", "crabs"), "no temperatures of 'crabs'. Add its rows, or name its run as one of: crab."),
+        (("--names", "a,b"), "one name for each run, and has a, b for 1"),
+        (("--settings", "ice.csv"), "takes no settings. Leave out --settings"),
         (("--names", "pooled"), "stands for all the stocks together"),
     ],
 )
@@ -111,6 +113,13 @@ def test_what_cannot_be_compared_is_refused(folder, monkeypatch, options, words)
 def test_a_bad_table_of_covariates_is_refused(folder, tmp_path, change, words):
     change(pd.read_csv(folder / "ice.csv")).to_csv(tmp_path / "ice.csv", index=False)
     assert words in " ".join(compare(folder, "--formula", FORMULA, "--covariates", tmp_path / "ice.csv").err.split())
+
+
+def test_a_constant_m_is_the_fault_of_the_stock_and_not_of_its_temperatures(folder, tutorial):
+    with pytest.raises(instar.InputError, match="under 15 years with an estimate of its own M") as refusal:
+        instar.compare_stocks({"crab": instar.fit(tutorial)}, folder / "temperatures.csv")
+    assert "stock.toml" in str(refusal.value)
+    assert "temperatures.csv" not in str(refusal.value)
 
 
 def test_stocks_named_by_numbers_can_be_pooled():

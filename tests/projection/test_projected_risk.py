@@ -16,6 +16,7 @@ from instar._estimation.results import results
 from instar._estimation.simulate import Simulator, tables_with
 from instar._model.state import state_at
 from instar._projection import start
+from instar._projection.density import multiple_of
 from instar._projection.harvests import harvests
 from instar._projection.processes import prior_share_table
 from instar._projection.project import project
@@ -210,3 +211,19 @@ def test_the_summary_holds_the_worst_of_the_first_ten_years(example_run):
     chances = heavy.tables["risks"].set_index("year").p_overfished
     (risk,) = heavy.summary["highest_risks"]
     assert 0 < risk["p_overfished"] == chances[risk["year"]] == chances.loc[:2034].max()
+
+
+@pytest.mark.parametrize(
+    ("stated", "divisor", "unit"),
+    [
+        ("crab", 1, "crab"),
+        ("crab", 1e6, "millions of crab"),
+        ("thousands", 1, "thousands of crab"),
+        ("thousands", 1e3, "millions of crab"),
+        ("millions", 1e3, "billions of crab"),
+        ("unstated", 1, "model units"),
+        ("unstated", 1e3, "thousands of model units"),
+    ],
+)
+def test_density_is_named_as_one_multiple_of_crab(stated, divisor, unit):
+    assert multiple_of(stated, divisor) == unit

@@ -47,7 +47,7 @@ def test_maps_replace_no_other_file_and_need_a_spatial_run(small_fit, saved_run,
         (small_fit[2], "2003", "mine.html", "not a report of instar's"),
         (small_fit[2], "2003", "maps.png", "ends in .html"),
         (small_fit[2], "2030", "maps.html", "no map of 2030"),
-        (saved_run, "2003", "maps.html", "not a spatial run"),
+        (saved_run, "2003", "maps.html", "not a spatial run. Name the folder that `instar spatial fit` wrote"),
     ]:
         done = command("spatial", "map", run, "--years", years, "--out", tmp_path / out)
         assert (done.status, cause in done.err) == (2, True)

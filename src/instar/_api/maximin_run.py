@@ -42,11 +42,10 @@ def _on_f_ref(yields: Maximin, f_ref: float | None) -> list[str]:
         f"Tier 3 takes the target as a share of biomass per recruit, so its F_ref is {number(f_ref)}. To stay at that "
         f"share of biomass, the hypotheses need F from {number(joint['lowest_f'])} to {number(joint['highest_f'])}."
     )
-    if f_ref > f[-1]:
-        return [message]
     lowest = min(np.interp(f_ref, f, curve) for curve in yields.curves.relative_yield.to_numpy().reshape(-1, len(f)))
+    fished = "Fished at F_ref" if f_ref <= f[-1] else f"F_ref is above the highest F tried. Fished at F = {f[-1]:g}"
     return [
-        f"{message} Fished at F_ref for ever, without the control rule, the worst of them would give about "
+        f"{message} {fished} for ever, without the control rule, the worst of them would give about "
         f"{lowest:.0%} of its highest yield."
     ]
 

@@ -147,7 +147,8 @@ def read_spatial_run(folder: StrPath) -> SpatialRun:
     path = as_path(folder, "folder", "the path of a run folder")
     record = run_folder.read_record(path)
     if not run_folder.is_spatial(record):
-        raise refuse(path, None, "this is not a spatial run", "Open it with read_run")
+        fix = "Name the folder that `instar spatial fit` wrote; in Python, open this one with read_run"
+        raise refuse(path, None, "this is not a spatial run", fix)
     if record.pop("digest", None) != _digest(record):
         fix = "Restore it, or fit the model again"
         raise refuse(path / run_folder.MARKER, None, "the file has changed since the fit", fix)

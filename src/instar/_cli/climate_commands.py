@@ -58,9 +58,12 @@ def drivers(
             analysis = instar.drivers(runs[0], settings, seed=seed)
         else:
             labels = words(names) or [run.resolve().name for run in runs]
-            if len(set(labels)) != len(runs) or len(labels) != len(runs) or settings:
-                fix = "Give --names a different name for each run, and leave out --settings"
-                raise refuse("drivers", None, "a comparison takes one name for each run, and no settings", fix)
+            if settings:
+                fix = "Leave out --settings, and give the terms with --formula"
+                raise refuse("drivers", None, "a comparison of stocks takes no settings", fix)
+            if len(set(labels)) != len(runs) or len(labels) != len(runs):
+                cause = f"a comparison takes one name for each run, and has {', '.join(labels)} for {len(runs)}"
+                raise refuse("drivers", None, cause, "Give --names a different name for each run")
             out = optional_path(out, "--out")
             folder = checked_folder(out, COMPARISON, overwrite, *runs, temperature, *covariates or ())
             named = dict(zip(labels, runs, strict=True))

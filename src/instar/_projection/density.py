@@ -8,12 +8,13 @@ import pandas as pd
 
 from instar._advice.average_year import in_currency
 from instar._errors import refuse
-from instar._model.quantities import directed_fleets, mature_shares, unit_label
+from instar._model.quantities import directed_fleets, mature_shares
 from instar._model.state import State
 from instar._population.ops import Array
 from instar._population.rates import Group, Numbers
 from instar._stock.axes import from_size, landed_from
 from instar._stock.climate.inputs import Climate
+from instar._stock.units import CRAB_PER_UNIT
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ def _landed_lately(state: State) -> float | None:
     return None
 
 
+def multiple_of(stated: str, divisor: float) -> str:
+    """The name of `divisor` times the `stated` unit of numbers: 1,000 thousands are "millions of crab"."""
+    size, unit = divisor * CRAB_PER_UNIT.get(stated, 1.0), "crab" if stated in CRAB_PER_UNIT else "model units"
+    words = {1e3: "thousands", 1e6: "millions", 1e9: "billions", 1e12: "trillions"}.get(size, f"{size:g}")
+    return unit if size == 1 else f"{words} of {unit}"
+
+
 def density_of(state: State, climate: Climate) -> Density:
     """The measures of density that a stock has, in a unit that keeps their values easy to read."""
     layout, mature = state.layout, mature_shares(state.inputs)
@@ -67,6 +75,4 @@ def density_of(state: State, climate: Climate) -> Density:
         counted["large"] = {group: share * large for group, share in mature.items()}
     highest = Density(counted, 1.0, "", size)(state.numbers[0])["numbers"].max()
     divisor = 1000.0 ** max(0, math.floor(math.log10(highest / 50) / 3))
-    words = {1e3: "thousands", 1e6: "millions", 1e9: "billions"}.get(divisor, f"{divisor:g}")
-    unit = unit_label(layout, "numbers")
-    return Density(counted, divisor, unit if divisor == 1 else f"{words} of {unit}", size)
+    return Density(counted, divisor, multiple_of(layout.settings.units.numbers, divisor), size)

@@ -45,11 +45,13 @@ def groups_of(
         estimated = (rows.log_m_se > 0) & ~rows.year.isin(fixed_years(results.estimate, quantity))
         usable = estimated & rows[needed].notna().all(axis=1)
         lacking = [variable for variable in needed if rows[variable][estimated].isna().any()]
+        too_few = f"{name} has under {_LEAST_YEARS} years with an estimate of its own M"
+        if rows.m[estimated].nunique() < _LEAST_YEARS:
+            raise refuse(state.inputs.file, None, too_few, "Estimate M by year, or leave the stock out")
         if rows.m[usable].nunique() < _LEAST_YEARS:
-            wanted = " and ".join(["an estimate of its own M", *(f"a value of {variable}" for variable in lacking)])
-            cause = f"{name} has under {_LEAST_YEARS} years with {wanted}"
-            fix = "Estimate M by year, add the years that the tables lack, or leave the stock out"
-            raise refuse(covariates[[*lacking, "temperature"][0]].table.file, None, cause, fix)
+            cause = " and ".join([too_few, *(f"a value of {variable}" for variable in lacking)])
+            fix = "Add the years that the tables lack, or leave the stock out"
+            raise refuse(covariates[lacking[0]].table.file, None, cause, fix)
         gaps = {"M is not estimated": ~estimated}
         gaps |= {f"{variable} is not known": estimated & rows[variable].isna() for variable in lacking}
         notes = [
