@@ -1,6 +1,7 @@
 """A run's estimates as a gmacs.pin beside its GMACS input files, so that GMACS itself can confirm them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,8 +15,9 @@ from instar._errors import InputError, listing, refuse
 from instar._estimation.results import Results
 from instar._gmacs import INDEX_FILE, PIN_FILE
 from instar._gmacs.pin_text import pin_text
+from instar._gmacs.reading.files import with_doubled_recruits
 from instar._gmacs.translation.placement import unconverted
-from instar._gmacs.translation.translate import Translation, translate
+from instar._gmacs.translation.translate import Translation, translate, translate_files
 from instar._stock.inputs import SETTINGS_FILE, Inputs
 from instar._stock.write import files_of
 
@@ -61,7 +63,7 @@ def _pin(results: Results, translation: Translation) -> str:
     return pin_text(translation.files, values, f"Written by instar, whose objective here is {results.objective:.8f}")
 
 
-def _read_back(results: Results, texts: Mapping[str, str], place: Path | str) -> tuple[str, Inputs]:
+def _read_back(results: Results, texts: Mapping[str, str], place: Path | str) -> tuple[str, Translation]:
     """The pin of a fit, and the stock that the GMACS files make with it. texts: of those files, by name."""
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -72,11 +74,28 @@ def _read_back(results: Results, texts: Mapping[str, str], place: Path | str) ->
             for earlier in (folder / file for file in texts if file.lower() == PIN_FILE):
                 earlier.unlink()
             (folder / PIN_FILE).write_text(pin, encoding="utf-8")
-            return pin, translate(folder, needs_pin=True).inputs
+            return pin, _as_fitted(translate(folder, needs_pin=True), results.estimate.inputs)
         except (InputError, ValueError) as error:
             cause = error.faults[0].cause if isinstance(error, InputError) else "a value that GMACS logs is not above 0"
             fix = "Make the same change in the GMACS files, and fit those"
             raise refuse(place, None, f"the run's GMACS files cannot take its estimates: {cause}", fix) from None
+
+
+def _objective(inputs: Inputs) -> float:
+    return sum(components_at(inputs, inputs.parameters.start).values())
+
+
+def _as_fitted(translation: Translation, stock: Inputs) -> Translation:
+    """The translation with the extra ln 2 of some builds of GMACS, if the stock has that; and otherwise itself."""
+    if stock.settings.recruitment != translation.inputs.settings.recruitment:
+        with suppress(InputError):
+            doubled = with_doubled_recruits(translation.files)
+            if (
+                doubled
+                and (other := translate_files(doubled)).inputs.settings.recruitment == stock.settings.recruitment
+            ):
+                return other
+    return translation
 
 
 def export_gmacs(run: Run | StrPath, out: StrPath) -> GmacsExport:
@@ -94,9 +113,8 @@ def export_gmacs(run: Run | StrPath, out: StrPath) -> GmacsExport:
             "--parameters with the run's parameters.csv, and --no-estimate"
         )
         raise refuse(place, None, "the run holds no intact copy of GMACS input files", fix)
-    pin, of_gmacs = _read_back(results, state.gmacs_files, place)
-    components, changes = components_at(of_gmacs, of_gmacs.parameters.start), _changes(state.inputs, of_gmacs)
-    objective = sum(components.values())
+    pin, translation = _read_back(results, state.gmacs_files, place)
+    objective, changes = _objective(translation.inputs), _changes(state.inputs, translation.inputs)
     if not abs(objective - results.objective) <= TOLERANCE / 10:
         cause = (
             f"the run's model is not that of its GMACS files, which would give {objective:.4f} at its estimates and "
@@ -109,6 +127,8 @@ def export_gmacs(run: Run | StrPath, out: StrPath) -> GmacsExport:
             f"The stock differs from its GMACS files in {listing(changes)}. The objective at the pin is the same, but "
             "GMACS may find another optimum, or give other advice."
         )
+    if translation.files.layout.doubles_recruits:
+        notes.append("Only a build of GMACS with the extra ln 2 in its recruitment residuals gives this objective.")
     if not results.is_at_optimum:
         notes.append("The run is not at an optimum, so GMACS will move from the pin if it estimates.")
     if INDEX_FILE not in map(str.lower, copies):
