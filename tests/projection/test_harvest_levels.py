@@ -117,3 +117,15 @@ def test_ricker_recruits_refuse_the_projection_and_leave_the_advice(shared, tmp_
     assert instar.advise(run).ofl == pytest.approx(expected["reference_points"]["OFL"], rel=1e-4)
     with pytest.raises(instar.InputError, match=r"model\.prj.*Ricker"):
         instar.project(run)
+
+
+def test_each_of_two_directed_fleets_gets_the_whole_level(shared, king, tmp_path):
+    """At the bycatch fleet's own mean F, it makes no difference to the catch whether that fleet is directed."""
+    run, _ = king
+    rates = run_state(run).estimate.state.rates
+    (by_sex,) = list(rates.fisheries.values())[1].f.values()
+    settings = f"f = [{by_sex['male'][0, -6:-1].mean()}]\nf_of_each_fleet = true\nlast_year = 2017"
+    copy_case(shared, "projection-f", folder := tmp_path / "gmacs")
+    replace_in(folder / "model.prj", "0 1 1 1  # 0 directed", "0 0 1 1  # 0 directed")
+    one, two = (levels_of(fitted, settings) for fitted in (run, instar.fit(folder, estimate=False)))
+    np.testing.assert_allclose(two[["mmb", "dead"]], one[["mmb", "dead"]], rtol=1e-10)
