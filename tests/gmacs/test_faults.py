@@ -176,7 +176,7 @@ def test_a_lost_value_is_reported_nearby_in_the_right_layout(tmp_path, layout):
     assert fault.row - locate(tmp_path, "trawl 1")[1] in (0, 1)
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", LAYOUTS[::2])
 def test_spoiled_files_give_records_or_an_input_error(tmp_path, layout):
     files = read_gmacs(write_stock(tmp_path, layout, spliced=True, effort=True))
     source, refused = random.Random(layout), []

@@ -222,11 +222,13 @@ def test_increments_in_the_layout_of_2_20_14_are_fitted_with_a_warning(tmp_path)
     assert "leaves growth increments out of its objective" in causes(tmp_path)
 
 
-def test_blocks_on_mean_recruitment_are_refused_where_their_scale_has_changed(tmp_path):
-    edits = {("log mean", 7): 1, "weight form": "1000 10 10000 0 0 0 2 0 2"}
-    assert read_gmacs(write_stock(tmp_path / "then", "2.20.32", edits=edits)).recruitment.leading["log_mean"].blocks
-    (fault,) = refusal(write_stock(tmp_path / "later", "2.20.37", edits=edits))
-    assert "on another scale" in fault.cause
+def test_blocks_on_mean_recruitment_are_refused_where_their_scale_is_in_doubt(tmp_path):
+    def with_block(layout, row):
+        return write_stock(tmp_path, layout, edits={("log mean", 7): 1, "weight form": f"{row} 0 0 0 2 0 2"})
+
+    assert read_gmacs(with_block("2.20.32", "7 1 20")).recruitment.leading["log_mean"].blocks
+    assert "on another scale" in refusal(with_block("2.20.37", "7 1 20"))[0].cause
+    assert "are read as recruits" in causes(with_block("2.20.37", "1000 10 10000"))
 
 
 def test_a_prior_of_code_minus_1_adds_nothing(tmp_path):

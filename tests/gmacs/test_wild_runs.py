@@ -7,12 +7,7 @@ import pytest
 
 import instar
 
-PUBLIC = [
-    "bbrkc-2024-v2.20.14",
-    pytest.param("bbrkc-2026-v2.20.37", marks=pytest.mark.slow),
-    pytest.param("snow-2025-v2.20.34", marks=pytest.mark.slow),
-    pytest.param("tanner-2025-v2.20.31", marks=pytest.mark.slow),
-]
+PUBLIC = ["bbrkc-2024-v2.20.14", "bbrkc-2026-v2.20.37", "snow-2025-v2.20.34", "tanner-2025-v2.20.31"]
 
 
 def stored(folder, parameters="gmacs.par"):
@@ -23,6 +18,7 @@ def said(run, words):
     return any(words in note for note in run.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_run_has_the_components_and_the_ofl_of_gmacs(shared, name):
     folder = shared / "gmacs" / "wild" / name

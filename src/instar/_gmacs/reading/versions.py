@@ -16,7 +16,10 @@ def check_version(model: Model, ctl: Control) -> None:
         dat.warn(cause, "To compare the two, remove them", model.growth_data.increments[0].line)
     if not (layout.effort_flag or layout.maturity_data_flag):
         return
-    if log_mean.blocks:
+    if log_mean.blocks and all(not b.relative and b.parameter.initial > log_mean.upper for b in log_mean.blocks):
+        cause = "the blocks of ln R-bar are too large to be the logarithms that GMACS 2.20.37 takes them for"
+        ctl.warn(f"{cause}, and are read as recruits, as in 2.20.32", "Check their scale", log_mean.line)
+    elif log_mean.blocks:
         option = "blocks on ln R-bar in the 2.20.37 layout, whose rows are on another scale than in 2.20.32"
         ctl.unsupported(option, "Remove them, import the stock, and give log_recruits its blocks", log_mean.line)
     for composition in filter(lambda composition: _joins_unequal_f(model, composition), model.compositions):
