@@ -42,10 +42,14 @@ def test_the_python_and_r_examples_run(tmp_path, monkeypatch):
 
 
 def test_the_settings_examples_are_stocks(stock):
-    short, series, parameters = blocks("docs/stocks.md", "toml")
+    short, series, parameters, effects = blocks("docs/stocks.md", "toml")
     (stock / "stock.toml").write_text(short, encoding="utf-8")
     assert instar.fit(stock).converged
     (stock / "stock.toml").write_text(short.split("[parameters]")[0] + series + parameters, encoding="utf-8")
+    assert instar.fit(stock).converged
+    temperature = pd.read_csv(stock / "covariates.csv").melt("year", var_name="covariate")
+    temperature.to_csv(stock / "environment.csv", index=False)
+    (stock / "stock.toml").write_text(short.split("[parameters]")[0] + effects, encoding="utf-8")
     assert instar.fit(stock).converged
 
 
