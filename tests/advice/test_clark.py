@@ -132,6 +132,7 @@ def test_the_page_has_the_figures_of_either_criterion(life_history, tmp_path):
         ((*CLARK, "--currency", "legal"), "morphometric, functional, vulnerable, ogive or a size"),
         ((*CLARK, "--currency", "ogive"), "needs maturity.csv"),
         ((*CLARK, "--currency", 95, "--functional-size", 85), "Give one size for both"),
+        ((*CLARK, "--currency", 0), "Give a size above 0"),
         ((*CLARK, "--currency", 400), "counts no crab"),
         ((*CLARK, "--steepness", "0.5,1.1"), "steepness is 1.1, but must be above 0.2 and at most 1"),
     ],

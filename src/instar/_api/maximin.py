@@ -1,5 +1,6 @@
 """Yield curves and the maximin target (after Clark 1991), from a run or from a table of life history."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -24,6 +25,8 @@ def _named_currency(currency: str | float | None, functional_size: float | None)
     parsed = None if currency is None else parse_currency(currency)
     if not isinstance(parsed, float):
         return parsed, functional_size
+    if not 0 < parsed < math.inf:
+        raise refuse("maximin", None, f"the currency is {parsed:g} mm", "Give a size above 0, or the name of one")
     if functional_size not in (None, parsed):
         cause = f"the currency is {parsed:g} mm, and the functional size is {functional_size:g} mm"
         raise refuse("maximin", None, cause, "Give one size for both, or only one of them")

@@ -180,7 +180,9 @@ class Evidence:
     def finding(self) -> str:
         if not self.converged:
             return "not converged"
-        return EFFECT if self.is_effect else "could be chance" if self.is_supported else "not shown"
+        if self.is_supported:
+            return EFFECT if self.is_beyond_chance else "could be chance"
+        return "shown by p alone" if self.is_beyond_chance else "not shown"
 
     @cached_property
     def dependence(self) -> Dependence:
