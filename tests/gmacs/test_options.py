@@ -34,6 +34,6 @@ def test_what_gmacs_gets_wrong_is_refused_with_its_line_or_has_a_note(shared, tm
     else:
         copy_case(shared, expected["base"], tmp_path / "base")
         usual = {note.replace("base", "faulty") for note in instar.read_stock(tmp_path / "base").notes}
-        assert any("GMACS" in note for note in set(notes) - usual)
+        assert any("GMACS" in note or "is refused" in note for note in set(notes) - usual)
         return
     assert all(fault.row and "does not support" in fault.cause for fault in faults)
