@@ -55,6 +55,8 @@ def test_a_run_unlike_the_spatial_model_is_warned_of(fitted, monkeypatch):
     assert "also taken for" in warnings([replace(index, rows=index.rows.head(3)) for index in indices], rates)
     later = [replace(index, rows=index.rows.assign(season=2)) for index in indices]
     assert "not at the start" in warnings(later, rates)
+    timed = [replace(index, rows=index.rows.assign(timing=0.5)) for index in indices]
+    assert "not at the start" in warnings(timed, rates)
     assert "not to be an area-swept" in warnings(indices, replace(rates, selectivity=rates.selectivity / 300))
     monkeypatch.setattr("instar._spatial.collapse._effort", lambda _: np.eye(len(state.rates.m_shares))[-1])
     assert molts_before_fishery(state)

@@ -8,7 +8,7 @@ import numpy as np
 from instar._advice.average_year import AverageYear, Basis, Currency, Schedule, in_currency
 from instar._errors import refuse
 from instar._estimation.tape import Compiled, Recording
-from instar._model.quantities import directed_fleets, mature_shares, maturity_ogives, mmb_season
+from instar._model.quantities import directed_fleets, mature_shares, maturity_ogives, mmb_season, over_mature_males
 from instar._model.state import State
 from instar._population import ops
 from instar._population.ops import Array
@@ -202,8 +202,12 @@ def _tier_4_m(state: State, settings: AdviceSettings) -> Array:
         return np.full((1, 1), settings.m)
     name, p = adult_log_m(state.layout), state.inputs.parameters
     if all(p.elements[part.positions[0]].year is None for part in p.chain(name)):
-        return ops.exp(state.values.base(name))
-    return _Means(state, settings)(ops.mean_over_sizes(ops.exp(state.values.level(name))), "natural_mortality")
+        base = state.values.base if settings.m_by_size == "base" else state.values.base_by_size
+        return over_mature_males(state, ops.exp(base(name)))
+    level = ops.exp(state.values.level(name))
+    if settings.m_by_size == "base":
+        level = level[:1, :]
+    return _Means(state, settings)(over_mature_males(state, level), "natural_mortality")
 
 
 def basis(state: State, settings: AdviceSettings) -> Basis:

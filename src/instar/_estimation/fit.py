@@ -121,12 +121,17 @@ def prepare(inputs: Inputs, given: np.ndarray | None = None, *, from_estimates: 
         data = observed(inputs, impossible)
         series = contributions(state, data)
         broken = [name for name, value in terms(state, data).items() if not np.isfinite(value).all()]
+    for cause in suspects.impossible_effects(state) if broken else ():
+        faults.add(inputs.file, None, cause, suspects.TAME_THE_EFFECT)
+    faults.raise_any()
     years = {totals.name: totals.rows.year.to_numpy() for totals in inputs.data.totals}
     years |= {composition.name: composition.years for composition in inputs.data.compositions}
     for name in broken:
         if name in series:
             cause = f"the model predicts no crab for {name} in {listing(years[name][~np.isfinite(series[name][0])])}"
             fix = "Check the fleet's curves against the fate of its rows, and the starts"
+            if inputs.settings.population.first_year == "empty":
+                fix = f"The stock starts empty, so start population.years well before the first data. {fix}"
             faults.add(inputs.file, None, cause, fix)
         else:
             fix = "Move the start to where the prior has a density, and keep a logarithm's argument above 0"

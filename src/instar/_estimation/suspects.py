@@ -24,6 +24,8 @@ _OUT_OF_LINE = 100.0
 _NEGLIGIBLE = 0.001  # of a fleet's catch
 # A closed fishery still lands its test catch: in the real stocks, for up to two years running.
 _LONGEST_CLOSURE = 2
+#: What to do about `impossible_effects`.
+TAME_THE_EFFECT = "Check the effect's how and on, and give its coefficients other starts, or bounds"
 
 
 def _alike(block: np.ndarray, years: np.ndarray) -> Iterator[tuple[int, ...]]:
@@ -74,6 +76,25 @@ def zeros_in_dirichlet(inputs: Inputs, series: Composition, predicted: np.ndarra
                 f"{DIRICHLET_FLOOR:g} and pulls its prediction down hard. Consider tail_compression, or the "
                 "dirichlet-multinomial."
             )
+
+
+def impossible_effects(state: State) -> Iterator[str]:
+    """The cause, as a clause, of each value that effects make impossible: no number, not positive, or no share."""
+    for name, parameter in state.inputs.parameters.by_name.items():
+        usual, years = parameter.declaration.defaults, parameter.declaration.years
+        if not parameter.effects or years is None:
+            continue
+        with np.errstate(all="ignore"):
+            values = state.values.by_year(name, years - state.layout.years[0])
+        flaws = {"the logarithm of a negative number": np.isnan(values)}
+        if not usual.on_log_scale and (usual.lower, usual.upper) == (0, 1):
+            flaws["a share outside 0 to 1"] = (values < -_ROUNDING) | (values > 1 + _ROUNDING)
+        elif usual.on_log_scale and not name.startswith("extra_cv"):  # which acts as its square
+            flaws["0 or negative"] = values <= 0
+        for flaw, marks in flaws.items():
+            if marks.any():
+                when = listing(years[np.broadcast_to(marks.any(axis=0), years.shape)])
+                yield f"with its [effects] ({listing(e.name for e in parameter.effects)}), {name} is {flaw} in {when}"
 
 
 def _scale(state: State) -> float | None:

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 from instar._advice.advice import Advice
 from instar._estimation.results import Results
-from instar._judge import analyses, curves, estimates, limits, misfit, priors, roles, settings, tables
+from instar._judge import analyses, curves, effects, estimates, limits, misfit, priors, roles, settings, tables, tags
 from instar._judge.analyses import Findings
 from instar._judge.concern import Concern, told, worst_first
 from instar._judge.determination import Determination
@@ -28,7 +28,10 @@ _OF_THE_INPUTS = (
     settings.given_values,
     settings.short_blocks,
     settings.shared_curves,
+    effects.unusual_first_year,
+    effects.unrestrained,
     tables.backward_curves,
+    tags.shrinking,
     tables.precisions,
     tables.missing_index,
     roles.landless_directed_fleets,
@@ -38,6 +41,7 @@ _OF_THE_FIT = (
     estimates.catches_off_scale,
     estimates.natural_mortality,
     curves.retention_over_one,
+    effects.impossible_values,
     estimates.convergence,
     index_conflicts,
     fixed_mortality,
@@ -48,6 +52,7 @@ _OF_THE_FIT = (
     priors.prior_conflicts,
     estimates.empty_cohorts,
     misfit.size_misfits,
+    tags.missed,
 )
 #: Given the `Results`, the `AdviceSettings` and the `Advice`.
 _OF_THE_ADVICE = (

@@ -12,7 +12,7 @@ from instar._advice.ofl import solve_ofl
 from instar._estimation.results import Results
 from instar._judge.concern import Concern, serious, unusable
 from instar._judge.evidence import HIGHEST_F, is_not_in_mm, is_plausible_m
-from instar._model.quantities import mature_shares
+from instar._model.quantities import adult_m, mature_shares
 from instar._stock.declarations import adult_log_m
 from instar._stock.settings import AdviceSettings
 from instar._wording import exact_percent, number, percent, spawning_biomass
@@ -25,6 +25,8 @@ _LOWEST_TARGET = 0.1
 _MATERIAL_SWAY = 0.25
 _MATERIAL_CHANGE = 0.1
 _OTHER_M = 1.5
+#: An effect can leave the base M far from that of any year, as at a covariate of 0 or at the start of a walk.
+_OTHER_M_BY_EFFECT = 1.1
 _HIGHEST_GAMMA = 2.5
 _HIGHEST_SELECTIVITY = 1.5
 
@@ -102,11 +104,15 @@ def tier_4_mortality(results: Results, settings: AdviceSettings, advice: Advice)
     """An M or gamma of Tier 4 that is out of line. F_ref takes the base M, whose level the deviations may carry."""
     if advice.tier != 4 or advice.m is None:
         return
-    layout = results.estimate.inputs.layout
-    usual = float(np.median(results.estimate.state.rates.m[layout.groups("male")[-1]]))
+    layout, yearly = results.estimate.inputs.layout, adult_m(results.estimate.state)
+    usual, parameters = float(np.median(yearly)), results.estimate.inputs.parameters
+    chain = parameters.chain(adult_log_m(layout))
+    has_effect = settings.m is None and any(effect.kind != "blocks" for part in chain for effect in part.effects)
+    is_off_center = abs(np.log(advice.m / yearly).mean()) > math.log(_OTHER_M_BY_EFFECT)
+    tolerated = _OTHER_M_BY_EFFECT if has_effect and is_off_center else _OTHER_M
     if settings.m is not None and not is_plausible_m(settings.m):
         yield unusable(f"advice.m is {settings.m:g} a year, which is implausible as M. Correct it.")
-    elif abs(math.log(advice.m / usual)) > math.log(_OTHER_M):
+    elif abs(math.log(advice.m / usual)) > math.log(tolerated):
         source = adult_log_m(layout) if settings.m is None else "advice.m"
         yield serious(
             f"F_ref rests on an M of {number(advice.m)}, from {source}, but the fit's M of mature males is "

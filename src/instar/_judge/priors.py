@@ -94,10 +94,13 @@ def prior_gap(results: Results, position: int) -> PriorGap | None:
 def prior_conflicts(results: Results) -> Iterator[Concern]:
     """Priors of M and catchability that the data dispute. Those parameters set the scale of the advice."""
     parameters, sds = results.estimate.inputs.parameters, {}  # the gap of each disputed element
+    of_scale = [parameter for name, parameter in parameters.by_name.items() if name.startswith(_OF_SCALE)]
+    coefficients = {name for parameter in of_scale for effect in parameter.effects for name in effect.coefficients}
     for j in parameters.free.tolist():
         name = parameters.elements[j].name
-        gap = prior_gap(results, j) if name.startswith(_OF_SCALE) else None
-        if gap and gap.surprise > (_DEVIATION_SDS if name.startswith("m_dev") else CLEAR_SDS):
+        gap = prior_gap(results, j) if name.startswith(_OF_SCALE) or name in coefficients else None
+        is_yearly = name.startswith("m_dev") or parameters.by_name[name].declaration.effect == "deviations"
+        if gap and gap.surprise > (_DEVIATION_SDS if is_yearly else CLEAR_SDS):
             sds[parameters.labels[j]] = gap.sds
     if sds:
         gaps = [

@@ -16,6 +16,8 @@ from instar._stock.inputs import Inputs
 from instar._stock.parameters import Parameter
 from instar._wording import number
 
+_HIGHEST_EQUILIBRIUM_FACTOR = 5.0
+
 
 class _Given(NamedTuple):
     """A value that the settings give an element. how: "is fixed at", "starts at" or "has a prior centered on"."""
@@ -74,6 +76,11 @@ def given_values(inputs: Inputs) -> Iterator[Concern]:
                 continue
             yield serious(f"{parameters.labels[j]} {how} {value:,g}, {doubt}.")
             break
+    if (factor := inputs.settings.population.equilibrium_factor) > _HIGHEST_EQUILIBRIUM_FACTOR:
+        yield serious(
+            f"population.equilibrium_factor is {factor:g}, so the stock starts at that many times its unfished level. "
+            "Write 80% as 0.8."
+        )
     if (size := inputs.settings.population.mature_size) is not None and is_not_in_mm(size, edges):
         yield serious(
             f"population.mature_size is {size:g}, but the smallest crab are {edges[0]:g} mm, so all count as mature. "

@@ -91,6 +91,25 @@ def mature_biomass(inputs: Inputs, numbers: Numbers) -> Array:
     return ops.over_sizes(ops.add_up(parts))
 
 
+def over_mature_males(state: State, rate: Array) -> Array:
+    """A rate, (size or 1, column), as its mean over the mature males of all the model's years, (1, column).
+
+    They are weighed by biomass, or without weights by number. If the stock does not say which are mature, all count.
+    """
+    if rate.shape[0] == 1:
+        return rate
+    weight, every_year = state.inputs.given.weight, np.ones((len(state.layout.years), 1))
+    shares = mature_shares(state.inputs) or dict.fromkeys(state.layout.groups("male"), np.ones((1, 1)))
+    parts = [ops.times(state.numbers[0][g], share * weight[g] if weight else share) for g, share in shares.items()]
+    return ops.over_sizes(ops.times(rate, ops.proportions(ops.add_up(parts) @ every_year)))
+
+
+def adult_m(state: State) -> np.ndarray:
+    """The M of mature males in each year but the model's last, (year,), at plain numbers."""
+    m = over_mature_males(state, state.rates.m[state.layout.groups("male")[-1]])
+    return ops.spread(m, 1, len(state.layout.years))[0, :-1]
+
+
 def main_quantities(names: Iterable[str]) -> list[str]:
     """The yearly quantities, among `names`, that a summary shows: biomass, numbers, recruits, M, and F of males."""
     names = list(names)

@@ -120,6 +120,12 @@ class Values:
         """A parameter's level outside any blocks, and under any size breaks, (1, 1)."""
         return self._level(self.parameters.by_name[name], self[name][:1, :1], self.base)
 
+    def base_by_size(self, name: str) -> Array:
+        """A parameter's level outside any blocks, (size, 1), or (1, 1) if it has no size breaks."""
+        parameter = self.parameters.by_name[name]
+        base = self._level(parameter, self[name][:1, :1], self.base_by_size)
+        return self._with_effects(base, (effect for effect in parameter.effects if effect.is_of_level), _EVERY_YEAR)
+
     def expected(self, name: str, years: np.ndarray | slice = _EVERY_YEAR) -> Array:
         """A parameter with its effects and without its deviations, (size, year), or (size, 1) if it is constant."""
         effects = (effect for effect in self.parameters.by_name[name].effects if not effect.is_of_level)

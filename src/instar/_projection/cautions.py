@@ -8,6 +8,7 @@ import pandas as pd
 from instar._errors import listing
 from instar._estimation.results import Results
 from instar._projection.links import Link
+from instar._projection.processes import circular_link
 from instar._stock.climate.inputs import Climate
 from instar._stock.declarations import LOG_NUMBERS
 from instar._stock.settings import Settings
@@ -31,12 +32,13 @@ def prior_shares_in_words(shares: pd.DataFrame) -> list[str]:
 
 
 def about_links(links: Sequence[Link], shares: pd.DataFrame) -> Iterator[str]:
-    """Warnings on links that did not converge, are shrunk by priors, or have no skill, worst first.
+    """Warnings on links that did not converge, are circular, are shrunk by priors, or have no skill, worst first.
 
     shares: the priors' share, by process and year.
     """
     if failed := [link.name for link in links if not link.chosen.gam.converged]:
         yield f"The GAM of {listing(failed)} did not converge. Lower k, drop a term, or try another family."
+    yield from (circular_link(link.name, link.built_in) for link in links if link.built_in and link.chosen.terms)
     means = shares.groupby("process", sort=False).prior_share.mean()
     if len(shrunk := means[means.index.isin([link.name for link in links]) & (means >= _MUCH_PRIOR)]):
         yield (

@@ -14,7 +14,7 @@ from instar._estimation.results import Results
 from instar._gam import FittedModel, Gam, fit_model, parse_formula
 from instar._projection.cohorts import YoungCohorts, young_cohorts
 from instar._projection.density import Density, density_of
-from instar._projection.processes import MOLT, fixed_years, linkable, prior_share_table
+from instar._projection.processes import MOLT, built_in, fixed_years, linkable, prior_share_table
 from instar._stock.climate.inputs import DENSITIES, Climate, split_lag
 
 _MOST_SIZE_BASIS = 10
@@ -78,7 +78,7 @@ class Link:
 
     rows: year, response and each variable of the terms, for the years in which all are known. Every subset is fitted
         to these same rows. The response is times the process's scale.
-    notes: on the years that are left out.
+    notes: on the years that are left out. built_in: the fit's effects that shaped the response.
     """
 
     def __init__(self, name: str, results: Results, climate: Climate, density: Density, unseen: Sequence[int]) -> None:
@@ -86,6 +86,7 @@ class Link:
         self.name, self.settings, self._file = name, climate.settings.processes[name], climate.file
         if name not in (known := linkable(results.estimate.state)):
             raise refuse(self._file, None, f"the stock has no process {name!r}", suggest(name, known))
+        self.built_in = built_in(results.estimate.inputs.parameters, name)
         rows, self.notes = (
             _molt_rows(results)
             if name == MOLT

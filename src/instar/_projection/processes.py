@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from instar._errors import listing
 from instar._estimation.fit import Estimate
 from instar._estimation.prior_share import PriorShares
 from instar._model.state import State
@@ -13,6 +14,7 @@ from instar._population.ops import Array
 from instar._population.rates import Biology, Group
 from instar._stock.declarations import RECRUITS
 from instar._stock.layout import Layout
+from instar._stock.parameters import Parameters
 
 MOLT = "terminal_molt"
 
@@ -50,6 +52,26 @@ def fixed_years(estimate: Estimate, process: str) -> set[int]:
     yearly = [(element.year, j) for j, element in enumerate(parameters.elements) if element.name in names]
     free = {year for year, j in yearly if year is not None and (parameters.tied[j] or not parameters.fixed[j])}
     return {year for year, _ in yearly if year is not None} - free if free else set()
+
+
+def built_in(parameters: Parameters, process: str) -> list[str]:
+    """The names of the fit's effects that give a process a shape over the years: of covariates, or of a spline."""
+    changed = [
+        name
+        for name in parameters.by_name
+        if name == f"log_{process}" or (process == MOLT and name.startswith(MOLT) and "_female" not in name)
+    ]
+    effects = (effect for name in changed for effect in parameters.effects_on(name))
+    return list(dict.fromkeys(effect.name for effect in effects if effect.kind in ("covariates", "knots")))
+
+
+def circular_link(name: str, effects: Sequence[str]) -> str:
+    """The warning on a link to the estimates of `name`, which the effects that are `built_in` have shaped."""
+    return (
+        f"The fit's own [effects] ({listing(effects)}) shaped the yearly estimates of {name}, so a link may only find "
+        "them again, and its skill and intervals are no evidence. Judge those effects by their standard errors in the "
+        "fit, or refit with yearly deviations in their place."
+    )
 
 
 def prior_share_table(estimate: Estimate, years: Mapping[str, Sequence[int]]) -> pd.DataFrame:

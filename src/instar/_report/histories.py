@@ -3,10 +3,8 @@
 import pandas as pd
 
 from instar._estimation.results import Results
-from instar._model.quantities import directed_fleets, mmb_season
-from instar._population.rates import Group
+from instar._model.quantities import adult_m, directed_fleets, mmb_season
 from instar._stock.inputs import Inputs
-from instar._stock.layout import Layout
 from instar._wording import percent
 
 
@@ -28,15 +26,9 @@ def biomass_time(inputs: Inputs) -> str:
     )
 
 
-def adult_males(layout: Layout) -> Group:
-    """The first group of males that is not immature: the mature ones, or all males in a stock without stages."""
-    return next(group for group in layout.groups("male") if group.maturity != "immature")
-
-
-def adult_m(results: Results) -> pd.Series:
-    """The natural mortality of adult males, by year."""
-    layout = results.estimate.inputs.layout
-    return yearly(results, layout.name("m", sex="male", stage=layout.mortality_group(adult_males(layout)).stage))
+def m_of_adults(results: Results) -> pd.Series:
+    """The natural mortality of mature males, by year."""
+    return pd.Series(adult_m(results.estimate.state), results.estimate.inputs.layout.years[:-1])
 
 
 def directed_f(results: Results) -> pd.Series:

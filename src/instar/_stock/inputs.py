@@ -14,7 +14,7 @@ import pandas as pd
 from instar._errors import refuse
 from instar._formats.hashes import file_hash, text_hashes
 from instar._formats.table import Table
-from instar._stock.effects.designs import declare_with_effects, lay_out_effects
+from instar._stock.effects.designs import declare_with_effects, in_units_of_covariates, lay_out_effects
 from instar._stock.given_rates import GivenRates, given_rates
 from instar._stock.layout import Layout
 from instar._stock.observations import Observations
@@ -148,6 +148,7 @@ def _one_pass(
         faults.raise_any()  # without these series, the names of their parameters would seem wrong too
     declarations = declare_with_effects(layout, observed)
     effects = lay_out_effects(layout, declarations, tables, source)
+    declarations = in_units_of_covariates(declarations, effects)
     parameters = make_parameters(layout, declarations, effects, source, check_elements=tables_are_sound)
     faults.raise_any()
 

@@ -109,6 +109,11 @@ class Parameters:
             name, chain[target] = target, self.by_name[target]
         return list(chain.values())
 
+    def effects_on(self, name: str) -> list[Effect]:
+        """A parameter's own effects, and those of each parameter that it follows."""
+        leaders = [effect.follows for effect in self.by_name[name].effects if effect.follows]
+        return [effect for changed in (name, *leaders) for effect in self.by_name[changed].effects]
+
     @property
     def estimated(self) -> np.ndarray:
         """Marks the elements that are neither fixed nor tied."""

@@ -392,8 +392,8 @@ class EffectSettings(Section):
     sizes: Pair | None = key("It acts only from the first of these midpoints to the second. Default: all", None)
     how: Literal["add", "multiply", "multiply by exp", "replace"] = key("What u does to the parameter", "add")
     on: Literal["value", "log", "exp", "complement"] | None = key(
-        "It acts on the value, its logarithm, its exponential, or 1 less it. Default: the logarithm of a positive "
-        "quantity, and otherwise the value",
+        "It acts on the value, its logarithm, its exponential, or 1 less it. By default the value; but u is added to "
+        "the logarithm of a positive quantity, and a factor on a logarithm such as log_m multiplies M",
         None,
     )
 
@@ -424,6 +424,11 @@ class AdviceSettings(Section):
     gamma: Positive = key("Tier 4: F_ref over M", 1.0)
     m: Positive | None = key(
         "Tier 4: that M. Default: the base M of mature males, or its mean if blocks leave no base", None
+    )
+    m_by_size: Literal["mature males", "base"] = key(
+        "Tier 4, if that M has size breaks: its mean over the biomass of mature males, or as in GMACS the value under "
+        "the first break",
+        "mature males",
     )
     alpha: ShareUnderOne = key("Status at which the sloped rule would reach 0", 0.1)
     beta: ShareUnderOne = key("Status at or under which the fishery closes", 0.25)

@@ -106,17 +106,23 @@ class Layer(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """An effect, laid out. coefficients: the names of their parameters. how, on: as in the settings.
+    """An effect, laid out. name, kind, how, on: as in the settings. coefficients: the names of their parameters.
 
-    follows: the parameter whose departure from its level is u. is_of_level: it is part of the parameter's level.
+    follows: the parameter whose departure from its level is u.
     """
 
+    name: str
+    kind: str
     coefficients: list[str]
     layers: list[Layer]
     how: str
     on: str
     follows: str | None
-    is_of_level: bool
+
+    @property
+    def is_of_level(self) -> bool:
+        """Whether it is part of the parameter's level."""
+        return self.kind == "size_breaks"
 
 
 def neutral(how: str) -> float:

@@ -68,6 +68,7 @@ def draw_effects(stock, dice):
         size = stock.edges[len(stock.edges) // 2]
         stock.section("effects")["larger"] = {"parameter": of_m[0], "size_breaks": [size]}
         stock.add("effect_larger", {float(size): dice.uniform(-0.3, 0.3)}, weak=0.1)
+        stock.section("advice")["m_by_size"] = ("mature males", "base")[stock.seed % 2]
     if len(of_m) > 1 and dice.chance(0.5) and of_m[1] != stock.section("effects", "second")["parameter"]:
         stock.section("effects")["alike"] = {"parameter": of_m[1], "follows": of_m[0]}
     if stock.section("recruitment").get("deviations") and dice.chance(0.7):

@@ -25,6 +25,8 @@ def advice_settings(files: GmacsFiles, names: Names) -> Advice:
         settings["currency"] = "ogive"
     if base_m and all(base_m.in_year(year) is not base_m for year in dims.years):
         settings["m"] = base_m.start  # no year has the base M, but Tier 4 still uses it
+    if any(group.size_breaks for group in files.mortality):
+        settings["m_by_size"] = "base"
     fisheries = {name: fleet for name, fleet in zip(names.fleets, files.fleets, strict=True) if fleet.fishes}
     if projection is None:
         landing = {name: {"directed": fleet.acting_retention[0].form != ZERO} for name, fleet in fisheries.items()}

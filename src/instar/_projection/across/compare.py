@@ -88,7 +88,8 @@ def compare_stocks(
         ),
         "data": rows,
     }
-    sentences = [*verdict.in_words(evidence), *prior_shares_in_words(rows.assign(process=rows.group))]
+    warnings = [warning for group in groups for warning in group.warnings]
+    sentences = [*warnings, *verdict.in_words(evidence), *prior_shares_in_words(rows.assign(process=rows.group))]
     summary: dict[str, Any] = {
         "models": models,
         "notes": notes,
@@ -97,4 +98,5 @@ def compare_stocks(
         "seed": seed,
     }
     summary["thresholds"] = {"aic_gain": LEAST_AIC_GAIN, "p": LEVEL, "p_from_the_fit": LEVEL_FROM_THE_FIT}
-    return Analysis("stocks", all(each.converged for each in evidence), " ".join(sentences), summary, tables)
+    passed = not warnings and all(each.converged for each in evidence)
+    return Analysis("stocks", passed, " ".join(sentences), summary, tables)

@@ -10,17 +10,21 @@ from instar._errors import listing, refuse
 from instar._estimation.results import Results
 from instar._population import ops
 from instar._projection.across.covariates import Covariate
-from instar._projection.processes import fixed_years, prior_share_table
+from instar._projection.processes import built_in, circular_link, fixed_years, prior_share_table
 
 _LEAST_YEARS = 15
 
 
 class Group(NamedTuple):
-    """The males of one stock and stage. rows: one a year. notes: on the years that are left out."""
+    """The males of one stock and stage. rows: one a year. notes: on the years that are left out.
+
+    warnings: what stands against any finding from these rows.
+    """
 
     name: str
     rows: pd.DataFrame
     notes: Sequence[str]
+    warnings: Sequence[str]
 
 
 def groups_of(
@@ -61,4 +65,5 @@ def groups_of(
         shares = prior_share_table(results.estimate, {quantity: rows.year.tolist()}).set_index("year").prior_share
         rows.insert(list(rows).index("died"), "prior_share", rows.year.map(shares))
         rows.insert(list(rows).index("weight") + 1, "relative_size", rows.mean_size / rows.mean_size.mean())
-        yield Group(name, rows, notes)
+        effects = built_in(state.inputs.parameters, quantity)
+        yield Group(name, rows, notes, [circular_link(f"M of {name}", effects)] if effects else [])

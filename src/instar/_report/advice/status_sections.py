@@ -9,13 +9,14 @@ from instar._advice.advice import Advice
 from instar._advice.average_year import AverageYear
 from instar._advice.basis import average_year
 from instar._advice.removals import removals
+from instar._model.quantities import over_mature_males
+from instar._model.state import State
 from instar._report import histories
 from instar._report.advice import figures
 from instar._report.blocks import Block, Grid, Notes, Picture, Text, section
 from instar._report.content import AdviceContent, Content
 from instar._report.units import chapter_factors, converted
 from instar._report.wording import biomass_name, projected_timing
-from instar._stock.inputs import Inputs
 from instar._wording import number, shown
 
 _RECENT = 5
@@ -40,9 +41,9 @@ def _status(advice: Advice, taken: pd.DataFrame, unit: str, factor: float) -> Gr
     )
 
 
-def _ofl_basis(inputs: Inputs, tiers: Sequence[Advice], year: AverageYear, unit: str, factor: float) -> Grid:
+def _ofl_basis(state: State, tiers: Sequence[Advice], year: AverageYear, unit: str, factor: float) -> Grid:
     """What the OFL rests on. tiers: the main advice, and then its fallbacks. factor: converts amounts to `unit`."""
-    mean_m = year.rates.m[histories.adult_males(inputs.layout)].mean()
+    mean_m = over_mature_males(state, year.rates.m[state.layout.groups("male")[-1]]).item()
     rows = []
     for j, advice in enumerate(tiers):
         first, last = advice.years[{3: "recruitment", 4: "biomass", 5: "catch"}[advice.tier]]
@@ -54,7 +55,7 @@ def _ofl_basis(inputs: Inputs, tiers: Sequence[Advice], year: AverageYear, unit:
                 *map(number, (advice.projected_status, advice.f_ofl)),
                 shown(f"{first} to {last}", first, to=last),
                 number(mean_m if advice.tier == 3 else advice.m),
-                number(inputs.settings.advice.gamma if advice.tier == 4 else None),
+                number(state.inputs.settings.advice.gamma if advice.tier == 4 else None),
                 *converted(factor, advice.ofl, advice.abc),
             )
         )
@@ -119,6 +120,6 @@ def status_and_limits(content: Content, advice: AdviceContent) -> Iterator[Block
         factors = {main.unit: 1.0}
     yield from (_status(main, taken, unit, factor) for unit, factor in factors.items())
     yield Notes(notes)
-    yield from (_ofl_basis(content.inputs, tiers, year, unit, factor) for unit, factor in factors.items())
+    yield from (_ofl_basis(state, tiers, year, unit, factor) for unit, factor in factors.items())
     yield _control_rule(content, tiers, year)
     yield _catch_by_fleet(taken, main.unit)

@@ -94,7 +94,7 @@ def _histories(runs: Runs, run: Compared) -> Iterator[pd.DataFrame]:
         "Number of males": (numbers[numbers.sex == "male"].groupby("year").estimate.sum(), in_numbers),
         "Male recruits": (histories.yearly(results, run.inputs.layout.name("recruits", sex="male")), in_numbers),
         "Directed F": (histories.directed_f(results), (1.0, "per year")),
-        "M of mature males": (histories.adult_m(results), (1.0, "per year")),
+        "M of mature males": (histories.m_of_adults(results), (1.0, "per year")),
     }
     for quantity, (values, (factor, unit)) in series.items():
         if len(values):

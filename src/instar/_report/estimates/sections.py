@@ -50,6 +50,8 @@ def estimates(content: Content) -> Iterator[Block]:
         "which they arrive, and are first surveyed in the next. F is that of fully selected males. A very wide "
         "interval runs off its panel."
     )
+    if any(len(m) > 1 for m in content.results.estimate.state.rates.m.values()):
+        caption += " An M that differs by size is shown as its plain mean over the size bins."
     headings = {name: quantity_heading(name, layout.spawning_shares) for name in [*main, *by_group]}
     yield Picture("estimates", caption, figures.timeseries, series, headings, layout.years)
     yield from _stock_and_recruits(series, layout)

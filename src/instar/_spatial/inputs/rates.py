@@ -106,7 +106,7 @@ def _mismatches(state: State, indices: list[Totals], years: np.ndarray, rates: C
             f"In the run, {survey} catches up to {most:.2g} of a class, so its index seems not to be an area-swept "
             "estimate. The hauls are divided by that, so check population.run_survey."
         )
-    if any(index.rows.season.any() for index in indices):
+    if any(index.rows.season.any() or index.rows.timing.any() for index in indices):
         yield (
             f"In the run, {survey} is not at the start of the year, but the spatial model takes it to be. Check the "
             "years of the catch, and set population.fishery_time from the survey."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,17 @@ from instar._stock.source import Source
 from instar._stock.time_variation import SCALES, Effect, Layer, Period, Periods, neutral
 
 _TABLE = "environment"
+_LOGARITHMS = ("log_", "growth_log_")  # how the names of parameters that are logarithms begin
+_OTHER_UNIT = 3.0  # a covariate that is usually this many times 1, or that far under it
 
 
 def _scale(effect: EffectSettings, target: Declaration) -> str:
-    return effect.on or ("log" if target.defaults.on_log_scale else "value")
+    """The scale on which an effect acts. By default a factor multiplies the quantity, and never its logarithm."""
+    if effect.on:
+        return effect.on
+    if effect.how == "add":
+        return "log" if target.defaults.on_log_scale else "value"
+    return "exp" if effect.how != "replace" and target.name.startswith(_LOGARITHMS) else "value"
 
 
 def _defaults(effect: EffectSettings, target: Declaration) -> Defaults:
@@ -144,6 +152,29 @@ def lay_out_effects(
         if not flaws and (not effect.covariates or (table and table.whole)):
             target = declared[effect.parameter]
             layers, scale = _layers(layout, effect, target, table), _scale(effect, target)
-            laid_out = Effect(names, layers, effect.how, scale, effect.follows, is_of_level=bool(effect.size_breaks))
+            laid_out = Effect(name, kind_of(effect), names, layers, effect.how, scale, effect.follows)
             by_parameter.setdefault(target.name, []).append(laid_out)
     return by_parameter
+
+
+def in_units_of_covariates(declarations: list[Declaration], effects: Mapping[str, list[Effect]]) -> list[Declaration]:
+    """The declarations, with the step of each coefficient suited to the size of its covariate.
+
+    A step of 0.3 in the coefficient of an ice cover of 500 would multiply M by exp(150). A small covariate also widens
+    the default bounds.
+    """
+    usual_size: dict[str, float] = {}
+    for effect in (effect for of_one in effects.values() for effect in of_one if effect.kind == "covariates"):
+        ((design, acts),) = effect.layers
+        usual_size.update(
+            zip(effect.coefficients, np.sqrt(np.mean(design[:, acts.any(axis=0)] ** 2, axis=1)), strict=True)
+        )
+
+    def scaled(declared: Declaration) -> Declaration:
+        size, usual = float(usual_size.get(declared.name) or 1), declared.defaults
+        if 1 / _OTHER_UNIT < size < _OTHER_UNIT:
+            return declared
+        lower, upper = usual.lower / min(size, 1), usual.upper / min(size, 1)
+        return replace(declared, defaults=replace(usual, lower=lower, upper=upper, step=usual.step / size))
+
+    return list(map(scaled, declarations))
