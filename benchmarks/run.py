@@ -23,8 +23,10 @@ GMACS_SNOW = SHARED / "gmacs" / "snow-2024-v2.20.22"
 # CPU seconds of the peers on a computer whose yardstick reads 0.36 (../shared/baselines.md).
 YARDSTICK = 0.36
 ADMB_FIT, ADMB_WITH_ERRORS = 1.8, 8.0
-GMACS_FIT, GMACS_WITH_HESSIAN = 162.0, 272.0
+GMACS_FIT = 162.0
 TMB_50 = 8.9
+# GMACS with its Hessian, timed on a computer whose yardstick reads 0.22, and scaled here to the first.
+GMACS_SNOW_FIT, GMACS_GOLDEN_FIT, GMACS_NORTON_FIT = (seconds * YARDSTICK / 0.22 for seconds in (117, 177, 70))
 
 
 class Cost(NamedTuple):
@@ -91,10 +93,15 @@ def fit(bench: Bench) -> None:
 
 
 def gmacs(bench: Bench) -> None:
-    cost = bench.fit(GMACS_SNOW, "gmacs")
-    bench.row(
-        "`fit` GMACS snow crab, with errors", cost, f"{cost.result['objective']:.3f}", GMACS_WITH_HESSIAN, 0.25, 2000
-    )
+    def fit_row(words: str, stock: Path, name: str, highest: float, peer: float, share: float) -> None:
+        cost = bench.fit(stock, name, 3)
+        reached = cost.result["converged"] and cost.result["objective"] <= highest
+        result = f"{cost.result['objective']:.6f}; at most {highest}: {_met(reached)}"
+        bench.row(f"`fit` GMACS {words}, with errors", cost, result, peer, share, 1000)
+
+    fit_row("snow crab", GMACS_SNOW, "gmacs", -22401.8, GMACS_SNOW_FIT, 0.05)
+    fit_row("golden king crab", SHARED / "gmacs" / "aigkc-eag-2025", "golden", 3061.504914, GMACS_GOLDEN_FIT, 0.1)
+    fit_row("Norton Sound red king crab", SHARED / "gmacs" / "nsrkc-2025", "norton", 4182.608507, GMACS_NORTON_FIT, 0.1)
 
 
 def maximin(bench: Bench) -> None:

@@ -3,6 +3,7 @@
 A saved run keeps its notes as text, so a changed phrase would drop a concern from the runs saved before the change.
 """
 
+ANOTHER_ANSWER = "Optima that fit almost as well give another answer"
 EMPTY_SPLICE = "so its crab are fitted as observed zeros"
 MISNAMED_TABLE = "is not used, though its name suggests"
 NO_PERIOD = "no {curve} period of"

@@ -1,9 +1,15 @@
 """The validation page's commands give its tables."""
 
+import re
+import runpy
+
+import numpy as np
 import pandas as pd
 import pytest
 from helpers.common import ROOT, command
 from helpers.manual import commands_in, section, table_in
+
+import instar
 
 PAGE = "docs/validation.md"
 
@@ -44,6 +50,35 @@ def test_the_tables_of_currencies_are_the_pages_and_the_papers(in_a_clone, share
         shown = pd.DataFrame(ours, columns=columns).drop(columns="M")
         assert on_page[on_page.Table == number][shown.columns].to_numpy().tolist() == shown.to_numpy().tolist()
     assert f"their first OFL is {in_a_clone(['advice', 'runs/currencies'])['ofl']:.2f} kt" in text
+
+
+@pytest.mark.slow
+def test_the_other_models_of_the_currencies_paper(in_a_clone):
+    text = section(PAGE, "The paper's other two models")
+    results = [in_a_clone(arguments) for arguments in commands_in(text)][-2:]
+    ours = [[f"{result[key]:.2f}" for key in ("mmb", "b_ref", "f_ref", "f_ofl", "ofl")] for result in results]
+    _, first, published, second = (list(row.values())[2:] for row in table_in(text))
+    assert ours == [first, second]
+    assert second == published
+    assert f"unfished biomass of {results[0]['b0']:.2f}" in text
+    assert f"Tier 4 OFL of {in_a_clone(['advice', 'runs/model-23.1'])['ofl']:.4f}" in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["aigkc-eag-2025", "nsrkc-2025"])
+def test_king_crab_from_the_control_file_reach_the_optimum_and_errors_of_gmacs(shared, name):
+    script, folder = runpy.run_path(ROOT / "validation" / "king_crab_refits.py"), shared / "gmacs" / name
+    run, theirs = instar.fit(folder), script["by_gmacs"](folder)
+    ours = script["by_instar"](run)
+    assert run.converged
+    assert ours.objective < theirs.objective + 1e-6
+    assert ours[1:] == pytest.approx(theirs[1:], rel=1e-4)
+    rows = [row for row in table_in(section(PAGE, "Golden and Norton Sound king crab")) if row["Run"] == name]
+    on_page = [[float(cell) for cell in list(row.values())[2:]] for row in rows]
+    np.testing.assert_allclose(on_page, [theirs, ours], atol=0.006, rtol=0)  # the page's rounding
+    report = (folder / "Gmacsall.out").read_text(encoding="utf-8", errors="replace")
+    errors = [float(line.split()[-2]) for line in re.findall(r"Rec_dev_est_\d+:.*", report)]
+    np.testing.assert_allclose(run.parameters.query("name == 'recruit_dev'").se, errors, rtol=1e-3)
 
 
 @pytest.mark.slow

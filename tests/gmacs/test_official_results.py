@@ -112,11 +112,20 @@ def test_an_imported_stock_gives_the_same_objective(shared, tmp_path, name):
     assert total == pytest.approx(expected(shared, "likelihoods.csv", name, "component")["total"], abs=1e-4)
 
 
-@pytest.mark.parametrize("name", runs(["smbkc-2024", "bbrkc-2025", "snow-2024-v2.20.22"], quick=QUICK))
+@pytest.mark.parametrize("name", runs(["smbkc-2024", "bbrkc-2025"], quick=QUICK))
 def test_a_fit_from_the_control_file_reaches_the_stored_objective_or_lower(shared, name):
     run = instar.fit(shared / "gmacs" / name)
     assert run.converged
     assert run.objective < expected(shared, "likelihoods.csv", name, "component")["total"] + 1e-4
+
+
+@pytest.mark.slow
+def test_snow_crab_ends_below_the_optima_of_a_single_descent_and_gives_the_ofl_at_those_nearby(shared):
+    run = instar.fit(shared / "gmacs" / "snow-2024-v2.20.22")
+    assert run.converged
+    assert run.objective < -22401.8
+    assert instar.advise(run).ofl == pytest.approx(16.5, rel=0.02)
+    assert any("within 2 of the fit's objective, where the OFL is 16." in note for note in run.notes)
 
 
 @pytest.mark.slow

@@ -18,6 +18,7 @@ from instar._api.read_only import ReadOnly
 from instar._api.run_state import RunState
 from instar._api.stock import Stock, StockState, stock_state
 from instar._api.stored_fit import fit_summary, read_fit, read_gmacs_copy
+from instar._diagnostics.near_optima import near_optima_notes
 from instar._diagnostics.not_applicable import not_applicable
 from instar._errors import refuse
 from instar._estimation.fit import prepare
@@ -219,7 +220,7 @@ def _fit(stock: StockState, parameters: Path | None, estimate: bool) -> Run:
     problem = prepare(inputs, start, from_estimates=complete)
     proofs = stock._replace(translation=by_gmacs).proofs(parameters) if by_gmacs else stock.proofs()
     fitted = results(problem, estimated=estimate, notes=[*notes, *proofs.notes, *stock.climate_notes])
-    fitted = replace(fitted, stated=proofs.objectives)
+    fitted = replace(fitted, stated=proofs.objectives, notes=(*near_optima_notes(fitted), *fitted.notes))
     run = Run(fitted, run_folder.provenance(stock.seed, stock.input_hashes(parameters)), stock.climate)
     run_state(run).gmacs_files = stock.gmacs_files()
     run_state(run).sources = (*stock.sources, *([parameters.resolve()] if parameters else []))

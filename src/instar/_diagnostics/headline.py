@@ -8,6 +8,7 @@ from instar._estimation.fit import Estimate
 from instar._model.quantities import unit_label
 from instar._wording import number, span
 
+ALMOST_AS_GOOD = 2.0  # a rise in the objective that the data cannot tell from none
 _MATERIAL = 0.05  # a relative change in the headline above which a diagnostic does not pass
 
 

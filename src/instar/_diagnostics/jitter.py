@@ -8,12 +8,13 @@ import pandas as pd
 
 from instar._advice.at_parameters import limits_at
 from instar._analysis import Analysis
-from instar._diagnostics.headline import Headline
+from instar._diagnostics.headline import ALMOST_AS_GOOD, Headline
 from instar._diagnostics.outputs import parameters_file, refit_table, units
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing
 from instar._estimation.fit import Estimate
-from instar._estimation.search import DISTINCT, is_rugged, smoothed_start
+from instar._estimation.hopping import DISTINCT
+from instar._estimation.search import is_rugged, smoothed_start
 from instar._refits.batch import Workers, numbered, run_batch
 from instar._refits.job import Result
 from instar._refits.refit import Refitter
@@ -22,7 +23,6 @@ from instar._wording import counted
 _BEST_FILE = "best_parameters.csv"
 _SAME_NUMBERS = 0.01  # the relative difference in last year's numbers within one optimum
 _SEPARATING = 5  # parameters named for each optimum
-_ALMOST_AS_GOOD = 2.0  # a rise in the objective that the data cannot tell from none
 
 
 class Jitter:
@@ -131,11 +131,11 @@ def _on_optima(runs: pd.DataFrame, base: float, headline: Headline) -> Sentences
             f"jitter's {_BEST_FILE}."
         )
         return Sentences([finding], [overall] * (optima > 1))
-    back, near = int((done.objective < base + DISTINCT).sum()), values[done.objective < base + _ALMOST_AS_GOOD]
+    back, near = int((done.objective < base + DISTINCT).sum()), values[done.objective < base + ALMOST_AS_GOOD]
     findings, remarks = [], [overall]
     if headline.differs(near):
         findings.append(
-            f"Runs that fit almost as well give another answer: within {_ALMOST_AS_GOOD:g} of the fit's objective, "
+            f"Runs that fit almost as well give another answer: within {ALMOST_AS_GOOD:g} of the fit's objective, "
             f"{headline.name} is {headline.span(near)}, against the fit's {headline.amount}. Fix, or give a prior "
             "to, what the fit calls poorly determined or the jitter's separating.csv names."
         )

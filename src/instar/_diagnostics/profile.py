@@ -16,8 +16,8 @@ from instar._diagnostics.profile_verdict import RISE_95, Shape, on_pulls
 from instar._diagnostics.verdicts import Sentences, joined, on_failures
 from instar._errors import listing, refuse
 from instar._estimation.fit import Estimate
+from instar._estimation.hopping import DISTINCT
 from instar._estimation.results import terms_at
-from instar._estimation.search import DISTINCT
 from instar._model.state import state_at
 from instar._refits.batch import Workers, numbered, run_batch
 from instar._refits.job import Result

@@ -9,7 +9,7 @@ import pandas as pd
 from instar._diagnostics.headline import Headline
 from instar._diagnostics.verdicts import Sentences
 from instar._errors import listing
-from instar._estimation.search import DISTINCT
+from instar._estimation.hopping import DISTINCT
 from instar._wording import number, span
 
 RISE_95 = 1.920729410347062  # half the 95% point of chi-squared with one degree of freedom

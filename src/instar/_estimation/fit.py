@@ -10,9 +10,9 @@ from threadpoolctl import ThreadpoolController
 
 from instar._errors import Faults, listing
 from instar._estimation import suspects
+from instar._estimation.hopping import DISTINCT
 from instar._estimation.objective import contributions, impossible_cells, observed, terms
-from instar._estimation.optimizer import Point
-from instar._estimation.search import DISTINCT, evaluate, search
+from instar._estimation.search import Optimum, evaluate, search
 from instar._estimation.starts import starting_values
 from instar._estimation.tape import Coordinates, Recording, Tape
 from instar._estimation.uncertainty import Uncertainty, uncertainty
@@ -140,24 +140,25 @@ def prepare(inputs: Inputs, given: np.ndarray | None = None, *, from_estimates: 
     return Problem(inputs, start, impossible, data, from_estimates)
 
 
-def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Point, list[str]]:
-    """The estimates, or without `estimate` the starting values; the derivatives there; and notes on the search."""
+def solve(problem: Problem, *, estimate: bool = True) -> tuple[Estimate, Optimum, list[str]]:
+    """The estimates, or without `estimate` the starting values; where the searches ended; and notes on them."""
     tape, notes = problem.tape, []
-    x, gaps = tape.coordinates.of(problem.start), list[float]()
+    x = tape.coordinates.of(problem.start)
     with one_thread():
         if estimate and len(x):
-            point, gaps = search(tape, problem.data, x, near=problem.from_estimates)
+            optimum = search(tape, problem.data, x, near=problem.from_estimates)
         else:
-            point = evaluate(tape, x)
-    if higher := [f"{gap:.2f}" for gap in gaps if not gap < DISTINCT]:
-        origin = "" if tape.coordinates.random.any() else " from the same start"
+            optimum = Optimum(evaluate(tape, x))
+    point, gaps = optimum.point, optimum.gaps
+    if higher := [f"{gap:.2f}" for gap in np.sort(gaps) if not gap < DISTINCT]:
+        by = listing(higher) if len(higher) < 4 else f"{higher[0]} to {higher[-1]}"
         notes.append(
-            f"{SEVERAL_OPTIMA}. Of {len(gaps) + 1} searches{origin}, {len(higher)} ended "
-            f"higher than the one reported, by {listing(higher)}. A still lower optimum may exist, and the advice may "
+            f"{SEVERAL_OPTIMA}. Of {len(gaps) + 1} searches, {len(higher)} ended "
+            f"higher than the one reported, by {by}. A still lower optimum may exist, and the advice may "
             "differ among them; `instar jitter` looks for more."
         )
     assert point.hessian is not None
     values = problem.start if np.array_equal(point.x, x) else tape.coordinates.values(point.x)
     found = Estimate(problem.inputs, values, point.hessian)
     vars(found).update(problem=problem, recording=tape)  # its caches, which would otherwise record the model again
-    return found, point, notes
+    return found, optimum, notes

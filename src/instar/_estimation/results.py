@@ -27,6 +27,7 @@ class Results:
     """A fit with its verdict. tables: by the stem of their file's name. estimated: false if the values were given.
 
     stated: the objectives that GMACS stated for the files from which the stock was read.
+    other_ends: where the fit's other searches ended. A run folder does not keep them.
     """
 
     estimate: Estimate
@@ -35,6 +36,7 @@ class Results:
     notes: tuple[str, ...]
     estimated: bool
     stated: tuple[StatedObjective, ...] = ()
+    other_ends: tuple[Point, ...] = ()
 
     @property
     def components(self) -> dict[str, float]:
@@ -53,8 +55,8 @@ class Results:
 
 def results(problem: Problem, *, estimated: bool = True, notes: Sequence[str] = ()) -> Results:
     """Fit the problem, or without `estimated` evaluate it at its start."""
-    estimate, point, remarks = solve(problem, estimate=estimated)
-    derived = _derived(problem, estimate)
+    estimate, optimum, remarks = solve(problem, estimate=estimated)
+    point, derived = optimum.point, _derived(problem, estimate)
     totals = derived["timeseries"][derived["timeseries"].quantity == "numbers"]
     undetermined = totals.year[totals.se.isna()].tolist()
     verdict = check_convergence(estimate.coordinates, point, estimate.uncertainty, undetermined, given=not estimated)
@@ -66,7 +68,8 @@ def results(problem: Problem, *, estimated: bool = True, notes: Sequence[str] = 
         "fits": total_fits(estimate.state, problem.data),
         "composition_fits": composition_fits(estimate.state, problem),
     }
-    return Results(estimate, verdict, tables, (*problem.inputs.notes, *notes, *problem.notes), estimated)
+    all_notes = (*problem.inputs.notes, *notes, *problem.notes)
+    return Results(estimate, verdict, tables, all_notes, estimated, other_ends=tuple(optimum.others))
 
 
 def element_table(parameters: Parameters, start: np.ndarray) -> pd.DataFrame:

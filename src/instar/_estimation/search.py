@@ -1,4 +1,4 @@
-"""Maximum likelihood from a cold start: phases, tempering and restarts, which guard against local optima."""
+"""Maximum likelihood from a cold start: phases, tempering, restarts and hops, which guard against local optima."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from instar._estimation.effects import other_starts
+from instar._estimation.hopping import DISTINCT, Landscape, lowest_first
 from instar._estimation.laplace import Marginal, minimize_marginal
 from instar._estimation.objective import Observed, tempered
 from instar._estimation.optimizer import GRADIENT_LIMIT, Point, Region, approach, minimize, steepest
@@ -14,14 +15,16 @@ from instar._estimation.tape import Tape
 from instar._estimation.uncertainty import uncertainty
 from instar._estimation.verdict import is_poorly_determined
 
-DISTINCT = 0.01  # objectives that differ by more belong to different optima
-
 
 class Optimum(NamedTuple):
-    """The lowest point that the searches found, and by how much each other search ended higher."""
+    """The lowest point that the searches found, and by how much each other search ended higher.
+
+    others: the ends of those other searches that minimized the same objective, with any random effects integrated out.
+    """
 
     point: Point
-    gaps: list[float]
+    gaps: Sequence[float] = ()
+    others: Sequence[Point] = ()
 
 
 class Route(NamedTuple):
@@ -34,8 +37,11 @@ class Route(NamedTuple):
 _DIRECT = Route(100)
 # The robust multinomial gives up on a cell that is far off, so it has many optima. Smaller sample
 # sizes smooth them out at first. Which route ends lowest varies from stock to stock.
-_RUGGED = (Route(20, (0.1, 0.3)), Route(50, (0.1, 0.3)), Route(20, (0.3,)), Route(50, (0.3,)), _DIRECT)
+_RUGGED = (Route(20, (0.1, 0.3)), Route(20, (0.3,)), _DIRECT)
 _SETTLING = 500
+# BFGS learns the curvature of a small model by itself, so each route settles alone, and more of them end apart. In a
+# larger one a route takes only these steps before a shared Hessian guides it.
+_SMALL_MODEL, _UNGUIDED = 250, 120
 
 
 def _follow(tape: Tape, data: Observed, region: Region, x: np.ndarray, route: Route) -> np.ndarray:
@@ -106,8 +112,8 @@ def _restarted(tape: Tape, first: Point) -> Optimum:
             ends.append(end)
     lowest, *others = sorted(ends, key=lambda end: end.value)
     if lowest.value < first.value - DISTINCT:
-        return Optimum(settle(tape, region, lowest.x), [end.value - lowest.value for end in others])
-    return Optimum(first, [end.value - first.value for end in ends[1:]])
+        return Optimum(settle(tape, region, lowest.x), [end.value - lowest.value for end in others], others)
+    return Optimum(first, [end.value - first.value for end in ends[1:]], ends[1:])
 
 
 def _off_the_flat(tape: Tape, first: Point, start: np.ndarray) -> Point:
@@ -137,13 +143,17 @@ def search(tape: Tape, data: Observed, x: np.ndarray, *, near: bool = False) -> 
     region, early = tape.coordinates.region, _with_known_variances(tape, x)
     tape.set_data(data)
     if near:
-        return Optimum(settle(tape, region, x), [])
+        return Optimum(settle(tape, region, x))
     if not is_rugged(tape):
         start, x = x, _follow(tape, data, early, x, _DIRECT)
         x = approach(tape, early, x, _SETTLING).x if tape.coordinates.random.any() else x
         return _restarted(tape, _off_the_flat(tape, settle(tape, region, x), start))
-    ends = [approach(tape, early, _follow(tape, data, early, x, route), _SETTLING) for route in _RUGGED]
-    best, *others = sorted(ends, key=lambda end: end.value if np.isfinite(end.value) else np.inf)
-    hessian = None if tape.coordinates.random.any() else tape.hessian(best.x)
-    point, gaps = _restarted(tape, settle(tape, region, best.x, hessian))
-    return Optimum(point, [end.value - best.value for end in others] + gaps)
+    steps = _SETTLING if len(x) <= _SMALL_MODEL else _UNGUIDED
+    routes = lowest_first([approach(tape, early, _follow(tape, data, early, x, route), steps) for route in _RUGGED])
+    landscape = Landscape(tape, lambda factor: tape.set_data(tempered(tape.inputs, data, factor)), early, routes[0])
+    best, *others = landscape.explore([end.x for end in routes])
+    if tape.coordinates.random.any():
+        found = _restarted(tape, settle(tape, region, best.x))
+        return found._replace(gaps=[*(end.value - best.value for end in others), *found.gaps])
+    point = settle(tape, region, best.x, landscape.hessian)
+    return Optimum(point, [end.value - best.value for end in others], others)

@@ -14,8 +14,8 @@ from instar._advice.advice import Advice
 from instar._advice.at_parameters import gradients, ofl_at
 from instar._advice.cautions import sources_of_variance
 from instar._errors import listing
+from instar._estimation.hopping import DISTINCT
 from instar._estimation.results import Results
-from instar._estimation.search import DISTINCT
 from instar._judge.concern import Concern, serious
 from instar._judge.evidence import LOG_NUMBERS_AND_F, can_refit
 from instar._refits.refit import Refitter

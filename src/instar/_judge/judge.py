@@ -11,7 +11,7 @@ from instar._judge.concern import Concern, told, worst_first
 from instar._judge.determination import Determination
 from instar._judge.fixed_mortality import fixed_mortality
 from instar._judge.index_conflicts import index_conflicts
-from instar._judge.notes import grave_notes, off_scale_at_start, unused_tables
+from instar._judge.notes import grave_notes, off_scale_at_start, other_optima, unused_tables
 from instar._judge.stated import objective_gaps
 from instar._judge.weights import weights
 from instar._stock.inputs import Inputs
@@ -90,7 +90,8 @@ class Judge:
         notes = self._results.notes
         concerns = list(objective_gaps(self._results.stated))
         concerns += [*check_inputs(self._results.estimate.inputs), *unused_tables(notes), *grave_notes(notes)]
-        return concerns + [concern for check in _OF_THE_FIT for concern in check(self._results)]
+        concerns += [concern for check in _OF_THE_FIT for concern in check(self._results)]
+        return [*concerns, *other_optima(notes)]
 
     def of_the_fit(self, findings: Findings) -> tuple[str, ...]:
         """The concerns of the stock, the fit and its diagnostics, worst first."""

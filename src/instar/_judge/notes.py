@@ -4,7 +4,16 @@ import re
 from collections.abc import Iterator, Sequence
 
 from instar._judge.concern import Concern, doubtful, serious
-from instar._phrases import EMPTY_SPLICE, MISNAMED_TABLE, NO_PERIOD, NOT_FITTED, OFF_SCALE, PIN_NOT_USED, TRANSPOSED
+from instar._phrases import (
+    ANOTHER_ANSWER,
+    EMPTY_SPLICE,
+    MISNAMED_TABLE,
+    NO_PERIOD,
+    NOT_FITTED,
+    OFF_SCALE,
+    PIN_NOT_USED,
+    TRANSPOSED,
+)
 from instar._stock.table_files import unused_note
 from instar._stock.tables import READ_WHEN
 
@@ -20,6 +29,11 @@ def grave_notes(notes: Sequence[str]) -> Iterator[Concern]:
             yield doubtful(f"{note} If it should count, set use to true in its rows.")
         if PIN_NOT_USED in note:
             yield doubtful(f"{note} Replace it, or move it out of the folder.")
+
+
+def other_optima(notes: Sequence[str]) -> Iterator[Concern]:
+    """Optima that the fit met, which fit almost as well and give another OFL."""
+    return (doubtful(note) for note in notes if note.startswith(ANOTHER_ANSWER))
 
 
 def off_scale_at_start(notes: Sequence[str]) -> Iterator[Concern]:
