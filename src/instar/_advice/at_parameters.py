@@ -18,6 +18,11 @@ BY_FLEET = ("f_ref", "f_ofl", "ofl", "ofl_retained", "ofl_killed")
 WITH_ERRORS = ("mmb", "b0", "b_ref", "msst", *BY_FLEET, "abc", "status", "projected_status")
 
 _HEADLINE = ["mmb", "b_ref", "status", "f_ofl", "ofl", "closed"]
+#: The advice's settings that leave its basis as it is. Any other counts as one that changes it.
+_AFTER_THE_BASIS = (
+    *("tier", "target", "currency", "gamma", "alpha", "beta", "buffer", "msst_share", "max_f"),
+    *("large_size", "compare_currencies", "compare_targets"),
+)
 _POINTS_AT_ONCE = 500
 _DIFFERENCE = 1e-5  # in steps
 
@@ -64,7 +69,7 @@ def gradients(estimate: Estimate, settings: AdviceSettings) -> dict[str, np.ndar
 
 def _averaging(settings: AdviceSettings) -> str:
     """The settings on which the basis depends, as a key for a cache."""
-    kept = {key: value for key, value in settings if key.endswith("_years") or key in ("mmb_season", "m", "female_f")}
+    kept = {key: value for key, value in settings if key not in _AFTER_THE_BASIS}
     return AdviceSettings(**kept).model_dump_json()
 
 
