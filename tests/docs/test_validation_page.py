@@ -62,6 +62,8 @@ def test_the_other_models_of_the_currencies_paper(in_a_clone):
     assert second == published
     assert f"unfished biomass of {results[0]['b0']:.2f}" in text
     assert f"Tier 4 OFL of {in_a_clone(['advice', 'runs/model-23.1'])['ofl']:.4f}" in text
+    earlier = in_a_clone(["advice", "runs/model-23.1", "--tier", "3", "--set", "natural_mortality_years=[1982,2017]"])
+    assert f"B_ref is {earlier['b_ref']:.1f}, F_ref {earlier['f_ref']:.2f} and the OFL {earlier['ofl']:.2f}" in text
 
 
 @pytest.mark.slow
