@@ -93,7 +93,6 @@ def test_splines_are_read_at_even_sizes_on_uneven_bins_and_retention_has_its_max
     ("words", "options", "rows"),
     [
         ("does not come earlier", {"types": "2 -3 2 2"}, [108, 8] * 4),
-        ("can reach 1", {"ret_types": "4 5 5 5"}, [108, 8] * 4 + [9, 120, 9]),
         ("miscounts", {"ret_types": "1 5 5 5", "ret_extra": "3 0 0 0"}, []),
         ("third row", {"ret_types": "10 5 5 5", "maximum": "1 0 0 0"}, []),
         ("number of knots", {"types": "2 9 2 2"}, []),

@@ -9,7 +9,7 @@ import pytest
 
 import instar
 
-_ADVICE = {
+ADVICE = {
     "B0": "b0",
     "B_ref": "b_ref",
     "F_ref": "f_ref",
@@ -52,8 +52,8 @@ def check_history(run, expected):
 def check_reference_points(run, expected):
     if theirs := expected["reference_points"]:
         advice = instar.advise(run)
-        ours = {name: getattr(advice, field) for name, field in _ADVICE.items()}
-        assert ours == pytest.approx({name: theirs[name] for name in _ADVICE}, rel=1e-4), (ours, theirs)
+        ours = {name: getattr(advice, field) for name, field in ADVICE.items()}
+        assert ours == pytest.approx({name: theirs[name] for name in ADVICE}, rel=1e-4), (ours, theirs)
 
 
 def check_projection(run, expected):

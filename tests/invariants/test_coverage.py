@@ -15,6 +15,7 @@ from instar._stock.settings import CurveSettings, RetentionForm, Section, Settin
 NOT_DRAWN = {
     "CurveSettings.same_as_sex = female": "it picks a curve as the choice of males does, which is drawn",
     "Fishery.capture = none": "advice needs a fleet's catch of males",
+    "Prior.on = complement": "it serves GMACS's slope of growth, and tests/gmacs/test_combinations.py draws it there",
     "Survey.selectivity = none": "a survey that sees no males has no data to generate",
     "Survey.female_selectivity = none": "its rows are those of a survey that reports males alone, which is drawn",
     **{

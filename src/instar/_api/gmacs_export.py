@@ -55,7 +55,7 @@ def _changes(stock: Inputs, of_gmacs: Inputs) -> list[str]:
 
 def _pin(results: Results, translation: Translation) -> str:
     estimates = dict(zip(results.estimate.inputs.parameters.labels, results.estimate.values.tolist(), strict=True))
-    values = {
+    values = dict(translation.resting) | {
         key: unconverted(estimates[label], scale)
         for label, (key, scale) in translation.stored.items()
         if label in estimates

@@ -8,6 +8,7 @@ from instar._population import ops
 from instar._population.ops import Array
 from instar._population.special import HALF_LOG_2PI
 from instar._stock.settings import Prior
+from instar._stock.time_variation import SCALES
 
 
 def normal(error: Array, sd: Array, *, log_sd: bool = False, log_2pi: bool = False) -> Array:
@@ -19,8 +20,14 @@ def normal(error: Array, sd: Array, *, log_sd: bool = False, log_2pi: bool = Fal
 
 
 def on_scale(x: Array, prior: Prior) -> Array:
-    """What a prior applies to: `x` itself, its exponential or its logarithm."""
-    return {"value": lambda same: same, "exp": ops.exp, "log": ops.log}[prior.on](x)
+    """What a prior applies to: `x` itself, its exponential, its logarithm or 1 minus it."""
+    return SCALES[prior.on].to(x)
+
+
+def bounds_on_scale(lower: Array, upper: Array, prior: Prior) -> tuple[Array, Array]:
+    """The lower and the upper bound of what a prior applies to."""
+    first, second = on_scale(lower, prior), on_scale(upper, prior)
+    return (second, first) if prior.on == "complement" else (first, second)
 
 
 def prior_density(x: Array, prior: Prior, lower: np.ndarray, upper: np.ndarray, *, constants: bool) -> Array:

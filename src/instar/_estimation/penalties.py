@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from instar._estimation.densities import autoregression, differences, normal, on_scale, prior_density
+from instar._estimation.densities import autoregression, bounds_on_scale, differences, normal, on_scale, prior_density
 from instar._model.quantities import curve_of_year, survey_selectivity
 from instar._model.state import State
 from instar._model.stock_recruit import off_curve
@@ -105,7 +105,7 @@ def _curve_steps(state: State) -> Iterator[Term]:
     for sex, curve in {curve.keys: (sex, curve) for sex, curve in stated_curves(layout)}.values():
         if weight := curve.options.step_weight:
             form, names = fleet_curve(layout, curve.fleet, curve.role, sex)
-            periods = form.function(layout.sizes[:, None], *values.by_stretch(names, values.stretches(names)))
+            periods = form.function(layout.sizes[:, None], *values.by_stretch(names, values.periods(names)))
             penalty = _density(state, differences(ops.log(periods)), Prior(mean=0, sd=1, weight=weight))
             yield f"prior_{layout.name(curve.prefix, fleet=curve.fleet, sex=curve.sex)}_step", penalty
 
@@ -149,6 +149,6 @@ def _element_priors(state: State, parameter: Parameter) -> Iterator[Term]:
         prior, index = p.priors[positions[0]], np.array(positions)[:, None]
         x = on_scale(state.values.at(index), prior)
         bounded = prior.distribution in ("uniform", "beta")
-        bounds = [on_scale(bound[index], prior) for bound in (p.lower, p.upper)] if bounded else []
+        bounds = bounds_on_scale(p.lower[index], p.upper[index], prior) if bounded else ()
         name = parameter.name.removeprefix("log_") if prior.on == "exp" else parameter.name
         yield f"prior_{name}", _density(state, x, prior, *bounds)

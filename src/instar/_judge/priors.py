@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from instar._errors import listing
-from instar._estimation.densities import on_scale
+from instar._estimation.densities import bounds_on_scale
 from instar._estimation.results import Results
 from instar._judge.concern import Concern, serious
 from instar._judge.evidence import CLEAR_SDS, capped_exp
@@ -37,7 +37,7 @@ def prior_moments(parameters: Parameters, position: int) -> Moments | None:
         a, b = prior.shape
         center, sd = a / b, math.sqrt(a) / b
         if prior.distribution == "beta":
-            lower, upper = on_scale(np.array([parameters.lower[position], parameters.upper[position]]), prior)
+            lower, upper = bounds_on_scale(parameters.lower[position], parameters.upper[position], prior)
             center = lower + (upper - lower) * a / (a + b)
             sd = (upper - lower) * math.sqrt(a * b / (a + b + 1)) / (a + b)
     assert center is not None and sd is not None
@@ -51,6 +51,8 @@ def prior_center(parameters: Parameters, position: int) -> float | None:
     on = parameters.priors[position].on
     if on == "exp":
         return math.log(moments.center) if moments.center > 0 else None
+    if on == "complement":
+        return 1 - moments.center
     return moments.center if on == "value" else capped_exp(moments.center)
 
 
@@ -86,6 +88,8 @@ def prior_gap(results: Results, position: int) -> PriorGap | None:
         value, se = math.exp(value), se * math.exp(value)
     elif prior.on == "log":
         value, se = math.log(value), se / value
+    elif prior.on == "complement":
+        value = 1 - value
     if prior.distribution == "lognormal":
         value, se, center = math.log(value), se / value, math.log(center)
     return PriorGap((value - center) / sd, float(np.nan_to_num(1 - (se / sd) ** 2)))

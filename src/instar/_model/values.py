@@ -23,6 +23,12 @@ class Stretches(NamedTuple):
     of_year: np.ndarray
 
 
+def _stretches(marks: Sequence[np.ndarray]) -> Stretches:
+    """The sets of years that agree in all of some rows, each (year,)."""
+    _, first_years, of_year = np.unique(np.array(marks), axis=1, return_index=True, return_inverse=True)
+    return Stretches(first_years, of_year.ravel())
+
+
 class Values:
     """A stock's parameters at one point.
 
@@ -166,9 +172,16 @@ class Values:
 
     def stretches(self, names: Sequence[str]) -> Stretches:
         """The stretches of years over which all of one or more parameters are constant."""
-        marks = np.array([row for name in names for row in self._marks(name)])
-        _, first_years, of_year = np.unique(marks, axis=1, return_index=True, return_inverse=True)
-        return Stretches(first_years, of_year.ravel())
+        return _stretches([row for name in names for row in self._marks(name)])
+
+    def periods(self, names: Sequence[str]) -> Stretches:
+        """Their stretches, with each year in which a covariate acts on its own, whatever the covariate's value."""
+        marks = [row for name in names for row in self._marks(name)]
+        linked = (
+            effect for name in names for effect in self.parameters.by_name[name].effects if effect.kind == "covariates"
+        )
+        years = np.arange(1, len(marks[0]) + 1)
+        return _stretches(marks + [years * layer.acts.any(axis=0) for effect in linked for layer in effect.layers])
 
     def by_stretch(self, names: Sequence[str], stretches: Stretches) -> list[Array]:
         """Each of the parameters, (size, stretch)."""

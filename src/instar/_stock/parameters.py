@@ -356,7 +356,8 @@ class _Builder:
         for j, prior in p.priors.items():  # a normal prior's mean is a better start than a general default
             if j not in self.given_by and not math.isnan(p.start[j]) and not p.fixed[j] and prior.mean is not None:
                 on_exp = math.log(prior.mean) if prior.mean > 0 else p.start[j]
-                p.start[j] = {"value": prior.mean, "exp": on_exp, "log": math.exp(min(prior.mean, 700))}[prior.on]
+                on_log = math.exp(min(prior.mean, 700))
+                p.start[j] = {"value": prior.mean, "exp": on_exp, "log": on_log, "complement": 1 - prior.mean}[prior.on]
         outside = ~p.fixed & ((p.start < p.lower) | (p.start > p.upper))
         for key, j in {self.given_by[j]: j for j in np.flatnonzero(outside)[::-1] if j in self.given_by}.items():
             cause = f"{p.labels[j]} starts at {p.start[j]:g}, outside its bounds of {p.lower[j]:g} to {p.upper[j]:g}"

@@ -329,7 +329,9 @@ class Prior(Section):
     shape: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = key(
         "Beta: the two shapes, between the bounds. Gamma: shape and rate", None
     )
-    on: Literal["value", "exp", "log"] = key("Applies to the value, its exponential or its logarithm", "value")
+    on: Literal["value", "exp", "log", "complement"] = key(
+        "Applies to the value, its exponential, its logarithm or 1 minus it", "value"
+    )
     weight: NotNegative = key("Multiplies it", 1.0)
     constants: bool = key("Whether it gets the constants that [objective] asks for", True)
 

@@ -57,10 +57,8 @@ def read_control(ctl: Control) -> Model:
     females_share_growth = ctl.layout.shared_growth_flag and ctl.flag("the flag that gives females the growth of males")
     rows = _LeadingRows(ctl)
     leading, initial = recruits.read_leading(ctl, rows.read, first_year, reference, has_curve=spawning.has_curve)
-    leading["log_mean"] = read_leading_changes(ctl, rows.variations, leading["log_mean"].key)
-    if first_year == "unfished equilibrium" and leading["log_mean"].varies:
-        option = "changes in ln R-bar beside an unfished start, in which ln R0 takes its place"
-        ctl.unsupported(option, "Remove them", leading["log_mean"].line)
+    is_unfished = first_year == "unfished equilibrium"  # ln R0 then takes the place of ln R-bar
+    leading["log_mean"] = read_leading_changes(ctl, rows.variations, leading["log_mean"].key, acts=not is_unfished)
     at_size, recruit_classes = read_at_size(ctl), recruits.read_recruit_classes(ctl)
     functional_maturity = ctl.flag("the functional-maturity flag")
     growth, mortality = read_growth(ctl, females_share_growth), read_mortality(ctl)

@@ -17,8 +17,8 @@ _PLATEAU = 7
 _ONLY_IN_2_20 = (9, 11, 12, 13, 14)
 #: The types that those layouts can divide by their last class, as capture and as retention.
 _SCALED_BEFORE_2_20 = {"capture": (0, 1, 2, 3), "retention": (2, 3)}
-#: As retention these can reach 1, and then leave no crab to discard.
-_REACHING_ONE = (4, 9, 12, 14)
+#: As retention these can reach 1, and then leave no crab to discard. So can the splines, and pass it.
+REACHING_ONE, _SPLINES = ("ascending normal", "double normal"), (9, 12)
 
 
 class Mirror(NamedTuple):
@@ -174,7 +174,10 @@ def _nesting(ctl: Control) -> list[int | None]:
 
 def _check_retention(ctl: Control, retention: _Options) -> None:
     for kind in retention.in_order:
-        if kind.has_rows and kind.code in _REACHING_ONE and not kind.maximum:
+        if kind.has_rows and kind.form and kind.form.native in REACHING_ONE and not kind.maximum:
+            cause = f"type {kind.code} for {kind.what} can reach 1 and leave no crab to discard, where a fit can stall"
+            ctl.warn(cause, "Check the fit with a jitter, or use type 0, 2, 3, 10 or 13", kind.line)
+        elif kind.has_rows and kind.code in _SPLINES:
             option = f"type {kind.code} for {kind.what}, since it can reach 1 and leave no crab to discard"
             ctl.unsupported(option, "Use type 0, 2, 3, 10 or 13", kind.line)
 

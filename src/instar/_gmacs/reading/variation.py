@@ -159,15 +159,15 @@ def check_links(ctl: Control, parameters: Sequence[Parameter]) -> None:
             ctl.unsupported(option, "Use one coefficient, or [effects] in an imported stock", parameter.line)
 
 
-def read_leading_changes(ctl: Control, options: Sequence[Variation], mean: str) -> Parameter:
+def read_leading_changes(ctl: Control, options: Sequence[Variation], mean: str, *, acts: bool) -> Parameter:
     """Read the rows that follow all the leading parameters. Returns the one with the key `mean`, with its changes.
 
-    GMACS lets no other vary, so the rows of any other are in no prediction.
+    GMACS lets no other vary, so the rows of any other are in no prediction. Nor are its own unless it `acts`.
     """
     for variation in (variation for variation in options if variation.varies):
         base = ctl.parameters[variation.key]
         read_changes(ctl, base, variation, _OF_MEAN_RECRUITS, is_flagged=True)
-        if variation.key == mean:
+        if variation.key == mean and acts:
             continue
         ctl.with_blocks(base, ())
         ctl.idle.update(key for key in ctl.parameters if key.startswith(f"{variation.key}."))
@@ -175,6 +175,8 @@ def read_leading_changes(ctl: Control, options: Sequence[Variation], mean: str) 
             ctl.unsupported(f"a walk on {variation.key}, which GMACS does not apply", "Set it to 0", variation.line)
         else:
             cause = f"{variation.key} does not vary in GMACS, whatever its blocks and link, and so does not here"
+            if variation.key == mean:
+                cause = f"the blocks and link of {mean} have no effect, as ln R0 takes its place with an unfished start"
             ctl.warn(cause, "Remove them", variation.line)
     return ctl.parameters[mean]
 

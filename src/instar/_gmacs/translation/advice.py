@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.forms import ZERO
+from instar._gmacs.translation.mortality import tier_4_mortality
 from instar._gmacs.translation.names import Names
 from instar._gmacs.translation.placement import Options
 
@@ -17,14 +18,14 @@ class Advice(NamedTuple):
 
 
 def advice_settings(files: GmacsFiles, names: Names) -> Advice:
-    dims, projection, base_m = files.dimensions, files.projection, files.mortality[0].parameter
+    dims, projection = files.dimensions, files.projection
     settings: Options = {"mmb_season": dims.mmb_season}
     if dims.has_females:
         settings["female_f"] = "ratio"
     if files.functional_maturity and dims.has_stages:
         settings["currency"] = "ogive"
-    if base_m and all(base_m.in_year(year) is not base_m for year in dims.years):
-        settings["m"] = base_m.start  # no year has the base M, but Tier 4 still uses it
+    if (m := tier_4_mortality(files)) is not None:
+        settings["m"] = m
     if any(group.size_breaks for group in files.mortality):
         settings["m_by_size"] = "base"
     fisheries = {name: fleet for name, fleet in zip(names.fleets, files.fleets, strict=True) if fleet.fishes}

@@ -1,14 +1,17 @@
 """The native settings, parameters and table of the fleets' selectivity and retention."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.data import Observation
 from instar._gmacs.reading.forms import FREE, ONE, PRESPECIFIED, ZERO
-from instar._gmacs.reading.selectivity import Curve
+from instar._gmacs.reading.parameters import Parameter
+from instar._gmacs.reading.selectivity import REACHING_ONE, Curve
+from instar._gmacs.translation.effects import Target, place_blocks
 from instar._gmacs.translation.names import Names
 from instar._gmacs.translation.placement import Options, Placement, smoothing
 from instar._gmacs.translation.refusals import unsupported
@@ -88,7 +91,7 @@ def _entry(files: GmacsFiles, names: Names, k: int, role: str, sex: int, *, is_s
         options["free_to"] = float(dims.sizes[free - 1])
     if curve.one_in_class and not is_scaled:
         options["one_at"] = float(dims.sizes[curve.one_in_class - 1])
-    if curve.maximum:
+    if curve.maximum or (role == "retention" and curve.form.native in REACHING_ONE):
         options["maximum"] = True
     if _step_weight(files, curve) and not _is_plainly_free(curve):
         options["step_weight"] = _step_weight(files, curve)
@@ -179,22 +182,48 @@ def _place_curve(placement: Placement, k: int, role: str, sex: int) -> None:
         raise placement.refuse(first, f"a {role} curve that leaves {min(uncovered)} uncovered")
     form, names = fleet_curve(placement.layout, placement.names.fleets[k], role, placement.dims.sexes[sex])
     rows, weight = curve.by_stem, _step_weight(files, curve)
+    for row in curve.parameters if weight else ():
+        if len({block.parameter.key for block in row.blocks}) < len(row.blocks) and files.layout.is_2_20:
+            raise placement.refuse(row, "penalty 9 on a curve with a block that lies inside another")
     for stem, name in zip(form.parameters, names, strict=True):
         at_one = {year: dict(curve.form.at_one or ())[stem] for year in uncovered}
         place = partial(placement.place, name, years=years, overrides=at_one)
         if stem != "at_size":
-            place([rows[stem]])
+            place([rows.get(stem, 1.0) if stem == "maximum" else rows[stem]])
             continue
         free = curve.by_class[: _free_classes(files, k, role, sex)]
+        if weight and files.layout.is_2_20 and _returns(curve, years):
+            _place_as_effects(placement, name, free)
+            continue
         periods = place(free, by_size=True, **smoothing(weight if _is_plainly_free(curve) else 0, on="log"))
         if weight:
             _check_periods(placement, curve, periods, is_uncovered=bool(uncovered))
 
 
+def _runs(curve: Curve, years: Sequence[int]) -> list[tuple[str, ...]]:
+    """For each run of years in which they stay the same, the keys of the rows that give a curve's classes."""
+    return [keys for keys, _ in itertools.groupby(tuple(row.in_year(y).key for row in curve.by_class) for y in years)]
+
+
+def _returns(curve: Curve, years: Sequence[int]) -> bool:
+    """Whether a curve comes back to the rows of an earlier block, which native blocks would count as a new period."""
+    in_blocks = [keys for keys in _runs(curve, years) if keys != tuple(row.key for row in curve.by_class)]
+    return len(set(in_blocks)) < len(in_blocks)
+
+
+def _place_as_effects(placement: Placement, name: str, rows: Sequence[Parameter]) -> None:
+    """Add a parameter by size whose blocks are effects, each on its own class."""
+    years = placement.dims.years_and_next
+    rest = [replace(row, blocks=tuple(block for block in row.blocks if block.relative)) for row in rows]
+    placement.place(name, rest, by_size=True, years=years)
+    for size, row in enumerate(rows):
+        replacing = [block for block in row.blocks if not block.relative]
+        place_blocks(placement, Target(name, years, "value", size), replacing, "replace")
+
+
 def _check_periods(placement: Placement, curve: Curve, periods: int, *, is_uncovered: bool) -> None:
     """Penalty 9 counts each of GMACS's curves once, and the native penalty each of the native `periods`."""
-    rows = ([row.in_year(year).key for row in curve.by_class] for year in placement.dims.years_and_next)
-    runs = [tuple(keys) for keys, _ in itertools.groupby(rows)]
+    runs = _runs(curve, placement.dims.years_and_next)
     if is_uncovered:  # the block at 1 has no steps, but has their constants
         steps = len(curve.by_class) - 1
         weight = placement.files.penalties.selectivity_smoothing

@@ -7,7 +7,7 @@ import pandas as pd
 
 from instar._errors import listing
 from instar._gmacs.reading.dimensions import Years
-from instar._gmacs.reading.parameters import Block, Link, Parameter, Walk, normal_term
+from instar._gmacs.reading.parameters import Block, Link, Parameter, Walk
 from instar._stock.effects.extent import coefficient_names
 from instar._stock.parameters import Element
 from instar._stock.settings import EffectSettings
@@ -84,9 +84,6 @@ def _place_walk(placement: "Placement", target: Target, walk: Walk) -> None:
     years = (year for span in walk.spans for year in range(span.first, span.last + 1))
     acting = {year: row for year, row in zip(years, walk.deviations, strict=True) if year in target.years}
     weight = placement.files.penalties.walks
-    is_new = walk.deviations[0].key not in placement.label_of  # an index that mirrors another has its walk again
-    unpenalized = [row for row in walk.deviations if not (row.estimated and row in acting.values())] * is_new
-    placement.offsets["penalty_constants"] += weight * sum(normal_term(row.start, walk.sd) for row in unpenalized)
     if not acting:
         return
     kind = "walk" if walk.is_running else "independent"

@@ -69,15 +69,24 @@ def increment_constant(placement: Placement) -> float:
     return constant
 
 
+def increment_notes(files: GmacsFiles) -> Iterator[str]:
+    """A note for each sex whose measured molts GMACS fits with estimated parameters that move no crab."""
+    for sex, growth in {row.sex: _growth_of(files, row) for row in files.growth_data.increments}.items():
+        if not growth.parameters_act and any(parameter.estimated for parameter in growth.parameters):
+            yield (
+                f"The increments of {sex}s are fitted to parameters that have no part in their growth matrix. These "
+                "stay at their starts, so the objective can be above that of GMACS's fit, with the same stock."
+            )
+
+
 def _idle_term(files: GmacsFiles, row: IncrementRow) -> float:
-    """The term of a molt that is fitted to parameters which move no crab. They must be fixed."""
+    """The term of a molt that is fitted to parameters which move no crab. They stay at their starts."""
     growth = _growth_of(files, row)
     *of_mean, scale = (parameter.in_year(files.dimensions.first_year) for parameter in growth.parameters)
-    if any(parameter.estimated or parameter.link for parameter in (*of_mean, *[scale] * files.growth_data.are_gamma)):
-        option = (
-            f"increment data for {row.sex}s, whose estimated or linked increments have no part in their growth matrix"
-        )
-        raise unsupported(files.run.data_file, row.line, option, "Remove those rows, or fix those parameters")
+    spans = [span for parameter in growth.parameters if parameter.link for span in parameter.link.spans]
+    if any(span.covers(files.dimensions.first_year) for span in spans):
+        option = f"increment data for {row.sex}s, whose linked increments have no part in their growth matrix"
+        raise unsupported(files.run.data_file, row.line, option, "Remove those rows, or the link")
     assert growth.increment is not None
     values = [parameter.start for parameter in of_mean]
     values = [values[0], 1 - values[1]] if growth.increment == LINEAR else values

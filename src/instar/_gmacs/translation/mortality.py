@@ -18,13 +18,27 @@ from instar._stock.parameters import Element
 
 def mortality_settings(files: GmacsFiles) -> Options:
     groups = files.mortality
-    return {"deviations": not _needs_effects(groups) and any(_blocks(group, relative=True) for group in groups)}
+    return {"deviations": not _needs_effects(files) and any(_blocks(group, relative=True) for group in groups)}
+
+
+def tier_4_mortality(files: GmacsFiles) -> float | None:
+    """The first group's base M if log_m has no place for it, as no year has it. Tier 4 still uses it."""
+    first = files.mortality[0]
+    return (
+        first.parameter.start if first.parameter and _lacks_base(files, first) and not _needs_effects(files) else None
+    )
+
+
+def _lacks_base(files: GmacsFiles, group: Mortality) -> bool:
+    """Whether blocks replace a group's base M in every year."""
+    base = group.parameter
+    return base is not None and all(base.in_year(year) is not base for year in files.dimensions.years)
 
 
 def place_mortality(placement: Placement) -> None:
     """Add each group's log M, and then its deviations or its effects."""
     groups = placement.files.mortality
-    has_effects = _needs_effects(groups)
+    has_effects = _needs_effects(placement.files)
     for group in groups:
         name, parameter = _name(placement, "log_m", group), group.parameter
         if parameter:
@@ -56,8 +70,12 @@ def _pattern(groups: Sequence[Mortality], group: Mortality) -> Mortality:
     return group if group.follows is None else _pattern(groups, groups[group.follows])
 
 
-def _needs_effects(groups: Sequence[Mortality]) -> bool:
+def _needs_effects(files: GmacsFiles) -> bool:
     """Whether any group's M is more than the blocks of log_m and of m_dev can say."""
+    groups = files.mortality
+    base = groups[0].parameter
+    if base and base.estimated and base.has_prior and _lacks_base(files, groups[0]):
+        return True  # its prior alone gives the M of Tier 4
 
     def needs(group: Mortality) -> bool:
         parameter, pattern = group.parameter, _pattern(groups, group)
@@ -71,7 +89,7 @@ def _needs_effects(groups: Sequence[Mortality]) -> bool:
         if pattern is _pattern(groups, target):
             return False
         inherits_blocks = target.follows is not None and _blocks(_pattern(groups, target), relative=False)
-        return bool(_blocks(pattern, relative=False) or inherits_blocks)
+        return bool(_blocks(pattern, relative=False) or inherits_blocks) or _lacks_base(files, target)
 
     return any(map(needs, groups))
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from instar._gmacs.reading.series import CatchSeries, IndexSeries
 from instar._gmacs.translation.growth_data import increment_constant
+from instar._gmacs.translation.idle import prior_constant
 from instar._gmacs.translation.placement import Options, Placement, normal_term
 from instar._stock.observations import log_sd_of
 
@@ -31,7 +32,11 @@ def _offsets(placement: Placement) -> dict[str, float]:
             offsets["penalty_constants"] += penalties.mortality_deviations * normal_term(
                 value, penalties.mortality_deviation_sd
             )
+    for walk in (parameter.walk for parameter in files.parameters.values() if parameter.walk):
+        held = [row for row in walk.deviations if not (row.estimated and row.key in placement.label_of)]
+        offsets["penalty_constants"] += penalties.walks * sum(normal_term(row.start, walk.sd) for row in held)
     offsets["prior_constants"] += sum(parameter.prior_constant for parameter in files.parameters.values())
+    offsets["prior_constants"] += prior_constant(placement)
     return offsets
 
 

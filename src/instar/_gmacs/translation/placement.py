@@ -168,16 +168,14 @@ class Placement:
         )
 
     def _prior(self, parameter: Parameter, scale: Scale) -> Options:
-        if scale == "one minus":
-            if parameter.prior != "normal":
-                raise self.refuse(parameter, f"a {parameter.prior} prior on the slope of growth")
+        if (scale, parameter.prior) == ("one minus", "normal"):
             return {"mean": 1 - parameter.p1, "sd": parameter.p2}
         prior: Options = {} if parameter.prior == "normal" else {"distribution": parameter.prior}
         if parameter.prior in ("normal", "lognormal"):
             prior |= {"mean": parameter.p1, "sd": parameter.p2}
         else:
             prior["shape"] = [parameter.p1, parameter.p2]
-        return prior | ({"on": "exp"} if scale == "log" else {})
+        return prior | ({} if scale == "same" else {"on": "exp" if scale == "log" else "complement"})
 
     def _add(self, name: str, elements: dict[str, Options], whole: Options) -> None:
         """Write the settings of a parameter's elements briefly: what they share once, then the exceptions."""

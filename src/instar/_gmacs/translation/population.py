@@ -69,7 +69,12 @@ def place_first_year(placement: Placement) -> None:
             if weight or extra is None or extra.estimated or extra.start > _NO_CRAB:
                 raise placement.refuse(extra, f"{sex}s past their last class in the first year, or smoothing across it")
         options = smoothing(weight)
-        if initial.log_total:
+        slots = [slot for slot in row[:bins] if slot]
+        if initial.log_total and any(slot.estimated and slot.has_prior for slot in slots):
+            options["shrinkage"] = 1.0  # which unlike GMACS's penalty also counts the fixed elements
+            placement.offsets[f"fixed_{name}"] -= sum(slot.start**2 for slot in slots if not slot.estimated)
+            placement.terms["initial_numbers"] += [f"prior_{name}_shrinkage", f"fixed_{name}"]
+        elif initial.log_total:
             options["prior"] = {"mean": 0, "sd": math.sqrt(0.5), "constants": False}
             placement.terms["initial_numbers"].append(f"prior_{name}")
         placement.place(name, [slot or 0.0 for slot in row[:bins]], by_size=True, **options)

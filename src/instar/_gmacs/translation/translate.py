@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from instar._errors import Fault, Faults, InputError, listing, refuse
+from instar._errors import Fault, Faults, InputError, refuse
 from instar._formats.hashes import file_hash
 from instar._gmacs import COPY_FOLDER
 from instar._gmacs.reading import GmacsFiles, read_gmacs, read_gmacs_parameters
@@ -27,6 +27,7 @@ from instar._gmacs.translation import (
     series,
 )
 from instar._gmacs.translation.effects import environment_table, notes_on_environment
+from instar._gmacs.translation.idle import idle_notes, resting_values
 from instar._gmacs.translation.levels import projection_notes, projection_settings
 from instar._gmacs.translation.names import Names, native_names
 from instar._gmacs.translation.objective import objective_settings
@@ -51,11 +52,15 @@ HEADING = (
 
 @dataclass(frozen=True)
 class Translation:
-    """inputs: the native stock. files: the run that it came from. stored: by label, where GMACS stores each element."""
+    """inputs: the native stock. files: the run that it came from. stored: by label, where GMACS stores each element.
+
+    resting: by GMACS's key, the value at which a parameter that the stock leaves out has its prior counted.
+    """
 
     inputs: Inputs
     files: GmacsFiles
     stored: Mapping[str, StoredAs]
+    resting: Mapping[str, float]
 
     @property
     def climate(self) -> Climate | None:
@@ -113,8 +118,8 @@ def translate_files(files: GmacsFiles, on_pin: Sequence[str] = ()) -> Translatio
     growth.place_growth(placement)
     fleets.place_fleets(placement)
     series.place_series(placement)
-    notes = [*map(str, files.warnings), *indices.index_notes(files), *for_advice.notes, *_left_out(placement)]
-    notes += notes_on_environment(placement)
+    notes = [*map(str, files.warnings), *indices.index_notes(files), *for_advice.notes, *idle_notes(placement)]
+    notes += [*notes_on_environment(placement), *growth_data.increment_notes(files)]
     settings |= {"effects": placement.effects} if placement.effects else {}
     tables |= environment_table(placement)
     settings |= {"parameters": placement.settings, "objective": objective_settings(placement)}
@@ -125,7 +130,7 @@ def translate_files(files: GmacsFiles, on_pin: Sequence[str] = ()) -> Translatio
     notes += [f"{run.control_file}: {d.cause}. Give each size before the molt a column." for d in native.given.doubts]
     hashes = {path.name: file_hash(path) for path in (*run.input_files, run.pin_file if files.pinned else None) if path}
     inputs = replace(native, file=str(run.control_file), hashes=hashes, notes=tuple(notes))
-    return Translation(inputs, files, placement.stored)
+    return Translation(inputs, files, placement.stored, resting_values(placement))
 
 
 def _settings(files: GmacsFiles, names: Names, for_advice: advice.Advice) -> Options:
@@ -148,15 +153,6 @@ def _settings(files: GmacsFiles, names: Names, for_advice: advice.Advice) -> Opt
         "series": series.series_settings(files, names),
         "advice": for_advice.settings,
     }
-
-
-def _left_out(placement: Placement) -> list[str]:
-    """A note on any estimated parameters that no prediction depends on. One with a prior is refused."""
-    unused = [p for key, p in placement.files.parameters.items() if p.estimated and key not in placement.label_of]
-    for parameter in unused:
-        if parameter.has_prior:
-            raise placement.refuse(parameter, f"a {parameter.prior} prior on an estimated parameter that has no effect")
-    return [f"Estimated in GMACS but without effect, and left out: {listing(p.key for p in unused)}."] if unused else []
 
 
 def _read_values(

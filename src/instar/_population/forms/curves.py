@@ -161,6 +161,7 @@ def ascending_normal(sizes: np.ndarray, peak: Array, rise_sd: Array) -> Array:
 @CURVES.add(
     "double normal",
     SELECTIVITY,
+    UNDER_MAXIMUM,
     peak=size(lambda seen: seen.l50 + 2 / seen.slope),
     rise_sd=width(lambda seen: 2 / seen.slope),
     fall_sd=width(lambda seen: 2 / seen.slope),  # from a wider start, the peak can drift past the last bin

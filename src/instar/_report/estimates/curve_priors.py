@@ -32,7 +32,7 @@ def _quantiles(parameters: Parameters, position: int, moments: Moments) -> np.nd
     prior = parameters.priors[position]
     with np.errstate(divide="ignore", over="ignore"):
         bounds = np.array([parameters.lower[position], parameters.upper[position]])
-        lower, upper = on_scale(bounds.clip(min=0 if prior.on == "log" else -math.inf), prior)
+        lower, upper = np.sort(on_scale(bounds.clip(min=0 if prior.on == "log" else -math.inf), prior))
         if prior.shape is None:
             steps = moments.sd * ndtri(_LEVELS)
             spread = moments.center + steps if prior.distribution == "normal" else moments.center * np.exp(steps)
@@ -43,7 +43,7 @@ def _quantiles(parameters: Parameters, position: int, moments: Moments) -> np.nd
             else:
                 spread = lower + (upper - lower) * betaincinv(a, b, _LEVELS)
         cut = np.append(moments.center, spread).clip(lower, upper)
-        return {"value": cut, "exp": np.log(cut.clip(min=0)), "log": np.exp(cut)}[prior.on]
+        return {"value": cut, "exp": np.log(cut.clip(min=0)), "log": np.exp(cut), "complement": 1 - cut}[prior.on]
 
 
 def _prior_draws(estimate: Estimate) -> np.ndarray:
