@@ -24,9 +24,9 @@ def _rate(p, y, j):
     return (p.z if p.run.continuous[j] else p.z_capture)[y, j]
 
 
-def _caught(p, x, row, y):
+def _caught(p, x, row, y, floor=0):
     kept = p.retention[x, row.fleet - 1, y]
-    return p.capture[x, row.fleet - 1, y] * (1, kept, 1 - kept)[row.fate]
+    return p.capture[x, row.fleet - 1, y] * (1, kept, 1 - kept + floor)[row.fate]
 
 
 def catch_per_f(p, row):
@@ -87,7 +87,7 @@ def predicted_sizes(p, series, row):
         numbers = numbers[[row.maturity - 1]] if row.maturity and run.stages == 2 else numbers
         numbers = numbers[:, [row.shell - 1]] if row.shell else numbers
         share = 1 if series.survey_like == 2 else dying(_rate(p, y, j)[x, 0])
-        predicted = predicted + numbers.sum((0, 1)) * _caught(p, x, row, y) * share
+        predicted = predicted + numbers.sum((0, 1)) * _caught(p, x, row, y, floor=1e-8) * share
     return _lumped(predicted, 0, series.columns - 1)[: series.columns]
 
 
