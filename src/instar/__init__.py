@@ -82,7 +82,6 @@ _HOMES = (
     "_api.run",
     "_api.diagnostics",
     "_api.advice",
-    "_api.maximin",
     "_api.climate",
     "_api.report",
     "_api.assess",
@@ -93,12 +92,14 @@ _HOMES = (
     "_api.spatial_maps",
     "_api.spatial",
 )
+# These need none of those modules: the maximin of a life-history table fits nothing.
+_APART = dict.fromkeys(("maximin", "Maximin"), ("_api.maximin",))
 
 
 def __getattr__(name: str) -> Any:
     """Import a public name when it is first used."""
     if name in __all__:
-        for home in _HOMES:
+        for home in _APART.get(name, _HOMES):
             module = importlib.import_module(f"instar.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

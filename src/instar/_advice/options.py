@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -10,9 +10,11 @@ from pydantic import ValidationError
 from instar._advice.average_year import AverageYear, Currency, currency_name
 from instar._errors import refuse, suggest
 from instar._stock.axes import landed_from
-from instar._stock.inputs import Inputs
 from instar._stock.settings import AdviceSettings
 from instar._stock.settings_checks import advice_faults
+
+if TYPE_CHECKING:
+    from instar._stock.inputs import Inputs
 
 _ONE_TIER = {"target": 3, "gamma": 4, "m": 4, "biomass_years": 4, "catch_years": 5}
 
@@ -27,7 +29,7 @@ def parse_currency(currency: Currency) -> Currency:
         return currency.strip().lower()
 
 
-def advice_settings(inputs: Inputs, options: Mapping[str, Any]) -> AdviceSettings:
+def advice_settings(inputs: "Inputs", options: Mapping[str, Any]) -> AdviceSettings:
     """The stock's [advice] settings, with those `options` that are not None in their place."""
     given: dict[str, Any] = {key: list(x) if isinstance(x, tuple) else x for key, x in options.items() if x is not None}
     if "currency" in given:

@@ -1,5 +1,6 @@
 """The `instar` command. Each subcommand is a thin call into the Python API."""
 
+import atexit
 import gc
 import io
 import os
@@ -14,6 +15,7 @@ def main() -> None:
     for name in _THREAD_SETTINGS:
         os.environ.setdefault(name, "1")
     gc.set_threshold(100_000)  # collecting again and again while the libraries load costs a tenth of a fit
+    atexit.register(gc.freeze)  # and the last collection, of all that they made, a tenth of a second
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

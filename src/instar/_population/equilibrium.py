@@ -32,7 +32,8 @@ def equilibrium(steps: Steps, molts: Mapping[str, np.ndarray] | None = None) -> 
     calendar = steps.calendar
     molts = molts or molt_matrices(calendar, steps.biology)
     sizes = next(iter(steps.arrivals.values())).shape[0]
-    arrivals = steps.advance({group: np.zeros((sizes, 1)) for group in calendar.groups})[-1]
+    arriving = next(j for j, season in enumerate(calendar.seasons) if season.recruitment)
+    arrivals = steps.advance({group: np.zeros((sizes, 1)) for group in calendar.groups}, arriving)[-1]
     cut = 1 + next(j for j, season in enumerate(calendar.seasons) if season.molt)
     start: Numbers = {}
     for sex in calendar.sexes:
@@ -56,7 +57,8 @@ def recorded_equilibrium(steps: Steps) -> Numbers:
     The year's matrix is found by running one crab of each state through it, without recruits.
     """
     calendar, sizes = steps.calendar, next(iter(steps.arrivals.values())).shape[0]
-    arrivals = steps.advance({group: np.zeros((sizes, 1)) for group in calendar.groups})[-1]
+    arriving = next(j for j, season in enumerate(calendar.seasons) if season.recruitment)
+    arrivals = steps.advance({group: np.zeros((sizes, 1)) for group in calendar.groups}, arriving)[-1]
     start: Numbers = {}
     for sex in calendar.sexes:
         groups = calendar.groups_of(sex)

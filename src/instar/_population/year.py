@@ -72,10 +72,10 @@ class Steps:
     biology: Mapping[str, Biology]
     arrivals: Numbers
 
-    def advance(self, numbers: Numbers) -> list[Numbers]:
-        """Numbers at the start of each season, and then at the start of the next year."""
+    def advance(self, numbers: Numbers, first: int = 0) -> list[Numbers]:
+        """Numbers at the start of each season from the `first`, and then at the start of the next year."""
         path = [numbers]
-        for season, survival in zip(self.calendar.seasons, self.survival, strict=True):
+        for season, survival in zip(self.calendar.seasons[first:], self.survival[first:], strict=True):
             if survival is not None:
                 numbers = {group: n * survival[group] for group, n in numbers.items()}
             if season.molt:
