@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 
 import pytest
 from helpers.generated.curves import FORMS
-from helpers.generated.draws import DEFAULT_SEEDS, SLOW_SEEDS, draw
+from helpers.generated.draws import DEFAULT_SEEDS, LONG_SEEDS, SLOW_SEEDS, draw
 from helpers.generated.rewrites import REWRITES, rewritten
 
 from instar._stock.settings import CurveSettings, RetentionForm, Section, Settings
@@ -68,7 +68,7 @@ def _given(section) -> Iterator[str]:
 
 @pytest.fixture(scope="module")
 def stocks():
-    return [draw(seed) for seed in (*DEFAULT_SEEDS, *SLOW_SEEDS)]
+    return [draw(seed) for seed in (*DEFAULT_SEEDS, *SLOW_SEEDS, *LONG_SEEDS)]
 
 
 def test_every_setting_is_drawn_or_has_a_reason_not_to_be(stocks):

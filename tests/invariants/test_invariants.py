@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from helpers.common import series
 from helpers.generated.draft import Element
-from helpers.generated.draws import DEFAULT_SEEDS, SLOW_SEEDS
+from helpers.generated.draws import DEFAULT_SEEDS, LONG_SEEDS, SLOW_SEEDS
 from helpers.generated.next_year import one_year_on, with_one_year_as_average
 from helpers.generated.rewrites import REWRITES, rewritten
 from helpers.generated.truth import simulate
@@ -52,7 +52,10 @@ def _seeds(seeds, *marks):
     return [pytest.param(seed, id=f"seed{seed:03}", marks=marks) for seed in seeds]
 
 
-@pytest.fixture(scope="module", params=_seeds(DEFAULT_SEEDS) + _seeds(SLOW_SEEDS, pytest.mark.slow))
+_SEEDS = _seeds(DEFAULT_SEEDS) + _seeds(SLOW_SEEDS, pytest.mark.slow) + _seeds(LONG_SEEDS, pytest.mark.long)
+
+
+@pytest.fixture(scope="module", params=_SEEDS)
 def case(request, tmp_path_factory):
     return Case(request.param, tmp_path_factory)
 
@@ -74,7 +77,7 @@ def results(stock, run, advice):
         joint = instar.maximin(run, steepness=[0.5, 0.8], f_step=0.1, f_max=3).joint
         found |= {f"maximin {key}": x for key, x in joint.items()}
     if stock.seed % 8 == 1:
-        joint = instar.maximin(run, criterion="biomass", steepness=[0.5, 0.8], f_step=0.25, f_max=30).joint
+        joint = instar.maximin(run, criterion="biomass", steepness=[0.5, 0.8], f_step=0.1, f_max=30).joint
         found |= {f"Clark's {key}": round(joint[key], 4) for key in ("biomass_share", "relative_yield")}
     if stock.seed % 4 == 3:
         last = medians(instar.project(run, last_year=advice.year + 3, replicates=2, uncertainty=[])).iloc[-1]

@@ -14,7 +14,7 @@ from helpers.generated.curves import redraw_curves
 from helpers.generated.draft import Draft, Element
 from helpers.generated.effects import draw_effects
 
-DEFAULT_SEEDS, SLOW_SEEDS = range(12), range(12, 324)
+DEFAULT_SEEDS, SLOW_SEEDS, LONG_SEEDS = range(12), range(12, 100), range(100, 324)
 STEPS = []
 
 
