@@ -61,13 +61,14 @@ def test_only_older_versions_weight_increments_by_the_tagging_emphasis(tmp_path,
 
 
 @pytest.mark.slow
-def test_increments_of_females_that_grow_as_males_count_only_if_their_rows_are_fixed(tmp_path):
+def test_increments_of_females_that_grow_as_males_are_a_constant(tmp_path):
     fixed = {(f"female {name}", 6): -1 for name in "ab"}
     own, shared = (write_stock(tmp_path / str(x), "2.20.34", edits=fixed | {"shared growth": x}) for x in (0, 1))
     terms = [instar.fit(folder, estimate=False).components["growth"] for folder in (own, shared)]
     assert terms[1] == pytest.approx(terms[0])
-    with pytest.raises(instar.InputError, match="no part in their growth matrix"):
-        instar.read_stock(write_stock(tmp_path / "free", "2.20.34", edits={"shared growth": 1}))
+    free = instar.fit(write_stock(tmp_path / "free", "2.20.34", edits={"shared growth": 1}), estimate=False)
+    assert free.components["growth"] == pytest.approx(terms[0])
+    assert any("left out: growth.female" in note for note in free.notes)
 
 
 def test_tags_take_the_growth_of_their_period_and_the_molting_of_the_first_year(shared, tmp_path):
