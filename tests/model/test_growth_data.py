@@ -117,7 +117,7 @@ def test_the_report_has_the_observed_and_predicted_recaptures(small):
     with_tags(small, "2002,survey,male,40,40,1,30,\n2001,survey,male,40,50,1,40,")
     blocks = blocks_of(instar.fit(small, estimate=False))
     assert "</svg>" in blocks[Picture, "tags"].svg
-    counts = [[float(getattr(cell, "value", cell)) for cell in row[3:]] for row in blocks[Grid, "tag-fits"].rows]
+    counts = [[float(getattr(cell, "value", cell)) for cell in row[3:]] for row in blocks[Grid, "tags"].rows]
     np.testing.assert_allclose(counts, [[45, 30, 20], [55, 40, 50]])
 
 

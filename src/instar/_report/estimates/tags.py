@@ -62,4 +62,4 @@ def tag_blocks(state: State, tags: Tags) -> Iterator[Block]:
     ]
     caption = f"Recaptures by size, in mm. Cells with none observed and under {_LEAST_SHOWN:g} predicted are left out."
     header = ("Sex", "Years at liberty", "Size at release", "Size at recapture", "Observed", "Predicted")
-    yield Grid("tag-fits", caption, header, rows, folded=True)
+    yield Grid("tags", caption, header, rows, folded=True)
