@@ -37,7 +37,7 @@ def mean_terminal_molt(layout: Layout, biology: Mapping[str, Biology]) -> dict[s
     """Males' chance that a molt is terminal, as a plain mean over the size bins, (1, column); if they have stages."""
     if "mature" not in layout.calendar.stages:
         return {}
-    return {MOLT: np.mean(biology["male"].terminal_molt, axis=0, keepdims=True)}
+    return {MOLT: ops.mean_over_sizes(biology["male"].terminal_molt)}
 
 
 def linkable(state: State) -> list[str]:

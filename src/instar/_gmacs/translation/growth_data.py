@@ -10,8 +10,9 @@ from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.forms import LINEAR, POWER
 from instar._gmacs.reading.growth import Growth
 from instar._gmacs.reading.growth_data import IncrementRow
+from instar._gmacs.reading.parameters import normal_term
 from instar._gmacs.translation.names import Names
-from instar._gmacs.translation.placement import Options, Placement, normal_term
+from instar._gmacs.translation.placement import Options, Placement
 from instar._gmacs.translation.refusals import unsupported
 from instar._population.forms.growth import INCREMENTS, gamma_gains
 

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 
+from instar._gmacs.reading.parameters import normal_term
 from instar._gmacs.reading.series import CatchSeries, IndexSeries
 from instar._gmacs.translation.growth_data import increment_constant
 from instar._gmacs.translation.idle import prior_constant
-from instar._gmacs.translation.placement import Options, Placement, normal_term
+from instar._gmacs.translation.placement import Options, Placement
 from instar._stock.observations import log_sd_of
 
 _PENALTIES = ("prior_*_step", "prior_*_sum", "prior_*_shrinkage", "prior_mean_f*", "sex_balance", "penalty_constants")

@@ -9,7 +9,6 @@ from typing import Any, Literal, NamedTuple
 from instar._errors import InputError
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.parameters import Parameter
-from instar._gmacs.reading.parameters import normal_term as normal_term
 from instar._gmacs.translation.effects import Target, place_changes
 from instar._gmacs.translation.names import Names
 from instar._gmacs.translation.refusals import unsupported

@@ -7,7 +7,8 @@ import numpy as np
 
 from instar._gmacs.reading import GmacsFiles
 from instar._gmacs.reading.dimensions import Dimensions
-from instar._gmacs.translation.placement import Options, Placement, normal_term, smoothing
+from instar._gmacs.reading.parameters import normal_term
+from instar._gmacs.translation.placement import Options, Placement, smoothing
 from instar._gmacs.translation.refusals import unsupported
 from instar._population.rates import MATURITIES, SHELLS
 

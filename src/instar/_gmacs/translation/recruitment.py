@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from instar._gmacs.reading import GmacsFiles
-from instar._gmacs.reading.parameters import Parameter
+from instar._gmacs.reading.parameters import Parameter, normal_term
 from instar._gmacs.translation.effects import Target, place_blocks
-from instar._gmacs.translation.placement import Options, Placement, estimated, normal_term, smoothing
+from instar._gmacs.translation.placement import Options, Placement, estimated, smoothing
 from instar._gmacs.translation.refusals import unsupported
 from instar._stock.parameters import Element
 
