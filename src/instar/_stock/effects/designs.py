@@ -9,6 +9,7 @@ import numpy as np
 from instar._errors import listing
 from instar._formats.table import Table
 from instar._population.forms.entry import Defaults
+from instar._population.splines import clamped_spline
 from instar._stock.declarations import Declaration, declare
 from instar._stock.effects.checks import Flaw, effect_flaws
 from instar._stock.effects.extent import acts_at_size, coefficient_names, kind_of, sizes_of, spans_of
@@ -102,9 +103,7 @@ def _design(effect: EffectSettings, spans: list[np.ndarray], table: Rows | None)
         series = [(_covariate(term, years, table), term.degree) for term in effect.covariates]
         return np.array([x**power for x, degree in series for power in range(1, degree + 1)])
     if effect.knots:
-        from scipy.interpolate import CubicSpline  # slow to import
-
-        return CubicSpline(effect.knots, np.eye(len(effect.knots)), bc_type="clamped")(years).T
+        return clamped_spline(np.array(effect.knots, float), years).T
     if effect.deviations == "walk":
         span = np.repeat(np.arange(len(spans)), [len(span) for span in spans])
         return np.triu(span[:, None] == span).astype(float)
